@@ -1,0 +1,1 @@
+"""Sources and sinks. Installed as `stream_fc.connectors`."""

@@ -1,0 +1,49 @@
+"""Compiles every module that imports `cython`; the metadata is in pyproject.toml."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+# Bounds checks and sanitizers, for `make sanitize`.
+CHECKED = os.environ.get("STREAM_FC_CHECKED") == "1"
+WORKERS = min(os.cpu_count() or 1, 8)
+# Fused multiply-add would make results depend on the machine that built them.
+FLAGS = [] if sys.platform == "win32" else ["-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+
+
+def compiled_modules() -> list[Extension]:
+    return [
+        Extension(".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=FLAGS)
+        for path in sorted(Path("stream_fc").rglob("*.py"))
+        if re.search(r"^import cython$", path.read_text(encoding="utf-8"), re.MULTILINE)
+    ]
+
+
+if __name__ == "__main__":
+    setup(
+        packages=[
+            *find_packages(include=["stream_fc*"]),
+            *(f"stream_fc.{name}" for name in find_packages(include=["connectors*"])),
+        ],
+        package_dir={"stream_fc": "stream_fc", "stream_fc.connectors": "connectors"},
+        include_package_data=True,
+        ext_modules=cythonize(
+            compiled_modules(),
+            build_dir="build/checked" if CHECKED else "build/cython",
+            nthreads=WORKERS,
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": CHECKED,
+                "wraparound": True,
+                "initializedcheck": CHECKED,
+                "cdivision": True,
+                "cpow": True,
+                "auto_pickle": False,
+            },
+        ),
+        options={"build_ext": {"parallel": WORKERS}},
+    )

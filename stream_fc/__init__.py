@@ -1,0 +1,26 @@
+"""Streaming forecasts and alerts for many time series.
+
+Public names are imported on first use, so `import stream_fc` costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stream_fc.errors import InputError as InputError
+
+_MODULES = {
+    "InputError": "errors",
+}
+
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'stream_fc' has no attribute {name!r}")
+    return getattr(import_module(f"stream_fc.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,54 @@
+"""What models and detectors may know about the series they will run on."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Context:
+    """The defaults describe numbered periods about which nothing is known."""
+
+    seasons: tuple[float, ...] = ()
+    """The natural cycles in periods, shortest first: (7, 365.25) for daily data."""
+    period_seconds: float | None = None
+    """The usual length of a period."""
+    regressors: tuple[str, ...] = ()
+    """The regressor columns."""
+    holidays: bool = False
+    """Whether a holiday calendar was given."""
+    horizon: int = 1
+    """How far ahead forecasts will be asked for; a model must still answer for any horizon."""
+    levels: tuple[float, ...] = (80.0, 95.0)
+    """The interval levels that will be asked for; a model must still answer for any level."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A model input read from a regressor column. A missing value repeats the last one, or is 0."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Holiday:
+    """A model input: 1 in a period with a holiday, moved `days_after` days on; else 0."""
+
+    days_after: int = 0
+
+    @property
+    def name(self) -> str:
+        return "after_holiday" if self.days_after else "holiday"
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """A model input: 1 in the period that holds `time`, and ever after if `lasting`; else 0."""
+
+    time: str | int
+    lasting: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{'step' if self.lasting else 'pulse'} {self.time}"
+
+
+Input = Column | Holiday | Intervention

@@ -1,0 +1,1 @@
+"""Turns the fields of files and messages into observations."""

@@ -1,0 +1,1 @@
+"""Detectors, one a file, and the alert episodes they open and close."""

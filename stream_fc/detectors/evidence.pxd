@@ -1,0 +1,12 @@
+from stream_fc.models.updater cimport Updater
+
+cdef class Evidence:
+    cdef double value
+    cdef double expected
+    cdef double surprise
+    cdef double tracking_signal
+    cdef bint imputed
+    cdef bint warming
+    cdef Updater updater
+    cdef double* model_row
+    cdef double* xs

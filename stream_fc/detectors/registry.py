@@ -1,0 +1,25 @@
+"""The detectors that a specification can name."""
+
+from importlib import import_module
+
+from stream_fc.detectors.detector import Detector
+from stream_fc.errors import InputError
+from stream_fc.spec import Spec, parse_spec, unknown
+
+# Each lives in the module of its name.
+DETECTORS: dict[str, str] = {}
+
+DEFAULT_FOR_COUNTS = ("outbreak",)
+DEFAULT_FOR_MEASUREMENTS = ("shewhart", "tracking_signal")
+
+
+def detector_class(name: str) -> type[Detector]:
+    if name not in DETECTORS:
+        raise InputError(unknown("detector", name, DETECTORS))
+    found: type[Detector] = getattr(import_module(f"stream_fc.detectors.{name}"), DETECTORS[name])
+    return found
+
+
+def parse_detector(spec: str | Spec) -> Detector:
+    parsed = parse_spec(spec) if isinstance(spec, str) else spec
+    return parsed.apply(detector_class(parsed.name))

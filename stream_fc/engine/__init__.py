@@ -1,0 +1,1 @@
+"""Observations in, records out, with no I/O and no clock."""

@@ -1,0 +1,1 @@
+"""Forecasting models, one a file, all behind `Model` and `Updater`."""

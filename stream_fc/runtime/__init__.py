@@ -1,0 +1,1 @@
+"""The daemon: the loop that owns the commit order, metrics and HTTP."""

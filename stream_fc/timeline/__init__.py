@@ -1,0 +1,1 @@
+"""Calendars, aggregation, gaps, and late and revised data."""
