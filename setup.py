@@ -1,4 +1,4 @@
-"""Compiles every module that imports `cython`; the metadata is in pyproject.toml."""
+"""Compiles every module that imports from `cython`; the metadata is in pyproject.toml."""
 
 import os
 import re
@@ -19,7 +19,7 @@ def compiled_modules() -> list[Extension]:
     return [
         Extension(".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=FLAGS)
         for path in sorted(Path("stream_fc").rglob("*.py"))
-        if re.search(r"^import cython$", path.read_text(encoding="utf-8"), re.MULTILINE)
+        if re.search(r"^(import|from) cython\b", path.read_text(encoding="utf-8"), re.MULTILINE)
     ]
 
 

@@ -1,6 +1,5 @@
 """The base class of the models that users name."""
 
-import cython
 from cython.cimports.stream_fc.models.updater import Updater
 
 from stream_fc.context import Context

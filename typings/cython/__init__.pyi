@@ -1,4 +1,4 @@
-# Cython's pure-Python mode as mypy should see it: C numbers are Python's, decorators change nothing.
+# Cython's pure-Python mode as mypy should see it: C numbers are Python numbers.
 import builtins
 from collections.abc import Callable
 from contextlib import AbstractContextManager

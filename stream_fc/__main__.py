@@ -1,0 +1,3 @@
+from stream_fc.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,199 @@
+"""Every option of the engine, declared once: flags, keys and the reference come from here."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+)
+
+from stream_fc import limits
+from stream_fc.errors import InputError
+from stream_fc.spec import unknown
+from stream_fc.timeline.durations import Duration
+
+LIVE_REVISE = 14
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _duration(value: Any) -> str:
+    return str(Duration.parse(value))
+
+
+def _period(value: Any) -> str:
+    if Duration.parse(value).count == 0:
+        raise InputError("a period must be longer than 0")
+    return _duration(value)
+
+
+def _timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"unknown time zone {name!r}; use a name like Europe/Berlin") from None
+    return name
+
+
+def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(sorted({f"{value:g}": value for value in values}.values()))
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Length = Annotated[str, BeforeValidator(_duration, json_schema_input_type=str | int)]
+Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | int)]
+Gaps = Literal["missing", "zero", "last", "same_season"]
+Season = Annotated[float, Field(gt=1, le=limits.MAX_SEASON)]
+Level = Annotated[float, Field(gt=0, lt=100)]
+
+
+class Section(BaseModel):
+    """A table of the configuration. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @classmethod
+    def checked(cls, data: Mapping[str, Any]) -> Self:
+        """Validate `data`, raising an `InputError` that names each bad key."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError("\n".join(map(_explain, error.errors()))) from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        return f"{key}: unknown key"
+    if problem["type"] == "missing":
+        return f"{key}: this key is required"
+    cause = str(problem["msg"]).removeprefix("Value error, ").replace("Input should", "must")
+    if isinstance(problem["input"], int | float) and problem["type"] != "value_error":
+        cause += f", not {problem['input']!r}"
+    return f"{key}: {cause}" if key else cause
+
+
+class InputOptions(Section):
+    """How rows become periods."""
+
+    time: Names = Field((), description="The time column, or its parts such as YEAR and WEEK")
+    value: Names = Field((), description="A value column; each makes its own series")
+    key: Names = Field((), description="A column that tells series apart")
+    regressor: Names = Field((), description="A column that the model takes as an input")
+    every: Period | None = Field(
+        None, description="The period: 30s, 5m, 1h, 1d, 1w, 1mo, 1q, 1y, or an integer step"
+    )
+    week: Literal["iso", "mmwr"] | None = Field(
+        None, description="Weeks from Monday (iso, the default) or from Sunday (mmwr)"
+    )
+    timezone: Annotated[str, AfterValidator(_timezone)] | None = Field(
+        None, description="The zone of days and seasons, and of times without an offset"
+    )
+    time_format: str | None = Field(None, description="How times are spelt, such as %d/%m/%Y")
+    aggregate: Literal["sum", "mean", "count", "min", "max", "last"] | None = Field(
+        None, description="Rows are events, gathered into periods"
+    )
+    gaps: Gaps | None = Field(
+        None,
+        description="What an absent period means; by default zero for sums and counts of "
+        "events, else missing",
+    )
+    cumulative: bool = Field(False, description="Values are running totals")
+    order: Literal["time", "arrival"] = Field(
+        "time", description="Sort a replay's input, or take it as a live feed would"
+    )
+    revise: int | None = Field(
+        None,
+        ge=0,
+        le=limits.MAX_REVISE,
+        description=f"How many of the latest periods can be corrected; {LIVE_REVISE} by default "
+        "for live, resumed and arrival-order runs",
+    )
+    grace: Length = Field("0", description="How long a period waits for late events")
+
+
+class ForecastOptions(Section):
+    """What is forecast."""
+
+    model: str = Field("auto", description="The model, such as ses or 'holt_winters(period=7)'")
+    horizon: int | None = Field(
+        None, ge=1, le=limits.MAX_HORIZON, description="Periods ahead; the default suits the period"
+    )
+    level: Annotated[tuple[Level, ...], BeforeValidator(_listed), AfterValidator(_distinct)] = (
+        Field(
+            (80.0, 95.0),
+            min_length=1,
+            max_length=limits.MAX_LEVELS,
+            description="An interval level in percent",
+        )
+    )
+    season: Annotated[tuple[Season, ...], BeforeValidator(_listed), AfterValidator(_distinct)] = (
+        Field((), description="A cycle's length in periods, in place of the period's natural ones")
+    )
+    holidays: str | None = Field(None, description="A country code (GB-ENG) or a file of dates")
+    forecasts: Literal["last", "all"] | None = Field(
+        None,
+        description="Forecast from each series' last origin (a replay's default) or from every "
+        "origin (the daemon's)",
+    )
+
+
+class AlertOptions(Section):
+    """What raises alerts."""
+
+    detectors: Names | None = Field(
+        None,
+        validation_alias=AliasChoices("detectors", "detector"),
+        description="A detector, such as 'cusum(limit=5)', or none; by default outbreak for "
+        "counts, else shewhart and tracking_signal",
+    )
+
+
+class SeriesRule(AlertOptions):
+    """Overrides for some series. The first rule that matches applies."""
+
+    match: str = Field(description="A pattern for the series name, with * and ?")
+    model: str | None = Field(None, description="The model for these series")
+    gaps: Gaps | None = Field(None, description="What an absent period means in these series")
+
+
+class Settings(Section):
+    """All that decides the engine's results."""
+
+    input: InputOptions = Field(default_factory=lambda: InputOptions.checked({}))
+    forecast: ForecastOptions = Field(default_factory=lambda: ForecastOptions.checked({}))
+    alerts: AlertOptions = Field(default_factory=lambda: AlertOptions.checked({}))
+    series: tuple[SeriesRule, ...] = ()
+
+    def updated(self, **options: Any) -> Self:
+        """These settings with options given by their bare names, as flags are."""
+        homes = self.homes()
+        data = self.model_dump(exclude_unset=True)
+        for given, value in options.items():
+            name = "detectors" if given == "detector" else given
+            if name == "series":
+                data[name] = value
+            elif name not in homes:
+                raise InputError(unknown("option", given, homes))
+            else:
+                data.setdefault(homes[name], {})[name] = value
+        return self.checked(data)
+
+    @classmethod
+    def homes(cls) -> dict[str, str]:
+        """The section that holds each option."""
+        return {
+            option: section
+            for section, field in cls.model_fields.items()
+            if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+            for option in field.annotation.model_fields
+        }

@@ -1,0 +1,121 @@
+"""The four output streams."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+STREAMS = ("scores", "forecasts", "alerts", "rejects")
+STATUSES = ("ok", "warming", "missing", "imputed")
+STATUS = pl.Enum(STATUSES)
+
+# What each field means. L stands for each interval level.
+FIELDS = {
+    "scores": {
+        "series": "The key values joined by ` / `, then the value column if there are several",
+        "time": "The period",
+        "value": "The period's value, after aggregation, differencing and gap filling",
+        "expected": "The one-step forecast, made before `value` was seen",
+        "lower_L": "The lower bound of the L% interval around `expected`",
+        "upper_L": "The upper bound",
+        "error": "`value` minus `expected`",
+        "tracking_signal": "The smoothed error over the smoothed absolute error, from -1 to 1",
+        "score": "The first detector's statistic; larger is more alarming",
+        "alarm": "Whether any detector fires in this period",
+        "status": "`ok`, `warming`, `missing` or `imputed`",
+        "revision": "0 at first, and one more each time late or corrected data changes the row",
+    },
+    "forecasts": {
+        "series": "As in `scores`",
+        "origin": "The last period seen",
+        "time": "The period forecast",
+        "horizon": "Periods from `origin` to `time`",
+        "forecast": "The point forecast",
+        "lower_L": "The lower bound of the L% interval",
+        "upper_L": "The upper bound",
+        "revision": "0 at first, and one more each time this origin's forecasts change",
+    },
+    "alerts": {
+        "id": "The same for every change of one episode",
+        "series": "As in `scores`",
+        "detector": "The detector's name, numbered if it is given more than once",
+        "state": "`firing`, `resolved` or `withdrawn`",
+        "started": "The episode's first period",
+        "time": "The period of this change",
+        "value": "That period's value",
+        "expected": "That period's one-step forecast",
+        "score": "The detector's statistic",
+        "threshold": "The level at which the detector fires",
+        "message": "A sentence to act on",
+    },
+    "rejects": {
+        "source": "The file, or the topic and partition",
+        "position": "The line, or the offset",
+        "reason": "Why the input was not used",
+        "raw": "The input",
+    },
+}
+
+REJECTS = pl.Schema(
+    {"source": pl.String, "position": pl.Int64, "reason": pl.String, "raw": pl.String}
+)
+
+
+def bound_names(levels: Iterable[float]) -> list[str]:
+    return [f"{side}_{level:g}" for level in levels for side in ("lower", "upper")]
+
+
+@dataclass(frozen=True)
+class Records:
+    """A table for each stream. A missing number is null.
+
+    Times are dates, datetimes or integers, as the periods are.
+    """
+
+    scores: pl.DataFrame
+    forecasts: pl.DataFrame
+    alerts: pl.DataFrame
+    rejects: pl.DataFrame
+
+    @classmethod
+    def empty(cls, time: pl.DataType, levels: Sequence[float]) -> "Records":
+        types = {
+            **dict.fromkeys(("series", "id", "detector", "state", "message"), pl.String),
+            **dict.fromkeys(("time", "origin", "started"), time),
+            **dict.fromkeys(("horizon", "revision"), pl.Int32),
+            "alarm": pl.Boolean,
+            "status": STATUS,
+        }
+
+        def table(stream: str) -> pl.DataFrame:
+            names = [name for name in FIELDS[stream] if name != "upper_L"]
+            if "lower_L" in names:
+                at = names.index("lower_L")
+                names[at : at + 1] = bound_names(levels)
+            return pl.DataFrame(schema={name: types.get(name, pl.Float64) for name in names})
+
+        return cls(table("scores"), table("forecasts"), table("alerts"), REJECTS.to_frame())
+
+    @classmethod
+    def concat(cls, parts: Sequence["Records"]) -> "Records":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(pl.concat([getattr(part, name) for part in parts]) for name in STREAMS))
+
+    def items(self) -> Iterator[tuple[str, pl.DataFrame]]:
+        return ((name, getattr(self, name)) for name in STREAMS)
+
+
+def iso_text(times: pl.Series) -> pl.Series:
+    """Times as ISO 8601 text, with a fraction of a second only where there is one."""
+    if not isinstance(times.dtype, pl.Datetime):
+        return times.cast(pl.String)
+    offset = {None: "", "UTC": "Z"}.get(times.dtype.time_zone, "%:z")
+    return times.dt.to_string(f"%Y-%m-%dT%H:%M:%S%.f{offset}")
+
+
+def with_iso_times(table: pl.DataFrame) -> pl.DataFrame:
+    """The table as text formats carry it."""
+    return table.with_columns(
+        iso_text(column) for column in table if isinstance(column.dtype, pl.Datetime)
+    )
