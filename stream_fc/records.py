@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -79,7 +80,7 @@ class Records:
 
     @classmethod
     def empty(cls, time: pl.DataType, levels: Sequence[float]) -> "Records":
-        types = {
+        types: dict[str, Any] = {
             **dict.fromkeys(("series", "id", "detector", "state", "message"), pl.String),
             **dict.fromkeys(("time", "origin", "started"), time),
             **dict.fromkeys(("horizon", "revision"), pl.Int32),

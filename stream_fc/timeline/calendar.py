@@ -113,7 +113,7 @@ class Calendar:
     def labels(self, positions: pl.Series) -> pl.Series:
         """The time at each position."""
         if self.kind == "months":
-            months = positions // MONTH
+            months = pl.lit(positions // MONTH)
             first = pl.select(pl.date(months // 12 + 1970, months % 12 + 1, 1)).to_series()
             day = first.cast(pl.Int64) + positions % MONTH
             last = first.dt.month_end().cast(pl.Int64)
