@@ -6,8 +6,11 @@ from stream_fc.detectors.detector import Detector
 from stream_fc.errors import InputError
 from stream_fc.spec import Spec, parse_spec, unknown
 
-# Each lives in the module of its name.
-DETECTORS: dict[str, str] = {}
+# The module and the class of each.
+DETECTORS = {
+    "shewhart": "shewhart.Shewhart",
+    "tracking_signal": "tracking_signal.TrackingSignal",
+}
 
 DEFAULT_FOR_COUNTS = ("outbreak",)
 DEFAULT_FOR_MEASUREMENTS = ("shewhart", "tracking_signal")
@@ -16,7 +19,8 @@ DEFAULT_FOR_MEASUREMENTS = ("shewhart", "tracking_signal")
 def detector_class(name: str) -> type[Detector]:
     if name not in DETECTORS:
         raise InputError(unknown("detector", name, DETECTORS))
-    found: type[Detector] = getattr(import_module(f"stream_fc.detectors.{name}"), DETECTORS[name])
+    module, member = DETECTORS[name].split(".")
+    found: type[Detector] = getattr(import_module(f"stream_fc.detectors.{module}"), member)
     return found
 
 

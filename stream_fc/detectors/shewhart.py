@@ -1,0 +1,55 @@
+"""Shewhart's individuals chart, on the forecast errors."""
+
+from dataclasses import dataclass
+
+import cython
+from cython.cimports.libc.math import INFINITY
+from cython.cimports.stream_fc.detectors.episodes import EpisodeWatch, observations
+from cython.cimports.stream_fc.detectors.evidence import Evidence
+from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
+
+from stream_fc.context import Context
+from stream_fc.detectors.rules import EpisodeDetector
+
+LEAST_OBSERVATIONS = cython.declare(cython.double, 8)
+
+
+@cython.final
+@cython.cclass
+class ShewhartWatch(EpisodeWatch):
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
+        return self.surprise(row, seen)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def widened(self, row: cython.p_double, factor: cython.double) -> cython.double:
+        count: cython.double = observations(row)
+        if count < LEAST_OBSERVATIONS:
+            return INFINITY
+        # Student's t to first order: a spread from few errors is uncertain.
+        return self.limit * factor * (1 + (self.limit**2 + 1) / (4 * count))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shewhart(EpisodeDetector):
+    """Fires on one error that is far from zero. The score is the error in standard deviations.
+
+    A given `limit` is fixed; 3 is the textbook's. Without one it starts at 4, and widens on a
+    series whose errors have heavy tails.
+
+    Montgomery, Jennings and Kulahci (2015), Introduction to Time Series Analysis and Forecasting.
+    """
+
+    @property
+    def adapts(self) -> bool:
+        return self.limit is None
+
+    def default_limit(self) -> float:
+        return 4.0
+
+    def build(self, context: Context) -> Watch:
+        return ShewhartWatch(0, self, context)

@@ -1,0 +1,104 @@
+"""Trigg's tracking signal as a detector of biased forecasts."""
+
+import math
+from dataclasses import dataclass
+
+import cython
+from cython.cimports.libc.math import NAN, isnan, pow, sqrt
+from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch
+from cython.cimports.stream_fc.detectors.evidence import Evidence
+from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
+from cython.cimports.stream_fc.models.tracking import TRACKING_WIDTH, track
+
+from stream_fc.context import Context
+from stream_fc.detectors.rules import EpisodeDetector, check_rate
+from stream_fc.detectors.wording import Facts
+from stream_fc.models.tracking import SMOOTHING
+from stream_fc.parameters import number
+
+# The sum of the errors' weights, which rises from 0 to 1.
+WEIGHT = cython.declare(cython.Py_ssize_t, OWN)
+SIGNAL = cython.declare(cython.Py_ssize_t, OWN + 1)
+
+# The signal starts at 1 or -1, and means little before the weights come to this.
+LEAST_WEIGHT = cython.declare(cython.double, 0.75)
+
+
+@cython.final
+@cython.cclass
+class TrackingWatch(EpisodeWatch):
+    smoothing: cython.double
+    # With the usual smoothing, the signal that every series carries will do.
+    shares_signal: cython.bint
+
+    def __init__(self, rules: "TrackingSignal", context: Context) -> None:
+        self.smoothing = rules.smoothing
+        self.shares_signal = rules.smoothing == SMOOTHING
+        super().__init__(1 if self.shares_signal else 1 + TRACKING_WIDTH, rules, context)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
+        if isnan(seen.value - seen.expected) or seen.warming:
+            return NAN
+        row[WEIGHT] += self.smoothing * (1 - row[WEIGHT])
+        if self.shares_signal:
+            return seen.tracking_signal
+        return track(row + SIGNAL, seen.value - seen.expected, seen.value, self.smoothing)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def widened(self, row: cython.p_double, factor: cython.double) -> cython.double:
+        # An average of few errors varies more.
+        power: cython.double = factor**2 * (2 - row[WEIGHT]) / row[WEIGHT]
+        return self.limit if power < 1 + 1e-9 else sqrt(1 - pow(1 - self.limit**2, power))
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def matters(self, row: cython.p_double, seen: Evidence, side: cython.double) -> cython.bint:
+        adds: cython.bint = side * (seen.value - seen.expected) > self.least_spread(row, seen)
+        return (
+            row[WEIGHT] >= LEAST_WEIGHT
+            and (adds or self.firing_age(row) >= 0)
+            and EpisodeWatch.matters(self, row, seen, side)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackingSignal(EpisodeDetector):
+    """Fires when errors keep to one side. The score is the size of the tracking signal.
+
+    Without a `limit`, it is the level that independent normal errors pass in a share `rate` of
+    periods, and widens on a series that keeps crossing it.
+
+    Trigg (1964), Monitoring a forecasting system, Operational Research Quarterly 15(3).
+    """
+
+    smoothing: float = SMOOTHING
+    rate: float = 0.0001
+
+    @property
+    def adapts(self) -> bool:
+        return self.limit is None
+
+    def check(self) -> None:
+        number("smoothing", self.smoothing, 0.001, 0.5)
+        check_rate(self.rate)
+        if self.limit is not None:
+            number("limit", self.limit, 0, 1, strict=True)
+
+    def default_limit(self) -> float:
+        # The signal is spread over (-1, 1) much as a correlation coefficient is, with a variance
+        # near (pi / 2) * d / (2 - d), so -log(1 - signal ** 2) is nearly a scaled chi-square.
+        variance = math.pi / 2 * self.smoothing / (2 - self.smoothing)
+        scale = variance * (1 + variance)
+        return math.sqrt(-math.expm1(-scale * self.normal_limit(self.rate) ** 2))
+
+    def finding(self, facts: Facts) -> str:
+        return f"running {'above' if facts.rising else 'below'} its forecasts"
+
+    def build(self, context: Context) -> Watch:
+        return TrackingWatch(self, context)
