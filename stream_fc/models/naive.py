@@ -63,4 +63,4 @@ class Naive(Model):
     """Every forecast is the last value seen."""
 
     def build(self, context: Context) -> Updater:
-        return NaiveUpdater(WIDTH)
+        return self._wrap(NaiveUpdater(WIDTH))
