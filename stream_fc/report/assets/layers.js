@@ -1,0 +1,125 @@
+// What the charts of one series draw, worked out once from its scores, forecasts and episodes.
+
+import { exact, number } from "./format.js";
+import { Painter } from "./plot.js";
+
+export class Layers {
+  constructor({ scores, forecasts, alerts, thinned, tracking_limit }, timeline, levels) {
+    Object.assign(this, { timeline, levels, limit: tracking_limit, widest: levels.at(-1) });
+    const place = (row) => ({ ...row, x: timeline.position(row.time) });
+    this.past = scores.map(place);
+    // The feed may have moved on since the forecasts were made.
+    const origin = this.past.at(-1)?.x ?? -Infinity;
+    this.future = forecasts.map(place).filter((row) => row.x > origin);
+    this.rows = [...this.past, ...this.future];
+    this.thinnedUntil = thinned ? this.past[thinned - 1].x : null;
+    const half = timeline.step / 2;
+    this.extent = [this.rows[0].x - half, this.rows.at(-1).x + half];
+    const span = ({ started, ended }) => [
+      timeline.position(started) - half,
+      Math.max(
+        ended == null ? origin + half : timeline.position(ended) - half,
+        timeline.position(started) + half,
+      ),
+    ];
+    this.span = span;
+    this.episodes = alerts.filter((alert) => alert.state !== "withdrawn").map(span);
+    this.gaps = this.past.flatMap((row, at) => {
+      if (row.value != null) return [];
+      const next = this.past[at + 1];
+      return [[row.x - half, (next && next.value == null ? next.x : row.x) + half]];
+    });
+    const marked = (test) =>
+      this.past.filter((row, at) => row.value != null && test(row, at)).map((r) => [r.x, r.value]);
+    this.alarms = marked((row) => row.alarm);
+    this.revised = marked((row) => row.revised);
+    this.imputed = marked((row) => row.status === "imputed");
+    const blank = (at) => this.past[at]?.value == null;
+    this.lonely = marked((_, at) => blank(at - 1) && blank(at + 1));
+  }
+
+  column(name) {
+    return this.rows.map((row) => row[name] ?? null);
+  }
+
+  // The forecast line starts at the last value, so that the eye can follow it.
+  forecastLine() {
+    const values = this.column("forecast");
+    if (this.past.length && this.future.length) {
+      values[this.past.length - 1] = this.past.at(-1).value;
+    }
+    return values;
+  }
+
+  bounds(rows, level) {
+    return rows.map((row) => [row.x, row[`lower_${level}`], row[`upper_${level}`]]);
+  }
+
+  // The values in view, and their bounds unless those would flatten them.
+  range(from, to) {
+    const shown = this.rows.filter((row) => row.x >= from && row.x <= to);
+    const least = (values) => values.reduce((a, b) => (b == null ? a : Math.min(a, b)), Infinity);
+    const most = (values) => values.reduce((a, b) => (b == null ? a : Math.max(a, b)), -Infinity);
+    const centres = shown.map((row) => row.value ?? row.forecast ?? row.expected);
+    let [low, high] = [least(centres), most(centres)];
+    if (low > high) return [0, 1];
+    const reach = high - low || Math.abs(high) || 1;
+    const floor = low >= 0 ? 0 : -Infinity;
+    const bounds = this.bounds(shown, this.widest);
+    low = Math.max(Math.min(low, least(bounds.map((bound) => bound[1]))), low - reach, floor);
+    high = Math.min(Math.max(high, most(bounds.map((bound) => bound[2]))), high + reach);
+    const margin = 0.05 * (high - low || reach);
+    return [low - margin, high + margin];
+  }
+
+  paintBehind(chart) {
+    const painter = new Painter(chart);
+    painter.spans("gap", this.gaps);
+    painter.spans("episode", this.episodes);
+    painter.band("band", this.bounds(this.past, this.widest));
+    if (!this.future.length) return;
+    const last = this.past.at(-1);
+    const root = last?.value == null ? [] : [[last.x, last.value, last.value]];
+    for (const level of this.levels) {
+      painter.band("fan", [...root, ...this.bounds(this.future, level)]);
+    }
+    if (last) painter.divider("muted", last.x);
+  }
+
+  paintOver(chart) {
+    const painter = new Painter(chart);
+    const periods = (chart.scales.x.max - chart.scales.x.min) / this.timeline.step;
+    const radius = periods > chart.width / 2 ? 2 : 3;
+    painter.spans("alarm", this.episodes, 3);
+    painter.dots("value", this.lonely, 2);
+    painter.dots("muted", this.imputed, radius, { outlined: true });
+    painter.dots("revised", this.revised, radius + 1, { width: 1.5 });
+    painter.dots("alarm", this.alarms, radius);
+  }
+
+  legend() {
+    return [
+      ["value", "Value"],
+      ["expected", `Expected, ${this.widest}% band`],
+      this.future.length && ["forecast", `Forecast, ${this.levels.join(" and ")}%`],
+      (this.episodes.length || this.alarms.length) && ["alarm", "Alert"],
+      this.gaps.length && ["gap", "Gap"],
+      this.imputed.length && ["imputed", "Filled in"],
+      this.revised.length && ["revised", "Revised"],
+    ].filter(Boolean);
+  }
+
+  // A row in words: its time, then [label, figure] pairs.
+  readout(row) {
+    const [low, high] = [row[`lower_${this.widest}`], row[`upper_${this.widest}`]];
+    const interval = low == null ? "" : ` (${number(low)} to ${number(high)})`;
+    if ("forecast" in row) return [["forecast", number(row.forecast) + interval]];
+    const remarks = [row.status !== "ok" && row.status, row.revised && "revised"];
+    return [
+      row.value != null && ["value", exact(row.value)],
+      row.expected != null && ["expected", number(row.expected) + interval],
+      row.tracking_signal != null && ["signal", row.tracking_signal.toFixed(2)],
+      ...[...remarks, row.alarm && "alarm"].map((remark) => remark && ["", remark]),
+    ].filter(Boolean);
+  }
+}

@@ -1,0 +1,205 @@
+"""A series' scored periods, kept in time order in a block of fixed size.
+
+A point is a row of doubles that starts with the slots named here. A full block either forgets its
+oldest points, or thins them: the older part is cut into equal spans of time, and each span keeps
+its lowest value, its highest value and its most notable point, so that spikes and alarms survive.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import NAN, fabs, isnan
+from cython.cimports.libc.string import memmove
+from cython.cimports.stream_fc.memory import doubles, integers
+
+SLOTS = ("time", "marks", "value", "expected")
+TIME = cython.declare(cython.Py_ssize_t, 0)
+MARKS = cython.declare(cython.Py_ssize_t, 1)
+VALUE = cython.declare(cython.Py_ssize_t, 2)
+EXPECTED = cython.declare(cython.Py_ssize_t, 3)
+
+# The bits of a point's marks. Those from "scored" on are tallied, and are followed by one for each
+# interval level, set when that interval held the value.
+BITS = ("warming", "imputed", "revised", "missing", "alarm", "scored")
+REVISED = cython.declare(cython.longlong, 1 << 2)
+NOTABLE = cython.declare(cython.longlong, 0b11110)
+SCORED_BIT = cython.declare(cython.Py_ssize_t, 5)
+
+# A block's ledger: the points held, the periods seen, how many of the points were thinned, then the
+# tallies of the marks.
+LEDGER = ("held", "periods", "thinned", "scored")
+HELD = cython.declare(cython.Py_ssize_t, 0)
+PERIODS = cython.declare(cython.Py_ssize_t, 1)
+THINNED = cython.declare(cython.Py_ssize_t, 2)
+TALLIES = cython.declare(cython.Py_ssize_t, 3)
+
+MIN_CAPACITY = 16
+
+
+@cython.final
+@cython.cclass
+class Blocks:
+    """Works on `arena`, which holds `capacity` points for each row of `ledgers`."""
+
+    arrays: object
+    arena: cython.p_double
+    ledgers: cython.p_longlong
+    size: cython.Py_ssize_t
+    ledger_width: cython.Py_ssize_t
+    capacity: cython.Py_ssize_t
+    width: cython.Py_ssize_t
+    forgets: cython.bint
+
+    def __init__(self, arena: Any, ledgers: Any, capacity: int, forgets: bool) -> None:
+        self.size, self.ledger_width = ledgers.shape
+        self.width = arena.shape[1]
+        if capacity < MIN_CAPACITY or self.width < len(SLOTS) or self.ledger_width < len(LEDGER):
+            raise ValueError("the blocks are too small")
+        self.arrays = (arena, ledgers)
+        self.arena = doubles(arena, self.size * capacity * self.width)
+        self.ledgers = integers(ledgers, self.size * self.ledger_width)
+        self.capacity = capacity
+        self.forgets = forgets
+
+    def add(self, owners: Any, columns: Any) -> None:
+        """Give each point, a column of `columns`, to its owner's block. Owner -1 has none."""
+        count: cython.Py_ssize_t = len(owners)
+        owner: cython.p_longlong = integers(owners, count)
+        source: cython.p_double = doubles(columns, count * self.width)
+        at: cython.Py_ssize_t
+        with cython.nogil:
+            for at in range(count):
+                if 0 <= owner[at] < self.size:
+                    self.insert(owner[at], source + at, count)
+
+    def shrink(self, owner: cython.Py_ssize_t, limit: cython.Py_ssize_t) -> None:
+        """Leave at most `limit` points in a block."""
+        if not 0 <= owner < self.size or limit < MIN_CAPACITY // 2:
+            raise ValueError("no such block, or too few points")
+        self.reduce(owner, limit)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def insert(
+        self, owner: cython.Py_ssize_t, source: cython.p_double, stride: cython.Py_ssize_t
+    ) -> cython.void:
+        ledger: cython.p_longlong = self.ledgers + owner * self.ledger_width
+        block: cython.p_double = self.arena + owner * self.capacity * self.width
+        time: cython.double = source[TIME * stride]
+        marks: cython.longlong = cython.cast(cython.longlong, source[MARKS * stride])
+        if ledger[HELD] >= self.capacity:
+            self.reduce(owner, self.capacity * (7 if self.forgets else 5) // 8)
+        at: cython.Py_ssize_t = ledger[HELD]
+        while at > 0 and block[(at - 1) * self.width + TIME] >= time:
+            at -= 1
+        point: cython.p_double = block + at * self.width
+        if at < ledger[HELD] and point[TIME] == time:
+            self.tally(ledger, cython.cast(cython.longlong, point[MARKS]), -1)
+            self.tally(ledger, marks, 1)
+        else:
+            if at < ledger[HELD]:
+                self.move(block, at + 1, at, ledger[HELD] - at)
+                ledger[THINNED] += at < ledger[THINNED]
+            ledger[HELD] += 1
+            # The revision of a point that is no longer held was counted when it first came.
+            if not marks & REVISED or ledger[HELD] > ledger[PERIODS]:
+                ledger[PERIODS] += 1
+                self.tally(ledger, marks, 1)
+        slot: cython.Py_ssize_t
+        for slot in range(self.width):
+            point[slot] = source[slot * stride]
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def tally(
+        self, ledger: cython.p_longlong, marks: cython.longlong, sign: cython.longlong
+    ) -> cython.void:
+        bit: cython.Py_ssize_t
+        for bit in range(self.ledger_width - TALLIES):
+            ledger[TALLIES + bit] += sign * (marks >> (SCORED_BIT + bit) & 1)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def reduce(self, owner: cython.Py_ssize_t, limit: cython.Py_ssize_t) -> cython.void:
+        ledger: cython.p_longlong = self.ledgers + owner * self.ledger_width
+        block: cython.p_double = self.arena + owner * self.capacity * self.width
+        if ledger[HELD] <= limit:
+            return
+        whole: cython.Py_ssize_t = limit
+        kept: cython.Py_ssize_t = 0
+        if not self.forgets:
+            whole = min(limit * 2 // 5, ledger[HELD] - ledger[THINNED])
+            kept = self.thin(block, ledger[HELD] - whole, (limit - whole - 1) // 3)
+        self.move(block, kept, ledger[HELD] - whole, whole)
+        ledger[HELD] = kept + whole
+        ledger[THINNED] = kept
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def thin(
+        self, block: cython.p_double, count: cython.Py_ssize_t, spans: cython.Py_ssize_t
+    ) -> cython.Py_ssize_t:
+        """Keep the first of `count` points and up to three from each span; return how many."""
+        start: cython.double = block[TIME]
+        length: cython.double = (block[(count - 1) * self.width + TIME] - start) / spans
+        kept: cython.Py_ssize_t = 1
+        first: cython.Py_ssize_t = 1
+        span: cython.Py_ssize_t
+        for span in range(1, spans + 1):
+            end: cython.Py_ssize_t = count if span == spans else first
+            while end < count and block[end * self.width + TIME] <= start + span * length:
+                end += 1
+            kept = self.keep_extremes(block, first, end, kept)
+            first = end
+        return kept
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def keep_extremes(
+        self,
+        block: cython.p_double,
+        first: cython.Py_ssize_t,
+        end: cython.Py_ssize_t,
+        kept: cython.Py_ssize_t,
+    ) -> cython.Py_ssize_t:
+        lowest: cython.Py_ssize_t = first
+        highest: cython.Py_ssize_t = first
+        notable: cython.Py_ssize_t = first
+        low: cython.double = NAN
+        high: cython.double = NAN
+        top_rank: cython.longlong = -1
+        top_miss: cython.double = 0
+        at: cython.Py_ssize_t
+        for at in range(first, end):
+            point: cython.p_double = block + at * self.width
+            if point[VALUE] < low or isnan(low):
+                lowest, low = at, point[VALUE]
+            if point[VALUE] > high or isnan(high):
+                highest, high = at, point[VALUE]
+            rank: cython.longlong = cython.cast(cython.longlong, point[MARKS]) & NOTABLE
+            miss: cython.double = fabs(point[VALUE] - point[EXPECTED])
+            if rank > top_rank or (rank == top_rank and miss > top_miss):
+                notable, top_rank, top_miss = at, rank, miss
+        for at in range(first, end):
+            if (at == lowest) | (at == highest) | (at == notable):
+                self.move(block, kept, at, 1)
+                kept += 1
+        return kept
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def move(
+        self,
+        block: cython.p_double,
+        target: cython.Py_ssize_t,
+        source: cython.Py_ssize_t,
+        count: cython.Py_ssize_t,
+    ) -> cython.void:
+        size: cython.size_t = count * self.width * cython.sizeof(cython.double)
+        memmove(block + target * self.width, block + source * self.width, size)

@@ -1,0 +1,185 @@
+"""The report of a replay."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from stream_fc.records import Records, with_iso_times
+from stream_fc.report.episodes import EpisodeLog
+from stream_fc.report.listing import by_attention, firing_first, periods, tracking_limit
+from stream_fc.report.page import render
+from stream_fc.report.traces import Traces, levels_of
+
+if TYPE_CHECKING:
+    from stream_fc.engine.engine import Engine
+
+# What is held while the replay runs.
+HELD_POINTS = 1_250_000
+HELD_SERIES = 20_000
+HELD_ALERTS = 50_000
+# What goes into the page.
+LISTED_SERIES = 10_000
+CHARTED_SERIES = 500
+POINTS = 70_000
+POINTS_OF_ONE_SERIES = 25_000
+FORECASTS = 15_000
+EPISODES = 3_000
+FIRING = 500
+
+
+class ReplayReport:
+    """Gathers a replay's records in bounded memory, and writes them as one page."""
+
+    def __init__(self) -> None:
+        self._held: tuple[Traces, EpisodeLog] | None = None
+        self._scores = 0
+        self._rejects = 0
+
+    def add(self, records: Records) -> None:
+        traces, log = self._stores(records)
+        traces.add(records.scores)
+        log.add(records.alerts)
+        self._scores += int((records.scores["revision"] == 0).sum())
+        self._rejects += records.rejects.height
+
+    def write(self, path: Path, engine: Engine, title: str, reading: Sequence[str] = ()) -> None:
+        """Write the page. `reading` says what was read and how."""
+        traces, log = self._stores(engine.empty)
+        episodes = log.episodes(engine.firing())
+        listing = by_attention(engine.overview(), traces.summary(), episodes)
+        firing = firing_first(episodes, listing)
+        listed = listing.head(LISTED_SERIES)
+        names = listed["series"].head(CHARTED_SERIES).to_list()
+        charts = _charts(names, engine, traces, episodes)
+        data = {
+            "periods": periods(engine.calendar),
+            "levels": levels_of(engine.empty.scores),
+            "series": _columns(_short(listed.drop("held", "thinned", "fits", "failed_fits"))),
+            "firing": _columns(firing.head(FIRING)),
+            "charts": charts,
+            "totals": {
+                "series": listing.height,
+                "warming": (listing["status"] == "warming").sum(),
+                "scores": self._scores,
+                "firing": firing.height,
+                "episodes": listing["episodes"].sum(),
+                "rejects": self._rejects,
+            },
+        }
+        left_out = list(_left_out(data["totals"], charts, log))
+        page = render("report", data, title=title, reading=reading, left_out=left_out)
+        path.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+    def _stores(self, records: Records) -> tuple[Traces, EpisodeLog]:
+        if self._held is None:
+            widest = levels_of(records.scores)[-1]
+            traces = Traces(
+                records.scores.clear(),
+                [f"lower_{widest}", f"upper_{widest}", "tracking_signal"],
+                points=HELD_POINTS,
+                max_series=HELD_SERIES,
+                longest=2 * POINTS_OF_ONE_SERIES,
+            )
+            self._held = traces, EpisodeLog(records.alerts.clear(), HELD_ALERTS)
+        return self._held
+
+
+def _charts(
+    names: list[str], engine: Engine, traces: Traces, episodes: pl.DataFrame
+) -> list[dict[str, Any]]:
+    """All that the page shows of each of these series."""
+    if not names:
+        return []
+    traced = [name for name in names if name in traces]
+    ledgers = traces.summary().filter(pl.col("series").is_in(traced))
+    share = _fair_share(ledgers["held"].to_list(), POINTS, POINTS_OF_ONE_SERIES)
+    for name in traced:
+        traces.shrink(name, share)
+    thinned = dict(traces.summary().select("series", "thinned").iter_rows())
+    scores = _split(_compact(traces.scores(traced)))
+    forecasts = _split(_compact(engine.forecasts(names).drop("origin", "revision")))
+    alerts = _split(with_iso_times(episodes.filter(pl.col("series").is_in(names))))
+    steps = _fair_share([table.height for table in forecasts.values()], FORECASTS, FORECASTS)
+    latest = _fair_share([table.height for table in alerts.values()], EPISODES, EPISODES)
+    shown = ("detector", "state", "started", "ended", "value", "message", "outcome")
+    return [
+        {
+            "scores": _points(scores[name]) if name in scores else {},
+            "forecasts": _columns(forecasts[name].head(steps)) if name in forecasts else {},
+            "alerts": _columns(alerts[name].head(latest).select(shown)) if name in alerts else {},
+            "model": engine.describe(name),
+            "tracking_limit": tracking_limit(engine.settings, name),
+            "thinned": thinned.get(name, 0),
+            "more_forecasts": name in forecasts and forecasts[name].height > steps,
+            "more_alerts": max(alerts[name].height - latest, 0) if name in alerts else 0,
+        }
+        for name in names
+    ]
+
+
+def _fair_share(wants: list[int], total: int, most: int) -> int:
+    """The largest cap on each want that keeps their sum within `total`."""
+    for served, want in enumerate(sorted(wants)):
+        share = total // (len(wants) - served)
+        if want > share:
+            return min(share, most)
+        total -= want
+    return most
+
+
+def _compact(table: pl.DataFrame) -> pl.DataFrame:
+    """Times as seconds, and estimates to a thousandth of their interval or so."""
+    widest = levels_of(table)[-1]
+    width = pl.col(f"upper_{widest}") - pl.col(f"lower_{widest}")
+    unit = 10.0 ** (width.log10().floor() - 2)
+    estimates = pl.col("^(expected|forecast|lower_.*|upper_.*)$")
+    rounded = ((estimates / unit).round() * unit).fill_nan(None).fill_null(estimates)
+    if table["time"].dtype.is_temporal():
+        table = table.with_columns(pl.col("time").dt.epoch("ms") / 1000)
+    return table.with_columns(rounded, pl.col("^tracking_signal$").round(2)).with_columns(
+        pl.col(pl.Float64).exclude("time").round_sig_figs(13)
+    )
+
+
+def _points(scores: pl.DataFrame) -> dict[str, Any]:
+    """The columns of a series' scores. One that seldom varies is only its exceptions, by row."""
+    columns = scores.to_dict(as_series=False)
+    for name, usual in (("alarm", False), ("revised", False), ("status", "ok")):
+        columns[name] = {at: cell for at, cell in enumerate(columns[name]) if cell != usual}  # type: ignore[assignment]
+    return columns
+
+
+def _short(listing: pl.DataFrame) -> pl.DataFrame:
+    return listing.with_columns(pl.col(pl.Float64).exclude("value").round_sig_figs(3))
+
+
+def _split(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    parts = table.partition_by("series", as_dict=True, include_key=False)
+    return {name: part for (name,), part in parts.items()}
+
+
+def _columns(table: pl.DataFrame) -> dict[str, list[Any]]:
+    return with_iso_times(table).to_dict(as_series=False)
+
+
+def _left_out(totals: Any, charts: list[dict[str, Any]], log: EpisodeLog) -> Iterator[str]:
+    if totals["series"] > LISTED_SERIES:
+        yield f"Only the {LISTED_SERIES:,} series most in need of attention are listed."
+    if totals["series"] > len(charts):
+        yield f"Only the {len(charts):,} series most in need of attention have charts."
+    if totals["series"] > HELD_SERIES:
+        yield f"Past values were kept for the first {HELD_SERIES:,} series in the input."
+    if thinned := sum(bool(chart["thinned"]) for chart in charts):
+        yield f"Older points of {thinned:,} series were thinned, keeping highs, lows and alarms."
+    if totals["firing"] > FIRING:
+        yield f"{FIRING:,} of the {totals['firing']:,} firing alerts are shown."
+    if older := sum(chart["more_alerts"] for chart in charts):
+        yield f"{older:,} older episodes are not listed."
+    if log.dropped:
+        yield f"Episodes are counted from the last {HELD_ALERTS:,} rows of alerts."
+    if any(chart["more_forecasts"] for chart in charts):
+        yield "Forecasts are cut short of the horizon."

@@ -1,0 +1,164 @@
+"""The scores of many series, in a fixed amount of memory."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import polars as pl
+
+from stream_fc.records import STATUS
+from stream_fc.report.points import BITS, LEDGER, MIN_CAPACITY, SLOTS, Blocks
+
+SPARK_POINTS = 30
+# A sparkline is text: a letter from a to z for each height, and a space for a gap.
+_SPARK_LOW, _SPARK_STEPS, _SPARK_GAP = ord("a"), 25, ord(" ")
+_HELD = LEDGER.index("held")
+
+
+class Traces:
+    """Shares `points` equally among the first `max_series` series that come.
+
+    A series with more than its share, or than `longest`, has its older points thinned, or dropped
+    if `forgets`. Of the numbers in `scores` it keeps `value`, `expected` and `fields`.
+    """
+
+    def __init__(
+        self,
+        empty: pl.DataFrame,
+        fields: Sequence[str],
+        *,
+        points: int,
+        max_series: int,
+        longest: int,
+        forgets: bool = False,
+    ) -> None:
+        self._schema = empty.schema
+        self._levels = levels_of(empty)
+        self._slots = [*SLOTS, *fields]
+        self._max_series = min(max_series, points // MIN_CAPACITY)
+        self._forgets = forgets
+        self._owners: dict[str, int] = {}
+        self._known = pl.Enum([])
+        # Pages that are never written take no memory.
+        self._arena = np.empty((points, len(self._slots)))
+        self._ledgers = np.zeros((0, len(LEDGER) + len(self._levels)), np.int64)
+        self._capacity = longest
+        self._blocks = Blocks(self._arena, self._ledgers, longest, forgets)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._owners
+
+    @property
+    def full(self) -> bool:
+        return len(self._owners) >= self._max_series
+
+    def add(self, scores: pl.DataFrame) -> None:
+        """Take in rows of `scores`; a row for a period already held replaces it."""
+        if scores.is_empty():
+            return
+        owners = self._owners_of(scores["series"])
+        numbers = scores.select(pl.col("time").to_physical(), self._marks(), *self._slots[2:])
+        self._blocks.add(owners, np.ascontiguousarray(numbers.to_numpy(order="fortran").T, float))
+
+    def retain(self, names: Collection[str]) -> None:
+        """Drop all other series, making room for new ones."""
+        kept = {name: owner for name, owner in self._owners.items() if name in names}
+        self._lay_out(list(kept.values()), len(self._ledgers))
+        self._owners = {name: owner for owner, name in enumerate(kept)}
+        self._known = pl.Enum(list(kept))
+
+    def shrink(self, name: str, points: int) -> None:
+        self._blocks.shrink(self._owners[name], points)
+
+    def scores(self, names: Sequence[str]) -> pl.DataFrame:
+        """The points held for these series, one series after another."""
+        owners = [self._owners[name] for name in names]
+        points = np.concatenate([self._arena[:0], *map(self._block, owners)])
+        table = pl.from_numpy(points, self._slots, orient="row").fill_nan(None)
+        marks = pl.col("marks").cast(pl.UInt16)
+        marked = {name: marks & (1 << bit) > 0 for bit, name in enumerate(BITS)}
+        status: pl.Expr = pl.lit("ok")
+        for name in ("warming", "imputed", "missing"):
+            status = pl.when(marked[name]).then(pl.lit(name)).otherwise(status)
+        repeats = np.repeat(np.arange(len(names)), self._ledgers[owners, _HELD])
+        return table.select(
+            pl.Series("series", names, pl.String).gather(repeats),
+            pl.col("time").cast(pl.Int64).cast(self._schema["time"]),
+            *(pl.col(name).cast(self._schema[name]) for name in self._slots[2:]),
+            alarm=marked["alarm"],
+            status=status.cast(STATUS),
+            revised=marked["revised"],
+        )
+
+    def summary(self) -> pl.DataFrame:
+        """A row a series: its ledger, latest value, sparkline and each interval's coverage."""
+        ledgers = self._ledgers[: len(self._owners)]
+        shares = [f"coverage_{level}" for level in self._levels]
+        back = ledgers[:, _HELD, None] - np.arange(SPARK_POINTS, 0, -1)
+        starts = np.arange(len(ledgers))[:, None] * self._capacity
+        values = self._arena[starts + np.maximum(back, 0), SLOTS.index("value")]
+        values[back < 0] = np.nan
+        table = pl.DataFrame(dict(zip([*LEDGER, *shares], ledgers.T, strict=True)))
+        return table.with_columns(
+            pl.col(shares) / pl.col("scored"),
+            series=pl.Series(list(self._owners), dtype=pl.String),
+            value=pl.Series(values[:, -1]),
+            sparkline=_sparklines(values),
+        ).fill_nan(None)
+
+    def _marks(self) -> pl.Expr:
+        status, value = pl.col("status"), pl.col("value")
+        bounds = [(pl.col(f"lower_{level}"), pl.col(f"upper_{level}")) for level in self._levels]
+        scored = (status == "ok") & bounds[0][0].is_not_null()
+        marks = {
+            "revised": pl.col("revision") > 0,
+            "alarm": pl.col("alarm"),
+            "scored": scored,
+        }
+        bits = [marks.get(name, status == name) for name in BITS]
+        bits += [scored & (low <= value) & (value <= high) for low, high in bounds]
+        weighted = (bit.fill_null(False).cast(pl.UInt16) * (1 << at) for at, bit in enumerate(bits))
+        return pl.sum_horizontal(weighted).alias("marks")
+
+    def _owners_of(self, series: pl.Series) -> np.ndarray:
+        owners = series.cast(self._known, strict=False)
+        if owners.has_nulls() and not self.full:
+            new = series.filter(owners.is_null()).unique(maintain_order=True)
+            for name in new.head(self._max_series - len(self._owners)).to_list():
+                self._owners[name] = len(self._owners)
+            if len(self._owners) > len(self._ledgers):
+                size = min(max(len(self._owners), len(self._ledgers) * 5 // 4), self._max_series)
+                self._lay_out(range(len(self._ledgers)), size)
+            self._known = pl.Enum(list(self._owners))
+            owners = series.cast(self._known, strict=False)
+        return owners.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+
+    def _lay_out(self, owners: Sequence[int], size: int) -> None:
+        """Move these blocks, in rising order, to the front of an arena cut into `size` blocks."""
+        capacity = min(self._capacity, len(self._arena) // max(size, 1))
+        if capacity < self._capacity or len(owners) < len(self._ledgers):
+            for target, owner in enumerate(owners):
+                self._blocks.shrink(owner, capacity)
+                block = self._block(owner)
+                self._arena[target * capacity : target * capacity + len(block)] = block
+        ledgers = np.zeros((size, self._ledgers.shape[1]), np.int64)
+        ledgers[: len(owners)] = self._ledgers[list(owners)]
+        self._ledgers, self._capacity = ledgers, capacity
+        self._blocks = Blocks(self._arena, ledgers, capacity, self._forgets)
+
+    def _block(self, owner: int) -> np.ndarray:
+        start = owner * self._capacity
+        return self._arena[start : start + self._ledgers[owner, _HELD]]
+
+
+def levels_of(table: pl.DataFrame) -> list[str]:
+    """The interval levels in a table of scores or forecasts, as its columns spell them."""
+    return [name.removeprefix("lower_") for name in table.columns if name.startswith("lower_")]
+
+
+def _sparklines(values: np.ndarray) -> pl.Series:
+    low = np.fmin.reduce(values, axis=1, keepdims=True)
+    spread = np.fmax.reduce(values, axis=1, keepdims=True) - low
+    heights = np.divide(values - low, spread, out=np.full_like(values, 0.5), where=spread > 0)
+    letters = np.where(np.isnan(values), _SPARK_GAP, _SPARK_LOW + np.rint(heights * _SPARK_STEPS))
+    text = letters.astype(np.uint8).view(f"S{SPARK_POINTS}").ravel()
+    return pl.Series(text).cast(pl.String).str.strip_chars_start()
