@@ -2,6 +2,16 @@
 
 MAX_LINE_BYTES = 1 << 20
 MAX_DECOMPRESSED_BYTES = 64 << 30
+# How many times its own size a compressed file may grow to.
+MAX_EXPANSION = 200
+# For formats that are read whole: workbooks, and JSON other than lines or an array.
+MAX_DOCUMENT_BYTES = 512 << 20
+MAX_SHEET_CELLS = 50_000_000
+MAX_COLUMNS = 50_000
+# Dates outside these years are placeholders, such as 0001-01-01 and 9999-12-31.
+MIN_YEAR = 1000
+MAX_YEAR = 8999
+MAX_STEP = 10**15
 MAX_KEY_LENGTH = 1_000
 MAX_SERIES = 5_000_000
 MAX_GAP = 10_000

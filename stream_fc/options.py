@@ -99,6 +99,9 @@ class InputOptions(Section):
         None, description="The zone of days and seasons, and of times without an offset"
     )
     time_format: str | None = Field(None, description="How times are spelt, such as %d/%m/%Y")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark in numbers")
+    encoding: str | None = Field(None, description="A text file's encoding, such as cp1250")
+    sheet: str | None = Field(None, description="The sheet of a workbook")
     aggregate: Literal["sum", "mean", "count", "min", "max", "last"] | None = Field(
         None, description="Rows are events, gathered into periods"
     )

@@ -1,0 +1,50 @@
+"""What the readers of times, numbers and keys share."""
+
+import polars as pl
+
+# Below this many cells, plain Python is quicker than a chain of polars calls.
+FEW = 24
+_SHOWN = 60
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Typed cells as a person would write them: 7, not 7.0."""
+    if cells.dtype == pl.String:
+        return cells
+    if cells.dtype.is_float():
+        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary, pl.Duration):
+        texts = [None if cell is None else str(cell) for cell in cells.to_list()]
+        return pl.Series(cells.name, texts, pl.String)
+    return cells.cast(pl.String)
+
+
+def shown(text: str) -> str:
+    """A cell, quoted and short enough for a message."""
+    return repr(text if len(text) <= _SHOWN else text[:_SHOWN] + "...")
+
+
+def first_problem(*problems: pl.Series | None) -> pl.Series | None:
+    """The first reason given for each row. `None` stands for a column without any."""
+    found = [reasons for reasons in problems if reasons is not None]
+    if len(found) > 1:
+        return pl.select(pl.coalesce(found)).to_series()
+    return found[0] if found else None
+
+
+def problems_at(rows: pl.Series, reasons: pl.Series, length: int) -> pl.Series | None:
+    """A column of `length` reasons, null except at `rows`."""
+    if reasons.null_count() == len(reasons):
+        return None
+    return pl.Series(dtype=pl.String).extend_constant(None, length).scatter(rows, reasons)
+
+
+def distinct(cells: pl.Series) -> tuple[list[str], pl.Series]:
+    """The distinct texts, null counting as empty, and each cell's place among them."""
+    if len(cells) <= FEW:
+        return [text or "" for text in cells.to_list()], pl.Series(
+            range(len(cells)), dtype=pl.UInt32
+        )
+    cells = cells.fill_null("")
+    texts = cells.unique()
+    return texts.to_list(), cells.cast(pl.Enum(texts)).to_physical()
