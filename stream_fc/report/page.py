@@ -45,6 +45,11 @@ def render(name: str, data: Any, **fields: Any) -> str:
     )
 
 
+def write(path: Path, name: str, data: Any, **fields: Any) -> None:
+    # A file name in a title need not be valid Unicode.
+    path.write_bytes(render(name, data, **fields).encode(errors="replace"))
+
+
 def to_json(data: Any) -> bytes:
     """Strict JSON: a number that is not finite becomes null."""
     return msgspec.json.encode(data, enc_hook=lambda value: value.tolist())

@@ -11,7 +11,7 @@ import polars as pl
 from stream_fc.records import Records, with_iso_times
 from stream_fc.report.episodes import EpisodeLog
 from stream_fc.report.listing import by_attention, firing_first, periods, tracking_limit
-from stream_fc.report.page import render
+from stream_fc.report.page import write
 from stream_fc.report.traces import Traces, levels_of
 
 if TYPE_CHECKING:
@@ -71,8 +71,7 @@ class ReplayReport:
             },
         }
         left_out = list(_left_out(data["totals"], charts, log))
-        page = render("report", data, title=title, reading=reading, left_out=left_out)
-        path.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+        write(path, "report", data, title=title, reading=reading, left_out=left_out)
 
     def _stores(self, records: Records) -> tuple[Traces, EpisodeLog]:
         if self._held is None:
