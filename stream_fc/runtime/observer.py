@@ -1,0 +1,91 @@
+"""How the loop tells metrics and pages what happened."""
+
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from stream_fc.records import Records
+
+if TYPE_CHECKING:
+    from stream_fc.engine.engine import Engine
+
+
+class Engines:
+    """This worker's engines by partition. The loop holds them while it changes them."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._engines: dict[int, Engine] = {}
+
+    @contextmanager
+    def held(self, timeout: float | None = None) -> Iterator[dict[int, "Engine"]]:
+        """Use the engines from any thread; raises `TimeoutError` if the loop stays busy.
+
+        The loop waits meanwhile, so a reader takes what it needs, leaves, and keeps the answer for
+        a while. An engine may be one step ahead of the last commit.
+        """
+        if not self._lock.acquire(timeout=-1 if timeout is None else timeout):
+            raise TimeoutError("the engine is busy")
+        try:
+            yield self._engines
+        finally:
+            self._lock.release()
+
+
+@dataclass(frozen=True)
+class Commit:
+    """One step of the loop, over all its partitions, now durable.
+
+    Attributes:
+        records: What was emitted, in chunks. Of a very large step, only the alerts and rejects and
+            the latest scores and forecasts.
+        messages: How many were read.
+        tally: What this step added to the engines' tallies (used, repeated, corrected, late,
+            rejected, decreases, fits, failed_fits); rejected includes undecodable messages.
+        delay: Seconds from the newest event time in the step to the commit, if there is one.
+        batch_seconds: Time spent decoding, forecasting and writing.
+        commit_seconds: Time spent flushing and committing.
+    """
+
+    records: Sequence[Records]
+    messages: int
+    tally: Mapping[str, int]
+    delay: float | None
+    batch_seconds: float
+    commit_seconds: float
+
+
+class Observer:
+    """Override what is of interest. The loop waits for each call, so it must be quick."""
+
+    def started(self, engines: Engines) -> None:
+        """The loop is about to run."""
+
+    def heartbeat(self) -> None:
+        """The loop is alive: working, idle, or waiting for a broker or a sink."""
+
+    def ready(self, ready: bool) -> None:
+        """Whether the source can be reached and every assigned partition is restored."""
+
+    def assigned(self, partition: int) -> None:
+        """A partition was restored. Its engine exists as soon as the period is known."""
+
+    def released(self, partition: int) -> None:
+        """A partition went to another worker, or must be restored again."""
+
+    def committed(self, commit: Commit) -> None:
+        """A checkpoint was written. An idle loop writes none."""
+
+    def lag(self, partition: int, lag: int) -> None:
+        """What remains to be read, in messages (or bytes of a file)."""
+
+    def split(self, series: str, partitions: Sequence[int]) -> None:
+        """A series was found on more than one partition."""
+
+    def failed(self, part: str) -> None:
+        """The `source`, the `state` or a named sink failed and will be tried again.
+
+        A sink's failure is told from the outbox's thread.
+        """
