@@ -54,6 +54,11 @@ class Calendar:
                 return self.every.count * _MONTHS[self.every.unit] * MONTH
 
     @property
+    def grain(self) -> int:
+        """Periods start on multiples of this many positions, wherever their labels lie."""
+        return MONTH if self.kind == "months" else 1
+
+    @property
     def follows_real_time(self) -> bool:
         return self.kind == "clock" and self.timezone is not None and HOUR % self.step == 0
 

@@ -1,0 +1,25 @@
+from stream_fc.detectors.evidence cimport Evidence
+from stream_fc.detectors.watch cimport Verdict
+
+cdef Py_ssize_t VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, EXPECTED
+
+cdef class Desk:
+    cdef object memory
+    cdef double* result
+    cdef double* forecast
+    cdef double* wide_forecast
+    cdef double* xs
+    cdef double* carried
+    cdef double* row
+    cdef double* entry
+    cdef Evidence evidence
+    cdef Verdict verdict
+    cdef bint listening, noted
+    cdef Py_ssize_t cause
+    cdef long long period
+    cdef double offset
+    cdef readonly list events
+    cdef readonly long long repeated, corrected, late, decreases
+    cdef readonly double fits, failed_fits
+
+    cdef void note(self, Py_ssize_t watch) noexcept nogil

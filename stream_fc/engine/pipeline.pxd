@@ -1,0 +1,62 @@
+from stream_fc.detectors.watch cimport Watch
+from stream_fc.engine.desk cimport Desk
+from stream_fc.models.levels cimport Levels
+from stream_fc.models.updater cimport Updater
+from stream_fc.timeline.shaping cimport Shaping
+from stream_fc.timeline.steps cimport Steps
+
+cimport cython
+
+@cython.final
+cdef class InputChain:
+    cdef Py_ssize_t column
+    cdef Steps steps
+    cdef InputChain rest
+
+    cdef void fill(self, double* carried, long long start, long long stop, double* x) noexcept nogil
+
+@cython.final
+cdef class WatchChain:
+    cdef Watch watch
+    cdef Py_ssize_t number
+    cdef Py_ssize_t at
+    cdef bint on_counts, on_measurements
+    cdef WatchChain rest
+
+    cdef void reset(self, double* row) noexcept nogil
+    cdef void observe(self, double* row, bint counts, bint scored, Desk desk) noexcept nogil
+
+@cython.final
+cdef class Pipeline:
+    cdef readonly object recipe
+    cdef readonly Updater updater
+    cdef readonly Levels levels
+    cdef Shaping shaping
+    cdef InputChain inputs
+    cdef WatchChain watches
+    cdef Steps clock_offsets
+    cdef readonly Py_ssize_t width, horizon, reach, regressors
+    cdef Py_ssize_t watch_horizon
+    cdef Py_ssize_t accuracy_at, shaping_at, carried_at, local_at, model_at
+    cdef long long step, grain
+    cdef double smoothing
+    cdef bint gaps_are_real
+
+    cdef void reset(self, double* row) noexcept nogil
+    cdef void run(
+        self, double* row, long long period, long long phase, double* entry, Desk desk
+    ) noexcept nogil
+    cdef void forecast(
+        self, double* row, long long origin, long long phase, double* supplied, Desk desk
+    ) noexcept nogil
+    cdef void judge(self, double* row, double value, double expected) noexcept nogil
+    cdef long long local_period(self, long long period, long long phase) noexcept nogil
+    cdef void fill_inputs(
+        self,
+        double* row,
+        long long first,
+        Py_ssize_t count,
+        long long phase,
+        double* supplied,
+        Desk desk,
+    ) noexcept nogil

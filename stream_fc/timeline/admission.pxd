@@ -1,0 +1,21 @@
+cdef Py_ssize_t PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, CLOCK_WIDTH
+cdef unsigned char NEXT, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR
+
+cdef class Admission:
+    cdef long long step
+    cdef long long revise
+    cdef long long max_gap
+    cdef bint trusted
+    cdef readonly object actions, periods, offsets, starts
+    cdef readonly Py_ssize_t size
+    cdef unsigned char* action
+    cdef long long* period
+    cdef long long* offset
+    cdef long long* start
+
+    cdef long long place(
+        self, Py_ssize_t index, double* clock, long long position, double value
+    ) noexcept nogil
+
+cdef inline long long floor_divide(long long number, long long by) noexcept nogil:
+    return number // by - (number % by < 0)

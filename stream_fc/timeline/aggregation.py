@@ -1,0 +1,176 @@
+"""Gathers events into periods, and closes periods as event time passes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import NAN, isnan
+
+from stream_fc.limits import MAX_GAP
+from stream_fc.timeline.clock import Action
+
+# A series, the position of a period, its value, and the mean of each regressor.
+PeriodValue = tuple[Any, ...]
+
+
+@cython.final
+@cython.cclass
+class Tally:
+    """Numbers gathered in one period. The sum has twice a double's digits, so order is no matter."""
+
+    count: cython.double
+    total: cython.double
+    remainder: cython.double
+    chosen: cython.double
+    chosen_rank: cython.double
+
+    @cython.cfunc
+    def add(self, value: cython.double, rank: cython.double) -> cython.void:
+        """Count a value, and choose it if no earlier one outranks it."""
+        if isnan(value):
+            return
+        total: cython.double = self.total + value
+        part: cython.double = total - self.total
+        self.remainder += (self.total - (total - part)) + (value - part)
+        self.total = total
+        if self.count == 0 or rank >= self.chosen_rank:
+            self.chosen, self.chosen_rank = value, rank
+        self.count += 1
+
+    def result(self, how: str) -> float:
+        if self.count == 0:
+            return NAN
+        if how in ("sum", "count"):
+            return self.total + self.remainder
+        return (self.total + self.remainder) / self.count if how == "mean" else self.chosen
+
+    def numbers(self) -> list[float]:
+        return [self.count, self.total, self.remainder, self.chosen, self.chosen_rank]
+
+    def load(self, numbers: list[float]) -> None:
+        self.count, self.total, self.remainder, self.chosen, self.chosen_rank = numbers
+
+
+class Aggregator:
+    """The periods of every series that are open, or closed but still open to revision.
+
+    `take` and `close` add to `ready` the values of periods that have closed or changed, with NaN
+    for a series that had no event. Events are taken one by one, so batching changes nothing.
+    """
+
+    def __init__(self, how: str, step: int, revise: int, regressors: int) -> None:
+        self.how, self.step, self.revise, self.columns = how, step, revise, 1 + regressors
+        self.series: dict[str, dict[int, list[Tally]]] = {}
+        self.closed: int | None = None
+        self.latest: int | None = None
+        self.stray: int | None = None
+        self.offset = 0
+        self.changed: set[str] = set()
+        self.ready: list[PeriodValue] = []
+        self.refused: list[tuple[int, Action]] = []
+        self.late = 0
+
+    def take(self, events: Any, budget: int) -> bool:
+        """Take events until `budget` values are ready, and say whether any may be left.
+
+        An event is its index, series, period's position, instant, the last period that it closes,
+        and its value and regressors.
+        """
+        by_time: cython.bint = self.how == "last"
+        sign: cython.double = -1 if self.how == "min" else 1
+        tally: Tally
+        for index, name, start, instant, closes, *values in events:
+            period = start // self.step
+            if refusal := self._refusal(period):
+                self.refused.append((index, refusal))
+                continue
+            self.offset = start - period * self.step
+            late: cython.bint = self.closed is not None and period <= self.closed
+            known: cython.bint = late and self._is_active(name, self.closed)
+            periods = self.series.setdefault(name, {})
+            if period not in periods:
+                periods[period] = [Tally() for _ in range(self.columns)]
+            for column, tally in enumerate(periods[period]):
+                tally.add(values[column], instant if by_time else sign * values[column])
+            self.changed.add(name)
+            if late:
+                self.late += 1
+                self._emit(name, period)
+                if not known and self.closed is not None and period < self.closed:
+                    self._emit(name, self.closed)
+            elif self.closed is None or closes > self.closed:
+                self.close(closes)
+            if len(self.ready) >= budget:
+                return True
+        return False
+
+    def close(self, through: int) -> None:
+        """Close every period up to `through`."""
+        before = self.closed
+        if before is not None and through <= before:
+            return
+        self.closed = through
+        # In order of name, which unlike the order of arrival survives a restart.
+        for name in sorted(self.series):
+            periods = self.series[name]
+            for period in sorted(periods):
+                if period < through and (before is None or period > before):
+                    self._emit(name, period)
+            if self._is_active(name, through):
+                self._emit(name, through)
+            # One settled period stays, to show that the series has begun and when it was heard.
+            for period in [each for each in sorted(periods) if each <= through - self.revise][:-1]:
+                del periods[period]
+
+    def forget(self, name: str) -> None:
+        self.series.pop(name, None)
+        self.changed.add(name)
+
+    def numbers(self, name: str) -> list[float]:
+        """A series' periods as plain numbers, for a checkpoint."""
+        numbers: list[float] = []
+        for period, tallies in self.series[name].items():
+            numbers.append(period)
+            for tally in tallies:
+                numbers += tally.numbers()
+        return numbers
+
+    def load(self, name: str, rows: Iterable[list[float]], columns: list[int | None]) -> None:
+        """Restore a series from rows of `numbers`, taking each column from the one given."""
+        periods = self.series[name] = {}
+        for period, *numbers in rows:
+            periods[int(period)] = tallies = [Tally() for _ in columns]
+            for tally, column in zip(tallies, columns, strict=True):
+                if column is not None:
+                    tally.load(numbers[TALLY_WIDTH * column : TALLY_WIDTH * (column + 1)])
+
+    def _refusal(self, period: int) -> Action | None:
+        if self.closed is not None and period <= self.closed - self.revise:
+            return Action.TOO_LATE
+        if self.latest is not None and period - self.latest > MAX_GAP + 1:
+            if self.stray is None or abs(period - self.stray) > MAX_GAP:
+                self.stray = period
+                return Action.TOO_FAR
+            self.close(self.latest)
+        self.stray = None
+        if self.latest is None or period > self.latest:
+            self.latest = period
+        return None
+
+    def _is_active(self, name: str, period: int | None) -> bool:
+        """Whether a series has begun by `period`, and has not been silent for too long."""
+        if period is None or name not in self.series:
+            return False
+        periods = self.series[name]
+        return min(periods) <= period <= max(periods) + MAX_GAP
+
+    def _emit(self, name: str, period: int) -> None:
+        tallies = self.series[name].get(period)
+        if tallies is None:
+            values = [NAN] * self.columns
+        else:
+            values = [tallies[0].result(self.how), *[each.result("mean") for each in tallies[1:]]]
+        self.ready.append((name, period * self.step + self.offset, *values))
+
+
+TALLY_WIDTH = len(Tally().numbers())

@@ -1,0 +1,48 @@
+"""Model inputs that follow from the calendar, and so extend themselves into the future."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime
+
+import polars as pl
+
+from stream_fc.context import Holiday, Intervention
+from stream_fc.errors import InputError
+from stream_fc.timeline.calendar import Calendar
+from stream_fc.timeline.steps import Steps
+
+
+def calendar_input(
+    wanted: Holiday | Intervention, calendar: Calendar, holidays: Sequence[date]
+) -> Steps:
+    """The positions at which an input is 1."""
+    if isinstance(wanted, Intervention):
+        start = _position(wanted, calendar)
+        return Steps([start], [0, 1]) if wanted.lasting else Steps([start, start + 1], [0, 1, 0])
+    days = pl.Series(holidays, dtype=pl.Date).cast(pl.Int32)
+    if wanted.days_after:
+        days = (days + wanted.days_after).filter(~(days + wanted.days_after).is_in(days.implode()))
+    starts = calendar.positions(days.cast(pl.Date))
+    stops = calendar.positions((days + 1).cast(pl.Date)) if calendar.kind == "clock" else starts + 1
+    edges: list[int] = []
+    for start, stop in zip(starts, stops, strict=True):
+        if edges and edges[-1] == start:
+            edges[-1] = stop
+        else:
+            edges += [start, stop]
+    return Steps(edges, [index % 2 for index in range(len(edges) + 1)])
+
+
+def _position(intervention: Intervention, calendar: Calendar) -> int:
+    text = str(intervention.time)
+    try:
+        if calendar.kind == "numbered":
+            times = pl.Series([int(text)], dtype=pl.Int64)
+        else:
+            rest = "-01-01"[len(text) - 4 :] if re.fullmatch(r"\d{4}(-\d\d)?", text) else ""
+            times = pl.Series([datetime.fromisoformat(text + rest)])
+    except (ValueError, OverflowError, TypeError):
+        example = "a period's number" if calendar.kind == "numbered" else 'a date like "2024-03-01"'
+        raise InputError(f"cannot read the time of {intervention.name}; give {example}") from None
+    position: int = calendar.positions(times)[0]
+    return position

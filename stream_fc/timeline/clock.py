@@ -1,0 +1,24 @@
+"""Where a series stands in time, and what an arriving row can call for."""
+
+from enum import IntEnum
+
+
+class Clock(IntEnum):
+    """The slots of a series' clock. Unlike its row, a clock is never rewound."""
+
+    PHASE = 0  # the offset of its first label, to which later times are rounded
+    LAST = 1  # its latest period; NaN before the first
+    OFFSET = 2  # the offset of that period's label
+    ANCHOR = 3  # the period after which its journal starts
+    EARLIEST = 4  # the earliest period that it has the state to revise
+    STRAY = 5  # a period just refused as too far ahead, which the next row may bear out
+    LAST_VALUE = 6
+
+
+class Action(IntEnum):
+    NEXT = 0  # a new period, after any empty ones
+    RESTART = 1  # the first period of a series, or the first after too long a gap
+    REVISE = 2
+    REPEAT = 3
+    TOO_LATE = 4
+    TOO_FAR = 5

@@ -1,0 +1,9 @@
+cdef class Steps:
+    cdef object arrays
+    cdef long long* starts
+    cdef long long* values
+    cdef Py_ssize_t count
+
+    cdef Py_ssize_t passed(self, long long position) noexcept nogil
+    cdef long long at(self, long long position) noexcept nogil
+    cpdef bint any_within(self, long long start, long long stop) noexcept nogil
