@@ -24,6 +24,7 @@ from cython.cimports.stream_fc.timeline.admission import (
     PHASE,
     RESTART,
     REVISE,
+    START,
     Admission,
 )
 
@@ -49,7 +50,7 @@ class Chunk:
         self.pipeline = table.pipeline
         self.desk = Desk(self.pipeline)
         # In a rewind, this one runs the data as it was before.
-        self.before = Desk(self.pipeline) if table.window else self.desk
+        self.before = Desk(self.pipeline)
 
     def run(self, slots: Any, values: Any, regressors: Any, shard: int, shards: int) -> None:
         self.slots = integers(slots, self.plan.size)
@@ -68,11 +69,12 @@ class Chunk:
     @cython.exceptval(check=False)
     def take(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
         action: cython.uchar = self.plan.action[index]
-        self.table.mark[slot] |= CHANGED
         self.desk.cause = self.before.cause = index
         if action == REVISE:
             self.revise(index, slot)
-        elif action == RESTART:
+            return
+        self.table.remark(slot, CHANGED, 0)
+        if action in (START, RESTART):
             self.restart(index, slot)
             self.advance(index, slot)
         elif action == NEXT:
@@ -84,7 +86,7 @@ class Chunk:
     def restart(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
         self.pipeline.reset(self.table.head(slot))
         self.table.clock(slot)[ANCHOR] = self.plan.period[index] - 1
-        self.table.mark[slot] = (self.table.mark[slot] | ANCHOR_CHANGED) & ~STALE
+        self.table.remark(slot, ANCHOR_CHANGED, STALE)
         if self.table.window:
             self.table.copy(self.table.anchor(slot), self.table.head(slot))
 
@@ -114,7 +116,7 @@ class Chunk:
             self.count_fits(head, 1)
             if period == leap:
                 self.table.copy(self.table.anchor(slot), head)
-                self.table.mark[slot] |= ANCHOR_CHANGED
+                self.table.remark(slot, ANCHOR_CHANGED, 0)
                 clock[ANCHOR] = period
             self.sheet.label(line, index, period, clock[OFFSET], 0)
             self.sheet.put_score(line, self.desk)
@@ -166,7 +168,7 @@ class Chunk:
         self.desk.late += isnan(self.before.entry[0])
         self.desk.corrected += not isnan(self.before.entry[0])
         self.table.rerun(slot, head, own - 1, self.desk)
-        self.table.mark[slot] &= ~STALE
+        self.table.remark(slot, CHANGED, STALE)
         self.table.copy(self.before.row, head)
         self.desk.listening = self.before.listening = True
         for period in range(own, last + 1):

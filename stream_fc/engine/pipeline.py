@@ -101,7 +101,7 @@ class Pipeline:
         self.smoothing = SMOOTHING
         self.width = recipe.width
         self.accuracy_at = recipe.parts["accuracy"].start
-        self.shaping_at = recipe.parts["shaping"].start
+        self.shaping_at = recipe.parts["total"].start
         self.carried_at = recipe.parts["regressors"].start
         self.local_at = recipe.parts["local time"].start
         self.model_at = recipe.parts["model"].start

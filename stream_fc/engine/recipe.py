@@ -59,6 +59,7 @@ class Recipe:
         self.levels = Levels(context.levels)
         self.model = parse_spec(rule.model or settings.forecast.model)
         model = parse_model(self.model)
+        self.calibrated = bool(getattr(model, "calibrated", False))
         try:
             self.updater = model.build(context)
         except InputError as error:
@@ -75,7 +76,8 @@ class Recipe:
         if self.gaps == "same_season" and not context.seasons:
             raise InputError("gaps: same_season needs a season, and these periods have none: set it")
         season = round(context.seasons[0]) if self.gaps == "same_season" else 0
-        self.shaping = Shaping(self.gaps, settings.input.cumulative, season)
+        self.cumulative = settings.input.cumulative
+        self.shaping = Shaping(self.gaps, self.cumulative, season)
 
         follows_clock = self.updater.seasonal or season
         self.clock_offsets = clock_offsets(calendar) if follows_clock else None
@@ -84,7 +86,8 @@ class Recipe:
         widths = {
             "tracking": TRACKING_WIDTH,
             "accuracy": len(Accuracy),
-            "shaping": self.shaping.width,
+            "total": int(self.cumulative),
+            "gaps": self.shaping.width - self.cumulative,
             "regressors": len(context.regressors),
             "local time": int(self.clock_offsets is not None),
             "model": self.updater.width,

@@ -83,6 +83,9 @@ class Table:
     def time(self, slot: cython.Py_ssize_t, which: cython.Py_ssize_t) -> cython.longlong:
         return cython.cast(cython.longlong, self.clock(slot)[which])
 
+    def remark(self, slot: cython.Py_ssize_t, add: cython.uchar, drop: cython.uchar) -> None:
+        self.mark[slot] = (self.mark[slot] | add) & ~drop
+
     def copy(self, target: cython.p_double, source: cython.p_double) -> None:
         memcpy(target, source, self.pipeline.width * DOUBLE)
 
@@ -106,7 +109,7 @@ class Table:
         start: cython.p_double = self.entry(slot, self.time(slot, ANCHOR) + 1)
         memmove(start, self.entry(slot, through + 1), (last - through) * self.entry_width * DOUBLE)
         self.clock(slot)[ANCHOR] = through
-        self.mark[slot] |= ANCHOR_CHANGED
+        self.remark(slot, ANCHOR_CHANGED, 0)
 
     def begin_earlier(
         self, slot: cython.Py_ssize_t, first: cython.longlong, last: cython.longlong
@@ -121,10 +124,10 @@ class Table:
         for period in range(first, began):
             for index in range(self.entry_width):
                 self.entry(slot, period)[index] = NAN if index < self.revision_at else 0
-        self.mark[slot] |= ANCHOR_CHANGED
+        self.remark(slot, ANCHOR_CHANGED, 0)
 
     def refresh(self, slot: cython.Py_ssize_t, last: cython.longlong, desk: Desk) -> None:
         """Rebuild a restored series' head, when it is first needed."""
         if self.mark[slot] & STALE:
             self.rerun(slot, self.head(slot), last, desk)
-            self.mark[slot] &= ~STALE
+            self.remark(slot, 0, STALE)

@@ -1,5 +1,5 @@
-cdef Py_ssize_t PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, CLOCK_WIDTH
-cdef unsigned char NEXT, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR
+cdef Py_ssize_t PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, HEARD, CLOCK_WIDTH
+cdef unsigned char NEXT, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR
 
 cdef class Admission:
     cdef long long step

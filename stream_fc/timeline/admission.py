@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     def floor_divide(number: int, by: int) -> int: ...
 
 
-PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE = map(int, Clock)
+PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, HEARD = map(int, Clock)
 CLOCK_WIDTH = len(Clock)
-NEXT, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR = map(int, Action)
+NEXT, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR = map(int, Action)
 
 
 class Admission:
@@ -79,6 +79,8 @@ class Admission:
                 self.action[index] = REVISE
                 if ahead == 0:
                     clock[LAST_VALUE] = value
+                if period > clock[HEARD] and not isnan(value):
+                    clock[HEARD] = period
                 return cython.cast(cython.longlong, 1 - ahead)
             self.action[index] = REPEAT if ahead == 0 and value == clock[LAST_VALUE] else TOO_LATE
             return 0
@@ -89,10 +91,13 @@ class Admission:
                 clock[STRAY] = period
                 self.action[index] = TOO_FAR
                 return 0
-            self.action[index] = RESTART
+            self.action[index] = START if isnan(ahead) else RESTART
+            clock[HEARD] = period
             clock[EARLIEST] = -INFINITY
             ahead = 1
         clock[LAST] = period
         clock[LAST_VALUE] = value
         clock[STRAY] = NAN
+        if not isnan(value):
+            clock[HEARD] = period
         return cython.cast(cython.longlong, ahead)

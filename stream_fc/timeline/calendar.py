@@ -59,6 +59,13 @@ class Calendar:
         return MONTH if self.kind == "months" else 1
 
     @property
+    def furthest_position(self) -> int:
+        """How far from 0 a position can be: over 10,000 years, or a number that doubles hold."""
+        days = 10_000 * 366
+        furthest = {"clock": days * DAY * MICROSECONDS, "days": days, "months": 120_000 * MONTH}
+        return furthest.get(self.kind, 2**52)
+
+    @property
     def follows_real_time(self) -> bool:
         return self.kind == "clock" and self.timezone is not None and HOUR % self.step == 0
 

@@ -13,12 +13,14 @@ class Clock(IntEnum):
     EARLIEST = 4  # the earliest period that it has the state to revise
     STRAY = 5  # a period just refused as too far ahead, which the next row may bear out
     LAST_VALUE = 6
+    HEARD = 7  # its latest period with a value, or else its first
 
 
 class Action(IntEnum):
     NEXT = 0  # a new period, after any empty ones
-    RESTART = 1  # the first period of a series, or the first after too long a gap
-    REVISE = 2
-    REPEAT = 3
-    TOO_LATE = 4
-    TOO_FAR = 5
+    START = 1
+    RESTART = 2  # the first period after too long a gap
+    REVISE = 3
+    REPEAT = 4
+    TOO_LATE = 5
+    TOO_FAR = 6

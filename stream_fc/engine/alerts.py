@@ -1,0 +1,196 @@
+"""From episodes' changes to alerts: their ids, their withdrawal, and those still firing."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
+
+import polars as pl
+
+from stream_fc.detectors.detector import Change, Episode
+from stream_fc.engine.events import Event
+from stream_fc.engine.frames import CAUSE
+from stream_fc.engine.recipe import Recipe
+from stream_fc.records import FIELDS, iso_text
+from stream_fc.timeline.calendar import Calendar
+
+_STATES = {
+    Change.FIRING: "firing",
+    Change.REMINDER: "firing",
+    Change.RESOLVED: "resolved",
+    Change.WITHDRAWN: "withdrawn",
+}
+# The change of an episode that had been resolved, until a correction showed it going on.
+_REOPENED = -1
+
+
+@dataclass(slots=True)
+class Alert:
+    """A row of the alerts stream, with its times as positions."""
+
+    id: str
+    series: str
+    detector: str
+    state: str
+    started: int
+    time: int
+    value: float | None
+    expected: float | None
+    score: float | None
+    threshold: float | None
+    message: str
+    cause: int = 0
+
+
+def episode_id(series: str, detector: str, first_period: int) -> str:
+    text = f"{detector} {first_period} {series}"
+    return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+
+
+def reconcile(before: Sequence[Event], after: Sequence[Event]) -> Iterator[Event]:
+    """What must be said so that those who heard `before` end up knowing `after`."""
+
+    def episode(event: Event) -> tuple[int, int]:
+        return event.watch, _first_period(event)
+
+    old = {(episode(event), event.change): event for event in before}
+    new = {(episode(event), event.change): event for event in after}
+    for (key, change), event in old.items():
+        value, expected = event.corrected or (math.nan, math.nan)
+        if change == Change.FIRING and (key, change) not in new:
+            yield replace(event, change=Change.WITHDRAWN, value=value, expected=expected)
+        elif change == Change.RESOLVED and (key, change) not in new:
+            withdrawn = (key, Change.FIRING) in old and (key, Change.FIRING) not in new
+            if not withdrawn:
+                yield replace(event, change=_REOPENED, value=value, expected=expected)
+    for (key, change), event in new.items():
+        was = old.get((key, change))
+        if change == Change.RESOLVED:
+            if was is None or was.period != event.period:
+                yield event
+        elif change == Change.FIRING and was is None:
+            yield event
+
+
+def net_changes(before: Sequence[Event], after: Sequence[Event]) -> list[Event]:
+    """A desk's events, with those of each rewind reconciled with what had been said."""
+    if not before:
+        return list(after)
+    cause = attrgetter("cause")
+    old = {key: list(events) for key, events in groupby(before, cause)}
+    new = {key: list(events) for key, events in groupby(after, cause)}
+    return [
+        event
+        for key in sorted(old.keys() | new.keys())
+        for event in (reconcile(old[key], new.get(key, [])) if key in old else new[key])
+    ]
+
+
+class AlertBook:
+    """Words alerts, and remembers those still firing, by series and id."""
+
+    def __init__(self, calendar: Calendar, saved: bool) -> None:
+        self.calendar = calendar
+        self.firing: dict[str, dict[str, Alert]] = {}
+        self.changed: set[str] | None = set() if saved else None
+
+    def announce(self, events: Sequence[Event], names: Sequence[str], recipe: Recipe) -> list[Alert]:
+        """The alerts for events in order, each of the series named beside it."""
+        step = self.calendar.step
+        alerts = []
+        for event, series in zip(events, names, strict=True):
+            time = event.period * step + int(event.offset)
+            if event.change == Change.NONE:
+                cause = "the series starts afresh after too long a gap"
+                alerts += [replace(each, cause=event.cause) for each in self.end(series, time, cause)]
+                continue
+            label = recipe.posts[event.watch].label
+            first = _first_period(event)
+            identity = episode_id(series, label, first)
+            known = self.firing.get(series, {}).get(identity)
+            alerts.append(
+                Alert(
+                    identity,
+                    series,
+                    label,
+                    "firing" if event.change == _REOPENED else _STATES[Change(event.change)],
+                    known.started if known else first * step + int(event.offset),
+                    time,
+                    *map(_finite, (event.value, event.expected, event.score, event.threshold)),
+                    "",
+                    event.cause,
+                )
+            )
+            self.enter(alerts[-1])
+        worded = [event for event in events if event.change != Change.NONE]
+        self._word([alert for alert in alerts if not alert.message], worded, recipe)
+        return alerts
+
+    def enter(self, alert: Alert) -> None:
+        episodes = self.firing.setdefault(alert.series, {})
+        if alert.state == "firing":
+            episodes[alert.id] = alert
+        else:
+            episodes.pop(alert.id, None)
+        if not episodes:
+            del self.firing[alert.series]
+        if self.changed is not None:
+            self.changed.add(alert.series)
+
+    def end(self, series: str, time: int, cause: str, keep: Iterable[str] = ()) -> list[Alert]:
+        """Resolve a series' episodes, but for the ids to `keep`, for a cause outside the data."""
+        ended = [
+            Alert(
+                *(alert.id, series, alert.detector, "resolved", alert.started, time),
+                *(None, None, None, alert.threshold),
+                f"{series}: the {alert.detector} alert is closed, as {cause}.",
+            )
+            for alert in self.firing.get(series, {}).values()
+            if alert.id not in keep
+        ]
+        for alert in ended:
+            self.enter(alert)
+        return ended
+
+    def table(self, alerts: Sequence[Alert]) -> pl.DataFrame:
+        types = dict.fromkeys(FIELDS["alerts"], pl.Float64) | {
+            **dict.fromkeys(("id", "series", "detector", "state", "message"), pl.String),
+            **dict.fromkeys(("started", "time", CAUSE), pl.Int64),
+        }
+        columns = (
+            pl.Series(name, list(map(attrgetter(name), alerts)), kind) for name, kind in types.items()
+        )
+        return pl.DataFrame(
+            [self.calendar.labels(c) if c.name in ("started", "time") else c for c in columns]
+        )
+
+    def _word(self, alerts: Sequence[Alert], events: Sequence[Event], recipe: Recipe) -> None:
+        positions = [alert.started for alert in alerts] + [alert.time for alert in alerts]
+        texts = iso_text(self.calendar.labels(pl.Series(positions, dtype=pl.Int64))).to_list()
+        times = texts[len(alerts) :]
+        for alert, event, started, time in zip(alerts, events, texts, times, strict=False):
+            if event.change == _REOPENED:
+                alert.message = (
+                    f"{alert.series}: corrected data shows that the {alert.detector} episode that "
+                    f"began {started} had not ended by {time}."
+                )
+                continue
+            episode = Episode(
+                *(Change(event.change), alert.series, started, time, _age(event)),
+                *(event.value, event.expected, event.score, event.threshold, event.details),
+            )
+            alert.message = recipe.posts[event.watch].detector.message(episode, recipe.context)
+
+
+def _age(event: Event) -> int:
+    return int(event.age) if 0 <= event.age < 2**31 else 0
+
+
+def _first_period(event: Event) -> int:
+    return event.period - _age(event)
+
+
+def _finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None

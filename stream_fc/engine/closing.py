@@ -1,0 +1,111 @@
+"""When periods close: as events pass them, or as the wall clock does."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from stream_fc.engine.group import CHUNK, Group
+from stream_fc.engine.plan import Plan
+from stream_fc.engine.rows import Refusals, Rows, reason_for
+from stream_fc.errors import InputError
+from stream_fc.limits import MAX_GAP
+from stream_fc.timeline.aggregation import Aggregator
+from stream_fc.timeline.clock import Action, Clock
+from stream_fc.timeline.durations import Duration
+
+
+class Closing:
+    """Gives the rows of periods as they close. `aggregator` is there if rows are events."""
+
+    def __init__(self, plan: Plan) -> None:
+        given = plan.settings.input
+        self._calendar, self._revise, self._regressors = plan.calendar, plan.revise, given.regressor
+        self._grace = Duration.parse(given.grace)
+        if self._grace.count and bool(self._grace.unit) != bool(plan.calendar.every.unit):
+            cure = "give it a unit, as in 30s or 2d" if plan.calendar.every.unit else "drop its unit"
+            raise InputError(f"grace: {given.grace} does not suit these periods; {cure}")
+        self.aggregator = (
+            Aggregator(given.aggregate, plan.calendar.step, plan.revise, len(given.regressor))
+            if given.aggregate
+            else None
+        )
+
+    def gather(
+        self, aggregator: Aggregator, rows: Rows, times: pl.Series
+    ) -> Iterator[tuple[Rows, Refusals]]:
+        """The periods that these events close or change, and the events refused."""
+        calendar = self._calendar
+        starts = calendar.period_starts(times)
+        passed = calendar.period_starts(self._less_grace(times)) if self._grace.count else starts
+        values = np.ones(len(rows)) if aggregator.how == "count" else rows.values
+        events = zip(
+            rows.causes.tolist(),
+            rows.series.cast(pl.String).to_list(),
+            starts.to_list(),
+            calendar.instants(times).to_list(),
+            (passed // calendar.step - 1).to_list(),
+            values.tolist(),
+            *rows.regressors.T.tolist(),
+            strict=True,
+        )
+        more = True
+        while more:
+            more = aggregator.take(events, CHUNK)
+            refused, aggregator.refused = aggregator.refused, []
+            yield (
+                self._ready(aggregator),
+                [
+                    (np.array([row for row, why in refused if why is action]), self._reason(action))
+                    for action in {why for _, why in refused}
+                ],
+            )
+
+    def by_clock(self, aggregator: Aggregator, now: datetime) -> Rows:
+        if aggregator.latest is not None and self._calendar.kind != "numbered":
+            start = self._calendar.period_starts(self._less_grace(pl.Series([now])))[0]
+            due = start // self._calendar.step - 1
+            # Events from long ago are not followed by empty periods up to today.
+            aggregator.close(due if due - aggregator.latest <= MAX_GAP else aggregator.latest)
+        return self._ready(aggregator)
+
+    def at_end(self, aggregator: Aggregator) -> Rows:
+        if aggregator.latest is not None:
+            aggregator.close(aggregator.latest)
+        return self._ready(aggregator)
+
+    def overdue(self, group: Group, now: datetime) -> Rows:
+        """A missing value for each series whose next period has ended without one."""
+        step, slots = self._calendar.step, group.begun()
+        clocks = group.table.clocks[slots]
+        phases = clocks[:, Clock.PHASE].astype(np.int64)
+        due = (self._calendar.positions(self._less_grace(pl.Series([now])))[0] - phases) // step - 1
+        late = (due > clocks[:, Clock.LAST]) & (due <= clocks[:, Clock.HEARD] + MAX_GAP)
+        positions = due * step + clocks[:, Clock.OFFSET].astype(np.int64)
+        count = int(late.sum())
+        blanks = np.full((count, 1 + len(self._regressors)), np.nan)
+        return _rows(group.named(slots[late]), positions[late], blanks)
+
+    def _reason(self, action: Action) -> str:
+        return reason_for(action, self._revise)
+
+    def _less_grace(self, times: pl.Series) -> pl.Series:
+        if not self._grace.unit:
+            return times - self._grace.count if self._grace.count else times
+        if times.dtype == pl.Date:
+            times = times.cast(pl.Datetime("us"))
+        if self._grace.unit in ("mo", "q", "y"):
+            return self._calendar.local_times(times).dt.offset_by(f"-{self._grace}")
+        return times - timedelta(seconds=self._grace.seconds)
+
+    def _ready(self, aggregator: Aggregator) -> Rows:
+        ready, aggregator.ready = aggregator.ready, []
+        numbers = np.array([row[2:] for row in ready]).reshape(-1, 1 + len(self._regressors))
+        names = pl.Series("series", [row[0] for row in ready], pl.String)
+        return _rows(names, np.array([row[1] for row in ready], np.int64), numbers)
+
+
+def _rows(series: pl.Series, positions: NDArray[np.int64], numbers: NDArray[np.float64]) -> Rows:
+    return Rows(series, positions, numbers[:, 0].copy(), numbers[:, 1:].copy(), np.arange(len(series)))

@@ -1,0 +1,258 @@
+"""The engine: observations and the current time go in, records come out."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from stream_fc.engine import inspection, views
+from stream_fc.engine.alerts import Alert, AlertBook
+from stream_fc.engine.checkpoint import Checkpointer
+from stream_fc.engine.closing import Closing
+from stream_fc.engine.frames import CAUSE, score_table
+from stream_fc.engine.group import Piece
+from stream_fc.engine.merging import merged
+from stream_fc.engine.plan import Plan
+from stream_fc.engine.roster import REFUSAL, REFUSED
+from stream_fc.engine.rows import Refusals, Rows, reject_table, require_columns, screen
+from stream_fc.errors import InputError
+from stream_fc.options import Settings
+from stream_fc.records import Records
+from stream_fc.timeline.calendar import Calendar
+from stream_fc.timeline.clock import Clock
+
+
+class Engine:
+    """Forecasts and watches any number of series. It reads no clock, and is not thread-safe.
+
+    >>> engine = Engine(every=1, model="ses(alpha=0.5)")
+    >>> _ = engine.observe("beds", 1, 10.0)
+    >>> engine.observe("beds", 2, 14.0).scores["error"].to_list()
+    [4.0]
+
+    `options` are those of `stream-fc replay`. A `live` engine can revise its latest periods, and
+    forecasts from every origin. A `saved` one can revise too, and gives its `changes`.
+    """
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        /,
+        *,
+        calendar: Calendar | None = None,
+        live: bool = False,
+        saved: bool = False,
+        **options: Any,
+    ) -> None:
+        self.settings = settings or Settings.checked({})
+        if options:
+            self.settings = self.settings.updated(**options)
+        self._plan = Plan.of(self.settings, calendar, live, saved)
+        self.calendar, self.context = self._plan.calendar, self._plan.context
+        self.empty = Records.empty(self.calendar.time_type, self.context.levels)
+        self.tally: Counter[str] = Counter()
+        self._roster = self._plan.roster()
+        self._closing = Closing(self._plan)
+        self._book = AlertBook(self.calendar, saved)
+        self._checkpointer = Checkpointer(
+            self._plan, self._roster, self._closing.aggregator, self._book
+        )
+        self._unsaid: list[Alert] = []
+        self._last_advance: int | None = None
+
+    def __len__(self) -> int:
+        return len(self._roster.places)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._roster.places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._roster.places)
+
+    def observe(
+        self, series: str, time: date | int, value: float | None, **regressors: float | None
+    ) -> Records:
+        """Take one observation."""
+        row = {"series": series, "time": time, "value": value, **regressors}
+        return self.process(pl.DataFrame({name: [field] for name, field in row.items()}))
+
+    def process(self, observations: pl.DataFrame, now: datetime | None = None) -> Records:
+        """Take rows of `series`, `time`, `value` and any regressors, as arriving in that order.
+
+        Given `now`, rows dated in the future are rejected.
+        """
+        return Records.concat(list(self.stream(observations, now)) or [self.empty])
+
+    def stream(self, observations: pl.DataFrame, now: datetime | None = None) -> Iterator[Records]:
+        """As `process`, in chunks of bounded size. Use all of them before calling anything else."""
+        yield from self._say_unsaid()
+        require_columns(observations, self.context.regressors)
+        if observations.is_empty():
+            return
+        rows = self._rows(observations)
+        refusals = screen(observations, rows, self.calendar, now)
+        rows = rows.without(refusals)
+        if (aggregator := self._closing.aggregator) is None:
+            yield from self._run(rows, self.tally, observations, refusals)
+            return
+        rows, refused = self._enrolled(rows)
+        refusals += refused
+        late = aggregator.late
+        times = observations["time"].gather(rows.causes)
+        self.tally["used"] += len(rows)
+        for periods, refused in self._closing.gather(aggregator, rows, times):
+            self.tally["used"] -= sum(len(causes) for causes, _ in refused)
+            refusals += refused
+            yield from self._run_closed(periods)
+        self.tally.update(used=late - aggregator.late, late=aggregator.late - late)
+        if refusals:
+            yield self._records(Piece({}, refusals, np.inf), observations)
+
+    def stream_periods(self, periods: pl.DataFrame) -> Iterator[Records]:
+        """As `stream`, but each row is its period's whole value even if `aggregate` is set."""
+        yield from self._say_unsaid()
+        yield from self._run(self._rows(periods), self.tally, periods, [])
+
+    def advance(self, now: datetime) -> Iterator[Records]:
+        """Let the wall clock close periods. Call it only when a live source has caught up."""
+        yield from self._say_unsaid()
+        if self._last_advance == int(now.timestamp()):
+            return
+        self._last_advance = int(now.timestamp())
+        if self._closing.aggregator is not None:
+            yield from self._run_closed(self._closing.by_clock(self._closing.aggregator, now))
+        elif self.calendar.kind != "numbered":
+            for group in self._roster.groups:
+                if any(post.detector.needs_clock for post in group.recipe.posts):
+                    yield from self._run_closed(self._closing.overdue(group, now))
+
+    def finish(self) -> Iterator[Records]:
+        """The input has ended: close the periods still gathering events."""
+        yield from self._say_unsaid()
+        if self._closing.aggregator is not None:
+            yield from self._run_closed(self._closing.at_end(self._closing.aggregator))
+
+    def forecasts(
+        self, series: Iterable[str] | None = None, ahead: pl.DataFrame | None = None
+    ) -> pl.DataFrame:
+        """Forecasts from the last origin. `ahead` has observations that give future regressors."""
+        future = None if ahead is None else self._rows(ahead)
+        chosen = self._roster.select(series)
+        return pl.concat([views.forecasts(group, slots, future) for group, slots in chosen])
+
+    def overview(self, series: Iterable[str] | None = None) -> pl.DataFrame:
+        """A row for each series: where it stands, and its running accuracy."""
+        chosen = self._roster.select(series)
+        return pl.concat([views.overview(*each, self._book.firing) for each in chosen])
+
+    def describe(self, name: str) -> dict[str, Any]:
+        """A series' row of the overview, with its model's own description."""
+        group, slot = self._roster.find(name)
+        standing = self.overview([name]).to_dicts()
+        if not standing:
+            return {"series": name, "status": "warming"}
+        detectors = [post.spec for post in group.recipe.posts]
+        return {**inspection.describe_model(group.table, slot), **standing[0], "detectors": detectors}
+
+    def recent(self, name: str) -> pl.DataFrame:
+        """The scores of the latest periods, as far as they are kept for revision."""
+        group, slot = self._roster.find(name)
+        if np.isnan(group.table.clocks[slot, Clock.LAST]):
+            return self.empty.scores
+        sheet = inspection.recent_scores(group.table, slot)
+        return score_table(sheet, group.recipe, pl.Series([name])).drop(CAUSE)
+
+    def firing(self) -> pl.DataFrame:
+        """The latest alert of each episode still open."""
+        alerts = [alert for each in self._book.firing.values() for alert in each.values()]
+        return self._book.table(alerts).drop(CAUSE)
+
+    def idle(self, before: datetime) -> list[str]:
+        """The series that have had no value in any period that ends after `before`."""
+        if self.calendar.kind == "numbered":
+            return []
+        period = self.calendar.positions(pl.Series([before]))[0] // self.calendar.step - 1
+        if (aggregator := self._closing.aggregator) is not None:
+            return [name for name, periods in aggregator.series.items() if max(periods) < period]
+        return [
+            group.names[slot]
+            for group in self._roster.groups
+            for slot in np.flatnonzero(group.table.clocks[:, Clock.HEARD] < period)
+        ]
+
+    def forget(self, names: Iterable[str]) -> Records:
+        """Drop these series, and resolve their alerts."""
+        ended = []
+        for name in names:
+            group, slot = self._roster.find(name)
+            if name in self._book.firing:
+                time = int(group.last_positions(np.array([slot]))[0])
+                ended += self._book.end(name, time, "the series is no longer followed")
+            self._checkpointer.forget(name)
+        return self._alerts(ended)
+
+    def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
+        """The checkpoint's entries that have changed since the last call; None deletes one."""
+        if not self._plan.saved:
+            raise InputError("only an engine made with saved=True has a checkpoint")
+        # State is not saved ahead of the alerts that it caused.
+        return iter(()) if self._unsaid else self._checkpointer.changes()
+
+    def restore(self, entries: Iterable[tuple[bytes, bytes]]) -> list[str]:
+        """Load a checkpoint, and say what a changed configuration did to it."""
+        if len(self) or not self._plan.saved:
+            raise InputError("only a new engine made with saved=True can be restored")
+        notes, self._unsaid = self._checkpointer.restore(entries)
+        return notes
+
+    def _rows(self, observations: pl.DataFrame) -> Rows:
+        times = observations["time"]
+        if times.dtype == pl.Null:
+            times = times.cast(self.calendar.time_type)
+        return Rows.of(observations, self.calendar.positions(times), self.context.regressors)
+
+    def _enrolled(self, rows: Rows) -> tuple[Rows, Refusals]:
+        refused = rows.causes[self._roster.enrol_column(rows.series) == REFUSED]
+        refusals = [(refused, REFUSAL)] if refused.size else []
+        return rows.without(refusals), refusals
+
+    def _run_closed(self, periods: Rows) -> Iterator[Records]:
+        """Run periods that the engine closed itself, and which therefore are not input rows."""
+        tally: Counter[str] = Counter()
+        yield from self._run(periods, tally, None, [])
+        self.tally.update({name: tally[name] for name in ("decreases", "fits", "failed_fits")})
+
+    def _run(
+        self, rows: Rows, tally: Counter[str], observations: pl.DataFrame | None, refusals: Refusals
+    ) -> Iterator[Records]:
+        places = self._roster.enrol_column(rows.series)
+        if (refused := places == REFUSED).any():
+            refusals = [*refusals, (rows.causes[refused], REFUSAL)]
+            rows, places = rows[np.flatnonzero(~refused)], places[~refused]
+        groups = self._roster.groups
+        runs = [iter([Piece({}, refusals, np.inf)])] if refusals else []
+        for number, group in enumerate(groups):
+            own = np.flatnonzero(places % len(groups) == number) if len(groups) > 1 else slice(None)
+            slots = places[own] // len(groups) if len(groups) > 1 else places
+            runs.append(group.run(rows[own], slots, observations is None, self._book, tally))
+        for piece in merged(runs):
+            yield self._records(piece, observations)
+
+    def _records(self, piece: Piece, observations: pl.DataFrame | None) -> Records:
+        tables = dict(piece.tables)
+        if piece.refusals and observations is not None:
+            tables["rejects"] = reject_table(observations, piece.refusals)
+            self.tally["rejected"] += tables["rejects"].height
+        found = {stream: table.drop(CAUSE) for stream, table in tables.items()}
+        return Records(**dict(self.empty.items()) | found)
+
+    def _alerts(self, alerts: list[Alert]) -> Records:
+        return self._records(Piece({"alerts": self._book.table(alerts)}, [], np.inf), None)
+
+    def _say_unsaid(self) -> Iterator[Records]:
+        if self._unsaid:
+            alerts, self._unsaid = self._unsaid, []
+            yield self._alerts(alerts)

@@ -1,0 +1,38 @@
+"""Puts the records of several groups back in the order of the rows that caused them."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from stream_fc.engine.frames import CAUSE
+from stream_fc.engine.group import Piece
+from stream_fc.engine.rows import Refusals
+
+
+def merged(runs: Sequence[Iterator[Piece]]) -> Iterator[Piece]:
+    """Holds back at most one piece of each run."""
+    if len(runs) == 1:
+        yield from runs[0]
+        return
+    reached = [-math.inf] * len(runs)
+    held: dict[str, pl.DataFrame] = {}
+    refusals: Refusals = []
+    while (until := min(reached)) < math.inf:
+        slowest = reached.index(until)
+        piece = next(runs[slowest], Piece({}, [], math.inf))
+        reached[slowest] = piece.until
+        refusals += piece.refusals
+        for stream, table in piece.tables.items():
+            held[stream] = pl.concat([held[stream], table]) if stream in held else table
+        if min(reached) == until:
+            continue
+        until = min(reached)
+        ready = {}
+        for stream, table in held.items():
+            due = table[CAUSE] < until
+            ready[stream] = table.filter(due).sort(CAUSE, maintain_order=True)
+            held[stream] = table.filter(~due)
+        said = [(causes[causes < until], reason) for causes, reason in refusals]
+        refusals = [(causes[causes >= until], reason) for causes, reason in refusals]
+        yield Piece(ready, [each for each in said if each[0].size], until)
