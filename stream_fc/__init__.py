@@ -7,9 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from stream_fc.engine.engine import Engine as Engine
+    from stream_fc.records import Records as Records
     from stream_fc.errors import InputError as InputError
 
 _MODULES = {
+    "Engine": "engine.engine",
+    "Records": "records",
     "InputError": "errors",
 }
 

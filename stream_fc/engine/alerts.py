@@ -96,7 +96,9 @@ class AlertBook:
         self.firing: dict[str, dict[str, Alert]] = {}
         self.changed: set[str] | None = set() if saved else None
 
-    def announce(self, events: Sequence[Event], names: Sequence[str], recipe: Recipe) -> list[Alert]:
+    def announce(
+        self, events: Sequence[Event], names: Sequence[str], recipe: Recipe
+    ) -> list[Alert]:
         """The alerts for events in order, each of the series named beside it."""
         step = self.calendar.step
         alerts = []
@@ -104,7 +106,9 @@ class AlertBook:
             time = event.period * step + int(event.offset)
             if event.change == Change.NONE:
                 cause = "the series starts afresh after too long a gap"
-                alerts += [replace(each, cause=event.cause) for each in self.end(series, time, cause)]
+                alerts += [
+                    replace(each, cause=event.cause) for each in self.end(series, time, cause)
+                ]
                 continue
             label = recipe.posts[event.watch].label
             first = _first_period(event)
@@ -118,7 +122,7 @@ class AlertBook:
                     "firing" if event.change == _REOPENED else _STATES[Change(event.change)],
                     known.started if known else first * step + int(event.offset),
                     time,
-                    *map(_finite, (event.value, event.expected, event.score, event.threshold)),
+                    _finite(event.value), _finite(event.expected), _finite(event.score), _finite(event.threshold),
                     "",
                     event.cause,
                 )
@@ -160,7 +164,8 @@ class AlertBook:
             **dict.fromkeys(("started", "time", CAUSE), pl.Int64),
         }
         columns = (
-            pl.Series(name, list(map(attrgetter(name), alerts)), kind) for name, kind in types.items()
+            pl.Series(name, list(map(attrgetter(name), alerts)), kind)
+            for name, kind in types.items()
         )
         return pl.DataFrame(
             [self.calendar.labels(c) if c.name in ("started", "time") else c for c in columns]

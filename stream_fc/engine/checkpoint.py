@@ -169,7 +169,9 @@ class Checkpointer:
         furthest = 2 * self._plan.calendar.furthest_position
         for name, payload in payloads.items():
             alerts = _decoded(payload, list[Alert])
-            if any(max(abs(each.started), abs(each.time), each.cause) > furthest for each in alerts):
+            if any(
+                max(abs(each.started), abs(each.time), each.cause) > furthest for each in alerts
+            ):
                 raise damaged(f"the alerts of {name!r} are out of range")
             self._book.firing[name] = {alert.id: alert for alert in alerts}
 

@@ -25,7 +25,9 @@ class Closing:
         self._calendar, self._revise, self._regressors = plan.calendar, plan.revise, given.regressor
         self._grace = Duration.parse(given.grace)
         if self._grace.count and bool(self._grace.unit) != bool(plan.calendar.every.unit):
-            cure = "give it a unit, as in 30s or 2d" if plan.calendar.every.unit else "drop its unit"
+            cure = (
+                "give it a unit, as in 30s or 2d" if plan.calendar.every.unit else "drop its unit"
+            )
             raise InputError(f"grace: {given.grace} does not suit these periods; {cure}")
         self.aggregator = (
             Aggregator(given.aggregate, plan.calendar.step, plan.revise, len(given.regressor))
@@ -108,4 +110,6 @@ class Closing:
 
 
 def _rows(series: pl.Series, positions: NDArray[np.int64], numbers: NDArray[np.float64]) -> Rows:
-    return Rows(series, positions, numbers[:, 0].copy(), numbers[:, 1:].copy(), np.arange(len(series)))
+    return Rows(
+        series, positions, numbers[:, 0].copy(), numbers[:, 1:].copy(), np.arange(len(series))
+    )

@@ -53,7 +53,6 @@ class Desk:
 
     def note(self, watch: cython.Py_ssize_t) -> None:
         """Note the verdict of the detector numbered `watch`."""
-        index: cython.Py_ssize_t
         self.noted = True
         with cython.gil:
             self.events.append(

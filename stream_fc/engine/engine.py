@@ -155,7 +155,11 @@ class Engine:
         if not standing:
             return {"series": name, "status": "warming"}
         detectors = [post.spec for post in group.recipe.posts]
-        return {**inspection.describe_model(group.table, slot), **standing[0], "detectors": detectors}
+        return {
+            **inspection.describe_model(group.table, slot),
+            **standing[0],
+            "detectors": detectors,
+        }
 
     def recent(self, name: str) -> pl.DataFrame:
         """The scores of the latest periods, as far as they are kept for revision."""

@@ -82,7 +82,12 @@ class Group:
         return positions
 
     def run(
-        self, rows: Rows, slots: NDArray[np.int64], trusted: bool, book: AlertBook, tally: Counter[str]
+        self,
+        rows: Rows,
+        slots: NDArray[np.int64],
+        trusted: bool,
+        book: AlertBook,
+        tally: Counter[str],
     ) -> Iterator[Piece]:
         budget = max(1, CHUNK // (self.recipe.context.horizon if self.every_origin else 1))
         while len(rows):
@@ -134,7 +139,9 @@ class Group:
         events = [
             # No change of a detector's, but the end of whatever was firing.
             Event(row, 0, Change.NONE, int(plan.periods[row]), plan.offsets[row], 0, 0, 0, 0, 0, [])
-            for row in np.flatnonzero(plan.actions[: plan.size * restarts] == Action.RESTART).tolist()
+            for row in np.flatnonzero(
+                plan.actions[: plan.size * restarts] == Action.RESTART
+            ).tolist()
         ]
         for chunk in chunks:
             events += net_changes(chunk.before.events, chunk.desk.events)

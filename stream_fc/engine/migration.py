@@ -97,8 +97,8 @@ class Move:
         new.anchors[slot] = self.fresh
         notes = self.notes if "model" in self.kept else [self._rebuild(old_slot, slot), *self.notes]
         for part in self.kept:
-            was = old.anchors[old_slot, self.source.recipe.parts[part]]
-            new.anchors[slot, self.target.recipe.parts[part]] = was
+            numbers = old.anchors[old_slot, self.source.recipe.parts[part]]
+            new.anchors[slot, self.target.recipe.parts[part]] = numbers
         new.marks[slot] = (Mark.STALE | Mark.CHANGED | Mark.ANCHOR_CHANGED).value
         return notes
 
@@ -146,7 +146,9 @@ def _episode_changes(name: str, group: Group, slot: int, book: AlertBook) -> lis
     time = last * step + int(group.table.clocks[slot, Clock.OFFSET])
     firing = {
         episode_id(name, post.label, last - int(age)): (post.label, time - int(age) * step)
-        for post, age in zip(group.recipe.posts, inspection.firing_ages(group.table, slot), strict=True)
+        for post, age in zip(
+            group.recipe.posts, inspection.firing_ages(group.table, slot), strict=True
+        )
         if math.isfinite(age) and 0 <= age < 2**31
     }
     alerts = book.end(name, time, "the configuration changed", keep=firing)
@@ -154,7 +156,9 @@ def _episode_changes(name: str, group: Group, slot: int, book: AlertBook) -> lis
         if identity not in book.firing.get(name, {}):
             message = f"{name}: {label} fires on the latest periods under the new configuration."
             alerts.append(
-                Alert(identity, name, label, "firing", started, time, None, None, None, None, message)
+                Alert(
+                    identity, name, label, "firing", started, time, None, None, None, None, message
+                )
             )
             book.enter(alerts[-1])
     return alerts

@@ -63,7 +63,9 @@ def unpack(
             _require(group, block, (lengths >= 1) & (sizes == fixed + lengths * table.entry_width))
             _require(group, block, _is_sound(group, clocks, journals))
         table.clocks[block], table.journals[block] = clocks, journals
-        table.anchors[block] = rows[:, len(Clock) : fixed] if inline else _anchors(group, block, anchors)
+        table.anchors[block] = (
+            rows[:, len(Clock) : fixed] if inline else _anchors(group, block, anchors)
+        )
         table.marks[block] = Mark.STALE.value
 
 

@@ -99,7 +99,7 @@ class Pipeline:
         self.clock_offsets: Steps | None = recipe.clock_offsets
         self.gaps_are_real = recipe.gaps_are_real
         self.smoothing = SMOOTHING
-        self.width = recipe.width
+        self.width = int(recipe.width)
         self.accuracy_at = recipe.parts["accuracy"].start
         self.shaping_at = recipe.parts["total"].start
         self.carried_at = recipe.parts["regressors"].start

@@ -67,7 +67,8 @@ class Plan:
     def roster(self) -> Roster:
         rules = [*self.settings.series, SeriesRule.checked({"match": "*"})]
         recipes = [
-            Recipe(self.settings, rule, self.calendar, self.context, self.holidays) for rule in rules
+            Recipe(self.settings, rule, self.calendar, self.context, self.holidays)
+            for rule in rules
         ]
         groups = [Group(recipe, self.revise, self.saved, self.every_origin) for recipe in recipes]
         return Roster([rule.match for rule in rules], groups)

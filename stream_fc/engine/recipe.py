@@ -74,7 +74,9 @@ class Recipe:
         # No events in a period is an observation of zero, not a guess at one.
         self.gaps_are_real = totals and self.gaps == "zero"
         if self.gaps == "same_season" and not context.seasons:
-            raise InputError("gaps: same_season needs a season, and these periods have none: set it")
+            raise InputError(
+                "gaps: same_season needs a season, and these periods have none: set it"
+            )
         season = round(context.seasons[0]) if self.gaps == "same_season" else 0
         self.cumulative = settings.input.cumulative
         self.shaping = Shaping(self.gaps, self.cumulative, season)
@@ -130,7 +132,12 @@ class Recipe:
             always = mode != "sometimes"
             posts.append(
                 Post(
-                    label, str(spec), detector, watch, on_counts or always, on_measurements or always
+                    label,
+                    str(spec),
+                    detector,
+                    watch,
+                    on_counts or always,
+                    on_measurements or always,
                 )
             )
         return posts

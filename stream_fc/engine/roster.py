@@ -61,7 +61,7 @@ class Roster:
         return np.array(places, np.int64)
 
     def enrol_column(self, series: pl.Series) -> NDArray[np.int64]:
-        """As `enrol`, but a column of categories costs a look-up for each new name, not each row."""
+        """As `enrol`, but a column of categories costs a look-up a new name, not a row."""
         if not isinstance(series.dtype, pl.Categorical | pl.Enum):
             return self.enrol(series.cast(pl.String).to_list())
         codes = series.to_physical().to_numpy()
@@ -70,7 +70,7 @@ class Roster:
             table = table[:0]
         if (short := int(codes.max(initial=0)) + 1 - len(table)) > 0:
             table = np.concatenate([table, np.full(short, _UNSEEN)])
-        places = table[codes]
+        places: NDArray[np.int64] = table[codes]
         if (unseen := np.flatnonzero(places == _UNSEEN)).size:
             firsts = np.sort(unseen[np.unique(codes[unseen], return_index=True)[1]])
             table[codes[firsts]] = self.enrol(series.gather(firsts).to_list())

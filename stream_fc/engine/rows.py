@@ -49,8 +49,7 @@ class Rows:
         return len(self.values)
 
     def __getitem__(self, chosen: slice | NDArray[np.intp]) -> "Rows":
-        arrays = (self.positions, self.values, self.regressors, self.causes)
-        return Rows(self.series[chosen], *(array[chosen] for array in arrays))
+        return Rows(self.series[chosen], self.positions[chosen], self.values[chosen], self.regressors[chosen], self.causes[chosen])
 
     def without(self, refusals: Refusals) -> "Rows":
         if not refusals:
@@ -114,7 +113,9 @@ def reject_table(table: pl.DataFrame, refusals: Refusals) -> pl.DataFrame:
             pl.col("value").cast(pl.String).fill_null(""),
         )
         defaults = {"source": pl.lit("observations"), "position": pl.lit(None), "raw": read}
-        fields = {name: pl.col(name) if name in rows.columns else defaults[name] for name in defaults}
+        fields = {
+            name: pl.col(name) if name in rows.columns else defaults[name] for name in defaults
+        }
         rows = rows.with_columns(**fields, reason=pl.lit(reason)).select(*REJECTS).cast(REJECTS)
         parts.append(rows.with_columns(pl.Series(CAUSE, causes, pl.Int64)))
     return pl.concat(parts).sort(CAUSE)

@@ -25,7 +25,9 @@ def overview(group: Group, slots: NDArray[np.int64], firing: Iterable[str]) -> p
             [
                 names,
                 group.recipe.calendar.labels(pl.Series("time", group.last_positions(slots))),
-                pl.Series("status", ["ok", "warming"], STATUS).gather((needed > 0).astype(np.uint32)),
+                pl.Series("status", ["ok", "warming"], STATUS).gather(
+                    (needed > 0).astype(np.uint32)
+                ),
                 pl.Series("needed", needed),
                 pl.Series("observations", sums[Accuracy.OBSERVATIONS].astype(np.int64)),
                 floats("tracking_signal", signal),

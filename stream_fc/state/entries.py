@@ -1,4 +1,4 @@
-"""The entries of a checkpoint: a kind and a series as the key, and checksummed bytes as the value."""
+"""The entries of a checkpoint: a kind and a series as key, and checksummed bytes as value."""
 
 from enum import Enum
 from zlib import crc32

@@ -17,5 +17,4 @@ cdef class Admission:
         self, Py_ssize_t index, double* clock, long long position, double value
     ) noexcept nogil
 
-cdef inline long long floor_divide(long long number, long long by) noexcept nogil:
-    return number // by - (number % by < 0)
+cdef long long floor_divide(long long number, long long by) noexcept nogil

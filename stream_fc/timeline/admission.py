@@ -1,6 +1,6 @@
 """Places arriving rows on their series' grid, and decides what each calls for."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cython
 import numpy as np
@@ -9,11 +9,6 @@ from cython.cimports.stream_fc.memory import doubles, flags, integers
 
 from stream_fc.limits import MAX_GAP
 from stream_fc.timeline.clock import Action, Clock
-
-if TYPE_CHECKING:
-
-    def floor_divide(number: int, by: int) -> int: ...
-
 
 PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, HEARD = map(int, Clock)
 CLOCK_WIDTH = len(Clock)
@@ -101,3 +96,8 @@ class Admission:
         if not isnan(value):
             clock[HEARD] = period
         return cython.cast(cython.longlong, ahead)
+
+
+def floor_divide(number: cython.longlong, by: cython.longlong) -> cython.longlong:
+    """Division rounded down, where C's rounds towards zero."""
+    return number // by - (number % by < 0)

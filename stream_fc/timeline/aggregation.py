@@ -16,7 +16,7 @@ PeriodValue = tuple[Any, ...]
 @cython.final
 @cython.cclass
 class Tally:
-    """Numbers gathered in one period. The sum has twice a double's digits, so order is no matter."""
+    """Numbers gathered in one period. The sum has double the digits, so order is no matter."""
 
     count: cython.double
     total: cython.double
