@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stream_fc.engine.engine import Engine as Engine
-    from stream_fc.records import Records as Records
     from stream_fc.errors import InputError as InputError
+    from stream_fc.records import Records as Records
 
 _MODULES = {
     "Engine": "engine.engine",

@@ -122,7 +122,10 @@ class AlertBook:
                     "firing" if event.change == _REOPENED else _STATES[Change(event.change)],
                     known.started if known else first * step + int(event.offset),
                     time,
-                    _finite(event.value), _finite(event.expected), _finite(event.score), _finite(event.threshold),
+                    _finite(event.value),
+                    _finite(event.expected),
+                    _finite(event.score),
+                    _finite(event.threshold),
                     "",
                     event.cause,
                 )

@@ -184,7 +184,10 @@ class Chunk:
             new_score: cython.bint = True
             new_forecast: cython.bint = True
             if period >= began:
-                self.run_before(period, phase, self.before.entry if period == own else entry)
+                was: cython.p_double = self.before.entry if period == own else entry
+                self.pipeline.run(self.before.row, period, phase, was, self.before)
+                if self.before.noted:
+                    self.before.mark_corrected(self.desk.result[VALUE], self.desk.result[EXPECTED])
                 size: cython.Py_ssize_t = EXPECTED + self.sheet.columns
                 new_score = differ(self.desk.result, self.before.result, size)
                 if forecasting:
@@ -198,21 +201,6 @@ class Chunk:
                 self.sheet.put_score(line, self.desk)
             if new_forecast and self.every_origin:
                 self.sheet.put_forecast(line, self.desk)
-
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def run_before(
-        self, period: cython.longlong, phase: cython.longlong, entry: cython.p_double
-    ) -> cython.void:
-        self.pipeline.run(self.before.row, period, phase, entry, self.before)
-        if self.before.noted:
-            self.before.noted = False
-            with cython.gil:
-                for event in self.before.events[::-1]:
-                    if event.corrected is not None:
-                        break
-                    event.corrected = (self.desk.result[VALUE], self.desk.result[EXPECTED])
 
     @cython.cfunc
     @cython.nogil

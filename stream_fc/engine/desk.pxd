@@ -22,4 +22,5 @@ cdef class Desk:
     cdef readonly long long repeated, corrected, late, decreases
     cdef readonly double fits, failed_fits
 
-    cdef void note(self, Py_ssize_t watch) noexcept nogil
+    cdef void note(self, Py_ssize_t watch) noexcept with gil
+    cdef void mark_corrected(self, double value, double expected) noexcept with gil

@@ -54,19 +54,27 @@ class Desk:
     def note(self, watch: cython.Py_ssize_t) -> None:
         """Note the verdict of the detector numbered `watch`."""
         self.noted = True
-        with cython.gil:
-            self.events.append(
-                Event(
-                    self.cause,
-                    watch,
-                    self.verdict.change,
-                    self.period,
-                    self.offset,
-                    self.verdict.age,
-                    self.evidence.value,
-                    self.evidence.expected,
-                    self.verdict.score,
-                    self.verdict.threshold,
-                    [self.verdict.details[index] for index in range(DETAILS)],
-                )
+        verdict = self.verdict
+        self.events.append(
+            Event(
+                self.cause,
+                watch,
+                verdict.change,
+                self.period,
+                self.offset,
+                verdict.age,
+                self.evidence.value,
+                self.evidence.expected,
+                verdict.score,
+                verdict.threshold,
+                [verdict.details[index] for index in range(DETAILS)],
             )
+        )
+
+    def mark_corrected(self, value: cython.double, expected: cython.double) -> None:
+        """Put a period's corrected value and forecast on the events just noted for it."""
+        self.noted = False
+        for event in reversed(self.events):
+            if event.corrected is not None:
+                break
+            event.corrected = (value, expected)

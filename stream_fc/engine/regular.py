@@ -36,13 +36,15 @@ def regular_series(
         else:
             steps = calendar_input(wanted, calendar, holidays)
             starts = calendar.positions(table["time"]) // calendar.grain * calendar.grain
-            flags = [float(steps.any_within(start, start + calendar.step)) for start in starts]
+            flags = steps.in_periods(starts, calendar.step)
             table = table.with_columns(pl.Series(wanted.name, flags, pl.Float64))
     parts = table.partition_by("series", as_dict=True, include_key=False)
     return {str(name): part for (name,), part in parts.items()}
 
 
-def _periods(batches: Iterable[pl.DataFrame], settings: Settings, calendar: Calendar) -> pl.DataFrame:
+def _periods(
+    batches: Iterable[pl.DataFrame], settings: Settings, calendar: Calendar
+) -> pl.DataFrame:
     engine = Engine(settings, calendar=calendar)
     columns = ["series", "time", "value"]
     parts = [records.scores[columns] for batch in batches for records in engine.stream(batch)]

@@ -49,7 +49,13 @@ class Rows:
         return len(self.values)
 
     def __getitem__(self, chosen: slice | NDArray[np.intp]) -> "Rows":
-        return Rows(self.series[chosen], self.positions[chosen], self.values[chosen], self.regressors[chosen], self.causes[chosen])
+        return Rows(
+            self.series[chosen],
+            self.positions[chosen],
+            self.values[chosen],
+            self.regressors[chosen],
+            self.causes[chosen],
+        )
 
     def without(self, refusals: Refusals) -> "Rows":
         if not refusals:

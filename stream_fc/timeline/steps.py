@@ -1,6 +1,6 @@
 """A step function of position: holidays, interventions and the offset of the local clock."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import cython
 import numpy as np
@@ -34,3 +34,6 @@ class Steps:
         """For values that alternate between 0 and 1: whether any is 1 from `start` until `stop`."""
         index: cython.Py_ssize_t = self.passed(start)
         return self.values[index] != 0 or (index < self.count and self.starts[index] < stop)
+
+    def in_periods(self, starts: Iterable[int], length: int) -> list[float]:
+        return [float(self.any_within(start, start + length)) for start in starts]
