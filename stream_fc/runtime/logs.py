@@ -6,7 +6,10 @@ import re
 import sys
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from typing import Literal
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stream_fc.config import Config
 
 HIDDEN = "***"
 # Hiding anything shorter would garble ordinary words, and so give the secret away.
@@ -14,13 +17,11 @@ _SHORTEST_SECRET = 4
 _URL_PASSWORD = re.compile(r"(?<=://)[^/\s]+(?=@)")
 
 
-def start_logging(
-    format: Literal["text", "json"] = "text", level: str = "info", secrets: Iterable[str] = ()
-) -> None:
+def configure_logs(config: "Config") -> None:
     """Send this process's logs to stderr. Libraries are heard from `warning` up."""
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Lines(format == "json", secrets))
-    own = logging.getLevelNamesMapping()[level.upper()]
+    handler.setFormatter(_Lines(config.log.format == "json", config.secrets()))
+    own = logging.getLevelNamesMapping()[config.log.level.upper()]
     logging.basicConfig(handlers=[handler], level=max(own, logging.WARNING), force=True)
     logging.getLogger("stream_fc").setLevel(own)
     logging.captureWarnings(True)

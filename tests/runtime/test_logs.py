@@ -3,9 +3,15 @@ import logging
 
 import pytest
 
-from stream_fc.runtime.logs import start_logging
+from stream_fc.config import Config
+from stream_fc.runtime.logs import configure_logs
 
 log = logging.getLogger("stream_fc.test")
+
+
+def start_logging(format="text", level="info", secret=None):
+    table = {"log": {"format": format, "level": level}, "http": {"token": secret}}
+    configure_logs(Config.checked(table))
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +28,7 @@ def restore_logging():
 @pytest.mark.parametrize("format", ["text", "json"])
 def test_secrets_are_hidden_in_arguments_tracebacks_and_library_logs(format, capsys):
     secret = "hunter\\two"
-    start_logging(format, secrets=[secret])
+    start_logging(format, secret=secret)
     log.info("with %s and %r", secret, {"password": secret})
     log.error("failed", exc_info=ValueError(secret))
     logging.getLogger("kafka").warning("at https://me:hunter@3@127.0.0.1/x")
