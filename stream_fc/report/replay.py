@@ -94,11 +94,10 @@ def _charts(
     if not names:
         return []
     traced = [name for name in names if name in traces]
-    ledgers = traces.summary().filter(pl.col("series").is_in(traced))
-    share = _fair_share(ledgers["held"].to_list(), POINTS, POINTS_OF_ONE_SERIES)
+    share = _fair_share(traces.summary(traced)["held"].to_list(), POINTS, POINTS_OF_ONE_SERIES)
     for name in traced:
         traces.shrink(name, share)
-    thinned = dict(traces.summary().select("series", "thinned").iter_rows())
+    thinned = dict(traces.summary(traced).select("series", "thinned").iter_rows())
     scores = _split(_compact(traces.scores(traced)))
     forecasts = _split(_compact(engine.forecasts(names).drop("origin", "revision")))
     alerts = _split(with_iso_times(episodes.filter(pl.col("series").is_in(names))))

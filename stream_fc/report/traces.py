@@ -62,6 +62,8 @@ class Traces:
     def retain(self, names: Collection[str]) -> None:
         """Drop all other series, making room for new ones."""
         kept = {name: owner for name, owner in self._owners.items() if name in names}
+        if len(kept) == len(self._owners):
+            return
         self._lay_out(list(kept.values()), len(self._ledgers))
         self._owners = {name: owner for owner, name in enumerate(kept)}
         self._known = pl.Enum(list(kept))
@@ -89,18 +91,20 @@ class Traces:
             revised=marked["revised"],
         )
 
-    def summary(self) -> pl.DataFrame:
+    def summary(self, names: Sequence[str] | None = None) -> pl.DataFrame:
         """A row a series: its ledger, latest value, sparkline and each interval's coverage."""
-        ledgers = self._ledgers[: len(self._owners)]
+        names = list(self._owners) if names is None else [name for name in names if name in self]
+        owners = np.array([self._owners[name] for name in names], np.int64)
+        ledgers = self._ledgers[owners]
         shares = [f"coverage_{level}" for level in self._levels]
         back = ledgers[:, _HELD, None] - np.arange(SPARK_POINTS, 0, -1)
-        starts = np.arange(len(ledgers))[:, None] * self._capacity
+        starts = owners[:, None] * self._capacity
         values = self._arena[starts + np.maximum(back, 0), SLOTS.index("value")]
         values[back < 0] = np.nan
         table = pl.DataFrame(dict(zip([*LEDGER, *shares], ledgers.T, strict=True)))
         return table.with_columns(
             pl.col(shares) / pl.col("scored"),
-            series=pl.Series(list(self._owners), dtype=pl.String),
+            series=pl.Series(names, dtype=pl.String),
             value=pl.Series(values[:, -1]),
             sparkline=_sparklines(values),
         ).fill_nan(None)
