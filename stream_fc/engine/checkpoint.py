@@ -28,6 +28,7 @@ class Watermark(msgspec.Struct):
     latest: int | None
     stray: int | None
     offset: int
+    lost: list[tuple[int, int | None]]
 
 
 class Checkpointer:
@@ -122,7 +123,7 @@ class Checkpointer:
             self._header_is_saved = True
             yield self._header().entry()
         if (events := self._aggregator) is not None:
-            watermark = Watermark(events.closed, events.latest, events.stray, events.offset)
+            watermark = Watermark(events.closed, events.latest, events.stray, events.offset, events.lost)
             yield seal(Kind.WATERMARK.value, msgspec.json.encode(watermark))
 
     def _header(self) -> Header:
@@ -150,7 +151,7 @@ class Checkpointer:
         ):
             raise damaged("its watermark is out of range")
         aggregator.closed, aggregator.latest = mark.closed, mark.latest
-        aggregator.stray, aggregator.offset = mark.stray, mark.offset
+        aggregator.stray, aggregator.offset, aggregator.lost = mark.stray, mark.offset, mark.lost
         had, wanted = before.context.regressors, self._plan.context.regressors
         columns = [0, *(1 + had.index(name) if name in had else None for name in wanted)]
         width = 1 + TALLY_WIDTH * (1 + len(had))

@@ -3,7 +3,7 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import NAN, isfinite, isnan
+from cython.cimports.libc.math import INFINITY, NAN, isfinite, isnan
 from cython.cimports.stream_fc.engine.desk import EXPECTED, VALUE, Desk
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
 from cython.cimports.stream_fc.engine.sheet import Sheet
@@ -23,6 +23,7 @@ from cython.cimports.stream_fc.timeline.admission import (
     OFFSET,
     PHASE,
     RESTART,
+    RESUME,
     REVISE,
     START,
     Admission,
@@ -77,7 +78,7 @@ class Chunk:
         if action in (START, RESTART):
             self.restart(index, slot)
             self.advance(index, slot)
-        elif action == NEXT:
+        elif action in (NEXT, RESUME):
             self.advance(index, slot)
 
     @cython.cfunc
@@ -165,8 +166,8 @@ class Chunk:
         if not self.replace(index, self.table.entry(slot, own)) and own >= began:
             self.desk.repeated += 1
             return
-        self.desk.late += isnan(self.before.entry[0])
-        self.desk.corrected += not isnan(self.before.entry[0])
+        self.desk.late += not isfinite(self.before.entry[0])
+        self.desk.corrected += isfinite(self.before.entry[0])
         self.table.rerun(slot, head, own - 1, self.desk)
         self.table.remark(slot, CHANGED, STALE)
         self.table.copy(self.before.row, head)
@@ -221,7 +222,8 @@ class Chunk:
     ) -> cython.void:
         count: cython.Py_ssize_t = self.pipeline.regressors
         column: cython.Py_ssize_t
-        entry[0] = self.values[index] if present else NAN
+        absent: cython.double = INFINITY if self.plan.action[index] == RESUME else NAN
+        entry[0] = self.values[index] if present else absent
         for column in range(count):
             entry[1 + column] = self.regressors[index * count + column] if present else NAN
 
@@ -241,6 +243,6 @@ class Chunk:
 def differ(first: cython.p_double, second: cython.p_double, size: cython.Py_ssize_t) -> cython.bint:
     index: cython.Py_ssize_t
     for index in range(size):
-        if first[index] != second[index] and (isfinite(first[index]) or isfinite(second[index])):
+        if first[index] != second[index] and not (isnan(first[index]) and isnan(second[index])):
             return True
     return False

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
@@ -135,6 +135,14 @@ class Engine:
         if self._closing.aggregator is not None:
             yield from self._run_closed(self._closing.at_end(self._closing.aggregator))
 
+    def interrupt(self) -> None:
+        """Input was lost here: the periods until it resumes are missing, whatever `gaps` says."""
+        if self._closing.aggregator is not None:
+            self._closing.aggregator.interrupt()
+            return
+        for group in self._roster.groups:
+            group.interrupt()
+
     def forecasts(
         self, series: Iterable[str] | None = None, ahead: pl.DataFrame | None = None
     ) -> pl.DataFrame:
@@ -173,6 +181,17 @@ class Engine:
         """The latest alert of each episode still open."""
         alerts = [alert for each in self._book.firing.values() for alert in each.values()]
         return self._book.table(alerts).drop(CAUSE)
+
+    def event_time(self) -> datetime | None:
+        """The start of the latest period in which any series had a value, if periods are dated."""
+        heard = [group.table.clocks[group.begun(), Clock.HEARD] for group in self._roster.groups]
+        periods = [int(each.max()) for each in heard if each.size]
+        if self._closing.aggregator is not None and self._closing.aggregator.latest is not None:
+            periods.append(self._closing.aggregator.latest)
+        if not periods or self.calendar.kind == "numbered":
+            return None
+        label = self.calendar.labels(pl.Series([max(periods) * self.calendar.step]))
+        return datetime.fromtimestamp(self.calendar.instants(label)[0] / 1e6, UTC)
 
     def idle(self, before: datetime) -> list[str]:
         """The series that have had no value in any period that ends after `before`."""

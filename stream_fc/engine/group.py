@@ -73,6 +73,11 @@ class Group:
         """The slots of the series that have had a period."""
         return np.flatnonzero(~np.isnan(self.table.clocks[:, Clock.LAST]))
 
+    def interrupt(self) -> None:
+        slots = self.begun()
+        self.table.clocks[slots, Clock.INTERRUPTED] = 1
+        self.table.marks[slots] |= Mark.CHANGED.value
+
     def named(self, slots: NDArray[np.int64]) -> pl.Series:
         return pl.Series("series", [self.names[slot] for slot in slots.tolist()], pl.String)
 
@@ -157,5 +162,5 @@ def _count(tally: Counter[str], taken: list[int], chunks: list[Chunk]) -> None:
         total = sum(getattr(chunk.desk, name) for chunk in chunks)
         found[name] = int(total) if 0 < total < 2**53 else 0
     found["repeated"] += taken[Action.REPEAT]
-    found["used"] = taken[Action.NEXT] + taken[Action.START] + taken[Action.RESTART]
+    found["used"] = sum(taken[: Action.REVISE])
     tally.update(found)

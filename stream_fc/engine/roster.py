@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from stream_fc import limits
 from stream_fc.engine.group import Group
 from stream_fc.errors import InputError
+from stream_fc.timeline.clock import Clock
 
 _UNSEEN = -2
 REFUSED = -1
@@ -50,7 +51,7 @@ class Roster:
                 yield group, group.begun()
             else:
                 slots = np.array([slot for home, slot in found if home is group], np.int64)
-                yield group, slots[np.isin(slots, group.begun())]
+                yield group, slots[~np.isnan(group.table.clocks[slots, Clock.LAST])]
 
     def enrol(self, names: Iterable[str]) -> NDArray[np.int64]:
         """Each series' place, made if it is new, or `REFUSED`."""

@@ -1,6 +1,6 @@
 """Tables that show series as they stand."""
 
-from collections.abc import Iterable
+from collections.abc import Container
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,7 @@ from stream_fc.records import STATUS
 from stream_fc.timeline.clock import Clock
 
 
-def overview(group: Group, slots: NDArray[np.int64], firing: Iterable[str]) -> pl.DataFrame:
+def overview(group: Group, slots: NDArray[np.int64], firing: Container[str]) -> pl.DataFrame:
     signal, *counted = inspection.conditions(group.table, slots)
     needed, fits, failed_fits = np.nan_to_num(counted).clip(0, 2**53).astype(np.int64)
     sums = group.table.heads[slots, group.recipe.parts["accuracy"]].T
@@ -34,7 +34,7 @@ def overview(group: Group, slots: NDArray[np.int64], firing: Iterable[str]) -> p
                 floats("mape", 100 * sums[Accuracy.RELATIVE] / sums[Accuracy.RATIOS]),
                 floats("mad", sums[Accuracy.ABSOLUTE] / sums[Accuracy.ERRORS]),
                 floats("msd", sums[Accuracy.SQUARED] / sums[Accuracy.ERRORS]),
-                names.is_in(list(firing)).alias("firing"),
+                pl.Series("firing", [name in firing for name in names.to_list()], pl.Boolean),
                 pl.Series("fits", fits),
                 pl.Series("failed_fits", failed_fits),
             ]

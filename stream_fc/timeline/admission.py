@@ -4,15 +4,15 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, NAN, fabs, isnan
+from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, isnan
 from cython.cimports.stream_fc.memory import doubles, flags, integers
 
 from stream_fc.limits import MAX_GAP
 from stream_fc.timeline.clock import Action, Clock
 
-PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, HEARD = map(int, Clock)
+PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, HEARD, INTERRUPTED = map(int, Clock)
 CLOCK_WIDTH = len(Clock)
-NEXT, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR = map(int, Action)
+NEXT, RESUME, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR = map(int, Action)
 
 
 class Admission:
@@ -74,12 +74,12 @@ class Admission:
                 self.action[index] = REVISE
                 if ahead == 0:
                     clock[LAST_VALUE] = value
-                if period > clock[HEARD] and not isnan(value):
+                if period > clock[HEARD] and isfinite(value):
                     clock[HEARD] = period
                 return cython.cast(cython.longlong, 1 - ahead)
             self.action[index] = REPEAT if ahead == 0 and value == clock[LAST_VALUE] else TOO_LATE
             return 0
-        self.action[index] = NEXT
+        self.action[index] = RESUME if clock[INTERRUPTED] == 1 else NEXT
         if isnan(ahead) or ahead > self.max_gap + 1:
             borne_out: cython.bint = 0 < fabs(period - clock[STRAY]) <= self.max_gap
             if not (isnan(ahead) or self.trusted or borne_out):
@@ -93,7 +93,8 @@ class Admission:
         clock[LAST] = period
         clock[LAST_VALUE] = value
         clock[STRAY] = NAN
-        if not isnan(value):
+        clock[INTERRUPTED] = 0
+        if isfinite(value):
             clock[HEARD] = period
         return cython.cast(cython.longlong, ahead)
 

@@ -7,7 +7,7 @@ import cython
 from cython.cimports.libc.math import NAN, isnan
 
 from stream_fc.limits import MAX_GAP
-from stream_fc.timeline.clock import Action
+from stream_fc.timeline.clock import LOST, Action
 
 # A series, the position of a period, its value, and the mean of each regressor.
 PeriodValue = tuple[Any, ...]
@@ -65,6 +65,8 @@ class Aggregator:
         self.latest: int | None = None
         self.stray: int | None = None
         self.offset = 0
+        # First and last periods whose events were lost; the last is None until events resume.
+        self.lost: list[tuple[int, int | None]] = []
         self.changed: set[str] = set()
         self.ready: list[PeriodValue] = []
         self.refused: list[tuple[int, Action]] = []
@@ -85,6 +87,8 @@ class Aggregator:
                 self.refused.append((index, refusal))
                 continue
             self.offset = start - period * self.step
+            if self.lost and self.lost[-1][1] is None:
+                self.lost[-1] = (self.lost[-1][0], period)
             late: cython.bint = self.closed is not None and period <= self.closed
             known: cython.bint = late and self._is_active(name, self.closed)
             periods = self.series.setdefault(name, {})
@@ -110,17 +114,30 @@ class Aggregator:
         if before is not None and through <= before:
             return
         self.closed = through
+        if before is not None:
+            self.lost = [span for span in self.lost if _end(span, through) > before - self.revise]
+        lost = {
+            period
+            for span in self.lost
+            for period in range(max(span[0], through - MAX_GAP), _end(span, through) + 1)
+        }
         # In order of name, which unlike the order of arrival survives a restart.
         for name in sorted(self.series):
             periods = self.series[name]
-            for period in sorted(periods):
-                if period < through and (before is None or period > before):
+            for period in sorted(periods.keys() | lost if lost else periods):
+                due = period < through and (before is None or period > before)
+                if due and self._is_active(name, period):
                     self._emit(name, period)
             if self._is_active(name, through):
                 self._emit(name, through)
             # One settled period stays, to show that the series has begun and when it was heard.
             for period in [each for each in sorted(periods) if each <= through - self.revise][:-1]:
                 del periods[period]
+
+    def interrupt(self) -> None:
+        """Events were lost, from the latest one's period up to the next one's."""
+        if self.latest is not None and not (self.lost and self.lost[-1][1] is None):
+            self.lost.append((self.latest, None))
 
     def forget(self, name: str) -> None:
         self.series.pop(name, None)
@@ -170,7 +187,13 @@ class Aggregator:
             values = [NAN] * self.columns
         else:
             values = [tallies[0].result(self.how), *[each.result("mean") for each in tallies[1:]]]
+        if any(span[0] <= period <= _end(span, period) for span in self.lost):
+            values[0] = LOST
         self.ready.append((name, period * self.step + self.offset, *values))
+
+
+def _end(span: tuple[int, int | None], open_end: int) -> int:
+    return open_end if span[1] is None else min(span[1], open_end)
 
 
 TALLY_WIDTH = len(Tally().numbers())

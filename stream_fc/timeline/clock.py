@@ -1,6 +1,10 @@
 """Where a series stands in time, and what an arriving row can call for."""
 
+import math
 from enum import IntEnum
+
+# In place of a value: the period's input was lost, so it is missing whatever gaps usually mean.
+LOST = math.inf
 
 
 class Clock(IntEnum):
@@ -14,13 +18,15 @@ class Clock(IntEnum):
     STRAY = 5  # a period just refused as too far ahead, which the next row may bear out
     LAST_VALUE = 6
     HEARD = 7  # its latest period with a value, or else its first
+    INTERRUPTED = 8  # 1 if input was lost after its latest period
 
 
 class Action(IntEnum):
     NEXT = 0  # a new period, after any empty ones
-    START = 1
-    RESTART = 2  # the first period after too long a gap
-    REVISE = 3
-    REPEAT = 4
-    TOO_LATE = 5
-    TOO_FAR = 6
+    RESUME = 1  # a new period, after any lost ones
+    START = 2
+    RESTART = 3  # the first period after too long a gap
+    REVISE = 4
+    REPEAT = 5
+    TOO_LATE = 6
+    TOO_FAR = 7

@@ -1,7 +1,7 @@
 """From what a period reported to the value that is modelled: running totals, and gaps."""
 
 import cython
-from cython.cimports.libc.math import NAN, isnan
+from cython.cimports.libc.math import NAN, isfinite, isinf, isnan
 
 TOTAL = cython.declare(cython.Py_ssize_t, 0)
 
@@ -23,7 +23,7 @@ class Shaping:
 
     def increment(self, row: cython.p_double, raw: cython.double) -> cython.double:
         """The period's own amount. Totals start from 0, so the amounts add up to the last total."""
-        if not self.cumulative or isnan(raw):
+        if not self.cumulative or not isfinite(raw):
             return raw
         amount: cython.double = raw - row[TOTAL]
         row[TOTAL] = raw
@@ -32,6 +32,9 @@ class Shaping:
     def fill(
         self, row: cython.p_double, value: cython.double, period: cython.longlong
     ) -> cython.double:
+        """The value, or what stands in for it. Nothing stands in for one that was lost."""
+        if isinf(value):
+            return NAN
         if self.lag == 0:
             return 0 if self.zero and isnan(value) else value
         place: cython.Py_ssize_t = self.cumulative + (period % self.lag + self.lag) % self.lag

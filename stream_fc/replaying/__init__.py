@@ -1,0 +1,1 @@
+"""Replays: from a data set to records, output files and saved state."""

@@ -1,0 +1,93 @@
+"""Tells what is new in a file from what earlier replays have seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from stream_fc.engine.closing import Closing
+from stream_fc.engine.plan import Plan
+from stream_fc.engine.rows import Rows, reject_table
+from stream_fc.records import REJECTS
+
+_PERIOD = ["series", "time"]
+
+
+@dataclass(frozen=True)
+class News:
+    """`periods` are new or changed; `ledger` is all that has now been seen."""
+
+    periods: pl.DataFrame
+    ledger: pl.DataFrame
+    rejects: pl.DataFrame
+    unchanged: int
+    note: str | None = None
+
+
+def news_in_values(rows: pl.DataFrame, seen: pl.DataFrame) -> News:
+    """For rows that are periods' values. A row that the file no longer has stands as it was."""
+    fresh = _without(rows, seen, seen.columns)
+    ledger = pl.concat([_without(seen, fresh, _PERIOD), fresh.select(seen.columns)])
+    return News(fresh, ledger, REJECTS.to_frame(), rows.height - fresh.height)
+
+
+def news_in_events(events: pl.DataFrame, seen: pl.DataFrame, begun: pl.Series, plan: Plan) -> News:
+    """For rows that are events. Only the series in `begun` have any state.
+
+    A file that repeats most of the known events of its time span is a new export of that span, and
+    replaces them, so that a case can be struck out. Any other holds further events.
+    """
+    own = events.select(seen.columns)
+    within = pl.col("time").is_between(own["time"].min(), own["time"].max())
+    spanned = seen.filter(within) if own.height else seen.clear()
+    repeated = spanned.height - _without(_numbered(spanned), _numbered(own), [*own.columns, "nth"]).height
+    replaces = 2 * repeated > spanned.height
+    kept = seen.filter(~within) if replaces else seen
+    ledger = pl.concat([kept, events], how="diagonal").sort("time", maintain_order=True)
+    after, rejects = _gathered(ledger, plan)
+    before = _gathered(seen, plan)[0].filter(pl.col("series").is_in(begun.implode()))
+    emptied = _without(before.drop_nulls("value"), after, _PERIOD).select(_PERIOD)
+    changed = _without(after, before, after.columns)
+    # A period that has been closed as empty need not be said to be so again.
+    settled = pl.col("value").is_null() & (pl.col("time") <= before["time"].max())
+    changed = changed.filter(~settled.fill_null(False) | _in(changed, before.drop_nulls("value")))
+    periods = pl.concat([changed, emptied], how="diagonal").sort("time", maintain_order=True)
+    note = None
+    if seen.height:
+        note = "a new export of its time span" if replaces else "events further to those seen"
+    return News(periods, ledger.select(seen.columns), rejects, repeated * replaces, note)
+
+
+def _gathered(events: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The periods of events in time order, and the events refused."""
+    closing, regressors = Closing(plan), plan.context.regressors
+    assert closing.aggregator is not None
+    rows = Rows.of(events, plan.calendar.positions(events["time"]), regressors)
+    parts = list(closing.gather(closing.aggregator, rows, events["time"]))
+    refusals = [refusal for _, refused in parts for refusal in refused]
+    tables = [
+        pl.DataFrame(
+            [
+                part.series,
+                plan.calendar.labels(pl.Series("time", part.positions)),
+                pl.Series("value", part.values),
+                *map(pl.Series, regressors, part.regressors.T),
+            ]
+        )
+        for part in (*(part for part, _ in parts), closing.at_end(closing.aggregator))
+    ]
+    rejects = reject_table(events, refusals).select(*REJECTS) if refusals else REJECTS.to_frame()
+    return pl.concat(tables).fill_nan(None), rejects
+
+
+def _without(rows: pl.DataFrame, others: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
+    return rows.join(others, on=on, how="anti", nulls_equal=True, maintain_order="left")
+
+
+def _in(rows: pl.DataFrame, others: pl.DataFrame) -> pl.Series:
+    return rows.select(_PERIOD).to_struct().is_in(others.select(_PERIOD).to_struct().implode())
+
+
+def _numbered(events: pl.DataFrame) -> pl.DataFrame:
+    """Tells identical events apart."""
+    return events.with_columns(nth=pl.int_range(pl.len()).over(events.columns))

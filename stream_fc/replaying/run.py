@@ -1,0 +1,110 @@
+"""Runs a data set through an engine."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from stream_fc.engine.engine import Engine
+from stream_fc.engine.group import CHUNK
+from stream_fc.engine.plan import Plan
+from stream_fc.options import Settings
+from stream_fc.reading.dataset import Dataset
+from stream_fc.records import Records
+from stream_fc.replaying.ledger import news_in_events, news_in_values
+from stream_fc.replaying.saved import SavedReplay
+
+Progress = Callable[[str, float | None], None]
+
+
+class Replay:
+    """`notes` say what resuming did, and `ledger` is what the saved state will have seen."""
+
+    def __init__(self, data: Dataset, settings: Settings, saved: SavedReplay | None = None) -> None:
+        self._data, self._saved = data, saved
+        options = data.options
+        if options.revise is None and options.order == "time" and saved is None and data.crowded:
+            # A second time in one period is then a correction, as a second row of one time is.
+            options = options.model_copy(update={"revise": 1})
+        settings = settings.model_copy(update={"input": options})
+        self.engine = Engine(settings, calendar=data.calendar, saved=saved is not None)
+        self.notes = saved.begin(self.engine) if saved else []
+        self.ledger = pl.DataFrame()
+        self._ahead: list[pl.DataFrame] = []
+
+    def records(self, progress: Progress | None = None) -> Iterator[Records]:
+        engine = self.engine
+        for rejects in self._data.rejects():
+            yield replace(engine.empty, rejects=rejects)
+        moved: set[str] = set()
+        resumed = self._saved is not None and self._saved.resumed
+        for records in self._run(progress):
+            if resumed:
+                moved.update(records.scores["series"].unique())
+            if self._saved is not None:
+                self._saved.add(records)
+            yield records
+        if engine.settings.forecast.forecasts == "all":
+            return
+        names = [name for name in engine if name in moved or not resumed]
+        size = max(1, CHUNK // engine.context.horizon)
+        for start in range(0, len(names), size):
+            records = replace(engine.empty, forecasts=self.forecasts(names[start : start + size]))
+            if self._saved is not None:
+                self._saved.add(records)
+            yield records
+
+    def forecasts(self, names: Iterable[str]) -> pl.DataFrame:
+        return self.engine.forecasts(names, pl.concat(self._ahead) if self._ahead else None)
+
+    def _run(self, progress: Progress | None) -> Iterator[Records]:
+        batches = self._batches(progress)
+        if self._saved is not None and self.engine.settings.input.order == "time":
+            yield from self._run_news(list(batches), self._saved)
+        else:
+            for batch in batches:
+                yield from self.engine.stream(batch)
+        yield from self.engine.finish()
+
+    def _batches(self, progress: Progress | None) -> Iterator[pl.DataFrame]:
+        """The observations, less rows after a series' last value that only give its regressors."""
+        ends = self._last_values() if self.engine.context.regressors else None
+        done = 0
+        for batch in self._data.batches():
+            if progress is not None:
+                progress("Forecasting", done / max(self._data.size, 1))
+            done += batch.height
+            if ends is None:
+                yield batch
+                continue
+            known = batch.select("series").join(ends, "series", "left", maintain_order="left")
+            beyond = (batch["time"] > known["time"]).fill_null(False)
+            self._ahead.append(batch.filter(beyond))
+            yield batch.filter(~beyond)
+
+    def _last_values(self) -> pl.DataFrame | None:
+        def last(table: pl.DataFrame) -> pl.DataFrame:
+            return table.group_by("series").agg(pl.col("time").max())
+
+        parts = [last(batch.drop_nulls("value")) for batch in self._data.batches()]
+        return last(pl.concat(parts)) if parts else None
+
+    def _run_news(self, batches: list[pl.DataFrame], saved: SavedReplay) -> Iterator[Records]:
+        engine = self.engine
+        columns = ["series", "time", "value", *engine.context.regressors]
+        rows = pl.concat(batches).cast({"series": pl.String})
+        seen = saved.ledger(rows.select(columns))
+        # The state of a series may have been reset since.
+        begun = pl.Series(list(engine), dtype=pl.String)
+        if engine.settings.input.aggregate:
+            plan = Plan.of(engine.settings, engine.calendar, live=False, saved=False)
+            news = news_in_events(rows, seen, begun, plan)
+        else:
+            news = news_in_values(rows, seen.filter(pl.col("series").is_in(begun.implode())))
+        self.ledger = news.ledger
+        if saved.resumed:
+            self.notes.append(f"{news.unchanged:,} rows are as they were")
+        if news.note:
+            self.notes.append(f"the input was taken as {news.note}")
+        yield replace(engine.empty, rejects=news.rejects)
+        yield from engine.stream_periods(news.periods)

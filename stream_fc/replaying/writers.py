@@ -1,0 +1,69 @@
+"""Writes a stream's tables to one file as they come, on a thread of its own."""
+
+from collections.abc import Iterator
+from concurrent.futures import Future
+from pathlib import Path
+from queue import Queue
+from threading import Thread
+from typing import IO
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from stream_fc import formats
+
+
+class TableWriter:
+    """The engine goes on with the next chunk while one is written; more than that must wait."""
+
+    def __init__(self, path: Path, format: str, empty: pl.DataFrame) -> None:
+        self._file = path.open("wb")
+        self._format, self._empty = format, empty
+        self._waiting: Queue[pl.DataFrame | None] = Queue(maxsize=1)
+        self._ended = False
+        self._outcome: Future[None] = Future()
+        Thread(target=self._work, daemon=True).start()
+
+    def write(self, table: pl.DataFrame) -> None:
+        if self._outcome.done():
+            self._outcome.result()
+        if table.height:
+            self._waiting.put(table)
+
+    def close(self) -> None:
+        """Finish the file, raising whatever went wrong in writing it."""
+        if not self._ended:
+            self._waiting.put(None)
+        self._outcome.result()
+
+    def _tables(self) -> Iterator[pl.DataFrame]:
+        while not self._ended:
+            if (table := self._waiting.get()) is None:
+                self._ended = True
+            else:
+                yield table
+
+    def _work(self) -> None:
+        try:
+            with self._file:
+                self._fill(self._file)
+        except BaseException as error:
+            self._outcome.set_exception(error)
+            # Keep taking tables, so that the engine's thread never waits for ever.
+            for _ in self._tables():
+                pass
+        else:
+            self._outcome.set_result(None)
+
+    def _fill(self, file: IO[bytes]) -> None:
+        if self._format == "parquet":
+            source = register_io_source(lambda *_: self._tables(), schema=self._empty.schema)
+            source.sink_parquet(file)
+            return
+        if self._format == "csv":
+            formats.write_csv(self._empty, file)
+        for table in self._tables():
+            if self._format == "csv":
+                formats.write_csv(table, file, header=False)
+            else:
+                formats.write_jsonl(table, file)
