@@ -11,6 +11,7 @@ _PLACEHOLDERS = {
     **dict.fromkeys(("time", "value", "key", "regressor"), "COLUMN"),
     **dict.fromkeys(("model", "detectors"), "SPEC"),
     **dict.fromkeys(("horizon", "revise", "season"), "N"),
+    "out": "DIR",
     **dict.fromkeys(("every", "grace"), "LENGTH"),
 }
 

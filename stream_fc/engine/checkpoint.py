@@ -123,7 +123,9 @@ class Checkpointer:
             self._header_is_saved = True
             yield self._header().entry()
         if (events := self._aggregator) is not None:
-            watermark = Watermark(events.closed, events.latest, events.stray, events.offset, events.lost)
+            watermark = Watermark(
+                events.closed, events.latest, events.stray, events.offset, events.lost
+            )
             yield seal(Kind.WATERMARK.value, msgspec.json.encode(watermark))
 
     def _header(self) -> Header:

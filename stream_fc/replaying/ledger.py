@@ -40,7 +40,9 @@ def news_in_events(events: pl.DataFrame, seen: pl.DataFrame, begun: pl.Series, p
     own = events.select(seen.columns)
     within = pl.col("time").is_between(own["time"].min(), own["time"].max())
     spanned = seen.filter(within) if own.height else seen.clear()
-    repeated = spanned.height - _without(_numbered(spanned), _numbered(own), [*own.columns, "nth"]).height
+    repeated = (
+        spanned.height - _without(_numbered(spanned), _numbered(own), [*own.columns, "nth"]).height
+    )
     replaces = 2 * repeated > spanned.height
     kept = seen.filter(~within) if replaces else seen
     ledger = pl.concat([kept, events], how="diagonal").sort("time", maintain_order=True)

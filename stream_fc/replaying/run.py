@@ -8,6 +8,8 @@ import polars as pl
 from stream_fc.engine.engine import Engine
 from stream_fc.engine.group import CHUNK
 from stream_fc.engine.plan import Plan
+from stream_fc.detectors.registry import parse_detector
+from stream_fc.models.registry import parse_model
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset
 from stream_fc.records import Records
@@ -15,6 +17,17 @@ from stream_fc.replaying.ledger import news_in_events, news_in_values
 from stream_fc.replaying.saved import SavedReplay
 
 Progress = Callable[[str, float | None], None]
+
+
+def check_specs(settings: Settings) -> None:
+    """Refuse a bad model or detector before a long file is read."""
+    for model in (settings.forecast.model, *(rule.model for rule in settings.series)):
+        if model is not None:
+            parse_model(model)
+    for section in (settings.alerts, *settings.series):
+        for detector in section.detectors or ():
+            if detector != "none":
+                parse_detector(detector)
 
 
 class Replay:
@@ -41,18 +54,13 @@ class Replay:
         for records in self._run(progress):
             if resumed:
                 moved.update(records.scores["series"].unique())
-            if self._saved is not None:
-                self._saved.add(records)
             yield records
         if engine.settings.forecast.forecasts == "all":
             return
         names = [name for name in engine if name in moved or not resumed]
         size = max(1, CHUNK // engine.context.horizon)
         for start in range(0, len(names), size):
-            records = replace(engine.empty, forecasts=self.forecasts(names[start : start + size]))
-            if self._saved is not None:
-                self._saved.add(records)
-            yield records
+            yield replace(engine.empty, forecasts=self.forecasts(names[start : start + size]))
 
     def forecasts(self, names: Iterable[str]) -> pl.DataFrame:
         return self.engine.forecasts(names, pl.concat(self._ahead) if self._ahead else None)

@@ -36,7 +36,7 @@ class SavedReplay:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self.folder = folder
         with ExitStack() as opened:
             self._store = opened.enter_context(SQLiteStore(folder))
             self._checkpoint = self._store.load()
@@ -63,7 +63,7 @@ class SavedReplay:
         settings, calendar = self._setup
         if given.order != settings.input.order and settings.input.aggregate:
             raise InputError(
-                f"order: the events in {self._folder} were taken in {settings.input.order} order; "
+                f"order: the events in {self.folder} were taken in {settings.input.order} order; "
                 "keep to that, or start again with empty state"
             )
         saved = {"every": str(calendar.every), "timezone": settings.input.timezone}
@@ -108,7 +108,7 @@ class SavedReplay:
         self._opened.close()
 
     def _run(self, number: int) -> Path:
-        return self._folder / "replays" / str(number)
+        return self.folder / "replays" / str(number)
 
     def _read(self, run: int, name: str, like: pl.DataFrame) -> pl.DataFrame:
         path = self._run(run) / name
@@ -117,7 +117,7 @@ class SavedReplay:
             blanks = {column: None for column in like.columns if column not in table.columns}
             return table.with_columns(**blanks).select(like.columns).cast(like.schema)
         except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-            raise damaged(self._folder, f"cannot read {path}: {error}") from None
+            raise damaged(self.folder, f"cannot read {path}: {error}") from None
 
 
 def _name(out: Path | None) -> str | None:

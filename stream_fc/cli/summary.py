@@ -1,0 +1,169 @@
+"""What a replay tells the person who ran it."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from stream_fc.cli.terminal import counted, figure, section, table
+from stream_fc.records import Records, bound_names, with_iso_times
+from stream_fc.replaying.run import Replay
+
+_SERIES = 8
+_STEPS = 14
+_EXAMPLES = 5
+_DESCRIBED = 3
+
+
+class Summary:
+    """Keeps a few figures and examples of the records that pass."""
+
+    def __init__(self, replay: Replay) -> None:
+        self._replay, self._engine = replay, replay.engine
+        self._bounds = bound_names(self._engine.context.levels)[-2:]
+        self._counts: Counter[str] = Counter()
+        self._span: pl.Series | None = None
+        self._alerts = self._engine.empty.alerts
+        self._rejects = self._engine.empty.rejects
+
+    def add(self, records: Records) -> None:
+        if (scores := records.scores).height:
+            lower, upper = map(pl.col, self._bounds)
+            first = pl.col("revision") == 0
+            inside = (pl.col("value").is_between(lower, upper)).filter(pl.col("status") == "ok")
+            found = scores.select(
+                periods=first.sum(),
+                missing=(first & (pl.col("status") == "missing")).sum(),
+                imputed=(first & (pl.col("status") == "imputed")).sum(),
+                judged=inside.count(),
+                inside=inside.sum(),
+            ).row(0, named=True)
+            self._counts.update(found, revised=scores.height - found["periods"])
+            times = scores["time"]
+            ends = times.gather([times.arg_min(), times.arg_max()])
+            ends = ends if self._span is None else pl.concat([self._span, ends]).sort()
+            self._span = ends.gather([0, -1])
+        if (alerts := records.alerts).height:
+            self._counts.update(dict(alerts["state"].value_counts().iter_rows()))
+            fired = pl.concat([self._alerts, alerts.filter(state="firing")])
+            self._alerts = fired.top_k(_EXAMPLES, by="time")
+        self._counts["rejects"] += records.rejects.height
+        if records.rejects.height and self._rejects.height < _EXAMPLES:
+            self._rejects = pl.concat([self._rejects, records.rejects]).head(_EXAMPLES)
+
+    def reading(self, lines: Sequence[str]) -> list[str]:
+        """What the reader said, then what the engine made of it."""
+        counts, tally = self._counts, self._engine.tally
+        periods = f"{len(self._engine):,} series, {counted(counts['periods'], 'period')}"
+        if self._span is not None:
+            periods += " from {} to {}".format(*with_iso_times(self._span.to_frame())["time"])
+        oddities = {
+            "missing": counts["missing"],
+            "imputed": counts["imputed"],
+            "repeats ignored": tally["repeated"],
+            "corrected": tally["corrected"],
+            "late": tally["late"],
+            "rows of scores revised": counts["revised"],
+            "downward corrections of a running total, kept as negative values": tally["decreases"],
+        }
+        odd = ", ".join(f"{count:,} {what}" for what, count in oddities.items() if count)
+        return [*lines, periods + (f" ({odd})" if odd else ""), *self._replay.notes]
+
+    def text(self, reading: Sequence[str]) -> str:
+        overview = self._engine.overview()
+        shown = overview.top_k(
+            _SERIES, by=["firing", "observations", "series"], reverse=[False, False, True]
+        )
+        shown = shown.sort("firing", "series", descending=[True, False])
+        some = (
+            f" ({shown.height} of {overview.height:,} series)" if overview.height > _SERIES else ""
+        )
+        sections = {
+            "Read": self.reading(reading),
+            "Model": self._models(overview, shown["series"].to_list()),
+            f"Accuracy one step ahead{some}": self._accuracy(shown),
+            f"Next forecasts{some}": self._forecasts(shown["series"].to_list()),
+            "Alerts": self._alert_lines(),
+            "Rejects": self._reject_lines(),
+        }
+        listed = {title: list(lines) for title, lines in sections.items()}
+        return "\n\n".join(section(title, lines) for title, lines in listed.items() if lines)
+
+    def _models(self, overview: pl.DataFrame, names: list[str]) -> Iterator[str]:
+        for name in names[:_DESCRIBED]:
+            described = self._engine.describe(name)
+            prefix = f"{name}: " if overview.height > 1 else ""
+            parameters = _parameters(described.get("parameters", {}))
+            yield f"{prefix}{described.get('model')}{f' ({parameters})' if parameters else ''}"
+            yield from (f"  {note}" for note in described.get("notes", ()))
+        if overview.height > _DESCRIBED:
+            yield f"and {overview.height - _DESCRIBED:,} more series"
+        fits, failed = (int(overview[name].sum()) for name in ("fits", "failed_fits"))
+        if fits or failed:
+            kept = f"; {failed:,} failed and kept the parameters before" if failed else ""
+            yield f"Estimated in {counted(fits + failed, 'fit')}{kept}"
+        if (warming := overview.filter(status="warming")).height:
+            least, most = sorted(warming["needed"].sort().gather([0, -1]))
+            more = counted(most, "more point")
+            who = "The series is" if overview.height == 1 else f"{warming.height:,} series are"
+            yield f"{who} warming: {more if least == most else f'up to {more}'} needed"
+
+    def _accuracy(self, shown: pl.DataFrame) -> Iterator[str]:
+        if shown["mad"].null_count() == shown.height:
+            return
+        columns = shown.select("series", "observations", "mape", "mad", "msd", "tracking_signal")
+        header = ["series", "values", "MAPE %", "MAD", "MSD", "tracking signal"]
+        yield from table(header, ((*row[:-1], f"{row[-1] or 0:.2f}") for row in columns.rows()))
+        if judged := self._counts["judged"]:
+            level = self._engine.context.levels[-1]
+            yield f"The {level:g}% intervals held {self._counts['inside'] / judged:.1%} of the values"
+
+    def _forecasts(self, names: list[str]) -> Iterator[str]:
+        forecasts = with_iso_times(self._replay.forecasts(names)).cast({"time": pl.String})
+        if forecasts.is_empty():
+            return
+        level = self._engine.context.levels[-1]
+        columns, header = ["time", "forecast", *self._bounds], ["time", "forecast"]
+        header += [f"{level:g}% from", "to"]
+        if len(names) > 1:
+            rows = forecasts.filter(horizon=1).select("series", *columns).rows()
+            yield from table(["series", *header], rows, text=2)
+            return
+        yield from table(header, forecasts.head(_STEPS).select(columns).rows())
+        if forecasts.height > _STEPS:
+            yield f"and {counted(forecasts.height - _STEPS, 'more step')}"
+
+    def _alert_lines(self) -> Iterator[str]:
+        counts, firing = self._counts, self._engine.firing()
+        if not (counts["firing"] or counts["resolved"] or counts["withdrawn"] or firing.height):
+            yield "None"
+            return
+        withdrawn = f", {counts['withdrawn']:,} withdrawn" if counts["withdrawn"] else ""
+        yield (
+            f"{counts['firing']:,} raised, {counts['resolved']:,} resolved{withdrawn}; "
+            f"{firing.height or 'none':{',' if firing.height else ''}} firing now"
+        )
+        examples = firing if firing.height else self._alerts
+        for message in examples.sort("time", "series").tail(_EXAMPLES if firing.height else 2)[
+            "message"
+        ]:
+            yield f"{'firing' if firing.height else 'earlier'}: {message}"
+
+    def _reject_lines(self) -> Iterator[str]:
+        if count := self._counts["rejects"]:
+            yield f"{counted(count, 'row')} not used{', first these' if count > _EXAMPLES else ''}:"
+        for source, position, reason, raw in self._rejects.rows():
+            where = source if position is None else f"{source}:{position}"
+            yield f"{where}: {reason}: {(raw or '')[:60]}"
+
+
+def _parameters(parameters: Mapping[str, Any]) -> str:
+    def spell(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(spell, value[:12]))}{', ...' if len(value) > 12 else ''}]"
+        if isinstance(value, Mapping):
+            return f"({_parameters(value)})"
+        return figure(value, 3).replace(",", "") if isinstance(value, float) else str(value)
+
+    return ", ".join(f"{name}={spell(value)}" for name, value in parameters.items())
