@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from stream_fc.engine.engine import Engine as Engine
     from stream_fc.errors import InputError as InputError
     from stream_fc.records import Records as Records
+    from stream_fc.replaying.frames import replay as replay
 
 _MODULES = {
+    "replay": "replaying.frames",
     "Engine": "engine.engine",
     "Records": "records",
     "InputError": "errors",

@@ -1,6 +1,7 @@
 """Every option of the engine, declared once: flags, keys and the reference come from here."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -159,6 +160,14 @@ class AlertOptions(Section):
         description="A detector, such as 'cusum(limit=5)', or none; by default outbreak for "
         "counts, else shewhart and tracking_signal",
     )
+
+
+class OutputOptions(Section):
+    """What a replay writes."""
+
+    out: Path | None = Field(None, description="A folder for scores, forecasts, alerts and rejects")
+    format: Literal["csv", "parquet", "jsonl"] = Field("csv", description="The files' format")
+    report: bool = Field(True, description="Write report.html there too")
 
 
 class SeriesRule(AlertOptions):

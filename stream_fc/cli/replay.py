@@ -6,8 +6,7 @@ from pathlib import Path
 
 from stream_fc.cli.flags import add_options, given_options
 from stream_fc.errors import InputError
-from stream_fc.options import AlertOptions, ForecastOptions, InputOptions
-from stream_fc.config import Config, OutputOptions, load_config
+from stream_fc.options import AlertOptions, ForecastOptions, InputOptions, OutputOptions
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +27,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from stream_fc.cli.progress import ProgressLine
     from stream_fc.cli.summary import Summary
     from stream_fc.cli.terminal import section
+    from stream_fc.config import Config, load_config
     from stream_fc.reading.dataset import open_dataset
     from stream_fc.replaying.outputs import Outputs
     from stream_fc.replaying.run import Replay, check_specs

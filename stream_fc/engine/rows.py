@@ -116,7 +116,7 @@ def reject_table(table: pl.DataFrame, refusals: Refusals) -> pl.DataFrame:
             "{},{},{}",
             pl.col("series").cast(pl.String).fill_null(""),
             pl.lit(iso_text(rows["time"])).fill_null(""),
-            pl.col("value").cast(pl.String).fill_null(""),
+            pl.col("value").cast(pl.Float64).cast(pl.String).fill_null(""),
         )
         defaults = {"source": pl.lit("observations"), "position": pl.lit(None), "raw": read}
         fields = {

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import polars as pl
 
+from stream_fc.detectors.registry import parse_detector
 from stream_fc.engine.engine import Engine
 from stream_fc.engine.group import CHUNK
 from stream_fc.engine.plan import Plan
-from stream_fc.detectors.registry import parse_detector
 from stream_fc.models.registry import parse_model
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset
