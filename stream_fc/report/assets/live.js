@@ -87,7 +87,7 @@ function showNotes({ shared, series, listed, latest_rejects: rejects }) {
 function askForToken() {
   const refused = sessionStorage.getItem(TOKEN_KEY) != null;
   const advice = refused ? "That token was not accepted." : "It is http.token in the daemon's configuration.";
-  const input = el("input", { type: "password", "aria-label": "Token", required: true });
+  const input = el("input", { type: "password", autocomplete: "off", "aria-label": "Token", required: true });
   const gate = empty("This page needs a token", advice);
   return new Promise((resolve) => {
     const onsubmit = (event) => {
