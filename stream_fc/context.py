@@ -51,4 +51,15 @@ class Intervention:
         return f"{'step' if self.lasting else 'pulse'} {self.time}"
 
 
-Input = Column | Holiday | Intervention
+@dataclass(frozen=True)
+class Weekdays:
+    """A model input for daily periods: 1 on these days of the week, Monday being 0; else 0."""
+
+    days: tuple[int, ...]
+
+    @property
+    def name(self) -> str:
+        return f"weekdays {' '.join(map(str, self.days))}"
+
+
+Input = Column | Holiday | Intervention | Weekdays

@@ -6,19 +6,24 @@ from datetime import date, datetime
 
 import polars as pl
 
-from stream_fc.context import Holiday, Intervention
+from stream_fc.context import Holiday, Intervention, Weekdays
 from stream_fc.errors import InputError
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.steps import Steps
 
 
 def calendar_input(
-    wanted: Holiday | Intervention, calendar: Calendar, holidays: Sequence[date]
+    wanted: Holiday | Intervention | Weekdays, calendar: Calendar, holidays: Sequence[date]
 ) -> Steps:
     """The positions at which an input is 1."""
     if isinstance(wanted, Intervention):
         start = _position(wanted, calendar)
         return Steps([start], [0, 1]) if wanted.lasting else Steps([start, start + 1], [0, 1, 0])
+    if isinstance(wanted, Weekdays):
+        if (calendar.kind, calendar.step) != ("days", 1):
+            raise InputError("days of the week can be named only for daily periods (every=1d)")
+        # Position 0 is a Thursday.
+        return Steps(range(7), [0, *((day + 3) % 7 in wanted.days for day in range(7))], cycle=7)
     days = pl.Series(holidays, dtype=pl.Date).cast(pl.Int32)
     if wanted.days_after:
         days = (days + wanted.days_after).filter(~(days + wanted.days_after).is_in(days.implode()))

@@ -3,6 +3,7 @@ cdef class Steps:
     cdef long long* starts
     cdef long long* values
     cdef Py_ssize_t count
+    cdef long long cycle
 
     cdef Py_ssize_t passed(self, long long position) noexcept nogil
     cdef long long at(self, long long position) noexcept nogil

@@ -8,10 +8,10 @@ from cython.cimports.stream_fc.memory import integers
 
 
 class Steps:
-    """`values[i + 1]` holds from `starts[i]` on, and `values[0]` before them all."""
+    """`values[i + 1]` holds from `starts[i]` on, and `values[0]` before; a `cycle` repeats."""
 
-    def __init__(self, starts: Sequence[int], values: Sequence[int]) -> None:
-        self.count = len(starts)
+    def __init__(self, starts: Sequence[int], values: Sequence[int], cycle: int = 0) -> None:
+        self.count, self.cycle = len(starts), cycle
         self.arrays = np.array(starts, np.int64), np.array(values, np.int64)
         self.starts = integers(self.arrays[0], self.count)
         self.values = integers(self.arrays[1], self.count + 1)
@@ -31,7 +31,11 @@ class Steps:
         return self.values[self.passed(position)]
 
     def any_within(self, start: cython.longlong, stop: cython.longlong) -> cython.bint:
-        """For values that alternate between 0 and 1: whether any is 1 from `start` until `stop`."""
+        """For values that alternate between 0 and 1: whether any is 1 in `range(start, stop)`."""
+        if self.cycle:
+            stop -= start
+            start = (start % self.cycle + self.cycle) % self.cycle
+            stop += start
         index: cython.Py_ssize_t = self.passed(start)
         return self.values[index] != 0 or (index < self.count and self.starts[index] < stop)
 

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from stream_fc import InputError
-from stream_fc.context import Column, Holiday, Intervention
+from stream_fc.context import Column, Holiday, Intervention, Weekdays
 from stream_fc.engine.regular import regular_series
 from stream_fc.options import Settings
 from stream_fc.timeline.calendar import Calendar
@@ -56,6 +56,11 @@ def test_daily_inputs_mark_holidays_the_day_after_them_and_interventions():
         [0, 0, 0, 1, 1],
         [1, 1, 3, 1, 1],
     ]
+
+
+def test_named_weekdays_are_marked_before_1970_too():
+    table = daily([1] * 9, start=date(1969, 12, 27))
+    assert inputs_of(table, "1d", [Weekdays((5, 6))]) == [[1, 1, 0, 0, 0, 0, 0, 1, 1]]
 
 
 def test_an_intervention_falls_in_its_month_whatever_the_label():
