@@ -9,11 +9,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stream_fc.engine.engine import Engine as Engine
     from stream_fc.errors import InputError as InputError
+    from stream_fc.models.arima import ARIMA as ARIMA
+    from stream_fc.models.inputs import holiday as holiday
+    from stream_fc.models.inputs import pulse as pulse
+    from stream_fc.models.inputs import step as step
+    from stream_fc.models.inputs import transfer as transfer
     from stream_fc.records import Records as Records
     from stream_fc.replaying.frames import replay as replay
 
 _MODULES = {
     "replay": "replaying.frames",
+    "ARIMA": "models.arima",
+    "holiday": "models.inputs",
+    "pulse": "models.inputs",
+    "step": "models.inputs",
+    "transfer": "models.inputs",
     "Engine": "engine.engine",
     "Records": "records",
     "InputError": "errors",

@@ -21,6 +21,10 @@ MAX_HORIZON = 10_000
 MAX_SEASON = 20_160
 MAX_REVISE = 10_000
 MAX_LEVELS = 8
+# How far an ARIMA reaches back, the terms in each polynomial, and the weights of all its inputs.
+MAX_ARIMA_LAGS = 2_000
+MAX_ARIMA_TERMS = 60
+MAX_ARIMA_WEIGHTS = 100
 MAX_SPEC_LENGTH = 1_000_000
 # Keeps squared errors, and sums of them, finite.
 MAX_MAGNITUDE = 1e100

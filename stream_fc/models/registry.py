@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 # Each lives in the module of its name.
 MODELS = {
+    "arima": "ARIMA",
     "naive": "Naive",
 }
 

@@ -1,0 +1,54 @@
+cdef enum:
+    AR
+    MA
+    SEASONAL_AR
+    SEASONAL_MA
+    DIFFERENCES
+    SEASONAL_DIFFERENCES
+    WITH_DRIFT
+    ORDER_WIDTH
+
+cdef enum:
+    LOG_LIKELIHOOD = ORDER_WIDTH
+    UNKNOWNS
+    USED
+    CANDIDATE_WIDTH
+
+cdef enum:
+    MOST_WEIGHTS = 100
+    SCRATCH = 5000
+
+ctypedef double Scratch[SCRATCH]
+ctypedef double ShortScratch[MOST_WEIGHTS]
+
+cdef struct Innovation:
+    double error
+    double ratio
+
+cdef struct SampleFields:
+    double* y
+    double* xs
+    Py_ssize_t length
+    double* row
+    double* units
+    double* bounds
+    double* errors
+    double scale
+    double floor
+    double centre
+    Py_ssize_t used
+
+cdef struct SearchFields:
+    double* candidates
+    Py_ssize_t tried
+    double* chosen
+    double score
+    double* best
+    double* point
+    double* trial
+
+# A pointer, and the same on the stack.
+ctypedef SearchFields* Search
+ctypedef SearchFields LocalSearch[1]
+ctypedef SampleFields* Sample
+ctypedef SampleFields LocalSample[1]
