@@ -177,7 +177,7 @@ class Likelihood(Residuals):
         self.release(sample, linear)
         squares: cython.double = least_squares(
             self,
-            sample,
+            cython.cast(cython.p_void, sample),
             sample.length,
             point,
             sample.bounds,
