@@ -7,13 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from stream_fc.context import Context as Context
     from stream_fc.engine.engine import Engine as Engine
     from stream_fc.errors import InputError as InputError
     from stream_fc.models.arima import ARIMA as ARIMA
+    from stream_fc.models.brown import Brown as Brown
+    from stream_fc.models.holt import Holt as Holt
+    from stream_fc.models.holt_winters import HoltWinters as HoltWinters
     from stream_fc.models.inputs import holiday as holiday
     from stream_fc.models.inputs import pulse as pulse
     from stream_fc.models.inputs import step as step
     from stream_fc.models.inputs import transfer as transfer
+    from stream_fc.models.mean import Mean as Mean
+    from stream_fc.models.model import Model as Model
+    from stream_fc.models.moving_average import MovingAverage as MovingAverage
+    from stream_fc.models.naive import Naive as Naive
+    from stream_fc.models.seasonal_naive import SeasonalNaive as SeasonalNaive
+    from stream_fc.models.ses import SES as SES
+    from stream_fc.models.trigg_leach import TriggLeach as TriggLeach
     from stream_fc.records import Records as Records
     from stream_fc.replaying.frames import replay as replay
 
@@ -27,6 +38,17 @@ _MODULES = {
     "Engine": "engine.engine",
     "Records": "records",
     "InputError": "errors",
+    "Context": "context",
+    "Mean": "models.mean",
+    "SeasonalNaive": "models.seasonal_naive",
+    "MovingAverage": "models.moving_average",
+    "Naive": "models.naive",
+    "SES": "models.ses",
+    "Holt": "models.holt",
+    "HoltWinters": "models.holt_winters",
+    "Brown": "models.brown",
+    "TriggLeach": "models.trigg_leach",
+    "Model": "models.model",
 }
 
 __all__ = sorted(_MODULES)

@@ -19,6 +19,7 @@ MAX_SERIES = 5_000_000
 MAX_GAP = 10_000
 MAX_HORIZON = 10_000
 MAX_SEASON = 20_160
+MAX_WINDOW = 100_000
 MAX_REVISE = 10_000
 MAX_LEVELS = 8
 # How far an ARIMA reaches back, the terms in each polynomial, and the weights of all its inputs.

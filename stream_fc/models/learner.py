@@ -1,7 +1,7 @@
 """The compiled half of `Model`: one updater, one row, and the calls that must be quick."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, SupportsFloat
 
 import cython
 import numpy as np
@@ -25,12 +25,12 @@ class Learner:
     _state: Any = cython.declare(object, visibility="readonly")
     _row: cython.p_double
 
-    def learn_one(self, y: float | None, x: Mapping[str, Any] | None = None) -> None:
+    def learn_one(self, y: SupportsFloat | None, x: Mapping[str, Any] | None = None) -> None:
         """Advance by one period. None or NaN is a missing value; `x` holds the inputs by name."""
         value: cython.double = NAN
         try:
             if y is not None:
-                value = y
+                value = cython.cast(cython.double, y)
         except (TypeError, OverflowError):
             raise InputError(f"y must be a number or None, not {y!r}") from None
         if fabs(value) > LARGEST:
@@ -45,8 +45,8 @@ class Learner:
 
     def forecast(self, horizon: Any, xs: Sequence[Mapping[str, Any]] | None = None) -> list[float]:
         """The next `horizon` values, NaN while unknown. `xs` holds the inputs of those periods."""
-        mean = cython.declare(cython.double[64])
-        variance = cython.declare(cython.double[64])
+        mean = cython.declare(cython.double[64])  # type: ignore[misc, valid-type]
+        variance = cython.declare(cython.double[64])  # type: ignore[misc, valid-type]
         if self._updater is None or self._updater.input_count or type(horizon) is not int:
             return self._project(horizon, xs)
         if not 0 < horizon <= NEAR:

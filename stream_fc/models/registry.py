@@ -13,6 +13,14 @@ if TYPE_CHECKING:
 MODELS = {
     "arima": "ARIMA",
     "naive": "Naive",
+    "mean": "Mean",
+    "seasonal_naive": "SeasonalNaive",
+    "moving_average": "MovingAverage",
+    "ses": "SES",
+    "holt": "Holt",
+    "holt_winters": "HoltWinters",
+    "brown": "Brown",
+    "trigg_leach": "TriggLeach",
 }
 
 

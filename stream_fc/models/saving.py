@@ -73,7 +73,7 @@ def replace_file(path: Path, text: str) -> None:
 def _resume(model: "Model", learnt: Any) -> "Model":
     if learnt is None:
         return model
-    fields = {k: tuple(v) if isinstance(v, list) else v for k, v in learnt["context"].items()}
+    fields: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in learnt["context"].items()}
     model.start(Context(**fields))
     row = base64.b64decode(learnt["row"], validate=True)
     if zlib.crc32(row) != learnt["crc32"] or len(row) != model._state.nbytes:

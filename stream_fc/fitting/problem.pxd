@@ -1,0 +1,18 @@
+cdef struct Problem:
+    double* y
+    Py_ssize_t length
+    # How many values are present, and their mean size.
+    Py_ssize_t count
+    double size
+    bint additive
+    bint thorough
+    # Scratch: a row, the starting values first found, and those being tried.
+    double* row
+    double* guess
+    double* values
+    # A point holds the free rates, then moves of the first `moved` starting values, in `unit`s.
+    Py_ssize_t moved
+    double unit
+    Py_ssize_t estimated
+
+ctypedef Problem* ProblemPointer

@@ -1,0 +1,12 @@
+from stream_fc.fitting.optimiser cimport Objective
+from stream_fc.fitting.problem cimport Problem
+from stream_fc.models.smoother cimport Smoother
+
+cdef class SquaredErrors(Objective):
+    cdef Smoother smoother
+
+    cdef bint pose(self, Problem* problem, double* y, Py_ssize_t length, bint free_start) noexcept nogil
+    cdef double cost(self, double* point, void* data) noexcept nogil
+    cdef void set_out(self, double* point, Problem* problem) noexcept nogil
+    cdef double search(self, Problem* problem, double* best) noexcept nogil
+    cdef double refine(self, Problem* problem, double* point, double* lower, double* upper) noexcept nogil

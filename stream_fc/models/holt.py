@@ -1,0 +1,46 @@
+"""Holt's linear trend, with optional damping."""
+
+from stream_fc.context import Context
+from stream_fc.models.model import Transform
+from stream_fc.models.smoother import Smoother
+from stream_fc.models.smoothing import Smoothing, StartRule, damping, multiplies, rate
+from stream_fc.models.winters import Winters
+
+
+class Holt(Smoothing):
+    """Smooths a level and its trend.
+
+        level'   = alpha * y + (1 - alpha) * (level + phi * trend)
+        trend'   = beta * (level' - level) + (1 - beta) * phi * trend
+        forecast = level + (phi + ... + phi^h) * trend
+
+    The trend is not damped unless `phi` is given, or `damped` asks for its estimate.
+
+    >>> Holt(alpha=0.5, beta=0.5, start=[0, 2]).fit([2, 4, 6]).forecast(2)
+    [8.0, 10.0]
+
+    Holt (1957); Gardner and McKenzie (1985).
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        beta: float | None = None,
+        phi: float | None = None,
+        *,
+        damped: bool = False,
+        errors: str = "additive",
+        start: StartRule = None,
+        start_window: int | None = None,
+        variance: str = "mse",
+        transform: Transform = None,
+        bias_correct: bool = False,
+        nonnegative: bool = True,
+    ) -> None:
+        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        self._rates = (rate("alpha", alpha), rate("beta", beta), None, damping(phi, damped))
+        self._relative = multiplies("errors", errors)
+        self._configure(1, start, start_window, variance)
+
+    def smoother(self, context: Context) -> Smoother:
+        return Winters(self._start(), *self._rates, False, self._relative, self._variance)

@@ -1,0 +1,72 @@
+"""Holt-Winters seasonal smoothing."""
+
+from stream_fc.context import Context
+from stream_fc.errors import InputError
+from stream_fc.models.model import Transform
+from stream_fc.models.seasons import checked_period, season_length
+from stream_fc.models.smoother import Smoother
+from stream_fc.models.smoothing import Smoothing, StartRule, damping, multiplies, rate
+from stream_fc.models.winters import Winters
+from stream_fc.parameters import flag
+
+
+class HoltWinters(Smoothing):
+    """Smooths a level, a trend unless `trend` is false, and a term for each season. If additive:
+
+        level'  = alpha * (y - season) + (1 - alpha) * (level + phi * trend)
+        trend'  = beta * (level' - level) + (1 - beta) * phi * trend
+        season' = gamma * (y - level') + (1 - gamma) * season
+
+    If multiplicative, `y` is divided by the season and by the level instead. A series with zeros
+    or negative values then turns additive, and its description says so. `period` defaults to the
+    data's shortest natural cycle.
+
+    >>> HoltWinters(0.5, 0.1, 0.1, period=2).fit([1, 3, 1, 3]).forecast(3)
+    [1.0, 3.0, 1.0]
+
+    Winters (1960).
+    """
+
+    _seasonal = True
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        beta: float | None = None,
+        gamma: float | None = None,
+        period: int | None = None,
+        seasonal: str = "additive",
+        *,
+        trend: bool = True,
+        phi: float | None = None,
+        damped: bool = False,
+        errors: str = "additive",
+        start: StartRule = None,
+        start_window: int | None = None,
+        variance: str = "mse",
+        transform: Transform = None,
+        bias_correct: bool = False,
+        nonnegative: bool = True,
+    ) -> None:
+        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        if beta is False:
+            raise InputError("beta must be a number from 0 to 1; for no trend, give trend=false")
+        rates = rate("alpha", alpha), rate("beta", beta), rate("gamma", gamma)
+        self._rates = (*rates, damping(phi, damped))
+        self._period = checked_period(period)
+        self._ratios = multiplies("seasonal", seasonal)
+        self._relative = multiplies("errors", errors)
+        if not flag("trend", trend) and (beta is not None or phi is not None or damped):
+            raise InputError(
+                "beta, phi and damped describe a trend: leave them out, or trend=false"
+            )
+        self._configure(int(trend), start, start_window, variance)
+        if self._period:
+            self._start(self._period)
+        seasons = self._rule[1 + trend :] if isinstance(self._rule, list) else []
+        if self._ratios and any(season <= 0 for season in seasons):
+            raise InputError("start must list seasons above 0 for a multiplicative model")
+
+    def smoother(self, context: Context) -> Smoother:
+        start = self._start(season_length(self._period, context))
+        return Winters(start, *self._rates, self._ratios, self._relative, self._variance)

@@ -1,0 +1,34 @@
+"""The seasonal naive forecast."""
+
+from stream_fc.context import Context
+from stream_fc.models.model import Model, Transform
+from stream_fc.models.naive import RepeatingUpdater
+from stream_fc.models.seasons import checked_period, season_length
+from stream_fc.models.updater import Updater
+from stream_fc.models.variance import variance_rule
+
+
+class SeasonalNaive(Model):
+    """Every forecast is the last value seen in the same season, or else the last of all.
+
+    `period` defaults to the data's shortest natural cycle.
+
+    >>> SeasonalNaive(period=2).fit([1, 5, 2, None]).forecast(3)
+    [2.0, 5.0, 2.0]
+    """
+
+    def __init__(
+        self,
+        period: int | None = None,
+        *,
+        variance: str = "mse",
+        transform: Transform = None,
+        bias_correct: bool = False,
+        nonnegative: bool = True,
+    ) -> None:
+        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        self._variance = variance_rule(variance)
+        self._period = checked_period(period)
+
+    def build(self, context: Context) -> Updater:
+        return self._wrap(RepeatingUpdater(season_length(self._period, context), self._variance))

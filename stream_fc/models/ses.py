@@ -1,0 +1,41 @@
+"""Simple exponential smoothing."""
+
+from stream_fc.context import Context
+from stream_fc.models.model import Transform
+from stream_fc.models.smoother import Smoother
+from stream_fc.models.smoothing import Smoothing, StartRule, multiplies, rate
+from stream_fc.models.winters import Winters
+
+
+class SES(Smoothing):
+    """Forecasts a level that weighs the past less and less, for series with no trend or season.
+
+        level = alpha * y + (1 - alpha) * level
+
+    With `errors="multiplicative"` the spread of the errors is proportional to the level.
+
+    >>> SES(alpha=0.5).fit([10, 20, 30]).forecast(2)
+    [22.5, 22.5]
+
+    Montgomery, Jennings and Kulahci (2015), chapter 4.
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        errors: str = "additive",
+        start: StartRule = None,
+        start_window: int | None = None,
+        variance: str = "mse",
+        transform: Transform = None,
+        bias_correct: bool = False,
+        nonnegative: bool = True,
+    ) -> None:
+        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        self._alpha = rate("alpha", alpha)
+        self._relative = multiplies("errors", errors)
+        self._configure(0, start, start_window, variance)
+
+    def smoother(self, context: Context) -> Smoother:
+        return Winters(self._start(), self._alpha, relative=self._relative, variance=self._variance)

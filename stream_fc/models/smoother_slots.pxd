@@ -1,0 +1,11 @@
+from stream_fc.models.variance cimport VARIANCE_WIDTH
+
+cdef enum:
+    PERIODS
+    # The length of the present gap, and the sum of squared weights of the errors unseen in it.
+    GAP
+    GAP_SPREAD
+    # Whether data unfit for a multiplicative model have made it additive.
+    ADDITIVE
+    ERRORS
+    STATE = ERRORS + VARIANCE_WIDTH

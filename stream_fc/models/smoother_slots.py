@@ -1,0 +1,11 @@
+"""The slots that every smoother's row begins with. They are constants in the `.pxd`."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    PERIODS: int
+    GAP: int
+    GAP_SPREAD: int
+    ADDITIVE: int
+    ERRORS: int
+    STATE: int
