@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from stream_fc.decode.cells import shown
 from stream_fc.errors import InputError
 from stream_fc.spec import unknown
 
@@ -90,6 +91,6 @@ def is_unnamed(name: str) -> bool:
     return re.fullmatch(r"column\d+|unnamed\d+|indexlevel\d+", plain(name)) is not None
 
 
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(map(repr, names[:_LISTED])) + more
+def listed(names: Sequence[str], most: int = _LISTED) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + more

@@ -115,6 +115,7 @@ def microseconds(day: date) -> int:
 
 EARLIEST = microseconds(date(limits.MIN_YEAR, 1, 1))
 LATEST = microseconds(date(limits.MAX_YEAR + 1, 1, 1)) - 1
+UNREADABLE = "is not a date or a time"
 OUT_OF_RANGE = f"is outside the years {limits.MIN_YEAR} to {limits.MAX_YEAR}"
 
 
@@ -128,7 +129,7 @@ def read_time(text: str, style: TimeStyle) -> Moment | str:
     except (ValueError, KeyError, ArithmeticError, re.error):
         if style.numbers == "steps":
             return "is not a whole number, as numbered periods are"
-        return f"does not match {style.format}" if style.format else "is not a date or a time"
+        return f"does not match {style.format}" if style.format else UNREADABLE
     if moment.grain != "step" and not EARLIEST <= moment.local <= LATEST:
         return OUT_OF_RANGE
     return moment

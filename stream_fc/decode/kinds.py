@@ -1,0 +1,61 @@
+"""What a cell or a column appears to hold."""
+
+import math
+import re
+from collections import Counter
+from functools import lru_cache
+from typing import Literal
+
+import polars as pl
+
+from stream_fc.decode.cells import as_text
+from stream_fc.decode.numbers import read_number
+from stream_fc.decode.spellings import UNREADABLE, TimeStyle, read_time
+
+Kind = Literal["blank", "number", "time", "clock", "text"]
+TYPED: tuple[Kind, ...] = ("time", "number", "clock")
+_CLOCK = re.compile(r"(1899-12-3[01] )?\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-][\d:]{2,5})?", re.I)
+_SAMPLED = 100
+
+
+@lru_cache(maxsize=4096)
+def cell_kind(text: str) -> Kind:
+    for number in (read_number(text, "."), read_number(text, ",")):
+        if number is not None:
+            return "blank" if math.isnan(number) else "number"
+    if _CLOCK.fullmatch(text.strip()):
+        return "clock"
+    return "text" if read_time(text, TimeStyle()) == UNREADABLE else "time"
+
+
+def spread(cells: pl.Series) -> list[str]:
+    """Up to a hundred or so of the cells that are not null, evenly spread."""
+    cells = cells.drop_nulls()
+    if len(cells) > _SAMPLED:
+        cells = cells.gather_every(len(cells) // _SAMPLED | 1)
+    return as_text(cells).drop_nulls().to_list()
+
+
+def commonest(kinds: Counter[Kind]) -> Kind:
+    """The usual kind among cells that are not blank. Text needs a majority."""
+    best = max(TYPED, key=kinds.__getitem__)
+    if kinds[best] >= max(kinds["text"], 1):
+        return best
+    return "text" if kinds["text"] else "blank"
+
+
+def column_kind(cells: pl.Series) -> Kind:
+    if cells.null_count() == len(cells):
+        return "blank"
+    if isinstance(cells.dtype, pl.Date | pl.Datetime):
+        return "time"
+    if cells.dtype.is_numeric():
+        return "number"
+    texts = spread(cells)
+    if all(text.lower() in ("true", "false") for text in texts):
+        return "text"
+    if pl.Series(texts, dtype=pl.String).cast(pl.Float64, strict=False).is_finite().sum() == len(
+        texts
+    ):
+        return "number"
+    return commonest(Counter(map(cell_kind, texts)))

@@ -1,0 +1,1 @@
+"""From files and frames to observations: formats, layouts, sorting and repeats."""
