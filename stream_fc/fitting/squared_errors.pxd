@@ -9,4 +9,5 @@ cdef class SquaredErrors(Objective):
     cdef double cost(self, double* point, void* data) noexcept nogil
     cdef void set_out(self, double* point, Problem* problem) noexcept nogil
     cdef double search(self, Problem* problem, double* best) noexcept nogil
+    cdef void bound(self, Problem* problem, double* lower, double* upper) noexcept nogil
     cdef double refine(self, Problem* problem, double* point, double* lower, double* upper) noexcept nogil

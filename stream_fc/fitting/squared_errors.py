@@ -118,13 +118,8 @@ class SquaredErrors(Objective):
         upper: cython.p_double = lower + size
         index: cython.Py_ssize_t
         outset: cython.Py_ssize_t
-        for index in range(size):
-            lower[index], upper[index] = -INFINITY, INFINITY
+        self.bound(problem, lower, upper)
         for index in range(rates):
-            lower[index] = self.smoother.lower[self.smoother.free[index]]
-            upper[index] = self.smoother.upper[self.smoother.free[index]]
-            if self.smoother.free[index] == 0 and not problem.thorough:
-                lower[index] = fmax(lower[index], LEAST_STREAM_RATE)
             last: cython.double = self.smoother.rates(problem.row)[self.smoother.free[index]]
             best[index] = fmin(fmax(last, lower[index]), upper[index])
         if problem.moved:
@@ -142,16 +137,31 @@ class SquaredErrors(Objective):
             for index in range(1, rates):
                 others: cython.double = (outset // OUTSETS) ** 2 / 8.0
                 point[index] = lower[index] + others * (upper[index] - lower[index])
-            cost: cython.double = (
+            if problem.thorough:
+                # A poor start would push the rates up, so it is mended first with the rates held.
+                for index in range(rates):
+                    lower[index] = upper[index] = point[index]
                 self.refine(problem, point, lower, upper)
-                if problem.thorough
-                else self.cost(point, data)
-            )
+                self.bound(problem, lower, upper)
+                self.refine(problem, point, lower, upper)
+            cost: cython.double = self.cost(point, data)
             if cost < least or isnan(least):
                 least = cost
                 for index in range(size):
                     best[index] = point[index]
         return self.refine(problem, best, lower, upper)
+
+    def bound(
+        self, problem: ProblemPointer, lower: cython.p_double, upper: cython.p_double
+    ) -> None:
+        index: cython.Py_ssize_t
+        for index in range(self.smoother.free_count + self.smoother.start.size):
+            lower[index], upper[index] = -INFINITY, INFINITY
+        for index in range(self.smoother.free_count):
+            lower[index] = self.smoother.lower[self.smoother.free[index]]
+            upper[index] = self.smoother.upper[self.smoother.free[index]]
+            if self.smoother.free[index] == 0 and not problem.thorough:
+                lower[index] = fmax(lower[index], LEAST_STREAM_RATE)
 
     def refine(
         self,
