@@ -5,8 +5,8 @@ from typing import Any
 
 from stream_fc.context import Context
 from stream_fc.errors import InputError
-from stream_fc.fitting.least_squares import LeastSquares
 from stream_fc.fitting.refit import Refit
+from stream_fc.fitting.smoother_fit import SmootherFit
 from stream_fc.limits import MAX_MAGNITUDE, MAX_WINDOW
 from stream_fc.models.model import Model
 from stream_fc.models.smoother import Smoother
@@ -93,5 +93,5 @@ class Smoothing(Model):
         period = smoother.start.period
         warm_up = max(2 * period + 4, 8 + self._degree, smoother.start.window + 1)
         history = max(200, min(10 * period, 1000), 4 * period)
-        fitter = LeastSquares(smoother, free_start=self._rule in (None, "estimated"))
+        fitter = SmootherFit(smoother, free_start=self._rule in (None, "estimated"))
         return self._wrap(Refit(fitter, warm_up, history))

@@ -1,0 +1,97 @@
+"""Least-squares estimation of a smoother's rates and starting values."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import INFINITY, fmax, isfinite, isnan
+from cython.cimports.libc.stdlib import calloc, free
+from cython.cimports.stream_fc.fitting.problem import Problem, ProblemPointer
+from cython.cimports.stream_fc.fitting.squared_errors import SquaredErrors
+from cython.cimports.stream_fc.models.smoother import Smoother
+from cython.cimports.stream_fc.models.smoother_slots import PERIODS
+from cython.cimports.stream_fc.models.wrapper import Wrapper
+
+LOG_LIKELIHOOD = cython.declare(cython.Py_ssize_t, 0)
+ESTIMATED = cython.declare(cython.Py_ssize_t, 1)
+WIDTH = 2
+
+
+class SmootherFit(Wrapper):
+    """Gives a smoother a `fit`, which with `free_start` chooses the starting values too.
+
+    The fit of a row that has seen nothing is thorough, unless `quick`: it searches from several
+    points, over the seasons too. A refit makes one search and takes the seasons from decomposition.
+    """
+
+    def __init__(self, smoother: Smoother, free_start: bool = True, quick: bool = False) -> None:
+        super().__init__(smoother, WIDTH)
+        self.smoother = smoother
+        self.free_start = free_start
+        self.quick = quick
+        self.estimates = True
+        self.errors = SquaredErrors(smoother)
+
+    def fit(
+        self,
+        row: cython.p_double,
+        y: cython.p_double,
+        xs: cython.p_double,
+        length: cython.Py_ssize_t,
+    ) -> cython.bint:
+        index: cython.Py_ssize_t
+        given: cython.bint = not self.smoother.start.window
+        first: cython.Py_ssize_t = 0
+        while first < length and isnan(y[first]):
+            first += 1
+        # Given starting values mean nothing once the series' beginning has left the history.
+        free_start: cython.bint = self.free_start or (given and row[PERIODS] > length)
+        if free_start or not given:
+            y, length = y + first, length - first
+        size: cython.Py_ssize_t = self.smoother.free_count + self.smoother.start.size
+        memory: cython.p_double = cython.cast(
+            cython.p_double, calloc(self.own + 6 * size, cython.sizeof(cython.double))
+        )
+        if not memory:
+            return False
+        storage = cython.declare(Problem)
+        problem: ProblemPointer = cython.cast(ProblemPointer, cython.address(storage))
+        problem.row = memory
+        problem.guess = memory + self.own
+        problem.values = problem.guess + size
+        problem.additive = not self.smoother.suits_ratios(y, length)
+        problem.thorough = row[PERIODS] == 0 and not self.quick
+        best: cython.p_double = problem.values + size
+        cost: cython.double = INFINITY
+        multiplies: cython.bint = self.smoother.ratios or self.smoother.relative
+        while True:
+            for index in range(self.own):
+                memory[index] = row[index]
+            if self.errors.pose(problem, y, length, free_start):
+                cost = self.errors.search(problem, best)
+            if isfinite(cost) or problem.additive or not multiplies:
+                break
+            problem.additive = True
+        if isfinite(cost):
+            self.errors.set_out(best, problem)
+            self.smoother.replay(memory, problem.y, problem.length, problem.estimated)
+            memory[PERIODS] = fmax(row[PERIODS], length)
+            for index in range(self.own):
+                row[index] = memory[index]
+            row[self.own + LOG_LIKELIHOOD] = -cost
+            row[self.own + ESTIMATED] = problem.estimated
+        free(memory)
+        return isfinite(cost)
+
+    def log_likelihood(self, row: cython.p_double) -> cython.double:
+        """That of the last fit, without constants, as R's `ets` reports it."""
+        return row[self.own + LOG_LIKELIHOOD]
+
+    def estimated(self, row: cython.p_double) -> cython.double:
+        """How many numbers the last fit chose, not counting the variance."""
+        return row[self.own + ESTIMATED]
+
+    def describe(self, row: cython.p_double) -> dict[str, Any]:
+        description = self.inner.describe(row)
+        if self.estimated(row):
+            description["log_likelihood"] = self.log_likelihood(row)
+        return description
