@@ -30,3 +30,8 @@ RULES = ("mse", "mad", "sample")
 def variance_rule(variance: str) -> int:
     """Check a model's `variance` parameter, and give the number that the inlined code takes."""
     return RULES.index(choice("variance", variance, RULES))
+
+
+def uses_mad(variance: str) -> bool:
+    """The same for a model whose errors have no mean, so that "sample" does not apply."""
+    return choice("variance", variance, RULES[:2]) == "mad"
