@@ -1,13 +1,13 @@
 """The list of series, and what every page must know about the engine's settings."""
 
-from fnmatch import fnmatchcase
+from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import polars as pl
 
 from stream_fc.detectors.registry import parse_detector
 from stream_fc.models.tracking import SMOOTHING
-from stream_fc.options import Settings
 from stream_fc.spec import parse_spec
 from stream_fc.timeline.calendar import Calendar
 
@@ -63,13 +63,16 @@ def periods(calendar: Calendar) -> dict[str, Any]:
     }
 
 
-def tracking_limit(settings: Settings, series: str) -> float:
-    """Where the series' tracking signal fires, or would with the detector's defaults.
+def tracking_limit(description: Mapping[str, Any]) -> float:
+    """Where a described series' tracking signal fires, or would with the detector's defaults.
 
     A detector with its own smoothing watches another signal than the one in `scores`.
     """
-    rule = next((rule for rule in settings.series if fnmatchcase(series, rule.match)), None)
-    specs = (rule and rule.detectors) or settings.alerts.detectors or ()
+    return _limit(tuple(map(str, description.get("detectors", ()))))
+
+
+@cache
+def _limit(specs: tuple[str, ...]) -> float:
     named = [spec for spec in specs if parse_spec(spec).name == "tracking_signal"]
     detectors: list[Any] = [parse_detector(spec) for spec in [*named, "tracking_signal"]]
     detector = next(each for each in detectors if each.smoothing == SMOOTHING)

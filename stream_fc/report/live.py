@@ -129,7 +129,7 @@ class LiveView:
         return {
             "series": by_attention(overview, traced, episodes),
             "model": model,
-            "tracking_limit": tracking_limit(engine.settings, name),
+            "tracking_limit": tracking_limit(model),
             "scores": scores,
             "forecasts": forecasts,
             "alerts": episodes,

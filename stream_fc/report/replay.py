@@ -24,7 +24,7 @@ HELD_ALERTS = 50_000
 # What goes into the page.
 LISTED_SERIES = 10_000
 CHARTED_SERIES = 500
-POINTS = 70_000
+POINTS = 60_000
 POINTS_OF_ONE_SERIES = 25_000
 FORECASTS = 15_000
 EPISODES = 3_000
@@ -103,14 +103,15 @@ def _charts(
     alerts = _split(with_iso_times(episodes.filter(pl.col("series").is_in(names))))
     steps = _fair_share([table.height for table in forecasts.values()], FORECASTS, FORECASTS)
     latest = _fair_share([table.height for table in alerts.values()], EPISODES, EPISODES)
+    models = {name: engine.describe(name) for name in names}
     shown = ("detector", "state", "started", "ended", "value", "message", "outcome")
     return [
         {
             "scores": _points(scores[name]) if name in scores else {},
             "forecasts": _columns(forecasts[name].head(steps)) if name in forecasts else {},
             "alerts": _columns(alerts[name].head(latest).select(shown)) if name in alerts else {},
-            "model": engine.describe(name),
-            "tracking_limit": tracking_limit(engine.settings, name),
+            "model": models[name],
+            "tracking_limit": tracking_limit(models[name]),
             "thinned": thinned.get(name, 0),
             "more_forecasts": name in forecasts and forecasts[name].height > steps,
             "more_alerts": max(alerts[name].height - latest, 0) if name in alerts else 0,

@@ -5,12 +5,14 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import polars as pl
 
-from stream_fc.records import STATUS
+from stream_fc.records import STATUS, STATUSES
 from stream_fc.report.points import BITS, LEDGER, MIN_CAPACITY, SLOTS, Blocks
 
 SPARK_POINTS = 30
 # A sparkline is text: a letter from a to z for each height, and a space for a gap.
 _SPARK_LOW, _SPARK_STEPS, _SPARK_GAP = ord("a"), 25, ord(" ")
+# So many points, gathered from their columns, stay in the processor's cache.
+_CACHED_ROWS = 8_192
 _HELD = LEDGER.index("held")
 
 
@@ -56,8 +58,11 @@ class Traces:
         if scores.is_empty():
             return
         owners = self._owners_of(scores["series"])
-        numbers = scores.select(pl.col("time").to_physical(), self._marks(), *self._slots[2:])
-        self._blocks.add(owners, np.ascontiguousarray(numbers.to_numpy(order="fortran").T, float))
+        columns = [scores["time"].to_physical().to_numpy(), self._marks(scores)]
+        columns += [scores[name].to_numpy() for name in self._slots[2:]]
+        for start in range(0, scores.height, _CACHED_ROWS):
+            part = slice(start, start + _CACHED_ROWS)
+            self._blocks.add(owners[part], np.stack([each[part] for each in columns], dtype=float))
 
     def retain(self, names: Collection[str]) -> None:
         """Drop all other series, making room for new ones."""
@@ -109,19 +114,22 @@ class Traces:
             sparkline=_sparklines(values),
         ).fill_nan(None)
 
-    def _marks(self) -> pl.Expr:
-        status, value = pl.col("status"), pl.col("value")
-        bounds = [(pl.col(f"lower_{level}"), pl.col(f"upper_{level}")) for level in self._levels]
-        scored = (status == "ok") & bounds[0][0].is_not_null()
-        marks = {
-            "revised": pl.col("revision") > 0,
-            "alarm": pl.col("alarm"),
-            "scored": scored,
-        }
-        bits = [marks.get(name, status == name) for name in BITS]
-        bits += [scored & (low <= value) & (value <= high) for low, high in bounds]
-        weighted = (bit.fill_null(False).cast(pl.UInt16) * (1 << at) for at, bit in enumerate(bits))
-        return pl.sum_horizontal(weighted).alias("marks")
+    def _marks(self, scores: pl.DataFrame) -> np.ndarray:
+        status, value = scores["status"].to_physical().to_numpy(), scores["value"].to_numpy()
+        bounds = [
+            (scores[f"lower_{level}"].to_numpy(), scores[f"upper_{level}"].to_numpy())
+            for level in self._levels
+        ]
+        marks = {name: status == code for code, name in enumerate(STATUSES)}
+        marks["revised"] = scores["revision"].to_numpy() > 0
+        marks["alarm"] = scores["alarm"].fill_null(False).to_numpy()
+        marks["scored"] = marks["ok"] & ~np.isnan(bounds[0][0])
+        bits = [marks[name] for name in BITS]
+        bits += [marks["scored"] & (low <= value) & (value <= high) for low, high in bounds]
+        packed = np.zeros(scores.height, np.uint16)
+        for at, bit in enumerate(bits):
+            packed |= bit * np.uint16(1 << at)
+        return packed
 
     def _owners_of(self, series: pl.Series) -> np.ndarray:
         owners = series.cast(self._known, strict=False)
