@@ -19,10 +19,12 @@ class Plot(msgspec.Struct, tag="plot", kw_only=True):
     remark: str = ""
     x_label: str
     x: Sequence[int]
+    x_names: Sequence[str] | None = None
+    """What to call `x` = 0, 1, 2 and so on."""
     lines: Mapping[str, Numbers]
     style: Literal["lines", "bars"] = "lines"
-    limits: Numbers | None = None
-    """At each `x`, how far from 0 chance alone may go."""
+    band: tuple[Numbers, Numbers] | None = None
+    """At each `x`, how low and how high chance alone may go."""
     target: float | None = None
     wide: bool = False
 

@@ -9,12 +9,12 @@ const WHOLE_STEPS = [1, 10, 100, 1e3, 1e4, 1e5, 1e6].flatMap((unit) => [unit, 2 
 const colour = (at) => `line-${at % COLOURS}`;
 
 function drawTable(card, { title, headings, rows }) {
-  const numeric = (at) => rows.every((row) => typeof row[at] !== "string");
+  const numeric = (at) => rows.every((row) => typeof row[at] !== "string" || /^[-\d,.]+$/.test(row[at]));
   const spelt = rows.map((row) => row.map((cell) => (typeof cell === "string" ? cell : number(cell))));
   card.append(table(title, headings, spelt, numeric));
 }
 
-function drawPlot(card, { title, x_label: across, x, lines, style, limits, target }) {
+function drawPlot(card, { title, x_label: across, x, x_names: called, lines, style, band, target }) {
   const names = Object.keys(lines);
   const readout = el("p", { class: "readout" });
   const box = el("div", { class: "chart", role: "img", "aria-label": `${title} by ${across}` });
@@ -23,18 +23,16 @@ function drawPlot(card, { title, x_label: across, x, lines, style, limits, targe
 
   const read = ({ cursor: { idx: at } }) => {
     const figures = names.map((name) => el("span", {}, `${name} `, el("b", {}, number(lines[name][at]))));
-    fill(readout, at == null ? null : [el("b", {}, `${across} ${x[at]}`), figures]);
+    fill(readout, at == null ? null : [el("b", {}, called?.[at] ?? `${across} ${x[at]}`), figures]);
   };
   const guides = (chart) => {
     const painter = new Painter(chart);
-    const edges = (at, limit) => [-0.5, 0.5].map((side) => [x[at] + side, -limit, limit]);
-    if (limits) painter.band("band", limits.flatMap((limit, at) => edges(at, limit)));
+    const edges = (lag, at) => [-0.5, 0.5].map((side) => [lag + side, band[0][at], band[1][at]]);
+    if (band) painter.band("band", x.flatMap(edges));
     if (target != null) painter.level("muted", target);
   };
   const range = (_, low, high) => {
-    const reach = (limits ?? []).reduce((a, b) => Math.max(a, b), 0);
-    const held = [low, high, target, ...(limits || style === "bars" ? [-reach, reach] : [])];
-    const ends = held.filter((value) => value != null);
+    const ends = [low, high, target, ...(band ?? []).flat()].filter((value) => value != null);
     return ends.length ? uPlot.rangeNum(Math.min(...ends), Math.max(...ends), 0.1, true) : [0, 1];
   };
   const series = names.map((_, at) => {
@@ -46,11 +44,14 @@ function drawPlot(card, { title, x_label: across, x, lines, style, limits, targe
     const points = { show: x.length <= 30, size: 5, fill: fillColour };
     return line(colour(at), { points, width: x.length > 100 ? 1 : 2, dash: at < COLOURS ? [] : [5, 4] });
   });
+  const labelling = called
+    ? { values: (_, places) => places.map((at) => called[at] ?? ""), space: 30 + 8 * called[0].length }
+    : { label: across, labelSize: 16 };
   const options = {
     height: 220,
     scales: { x: { time: false, range: [x[0] - 0.5, x.at(-1) + 0.5] }, y: { range } },
     axes: [
-      axis({ incrs: WHOLE_STEPS, grid: { show: false }, size: 24, label: across, labelSize: 16 }),
+      axis({ incrs: WHOLE_STEPS, grid: { show: false }, size: 24, ...labelling }),
       axis({ size: (_, labels) => axisWidth(labels) }),
     ],
     series: [{}, ...series],
