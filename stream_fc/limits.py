@@ -29,3 +29,6 @@ MAX_ARIMA_WEIGHTS = 100
 MAX_SPEC_LENGTH = 1_000_000
 # Keeps squared errors, and sums of them, finite.
 MAX_MAGNITUDE = 1e100
+# Undelivered records, compressed. Past either, the source waits for the sinks.
+MAX_OUTBOX_BYTES = 32 << 20
+MAX_OUTBOX_ALERT_BYTES = 256 << 20

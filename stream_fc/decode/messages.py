@@ -11,6 +11,7 @@ import polars as pl
 
 from stream_fc import limits
 from stream_fc.decode.decoder import Decoder
+from stream_fc.decode.encodings import checked_encoding
 from stream_fc.decode.fields import (
     MESSAGE_KEY,
     RECORD_TIME,
@@ -21,8 +22,10 @@ from stream_fc.decode.fields import (
     find_layout,
 )
 from stream_fc.decode.payloads import (
+    CutPayloads,
     DelimitedPayloads,
     Document,
+    Fragments,
     JsonPayloads,
     UnreadableError,
     text_of,
@@ -53,6 +56,8 @@ class MessageDecoder:
     def __init__(self, options: InputOptions) -> None:
         self.readings: list[str] = []
         self._options = options
+        if options.encoding is not None:
+            checked_encoding(options.encoding)
         self._layout = lru_cache(_LAYOUTS_KEPT)(self._find_layout)
         self._wants_key = MESSAGE_KEY in options.key or chooses_key(options)
         self._wants_time = RECORD_TIME in options.time or not options.time
@@ -99,7 +104,9 @@ class MessageDecoder:
         unread = origins.with_columns(reason).drop_nulls("reason").select(REJECTS.names())
         return observations, pl.concat([rejects, unread]).sort("position", maintain_order=True)
 
-    def _payloads(self, messages: Messages) -> JsonPayloads | DelimitedPayloads:
+    def _payloads(self, messages: Messages) -> JsonPayloads | DelimitedPayloads | CutPayloads:
+        if isinstance(messages, Fragments):
+            return CutPayloads()
         if messages.header is None:
             return JsonPayloads(self._options.encoding)
         try:

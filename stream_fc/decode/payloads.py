@@ -1,7 +1,6 @@
 """A message's bytes as a document of named fields: JSON, or a line under a header."""
 
 import codecs
-import csv
 import json
 import re
 from typing import Any
@@ -9,15 +8,22 @@ from typing import Any
 import msgspec
 
 from stream_fc import limits
+from stream_fc.decode.delimited import SEPARATORS, split_rows
+from stream_fc.decode.encodings import guess_encoding
+from stream_fc.decode.grid import is_comment
 from stream_fc.decode.headings import names_the_time, time_part, unique_names
+from stream_fc.decode.kinds import cell_kind
+from stream_fc.decode.raw import Messages
 
 Document = dict[str, Any]
-USUAL_LEGACY_ENCODING = "cp1252"
-_SEPARATORS = ",\t;|"
+_WESTERN = "cp1252"
 _QUOTED = re.compile(r'"[^"]*"')
-_NUMERIC = re.compile(r"[+-]?\.?\d[\d.,:/ TZe+-]*")
 
 _parse_json = msgspec.json.Decoder().decode
+
+
+class Fragments(Messages):
+    """Lines that were cut short. What is left might pass for a whole row, so they are rejected."""
 
 
 class UnreadableError(Exception):
@@ -81,53 +87,58 @@ def _finite(text: str) -> float:
     return number
 
 
+class CutPayloads:
+    encoding = None
+
+    def read(self, payload: bytes | None) -> Document:
+        raise UnreadableError("the file was rotated or removed before this line was ended")
+
+
 class DelimitedPayloads:
     """Each payload is a row. An empty `header` means that none has come yet."""
 
     def __init__(self, header: bytes, encoding: str | None) -> None:
-        self.encoding = encoding or USUAL_LEGACY_ENCODING
-        try:
-            text = text_of(header, self.encoding)
-        except UnicodeError:
-            text = header.decode(errors="replace")
-        self._separator = separator_of(text)
-        self.names = unique_names(_cells(text, self._separator)) if header else []
+        self.encoding = encoding
+        self._separator = separator_of(header)
+        self.names = unique_names(self._cells(header)) if header else []
 
     def read(self, payload: bytes | None) -> Document:
-        try:
-            cells = _cells(text_of(_checked(payload), self.encoding), self._separator)
-        except UnicodeError:
-            raise UnreadableError(f"not {self.encoding} text; set input.encoding") from None
-        if len(cells) != len(self.names):
-            if not self.names:
-                raise UnreadableError("no header line comes before it")
-            if len(cells) < len(self.names) or any(cells[len(self.names) :]):
-                raise UnreadableError(f"{len(cells)} fields, but the header has {len(self.names)}")
+        if not self.names:
+            raise UnreadableError("no header line comes before it")
+        cells = self._cells(_checked(payload))
+        if len(cells) < len(self.names) or any(cells[len(self.names) :]):
+            raise UnreadableError(f"{len(cells)} fields, but the header has {len(self.names)}")
         return dict(zip(self.names, cells, strict=False))
 
+    def _cells(self, line: bytes) -> list[str]:
+        try:
+            text = text_of(line, self.encoding)
+        except UnicodeError:
+            # One line is too little to tell the other code pages apart.
+            if self.encoding or guess_encoding(line) != _WESTERN:
+                raise UnreadableError(
+                    f"not {self.encoding or 'UTF-8'} text; see input.encoding"
+                ) from None
+            text = line.decode(_WESTERN, "replace")
+        if '"' not in text:
+            return text.split(self._separator)
+        row = next(split_rows([text], self._separator))
+        if row.problem:
+            raise UnreadableError(row.problem)
+        return row.cells
 
-def separator_of(header: str) -> str:
-    return max(_SEPARATORS, key=_QUOTED.sub("", header).count)
+
+def separator_of(header: bytes) -> str:
+    bare = _QUOTED.sub("", header.decode("latin-1"))
+    return max((mark for mark in SEPARATORS if mark != " "), key=bare.count)
 
 
 def is_header(line: bytes) -> bool:
-    """Whether a line names columns: one for the time, or several with no number among them."""
-    text = line.decode(errors="replace")
-    try:
-        cells = [name for cell in _cells(text, separator_of(text)) if (name := cell.strip())]
-    except UnreadableError:
+    """Whether a line names columns: several with no number among them, or first of all a time."""
+    row = next(split_rows([line.decode(errors="replace")], separator_of(line)))
+    cells = [cell for cell in row.cells if cell.strip()]
+    kinds = set(map(cell_kind, cells))
+    if not cells or "time" in kinds or is_comment(cells):
         return False
-    numbers = [cell for cell in cells if _NUMERIC.fullmatch(cell)]
-    if not numbers and len(cells) > 1:
-        return True
-    dated = any(len(cell) >= 8 for cell in numbers)
-    return not dated and any(names_the_time(cell) or time_part(cell) for cell in cells[:1])
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        return line.split(separator)
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error:
-        raise UnreadableError("a quoted field is not closed properly, or is too long") from None
+    named = names_the_time(cells[0]) or time_part(cells[0]) is not None
+    return named or (len(cells) > 1 and "number" not in kinds)

@@ -1,0 +1,173 @@
+"""Lines from a file, or from a folder's files, followed as they grow. Exactly once."""
+
+import logging
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+
+from pydantic import Field
+
+from stream_fc.decode.raw import Messages
+from stream_fc.errors import InputError
+from stream_fc.options import Period
+from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.runtime.source import Batch, Position, Source, Standing
+from stream_fc.timeline.durations import Duration
+
+from ..lines import MOST_BYTES, LineOptions, Tail
+from .folder import Folder, Followed
+
+log = logging.getLogger(__name__)
+
+_SHORTEST_NAP, _IDLE_NAP, _LONGEST_NAP = 0.02, 0.2, 5.0
+# Naps are at least this many times as long as a look at the folder takes.
+_REST = 100
+# A writer may finish its line in a file that has just been renamed.
+_ROTATION_SECONDS = 2
+_PATIENCE_SECONDS = 10
+_USUAL_LINE_BYTES = 256
+
+
+class FileSourceOptions(LineOptions):
+    """Reads CSV or JSON Lines from a file, or from each file in a folder."""
+
+    path: Path = Field(description="A file or a folder")
+    follow: bool = Field(True, description="Wait for more lines; if false, stop at the end")
+    pattern: str | None = Field(
+        None,
+        description="Which of a folder's files to read, such as 'visits-*.csv'; by default those "
+        "ending in .csv, .tsv, .jsonl, .ndjson or .json",
+    )
+    settle: Period | None = Field(
+        None,
+        description="Use a last line that lacks its line end once the file has been unchanged "
+        "this long; by default it waits for the end",
+    )
+
+
+class FileSource(Source):
+    Options = FileSourceOptions
+
+    def __init__(self, options: FileSourceOptions) -> None:
+        self._options = options
+        self._folder = Folder(options.path, options.pattern, options.format, None)
+        self._standing = Standing()
+        self._last_news = self._next_look = 0.0
+        # The size of each file when it was found to end in an unfinished line.
+        self._unfinished: dict[int, int] = {}
+        self._told: set[str] = set()
+
+    def seek(self, partition: int, position: Position | None) -> None:
+        path = self._options.path
+        awaited = self._options.follow and (position is not None or path.parent.is_dir())
+        if not path.exists() and not awaited:
+            raise InputError(f"source.path: {path} does not exist")
+        self._folder.close()
+        self._folder = Folder(path, self._options.pattern, self._options.format, position)
+        self._standing, self._unfinished, self._next_look = Standing(), {}, 0.0
+
+    def poll(self, timeout: float, limit: int) -> list[Batch]:
+        deadline = time.monotonic() + timeout
+        while True:
+            time.sleep(max(min(self._next_look, deadline) - time.monotonic(), 0))
+            if time.monotonic() < self._next_look:
+                return []
+            start = time.thread_time()
+            if batch := self._next_batch(limit):
+                self._last_news = time.monotonic()
+                return [batch]
+            quiet = time.monotonic() - self._last_news
+            nap = min(max(quiet / 10, _SHORTEST_NAP), _IDLE_NAP)
+            rest = min(_REST * (time.thread_time() - start), _LONGEST_NAP)
+            self._next_look = time.monotonic() + max(nap, rest)
+            if self._standing.ended:
+                return []
+
+    def standing(self, partition: int) -> Standing:
+        return self._standing
+
+    def close(self) -> None:
+        self._folder.close()
+
+    def _next_batch(self, limit: int) -> Batch | None:
+        now, folder = datetime.now(UTC), self._folder
+        try:
+            folder.look()
+            read = (self._read(file, limit) for file in folder.files)
+            messages = next((each for each in read if each is not None), None)
+        except OSError as error:
+            if isinstance(error, FileNotFoundError) and self._options.path.parent.is_dir():
+                # A file was moved or emptied under us; the next look will find it.
+                return None
+            if isinstance(error, PermissionError) and not self._last_news:
+                raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+            raise UnavailableError(f"cannot read {self._options.path}: {error}") from None
+        self._update_standing(now)
+        if messages is None:
+            return None
+        after_loss, folder.lost = folder.lost, False
+        return Batch(0, messages, folder.position(), after_loss)
+
+    def _update_standing(self, now: datetime) -> None:
+        files = self._folder.files
+        self._unfinished = {
+            file.cursor.inode: file.found.size for file in files if self._is_unfinished(file)
+        }
+        lag = sum(
+            max(file.found.size - file.cursor.offset, 0)
+            for file in files
+            if file.cursor.inode not in self._unfinished
+        )
+        if not files:
+            self._tell_once("waiting for a file at %s", self._options.path)
+        caught_up = self._standing.caught_up if lag else now
+        self._standing = Standing(lag, caught_up, not lag and not self._options.follow)
+
+    def _is_unfinished(self, file: Followed) -> bool:
+        return self._unfinished.get(file.cursor.inode) == file.found.size
+
+    def _read(self, file: Followed, limit: int) -> Messages | None:
+        """The file's next messages, or None if it has nothing whole to give."""
+        cursor = file.cursor
+        if cursor.offset >= file.found.size:
+            return None
+        tail = self._tail(file)
+        if tail == "wait" and self._is_unfinished(file):
+            if _age(file) > _PATIENCE_SECONDS:
+                self._tell_once(
+                    "%s: waiting for the end of its last line (see settle)", file.found.path
+                )
+            return None
+        descriptor = self._folder.descriptor(file)
+        size = min(limit * _USUAL_LINE_BYTES, MOST_BYTES)
+        while (rest := file.found.size - cursor.offset) > 0:
+            before, data = cursor.read(descriptor, min(size, rest))
+            messages, used = cursor.lines.take(
+                str(file.found.path), data, limit, tail if len(data) == rest else "wait"
+            )
+            cursor.advance(before, data[:used])
+            if messages:
+                cursor.has_rows = True
+                return messages
+            if not used and len(data) == rest:
+                self._unfinished[cursor.inode] = file.found.size
+                break
+            size = MOST_BYTES
+        return None
+
+    def _tail(self, file: Followed) -> Tail:
+        settle = self._options.settle
+        if not self._options.follow or (settle and _age(file) >= Duration.parse(settle).seconds):
+            return "use"
+        if file.rotated and _age(file) >= _ROTATION_SECONDS:
+            return "use" if file.cursor.lines.format == "jsonl" else "reject"
+        return "wait"
+
+    def _tell_once(self, message: str, path: Path) -> None:
+        if message % path not in self._told:
+            self._told.add(message % path)
+            log.warning(message, path)
+
+
+def _age(file: Followed) -> float:
+    return time.time() - file.found.modified / 1e9

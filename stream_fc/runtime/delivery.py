@@ -1,0 +1,178 @@
+"""Feeds one sink from a queue, in order, on a thread of its own."""
+
+import logging
+import random
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from stream_fc.errors import InputError
+from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.runtime.sink import Sink
+
+log = logging.getLogger(__name__)
+
+FIRST_PAUSE = 0.25
+LONGEST_PAUSE = 30.0
+LONGEST_REQUESTED_PAUSE = 3_600.0
+_BYTES_AT_ONCE = 1 << 20
+
+
+class RetryLaterError(UnavailableError):
+    """The receiver asked to be left alone for some seconds."""
+
+    def __init__(self, cause: str, seconds: float) -> None:
+        super().__init__(cause)
+        self.seconds = seconds
+
+
+class RefusedError(Exception):
+    """The receiver will never take these rows. They are given up, so that the next can go."""
+
+
+class RequestSink(Sink):
+    """A sink whose `write` is one request. Only the request that failed is made again."""
+
+    rows_at_once = 1
+
+    def flush(self) -> None:
+        return
+
+
+@dataclass(eq=False)
+class Parcel:
+    """Rows that wait for a sink. A reminder has no stream, and no one to tell when it is done."""
+
+    stream: str | None
+    rows: Callable[[], pl.DataFrame]
+    size: int = 0
+    done: Callable[[], None] = lambda: None
+    partition: int | None = None
+    sent: int = 0
+
+
+class Courier:
+    """Tries again, with growing pauses, until each parcel is delivered.
+
+    Attributes:
+        fault: What stopped this sink for good, if anything has.
+    """
+
+    def __init__(self, name: str, sink: Sink, failed: Callable[[str], None]) -> None:
+        self.name, self.sink = name, sink
+        self.fault: Exception | None = None
+        self._failed = failed
+        self._queue: deque[Parcel] = deque()
+        self._changed = threading.Condition()
+        self._failures = 0
+        self._stopping = False
+        self._thread = threading.Thread(target=self._run, name=f"sink {name}", daemon=True)
+        self._thread.start()
+
+    def add(self, parcel: Parcel) -> None:
+        with self._changed:
+            self._queue.append(parcel)
+            self._changed.notify_all()
+
+    def remove(self, unwanted: Callable[[Parcel], bool]) -> None:
+        with self._changed:
+            self._queue = deque(parcel for parcel in self._queue if not unwanted(parcel))
+            self._changed.notify_all()
+
+    def drain(self, timeout: float) -> None:
+        """Wait until all is delivered, but not for a sink that keeps failing."""
+        with self._changed:
+            hopeless = self._failures + 2
+            self._changed.wait_for(
+                lambda: not self._queue or self.fault or self._failures >= hopeless, timeout
+            )
+
+    def stop(self, timeout: float) -> None:
+        """A sink stuck in a call is left to end with the process."""
+        with self._changed:
+            self._stopping = True
+            self._changed.notify_all()
+        self._thread.join(timeout)
+
+    def _run(self) -> None:
+        try:
+            while parcels := self._next():
+                self._attempt(parcels)
+        except (InputError, BrokenPipeError) as error:
+            with self._changed:
+                self.fault = error
+                self._changed.notify_all()
+        finally:
+            self.sink.close()
+
+    def _next(self) -> list[Parcel]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._queue or self._stopping)
+            parcels: list[Parcel] = []
+            room = 0 if isinstance(self.sink, RequestSink) else _BYTES_AT_ONCE
+            for parcel in () if self._stopping else self._queue:
+                parcels.append(parcel)
+                room -= parcel.size
+                if room <= 0:
+                    break
+            return parcels
+
+    def _attempt(self, parcels: list[Parcel]) -> None:
+        try:
+            for parcel in parcels:
+                self._send(parcel)
+            self.sink.flush()
+        except (InputError, BrokenPipeError):
+            raise
+        except Exception as error:
+            self._pause(error)
+            return
+        with self._changed:
+            for parcel in parcels:
+                parcel.done()
+                if self._queue and self._queue[0] is parcel:
+                    self._queue.popleft()
+            self._changed.notify_all()
+        if self._failures:
+            self._failures = 0
+            log.info("sink %s is taking records again", self.name)
+
+    def _send(self, parcel: Parcel) -> None:
+        rows = parcel.rows()
+        if not isinstance(self.sink, RequestSink):
+            self._hand_over(parcel.stream, rows)
+            return
+        for part in rows.slice(parcel.sent).iter_slices(self.sink.rows_at_once):
+            self._hand_over(parcel.stream, part)
+            parcel.sent += part.height
+            # Progress shows that the receiver is there.
+            self._failures = min(self._failures, 1)
+
+    def _hand_over(self, stream: str | None, rows: pl.DataFrame) -> None:
+        try:
+            if stream is None:
+                self.sink.remind(rows)
+            else:
+                self.sink.write(stream, rows)
+        except RefusedError as error:
+            self._failed(self.name)
+            what = ", ".join(rows["id"]) if "id" in rows.columns else f"{rows.height:,} rows"
+            log.error(
+                "sink %s: %s; giving up on %s (%s)", self.name, error, stream or "alerts", what
+            )
+
+    def _pause(self, error: Exception) -> None:
+        seconds = min(FIRST_PAUSE * 2 ** min(self._failures, 16), LONGEST_PAUSE)
+        seconds *= random.uniform(0.8, 1)
+        if isinstance(error, RetryLaterError):
+            seconds = max(seconds, min(error.seconds, LONGEST_REQUESTED_PAUSE))
+        self._failed(self.name)
+        cause = str(error) or type(error).__name__
+        log.warning("sink %s: %s; trying again in %.1f s", self.name, cause, seconds)
+        with self._changed:
+            self._failures += 1
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: self._stopping, seconds)

@@ -1,0 +1,155 @@
+"""Records that are committed first and delivered afterwards: at least once, in order.
+
+An entry's key is a counter, 8 bytes big-endian. Its value is the sink's name and the stream's, each
+ending in a newline, then the rows as an Arrow IPC stream, sealed with a checksum.
+"""
+
+import logging
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+import polars as pl
+
+from stream_fc import limits
+from stream_fc.records import STREAMS, Records
+from stream_fc.runtime.delivery import Courier, Parcel
+from stream_fc.runtime.sink import Sink
+from stream_fc.state.entries import damaged, seal, unseal
+from stream_fc.state.store import Entry
+
+log = logging.getLogger(__name__)
+
+_KEY_BYTES = 8
+_ROWS_AN_ENTRY = 5_000
+_STOP_SECONDS = 0.5
+
+
+@dataclass
+class _Ledger:
+    """One claim on a partition. A delivery that outlives it cannot touch the next claim's keys."""
+
+    next_key: int = 0
+    waiting: Counter[str] = field(default_factory=Counter)
+    delivered: list[bytes] = field(default_factory=list)
+
+
+class Outbox:
+    """Each sink has its own queue and thread, so a dead one delays no other.
+
+    `failed` is told the name of a sink at each failure, from that sink's thread.
+    """
+
+    def __init__(self, sinks: Mapping[str, Sink], failed: Callable[[str], None]) -> None:
+        self._couriers = {name: Courier(name, sink, failed) for name, sink in sinks.items()}
+        self._ledgers: dict[int, _Ledger] = {}
+        self._lock = threading.Lock()
+
+    def pack(self, partition: int, records: Records) -> list[Entry]:
+        """Entries for the coming commit."""
+        ledger = self._ledger(partition)
+        entries = []
+        for stream, rows in records.items():
+            takers = [name for name, c in self._couriers.items() if stream in c.sink.streams]
+            for part in rows.iter_slices(_ROWS_AN_ENTRY) if takers else ():
+                body = _packed(part)
+                for name in takers:
+                    key = ledger.next_key.to_bytes(_KEY_BYTES)
+                    entries.append(seal(key, f"{name}\n{stream}\n".encode() + body))
+                    ledger.next_key += 1
+        return entries
+
+    def post(self, partition: int, entries: Iterable[Entry]) -> None:
+        """Deliver entries that are committed. Those of a sink no longer configured are kept."""
+        ledger = self._ledger(partition)
+        strays = set()
+        for key, name, stream, body in [(key, *unpack(key, value)) for key, value in entries]:
+            ledger.next_key = max(ledger.next_key, int.from_bytes(key) + 1)
+            courier = self._couriers.get(name)
+            if courier is None or stream not in courier.sink.streams:
+                strays.add((name, stream))
+                continue
+            with self._lock:
+                ledger.waiting[stream] += len(body)
+            done = partial(self._settle, ledger, key, stream, len(body))
+            courier.add(
+                Parcel(stream, partial(pl.read_ipc_stream, body), len(body), done, partition)
+            )
+        for name, stream in sorted(strays):
+            log.warning(
+                "keeping undelivered %s for the sink %s, which no longer takes them", stream, name
+            )
+
+    def delivered(self, partition: int) -> list[bytes]:
+        """The keys that can be deleted. Each is told once."""
+        ledger = self._ledger(partition)
+        with self._lock:
+            keys, ledger.delivered = ledger.delivered, []
+        return keys
+
+    def drop(self, partition: int) -> None:
+        """Leave a partition's entries to whoever restores it next."""
+        self._ledgers.pop(partition, None)
+        for courier in self._couriers.values():
+            courier.remove(lambda parcel: parcel.partition in (partition, None))
+
+    def remind(self, firing: pl.DataFrame) -> None:
+        """A reminder waits its turn, so that it cannot revive an alert resolved after it."""
+        for courier in self._couriers.values():
+            if courier.sink.wants_reminders:
+                courier.remove(lambda parcel: parcel.stream is None)
+                if not firing.is_empty():
+                    courier.add(Parcel(None, lambda: firing))
+
+    @property
+    def full(self) -> bool:
+        """Whether the source must wait. Raises whatever has stopped a sink for good."""
+        waiting = self._waiting()
+        alerts = waiting.pop("alerts", 0)
+        return alerts > limits.MAX_OUTBOX_ALERT_BYTES or waiting.total() > limits.MAX_OUTBOX_BYTES
+
+    @property
+    def empty(self) -> bool:
+        return not self._waiting()
+
+    def close(self, timeout: float) -> None:
+        """Deliver what can be within `timeout` seconds, then close the sinks."""
+        deadline = time.monotonic() + timeout
+        for courier in self._couriers.values():
+            courier.drain(deadline - time.monotonic())
+        for courier in self._couriers.values():
+            courier.stop(max(deadline - time.monotonic(), _STOP_SECONDS))
+
+    def _ledger(self, partition: int) -> _Ledger:
+        return self._ledgers.setdefault(partition, _Ledger())
+
+    def _waiting(self) -> Counter[str]:
+        for courier in self._couriers.values():
+            if courier.fault is not None:
+                raise courier.fault
+        with self._lock:
+            return sum((ledger.waiting for ledger in self._ledgers.values()), Counter())
+
+    def _settle(self, ledger: _Ledger, key: bytes, stream: str, size: int) -> None:
+        with self._lock:
+            ledger.waiting[stream] -= size
+            ledger.delivered.append(key)
+
+
+def unpack(key: bytes, value: bytes) -> tuple[str, str, bytes]:
+    """An entry's sink, its stream and its packed rows."""
+    name, _, rest = unseal(key, value).partition(b"\n")
+    stream, _, body = rest.partition(b"\n")
+    if len(key) != _KEY_BYTES or stream.decode(errors="replace") not in STREAMS:
+        raise damaged(f"the outbox entry {key[:60]!r} is of no known kind")
+    return name.decode(errors="replace"), stream.decode(), body
+
+
+def _packed(rows: pl.DataFrame) -> bytes:
+    # A column of categories would bring the name of every series with it.
+    names = [name for name in ("series", "source") if name in rows.columns]
+    plain = rows.cast(dict.fromkeys(names, pl.String))
+    return plain.write_ipc_stream(None, compression="lz4").getvalue()
