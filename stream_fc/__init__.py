@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from stream_fc.errors import InputError as InputError
     from stream_fc.models.arima import ARIMA as ARIMA
     from stream_fc.models.brown import Brown as Brown
+    from stream_fc.models.counts import Counts as Counts
     from stream_fc.models.holt import Holt as Holt
     from stream_fc.models.holt_winters import HoltWinters as HoltWinters
     from stream_fc.models.inputs import holiday as holiday
@@ -46,6 +47,7 @@ _MODULES = {
     "SES": "models.ses",
     "Holt": "models.holt",
     "HoltWinters": "models.holt_winters",
+    "Counts": "models.counts",
     "Brown": "models.brown",
     "TriggLeach": "models.trigg_leach",
     "Model": "models.model",

@@ -10,7 +10,7 @@ cdef class EpisodeWatch(Watch):
     cdef double remind
     cdef double min_count
     cdef double min_spread
-    cdef double cycle
+    cdef Py_ssize_t cycle
     cdef bint adapts
 
     cdef double measure(self, double* row, Evidence seen, Verdict verdict) noexcept nogil
@@ -18,11 +18,14 @@ cdef class EpisodeWatch(Watch):
     cdef bint matters(self, double* row, Evidence seen, double side) noexcept nogil
     cdef double least_spread(self, double* row, Evidence seen) noexcept nogil
     cdef double surprise(self, double* row, Evidence seen) noexcept nogil
+    cdef double larger(self, double high, double low) noexcept nogil
+    cdef bint has_shifted(self, double* row, Evidence seen, Verdict verdict) noexcept nogil
     cdef void begin(self, double* row, Verdict verdict, double side) noexcept nogil
     cdef int follow(
         self, double* row, Evidence seen, Verdict verdict, bint above, bint calm
     ) noexcept nogil
 
-cdef Py_ssize_t OWN
+cdef Py_ssize_t OWN, OBSERVED, USUAL, OWN_DETAIL
 
+cdef bint is_open(double* row) noexcept nogil
 cdef double observations(double* row) noexcept nogil

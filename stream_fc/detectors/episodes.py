@@ -16,6 +16,7 @@ from cython.cimports.libc.math import (
 )
 from cython.cimports.stream_fc.detectors.evidence import Evidence
 from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
+from cython.cimports.stream_fc.models.slots import bounded
 
 from stream_fc.context import Context
 from stream_fc.detectors.detector import Change
@@ -41,11 +42,13 @@ REMINDER = cython.declare(cython.int, Change.REMINDER)
 RESOLVED = cython.declare(cython.int, Change.RESOLVED)
 
 # A verdict's details, in the order of `wording.Facts`.
-USUAL = cython.declare(cython.Py_ssize_t, 0)
-TOTAL_EXCESS = cython.declare(cython.Py_ssize_t, 1)
-FIRST_USUAL = cython.declare(cython.Py_ssize_t, 2)
-SIDE = cython.declare(cython.Py_ssize_t, 3)
-SHIFTED = cython.declare(cython.Py_ssize_t, 4)
+OBSERVED = 0
+USUAL = 1
+TOTAL_EXCESS = cython.declare(cython.Py_ssize_t, 2)
+FIRST_USUAL = cython.declare(cython.Py_ssize_t, 3)
+SIDE = cython.declare(cython.Py_ssize_t, 4)
+SHIFTED = cython.declare(cython.Py_ssize_t, 5)
+OWN_DETAIL = 6
 
 # An episode that ends with this share of its peak still in the values was a change of level.
 LASTING_SHARE = cython.declare(cython.double, 0.6)
@@ -54,6 +57,7 @@ MOST_WIDENING = cython.declare(cython.double, 1.4)
 LEAST_WIDENING = cython.declare(cython.double, 1.1)
 RELAXATION = cython.declare(cython.double, 0.9997)
 MAX_AGE = cython.declare(cython.double, 1e9)
+LONGEST_CYCLE = 24
 
 
 class EpisodeWatch(Watch):
@@ -65,9 +69,12 @@ class EpisodeWatch(Watch):
 
     if TYPE_CHECKING:
         limit: cython.double
+        side: cython.double
 
     def __init__(self, slots: int, rules: Any, context: Context, horizon: int = 0) -> None:
-        super().__init__(OWN + slots, horizon)
+        cycles = [round(s) for s in context.seasons if s <= LONGEST_CYCLE and rules.judges_errors]
+        self.cycle = cycles[0] if cycles else 0
+        super().__init__(OWN + slots, max(horizon, self.cycle))
         self.limit, self.clear = rules.levels()
         self.side = {"up": 1, "down": -1, "both": 0}[rules.direction]
         self.duration = rules.duration
@@ -76,12 +83,12 @@ class EpisodeWatch(Watch):
         self.min_count = NAN if rules.min_count is None else rules.min_count
         self.min_spread = NAN if rules.min_spread is None else rules.min_spread
         self.adapts = rules.adapts
-        self.cycle = 7 if 7 in context.seasons else 1
 
     def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
         """The statistic, positive above the usual and negative below, or NaN.
 
-        A detector with a baseline of its own puts that in the first of the verdict's details.
+        A detector that does not compare the value with the model's forecast puts what it does
+        compare in the verdict's details `OBSERVED` and `USUAL`.
         """
         return NAN
 
@@ -110,10 +117,15 @@ class EpisodeWatch(Watch):
         most: cython.double = fabs(seen.value - seen.expected) / least
         return copysign(most, seen.surprise) if fabs(seen.surprise) > most else seen.surprise
 
+    def larger(self, high: cython.double, low: cython.double) -> cython.double:
+        """The statistic of a detector that keeps one score for rises and one for falls."""
+        return high if self.side > 0 or (self.side == 0 and high >= low) else -low
+
     def observe(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> None:
         if not isnan(seen.value):
             whole: cython.bint = row[SEEN] >= 0 and seen.value == floor(seen.value)
             row[SEEN] = row[SEEN] + 1 if whole else -fabs(row[SEEN]) - 1
+        verdict.details[OBSERVED] = seen.value
         verdict.details[USUAL] = seen.expected
         statistic: cython.double = self.measure(row, seen, verdict)
         side: cython.double = self.side if self.side != 0 else copysign(1, statistic)
@@ -126,13 +138,14 @@ class EpisodeWatch(Watch):
         verdict.change = NONE
 
         above: cython.bint = verdict.score > verdict.threshold and self.matters(row, seen, side)
-        if not 1 <= row[LENGTH] < MAX_AGE:
+        if not is_open(row):
             if not above:
                 return
             self.begin(row, verdict, side)
         row[LENGTH] += 1
         verdict.age = floor(row[LENGTH]) - 1
-        verdict.change = self.follow(row, seen, verdict, above, verdict.score <= self.clear)
+        calm: cython.bint = not above and copysign(1, row[PEAK]) * statistic <= self.clear
+        verdict.change = self.follow(row, seen, verdict, above, calm)
         verdict.alarm = above and row[STREAK] >= 0
         verdict.details[TOTAL_EXCESS] = row[EXCESS]
         verdict.details[FIRST_USUAL] = row[BASELINE]
@@ -154,9 +167,12 @@ class EpisodeWatch(Watch):
     ) -> cython.int:
         """Take an open episode one period on, and return its change."""
         side: cython.double = copysign(1, row[PEAK])
-        error: cython.double = seen.value - verdict.details[USUAL]
+        error: cython.double = verdict.details[OBSERVED] - verdict.details[USUAL]
         if side * error > 0 and not calm:
             row[EXCESS] += error
+            # A busier weekday's error is brought to the scale of the first period's.
+            if self.cycle and seen.updater.seasonal and 0 < row[BASELINE] < seen.expected:
+                error *= row[BASELINE] / seen.expected
             row[PEAK] = side * fmax(side * error, side * row[PEAK])
         verdict.details[SHIFTED] = 0
 
@@ -177,19 +193,38 @@ class EpisodeWatch(Watch):
         elif not isnan(verdict.score):
             row[STREAK] = 0
         if calm and not row[STREAK] < self.clear_after:
-            moved: cython.double = side * (seen.value - row[BASELINE])
-            shifted: cython.bint = moved > LASTING_SHARE * fabs(row[PEAK]) > 0
-            # What looks like a new level may be another weekday's: wait for the same weekday.
-            if not (shifted and seen.updater.seasonal and fmod(verdict.age, self.cycle) != 0):
-                verdict.details[SHIFTED] = shifted
-                row[LENGTH] = 0
-                return RESOLVED
+            verdict.details[SHIFTED] = self.has_shifted(row, seen, verdict)
+            row[LENGTH] = 0
+            return RESOLVED
         if self.remind > 0 and verdict.age >= self.duration:
             return REMINDER if fmod(verdict.age - self.duration + 1, self.remind) == 0 else NONE
         return NONE
 
+    def has_shifted(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.bint:
+        """Whether the episode ends because its values are now expected, not because they left."""
+        now: cython.double = verdict.details[OBSERVED]
+        ahead: cython.Py_ssize_t = 0
+        if self.cycle and seen.updater.seasonal:
+            ahead = bounded(self.cycle - fmod(verdict.age, self.cycle), self.cycle)
+        if ahead:
+            # Like is compared with like: the weekday or the hour at which the episode began.
+            mean = cython.declare(cython.double[24])  # type: ignore[misc, valid-type]
+            variance = cython.declare(cython.double[24])  # type: ignore[misc, valid-type]
+            seen.updater.project(seen.model_row, ahead, seen.xs, mean, variance)
+            now = mean[ahead - 1]
+        moved: cython.double = copysign(1, row[PEAK]) * (now - row[BASELINE])
+        if not moved > LASTING_SHARE * fabs(row[PEAK]) > 0:
+            return False
+        verdict.details[OBSERVED] = now
+        return True
+
     def firing_age(self, row: cython.p_double) -> cython.double:
-        return floor(row[LENGTH]) - 1 if 1 <= row[LENGTH] < MAX_AGE and row[STREAK] >= 0 else NAN
+        return floor(row[LENGTH]) - 1 if is_open(row) and row[STREAK] >= 0 else NAN
+
+
+def is_open(row: cython.p_double) -> cython.bint:
+    """Whether an episode is firing, or is waiting out its minimum duration."""
+    return 1 <= row[LENGTH] < MAX_AGE
 
 
 def observations(row: cython.p_double) -> cython.double:

@@ -8,8 +8,17 @@ from stream_fc.spec import Spec, parse_spec, unknown
 
 # The module and the class of each.
 DETECTORS = {
+    "outbreak": "outbreak.Outbreak",
     "shewhart": "shewhart.Shewhart",
     "tracking_signal": "tracking_signal.TrackingSignal",
+    "ewma": "ewma.EWMA",
+    "cusum": "cusum.CUSUM",
+    "ears_c1": "ears.EarsC1",
+    "ears_c2": "ears.EarsC2",
+    "ears_c3": "ears.EarsC3",
+    "farrington": "farrington.Farrington",
+    "threshold": "threshold.Threshold",
+    "silence": "silence.Silence",
 }
 
 DEFAULT_FOR_COUNTS = ("outbreak",)

@@ -16,6 +16,11 @@ MAX_PERIODS = 1_000_000
 class EpisodeDetector(Detector):
     """A detector whose statistic opens and closes episodes."""
 
+    # Whether it judges the model's errors, or has a baseline of its own.
+    judges_errors = True
+    # The default clearing level, as a share of the limit.
+    clearing_share = 0.5
+
     direction: str = "both"
     """`up`, `down` or `both`."""
     limit: float | None = None
@@ -62,7 +67,9 @@ class EpisodeDetector(Detector):
             limit = self.default_limit()
         else:
             limit = number("limit", self.limit, 0, strict=True)
-        return limit, limit / 2 if self.clear is None else number("clear", self.clear, high=limit)
+        if self.clear is None:
+            return limit, self.clearing_share * limit
+        return limit, number("clear", self.clear, 0, limit)
 
     def normal_limit(self, rate: float) -> float:
         """What a standard normal score passes in this direction in a share `rate` of periods."""

@@ -16,8 +16,9 @@ class Facts:
 
     episode: Episode
     unit: str
+    observed: float
     usual: float
-    """What the detector expected of this period."""
+    """What the detector saw in this period, and what it expected."""
     excess: float
     first_usual: float
     """What it expected of the episode's first period."""
@@ -29,9 +30,9 @@ class Facts:
 
     @classmethod
     def of(cls, episode: Episode, context: Context) -> "Facts":
-        usual, excess, first_usual, side, shifted, *own = episode.details
+        seen, usual, excess, first, side, shifted, *own = episode.details
         unit = _UNITS.get(round(context.period_seconds or 0), "period")
-        return cls(episode, unit, usual, excess, first_usual, side > 0, shifted == 1, own)
+        return cls(episode, unit, seen, usual, excess, first, side > 0, shifted == 1, own)
 
     def span(self, periods: float) -> str:
         return f"{periods:,.0f} {self.unit}{'' if periods == 1 else 's'}"
@@ -72,12 +73,12 @@ def comparison(value: float, expected: float) -> str:
     return seen
 
 
-def sentence(facts: Facts, finding: str) -> str:
+def sentence(facts: Facts, finding: str, measure: str = "") -> str:
     """The message of a detector that compares values with what was expected."""
     episode = facts.episode
     if episode.change == Change.WITHDRAWN:
         return withdrawal(facts)
-    seen = f"{comparison(episode.value, facts.usual)} {facts.when}"
+    seen = f"{measure}{comparison(facts.observed, facts.usual)} {facts.when}"
     total = f"{'excess' if facts.rising else 'shortfall'} of {amount(abs(facts.excess))}"
     total = f"{'an' if facts.rising else 'a'} {total}"
     if episode.change != Change.RESOLVED:
@@ -88,10 +89,10 @@ def sentence(facts: Facts, finding: str) -> str:
         )
     summary = f"The episode began {facts.at(episode.started)} and had {total} in {facts.length}."
     if facts.shifted:
-        gap = episode.value - facts.first_usual
+        gap = facts.observed - facts.first_usual
         return (
-            f"{episode.series} has settled at a new level, now accepted as normal: about "
-            f"{amount(episode.value, gap)} {facts.when}, {'up' if facts.rising else 'down'} from "
+            f"{episode.series} has settled at a new level, accepted as normal {facts.when}: about "
+            f"{amount(facts.observed, gap)}, {'up' if facts.rising else 'down'} from "
             f"{amount(facts.first_usual, gap)}. {summary}"
         )
     return f"{episode.series} is back in its expected range: {seen}. {summary}"

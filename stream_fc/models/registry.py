@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 # Each lives in the module of its name.
 MODELS = {
     "arima": "ARIMA",
+    "counts": "Counts",
     "naive": "Naive",
     "mean": "Mean",
     "seasonal_naive": "SeasonalNaive",

@@ -1,0 +1,72 @@
+"""The default detector for counts: this period's surprise, with a short memory of earlier ones.
+
+    score = (z + WEIGHT * S - NULL_MEAN) / NULL_DEVIATION
+    S <- max(0, DECAY * S + min(z, MOST_CARRIED) - ALLOWANCE)
+
+z is the model's surprise and S a leaky CUSUM of it. One extreme period fires at once, and so do a
+few raised ones; the cap keeps an outbreak from alarming after it has ended.
+"""
+
+from dataclasses import dataclass
+
+import cython
+from cython.cimports.libc.math import NAN, fmax, fmin, isnan
+from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch
+from cython.cimports.stream_fc.detectors.evidence import Evidence
+from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
+
+from stream_fc.context import Context
+from stream_fc.detectors.rules import EpisodeDetector, check_rate
+
+HIGH_SUM = cython.declare(cython.Py_ssize_t, OWN)
+LOW_SUM = cython.declare(cython.Py_ssize_t, OWN + 1)
+
+WEIGHT = cython.declare(cython.double, 0.4)
+DECAY = cython.declare(cython.double, 0.4)
+MOST_CARRIED = cython.declare(cython.double, 2)
+ALLOWANCE = cython.declare(cython.double, 0.25)
+# The mean and the standard deviation of z + WEIGHT * S for independent standard normal z.
+NULL_MEAN = cython.declare(cython.double, 0.139)
+NULL_DEVIATION = cython.declare(cython.double, 1.023)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def one_side(carried: cython.p_double, surprise: cython.double) -> cython.double:
+    score: cython.double = (surprise + WEIGHT * carried[0] - NULL_MEAN) / NULL_DEVIATION
+    carried[0] = fmax(DECAY * carried[0] + fmin(surprise, MOST_CARRIED) - ALLOWANCE, 0)
+    return score
+
+
+@cython.final
+@cython.cclass
+class OutbreakWatch(EpisodeWatch):
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
+        surprise: cython.double = self.surprise(row, seen)
+        if isnan(surprise):
+            return NAN
+        if seen.value == seen.expected == 0 and seen.updater.treats_as_counts(seen.model_row):
+            # A closed day neither adds to the sums nor wears them away.
+            return 0
+        return self.larger(one_side(row + HIGH_SUM, surprise), one_side(row + LOW_SUM, -surprise))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outbreak(EpisodeDetector):
+    """Fires on more cases than expected, in a share `rate` of the periods without an outbreak."""
+
+    direction: str = "up"
+    rate: float = 0.01
+
+    def check(self) -> None:
+        check_rate(self.rate)
+
+    def default_limit(self) -> float:
+        return self.normal_limit(self.rate)
+
+    def build(self, context: Context) -> Watch:
+        return OutbreakWatch(2, self, context)

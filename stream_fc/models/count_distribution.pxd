@@ -1,0 +1,4 @@
+cdef double log_chance(double count, double mean, double variance) noexcept nogil
+cdef double count_surprise(double count, double mean, double variance) noexcept nogil
+cdef double count_quantile(double chance, double z, double mean, double variance) noexcept nogil
+cdef double tail_score(double count, double mean, double variance) noexcept nogil
