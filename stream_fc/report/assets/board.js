@@ -12,7 +12,11 @@ const FIRING_AT_FIRST = 3;
 export class Board {
   constructor(source, { periods, levels }, whenEmpty) {
     Object.assign(this, { source, whenEmpty, timeline: new Timeline(periods), turn: 0 });
-    this.list = new SeriesList(byId("list"), () => this.refresh(), (name) => this.choose(name));
+    this.list = new SeriesList(
+      byId("list"),
+      () => this.refresh(),
+      (name) => this.choose(name),
+    );
     this.detail = new Detail(byId("detail"), this.timeline, levels);
     this.followAddress();
     addEventListener("hashchange", () => {
@@ -35,7 +39,10 @@ export class Board {
 
   async refresh() {
     const turn = ++this.turn;
-    const [firing, page] = await Promise.all([this.source.firing(), this.source.list(this.list.query)]);
+    const [firing, page] = await Promise.all([
+      this.source.firing(),
+      this.source.list(this.list.query),
+    ]);
     let detail = this.chosen == null ? null : await this.source.detail(this.chosen);
     if (!detail && page.series.length) detail = await this.source.detail(page.series[0].series);
     if (turn !== this.turn) return;
@@ -69,7 +76,9 @@ export class Board {
       this.allFiring = !this.allFiring;
       this.showFiring({ total, alerts });
     };
-    const more = this.allFiring ? "Show fewer" : `Show ${number(alerts.length - FIRING_AT_FIRST)} more`;
+    const more = this.allFiring
+      ? "Show fewer"
+      : `Show ${number(alerts.length - FIRING_AT_FIRST)} more`;
     return fill(
       card,
       el(
@@ -80,7 +89,11 @@ export class Board {
         alerts.length > FIRING_AT_FIRST &&
           el("button", { class: "link aside", "data-key": "more", onclick: toggle }, more),
       ),
-      el("ul", { class: "alerts" }, alerts.slice(0, this.allFiring ? undefined : FIRING_AT_FIRST).map(item)),
+      el(
+        "ul",
+        { class: "alerts" },
+        alerts.slice(0, this.allFiring ? undefined : FIRING_AT_FIRST).map(item),
+      ),
     );
   }
 }

@@ -1,7 +1,7 @@
 // The charts of one series: values, tracking signal, and a strip of its whole history.
 
 import { el, fill } from "./dom.js";
-import { number, ticks } from "./format.js";
+import { ticks } from "./format.js";
 import { Painter, axis, axisWidth, legend, line, plot } from "./plot.js";
 
 const RECENT_PERIODS = 120;
@@ -24,7 +24,7 @@ export class SeriesCharts {
         onkeydown: (event) => this.press(event),
       }),
       el("div", { class: "chart", role: "img", "aria-label": "Tracking signal" }),
-      el("div", { class: "chart strip", title: "The whole history: click or drag to look closer" }),
+      el("div", { class: "chart strip", role: "img", "aria-label": "Whole history" }),
     ];
     const zoom = el(
       "div",
@@ -35,8 +35,10 @@ export class SeriesCharts {
       button("+", () => this.zoom(0.5), "Zoom in"),
     );
     const [values, tracking, strip] = this.boxes;
+    const advice = el("small", {}, "click or drag to look closer");
+    const history = el("h3", { class: "chart-title" }, "Whole history ", advice);
     const bar = el("div", { class: "chart-bar" }, this.legend, zoom);
-    fill(container, bar, this.readout, values, this.trackingTitle, tracking, strip);
+    fill(container, bar, this.readout, values, this.trackingTitle, tracking, history, strip);
   }
 
   // New data for the same series keeps the reader's window.
@@ -45,14 +47,18 @@ export class SeriesCharts {
     if (!sameSeries) this.chosen = this.stepped = null;
     const x = layers.column("x");
     const data = [
-      [x, layers.column("expected"), layers.column("value"), layers.forecastLine()],
+      [x, layers.column("expected"), layers.valueLine(), layers.forecastLine()],
       [x, layers.column("tracking_signal")],
-      [x, layers.column("value")],
+      [x, layers.valueLine()],
     ];
     this.charts ??= this.options().map((options, at) => plot(this.boxes[at], options, data[at]));
     this.charts.forEach((chart, at) => chart.setData(data[at], false));
     fill(this.legend, legend(layers.legend()));
-    fill(this.trackingTitle, "Tracking signal ", el("small", {}, `limits ±${number(layers.limit)}`));
+    fill(
+      this.trackingTitle,
+      "Tracking signal ",
+      el("small", {}, `limits ±${layers.limit.toFixed(2)}`),
+    );
     this.look(this.chosen);
     this.read(this.charts[0].cursor.idx);
   }
@@ -155,7 +161,7 @@ export class SeriesCharts {
       hooks: { setSelect: [select], ...hooks },
     });
     const values = {
-      ...common(270, () => this.layers.range(...(this.window ?? this.layers.extent)), {
+      ...common(260, () => this.layers.range(...(this.window ?? this.layers.extent)), {
         drawAxes: [(chart) => this.layers.paintBehind(chart)],
         draw: [(chart) => this.layers.paintOver(chart)],
         setCursor: [(chart) => this.read(chart.cursor.idx)],
@@ -170,10 +176,12 @@ export class SeriesCharts {
       series: [{}, line("signal", { width: 1.25 })],
     };
     const pan = (chart) =>
-      chart.over.addEventListener("click", (event) => this.centre(chart.posToVal(event.offsetX, "x")));
+      chart.over.addEventListener("click", (event) =>
+        this.centre(chart.posToVal(event.offsetX, "x")),
+      );
     const hooks = { drawAxes: [(chart) => this.paintStrip(chart)], ready: [pan] };
     const strip = {
-      ...common(78, (_, low, high) => uPlot.rangeNum(low ?? 0, high ?? 1, 0.05, true), hooks, {}),
+      ...common(76, (_, low, high) => uPlot.rangeNum(low ?? 0, high ?? 1, 0.05, true), hooks, {}),
       axes: [time({ size: 36 }), side({ splits: [] })],
       series: [{}, line("muted", { width: 1 })],
     };

@@ -100,15 +100,30 @@ export class Detail {
           "div",
           {},
           pill(alert.state),
-          drawn ? el("button", { class: "link", "data-key": key, onclick: look }, started) : started,
-          el("small", {}, alert.detector),
+          drawn
+            ? el("button", { class: "link", "data-key": key, onclick: look }, started)
+            : started,
+          el(
+            "small",
+            {},
+            alert.detector,
+            alert.state === "resolved" && `, until ${this.timeline.text(alert.ended)}`,
+          ),
         ),
         el("p", {}, alert.message),
-        alert.outcome && alert.outcome !== alert.message && el("p", { class: "muted" }, alert.outcome),
+        alert.outcome &&
+          alert.outcome !== alert.message &&
+          el("p", { class: "muted" }, alert.outcome),
       );
     };
-    const count = more ? `the latest ${alerts.length} of ${number(alerts.length + more)}` : alerts.length;
-    return this.fold("Alert episodes", count, el("ul", { class: "episodes scroller" }, alerts.map(item)));
+    const count = more
+      ? `the latest ${alerts.length} of ${number(alerts.length + more)}`
+      : alerts.length;
+    return this.fold(
+      "Alert episodes",
+      count,
+      el("ul", { class: "episodes scroller" }, alerts.map(item)),
+    );
   }
 
   forecasts({ forecasts }) {
@@ -116,7 +131,9 @@ export class Detail {
     const rows = forecasts.map((row) => [
       this.timeline.text(row.time),
       number(row.forecast),
-      ...this.levels.map((level) => `${number(row[`lower_${level}`])} to ${number(row[`upper_${level}`])}`),
+      ...this.levels.map(
+        (level) => `${number(row[`lower_${level}`])} to ${number(row[`upper_${level}`])}`,
+      ),
     ]);
     const headings = ["Period", "Forecast", ...this.levels.map((level) => `${level}% interval`)];
     const content = table("Forecast table", headings, rows, (at) => at > 0);
@@ -141,7 +158,11 @@ function spell(value) {
   if (typeof value === "number" || value == null) return number(value);
   if (typeof value !== "object") return String(value);
   if (Array.isArray(value)) {
-    return value.map(spell).join(value.some((item) => item && typeof item === "object") ? "\n" : ", ");
+    return value
+      .map(spell)
+      .join(value.some((item) => item && typeof item === "object") ? "\n" : ", ");
   }
-  return Object.entries(value).map(([name, item]) => `${name} ${spell(item)}`).join(", ");
+  return Object.entries(value)
+    .map(([name, item]) => `${name} ${spell(item)}`)
+    .join(", ");
 }

@@ -44,7 +44,11 @@ export function figure(label, value, remark, tone) {
 // A table whose columns are right-aligned where `numeric` says so.
 export function table(label, headings, rows, numeric) {
   const cells = (tag, row) =>
-    el("tr", {}, row.map((cell, at) => el(tag, { class: numeric(at) && "number" }, cell)));
+    el(
+      "tr",
+      {},
+      row.map((cell, at) => el(tag, { class: numeric(at) && "number" }, cell)),
+    );
   return el(
     "div",
     { class: "scroller", tabindex: 0, role: "group", "aria-label": label, "data-key": label },
@@ -52,7 +56,11 @@ export function table(label, headings, rows, numeric) {
       "table",
       {},
       el("thead", {}, cells("th", headings)),
-      el("tbody", {}, rows.map((row) => cells("td", row))),
+      el(
+        "tbody",
+        {},
+        rows.map((row) => cells("td", row)),
+      ),
     ),
   );
 }

@@ -5,32 +5,38 @@ import { Painter } from "./plot.js";
 
 export class Layers {
   constructor({ scores, forecasts, alerts, thinned, tracking_limit }, timeline, levels) {
-    Object.assign(this, { timeline, levels, limit: tracking_limit, widest: levels.at(-1) });
+    Object.assign(this, {
+      timeline,
+      levels,
+      thinned,
+      limit: tracking_limit,
+      widest: levels.at(-1),
+    });
     const place = (row) => ({ ...row, x: timeline.position(row.time) });
     this.past = scores.map(place);
     // The feed may have moved on since the forecasts were made.
     const origin = this.past.at(-1)?.x ?? -Infinity;
     this.future = forecasts.map(place).filter((row) => row.x > origin);
     this.rows = [...this.past, ...this.future];
-    this.thinnedUntil = thinned ? this.past[thinned - 1].x : null;
     const half = timeline.step / 2;
     this.extent = [this.rows[0].x - half, this.rows.at(-1).x + half];
-    const span = ({ started, ended }) => [
+    this.span = ({ started, ended }) => [
       timeline.position(started) - half,
       Math.max(
         ended == null ? origin + half : timeline.position(ended) - half,
         timeline.position(started) + half,
       ),
     ];
-    this.span = span;
-    this.episodes = alerts.filter((alert) => alert.state !== "withdrawn").map(span);
+    this.episodes = alerts.filter((alert) => alert.state !== "withdrawn").map(this.span);
     this.gaps = this.past.flatMap((row, at) => {
       if (row.value != null) return [];
       const next = this.past[at + 1];
       return [[row.x - half, (next && next.value == null ? next.x : row.x) + half]];
     });
     const marked = (test) =>
-      this.past.filter((row, at) => row.value != null && test(row, at)).map((r) => [r.x, r.value]);
+      this.past
+        .filter((row, at) => row.value != null && test(row, at))
+        .map(({ x, value }) => [x, value]);
     this.alarms = marked((row) => row.alarm);
     this.revised = marked((row) => row.revised);
     this.imputed = marked((row) => row.status === "imputed");
@@ -40,6 +46,13 @@ export class Layers {
 
   column(name) {
     return this.rows.map((row) => row[name] ?? null);
+  }
+
+  // Among thinned points one gap stands for few periods, so the line goes on: uPlot joins undefined.
+  valueLine() {
+    const values = this.column("value");
+    const brief = (at) => at < this.thinned && values[at - 1] != null && values[at + 1] != null;
+    return values.map((value, at) => value ?? (brief(at) ? undefined : null));
   }
 
   // The forecast line starts at the last value, so that the eye can follow it.
@@ -109,7 +122,7 @@ export class Layers {
     ].filter(Boolean);
   }
 
-  // A row in words: its time, then [label, figure] pairs.
+  // A row in words, as [label, figure] pairs.
   readout(row) {
     const [low, high] = [row[`lower_${this.widest}`], row[`upper_${this.widest}`]];
     const interval = low == null ? "" : ` (${number(low)} to ${number(high)})`;

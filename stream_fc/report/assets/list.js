@@ -4,8 +4,10 @@ import { el, empty, fill } from "./dom.js";
 import { compact, number, percent } from "./format.js";
 
 const PAGE = 15;
+const BELL = "M2 11h10l-1.5-2V6a3.5 3.5 0 0 0-7 0v3zM6 13h2";
+const bell = () => el("svg", { class: "bell", viewBox: "0 0 14 14" }, el("path", { d: BELL }));
 const COLUMNS = [
-  { sort: "attention", label: "!", name: "Needs attention", class: "state" },
+  { sort: "attention", label: bell(), name: "Sort by need of attention", class: "state" },
   { sort: "series", label: "Series", class: "name" },
   { label: "Recent", class: "spark" },
   { sort: "value", label: "Latest", class: "number", descending: true },
@@ -36,8 +38,9 @@ export class SeriesList {
     this.query = { search: "", sort: "attention", descending: false, offset: 0, limit: PAGE };
     const search = el("input", {
       type: "search",
-      placeholder: "Search  ( / )",
+      placeholder: "Search",
       "aria-label": "Search series",
+      "aria-keyshortcuts": "/",
       oninput: () => this.ask({ search: search.value }),
     });
     this.body = el("div", { onkeydown: (event) => this.press(event) });
@@ -60,8 +63,20 @@ export class SeriesList {
     } else if (!series.length) {
       this.ask({});
     } else {
-      const head = el("thead", {}, el("tr", {}, COLUMNS.map((column) => this.heading(column))));
-      const rows = el("tbody", {}, series.map((row) => this.row(row, row.series === chosen)));
+      const head = el(
+        "thead",
+        {},
+        el(
+          "tr",
+          {},
+          COLUMNS.map((column) => this.heading(column)),
+        ),
+      );
+      const rows = el(
+        "tbody",
+        {},
+        series.map((row) => this.row(row, row.series === chosen)),
+      );
       fill(this.body, el("table", { class: "series" }, head, rows), this.pager(total));
     }
   }
@@ -77,7 +92,11 @@ export class SeriesList {
       title: column.name,
       onclick: () => this.ask({ sort: column.sort, descending }),
     };
-    return el("th", { class: column.class, "aria-sort": order }, el("button", button, column.label));
+    return el(
+      "th",
+      { class: column.class, "aria-sort": order },
+      el("button", button, column.label),
+    );
   }
 
   row(row, chosen) {

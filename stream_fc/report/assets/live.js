@@ -42,7 +42,10 @@ const daemonSource = {
 function pulse(tone, text, trouble = "") {
   byId("pulse").className = `pill ${tone}`;
   // Writing the same text again would have a screen reader say it again.
-  for (const [node, words] of [[byId("pulse"), text], [byId("trouble"), trouble]]) {
+  for (const [node, words] of [
+    [byId("pulse"), text],
+    [byId("trouble"), trouble],
+  ]) {
     if (node.textContent !== words) node.textContent = words;
   }
   byId("trouble").hidden = !trouble;
@@ -66,28 +69,52 @@ function showHealth(status) {
   const scope = owned ? `Partition${partitions.length > 1 ? "s" : ""} ${owned}` : "No partitions";
   fill(byId("scope"), (status.source === "kafka" || partitions.length > 1) && scope);
   if (!status.healthy) pulse("firing", "Stalled", "The daemon's loop has stalled; see its log.");
-  else if (status.failing.length) pulse("warming", "Retrying", `Failed in the last minute: ${status.failing.join(", ")}.`);
-  else if (!status.ready) pulse("warming", "Not ready", "Restoring state, or waiting for the source.");
+  else if (status.failing.length)
+    pulse("warming", "Retrying", `Failed in the last minute: ${status.failing.join(", ")}.`);
+  else if (!status.ready)
+    pulse("warming", "Not ready", "Restoring state, or waiting for the source.");
   else pulse("live", "Live");
 }
 
 function showNotes({ shared, series, listed, latest_rejects: rejects }) {
   const note = (title, lines) =>
-    el("section", {}, el("h2", {}, title), el("ul", {}, lines.map((line) => line && el("li", {}, line))));
+    el(
+      "section",
+      {},
+      el("h2", {}, title),
+      el(
+        "ul",
+        {},
+        lines.map((line) => line && el("li", {}, line)),
+      ),
+    );
   const shown = [
     shared && "Only this worker's partitions. Each other worker has a page of its own.",
     listed < series &&
       `The list has ${number(listed)} of ${counted(series, "series", "series")}; search for the full name of another.`,
     "Charts, coverage and past episodes cover the latest periods since this worker started.",
   ];
-  const reasons = rejects.map(({ source, position, reason }) => `${source}, ${position}: ${reason}`);
-  fill(byId("notes"), note("What this page shows", shown), reasons.length > 0 && note("Latest rejects", reasons));
+  const reasons = rejects.map(
+    ({ source, position, reason }) => `${source}, ${position}: ${reason}`,
+  );
+  fill(
+    byId("notes"),
+    note("What this page shows", shown),
+    reasons.length > 0 && note("Latest rejects", reasons),
+  );
 }
 
 function askForToken() {
   const refused = sessionStorage.getItem(TOKEN_KEY) != null;
-  const advice = refused ? "That token was not accepted." : "It is http.token in the daemon's configuration.";
-  const input = el("input", { type: "password", autocomplete: "off", "aria-label": "Token", required: true });
+  const advice = refused
+    ? "That token was not accepted."
+    : "It is http.token in the daemon's configuration.";
+  const input = el("input", {
+    type: "password",
+    autocomplete: "off",
+    "aria-label": "Token",
+    required: true,
+  });
   const gate = empty("This page needs a token", advice);
   return new Promise((resolve) => {
     const onsubmit = (event) => {
@@ -132,8 +159,14 @@ async function keepUpdating() {
       await askForToken();
       return keepUpdating();
     }
-    if (error.status) pulse("warming", error.status === 403 ? "Locked" : "Busy", `Not updated: ${error.message}.`);
-    else pulse("firing", "Disconnected", "The daemon does not answer. What is shown may be out of date.");
+    if (error.status)
+      pulse("warming", error.status === 403 ? "Locked" : "Busy", `Not updated: ${error.message}.`);
+    else
+      pulse(
+        "firing",
+        "Disconnected",
+        "The daemon does not answer. What is shown may be out of date.",
+      );
   }
   return void setTimeout(keepUpdating, REFRESH_MS);
 }

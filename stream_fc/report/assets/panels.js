@@ -9,12 +9,18 @@ const WHOLE_STEPS = [1, 10, 100, 1e3, 1e4, 1e5, 1e6].flatMap((unit) => [unit, 2 
 const colour = (at) => `line-${at % COLOURS}`;
 
 function drawTable(card, { title, headings, rows }) {
-  const numeric = (at) => rows.every((row) => typeof row[at] !== "string" || /^[-\d,.]+$/.test(row[at]));
-  const spelt = rows.map((row) => row.map((cell) => (typeof cell === "string" ? cell : number(cell))));
+  const numeric = (at) =>
+    rows.every((row) => typeof row[at] !== "string" || /^[-\d,.]+$/.test(row[at]));
+  const spelt = rows.map((row) =>
+    row.map((cell) => (typeof cell === "string" ? cell : number(cell))),
+  );
   card.append(table(title, headings, spelt, numeric));
 }
 
-function drawPlot(card, { title, x_label: across, x, x_names: called, lines, style, band, target }) {
+function drawPlot(
+  card,
+  { title, x_label: across, x, x_names: called, lines, style, band, target },
+) {
   const names = Object.keys(lines);
   const readout = el("p", { class: "readout" });
   const box = el("div", { class: "chart", role: "img", "aria-label": `${title} by ${across}` });
@@ -22,7 +28,9 @@ function drawPlot(card, { title, x_label: across, x, x_names: called, lines, sty
   card.append(box, readout);
 
   const read = ({ cursor: { idx: at } }) => {
-    const figures = names.map((name) => el("span", {}, `${name} `, el("b", {}, number(lines[name][at]))));
+    const figures = names.map((name) =>
+      el("span", {}, `${name} `, el("b", {}, number(lines[name][at]))),
+    );
     fill(readout, at == null ? null : [el("b", {}, called?.[at] ?? `${across} ${x[at]}`), figures]);
   };
   const guides = (chart) => {
@@ -42,10 +50,17 @@ function drawPlot(card, { title, x_label: across, x, x_names: called, lines, sty
       return line(colour(at), { paths, width: 0, fill: fillColour });
     }
     const points = { show: x.length <= 30, size: 5, fill: fillColour };
-    return line(colour(at), { points, width: x.length > 100 ? 1 : 2, dash: at < COLOURS ? [] : [5, 4] });
+    return line(colour(at), {
+      points,
+      width: x.length > 100 ? 1 : 2,
+      dash: at < COLOURS ? [] : [5, 4],
+    });
   });
   const labelling = called
-    ? { values: (_, places) => places.map((at) => called[at] ?? ""), space: 30 + 8 * called[0].length }
+    ? {
+        values: (_, places) => places.map((at) => called[at] ?? ""),
+        space: 30 + 8 * called[0].length,
+      }
     : { label: across, labelSize: 16 };
   const options = {
     height: 220,
@@ -64,7 +79,12 @@ function drawPlot(card, { title, x_label: across, x, x_names: called, lines, sty
 const grids = document.querySelectorAll(".panels");
 embedded().forEach((panels, at) => {
   for (const panel of panels) {
-    const head = el("div", { class: "card-head" }, el("h3", {}, panel.title), el("small", {}, panel.remark));
+    const head = el(
+      "div",
+      { class: "card-head" },
+      el("h3", {}, panel.title),
+      el("small", {}, panel.remark),
+    );
     const card = el("section", { class: panel.wide ? "card wide" : "card" }, head);
     grids[at].append(card);
     (panel.type === "plot" ? drawPlot : drawTable)(card, panel);

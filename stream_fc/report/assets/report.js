@@ -22,10 +22,13 @@ const embeddedSource = {
 
   list({ search, sort, descending, offset, limit }) {
     const words = search.toLowerCase().split(/\s+/);
-    const found = listed.filter((row) => words.every((word) => row.series.toLowerCase().includes(word)));
+    const found = listed.filter((row) =>
+      words.every((word) => row.series.toLowerCase().includes(word)),
+    );
     const compare = sort === "series" ? NAME_ORDER : (a, b) => a - b;
     found.sort(
-      ({ [sort]: a }, { [sort]: b }) => (a == null) - (b == null) || (descending ? -1 : 1) * compare(a, b),
+      ({ [sort]: a }, { [sort]: b }) =>
+        (a == null) - (b == null) || (descending ? -1 : 1) * compare(a, b),
     );
     return { total: found.length, series: found.slice(offset, offset + limit) };
   },
@@ -45,13 +48,17 @@ const embeddedSource = {
   },
 };
 
-const { totals } = report;
+const { totals, periods, charts } = report;
+const remarks = [
+  totals.warming > 0 && `${number(totals.warming)} warming up`,
+  totals.series > charts.length && `${number(charts.length)} charted`,
+];
 fill(
   byId("tiles"),
   figure("Firing now", number(totals.firing), null, totals.firing > 0 && "bad"),
   figure("Alert episodes", number(totals.episodes)),
-  figure("Series", number(totals.series), totals.warming > 0 && `${number(totals.warming)} warming up`),
-  figure("Periods scored", number(totals.scores), `every ${report.periods.every}`),
+  figure("Series", number(totals.series), remarks.filter(Boolean).join(", ")),
+  figure("Periods", number(totals.scores), periods.kind !== "numbered" && `every ${periods.every}`),
   figure("Rejected rows", number(totals.rejects), null, totals.rejects > 0 && "poor"),
 );
 new Board(embeddedSource, report, "No row of the input could be used.").refresh();
