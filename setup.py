@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, find_packages, setup
+from setuptools import Extension, find_namespace_packages, find_packages, setup
 
 # Bounds checks and sanitizers, for `make sanitize`.
 CHECKED = os.environ.get("STREAM_FC_CHECKED") == "1"
@@ -26,7 +26,7 @@ def compiled_modules() -> list[Extension]:
 if __name__ == "__main__":
     setup(
         packages=[
-            *find_packages(include=["stream_fc*"]),
+            *find_namespace_packages(include=["stream_fc*"], exclude=["*.__pycache__"]),
             *(f"stream_fc.{name}" for name in find_packages(include=["connectors*"])),
         ],
         package_dir={"stream_fc": "stream_fc", "stream_fc.connectors": "connectors"},
