@@ -26,12 +26,14 @@ if TYPE_CHECKING:
     from stream_fc.models.seasonal_naive import SeasonalNaive as SeasonalNaive
     from stream_fc.models.ses import SES as SES
     from stream_fc.models.trigg_leach import TriggLeach as TriggLeach
+    from stream_fc.models.trend_curve import TrendCurve as TrendCurve
     from stream_fc.records import Records as Records
     from stream_fc.replaying.frames import replay as replay
 
 _MODULES = {
     "replay": "replaying.frames",
     "ARIMA": "models.arima",
+    "TrendCurve": "models.trend_curve",
     "holiday": "models.inputs",
     "pulse": "models.inputs",
     "step": "models.inputs",

@@ -26,6 +26,10 @@ MAX_LEVELS = 8
 MAX_ARIMA_LAGS = 2_000
 MAX_ARIMA_TERMS = 60
 MAX_ARIMA_WEIGHTS = 100
+# `diagnose` takes the first series and their latest periods, and says what it left out.
+MAX_DIAGNOSED_SERIES = 100
+MAX_DIAGNOSED_PERIODS = 5_000
+MAX_DIAGNOSED_LAGS = 1_000
 MAX_SPEC_LENGTH = 1_000_000
 # Keeps squared errors, and sums of them, finite.
 MAX_MAGNITUDE = 1e100

@@ -8,7 +8,7 @@ cdef class Likelihood(Residuals):
     cdef bint fill(self, double* point, void* data, double* out) noexcept nogil
     cdef void measure(self, Sample sample, double* previous, double* point) noexcept nogil
     cdef void locate(self, Sample sample, double* previous, double* point) noexcept nogil
-    cdef void start_at(self, Sample sample, double* point, double ar, double ma) noexcept nogil
+    cdef void start_at(self, Sample sample, double* point, Py_ssize_t start) noexcept nogil
     cdef bint place(self, Sample sample, double* point) noexcept nogil
     cdef Py_ssize_t release(self, Sample sample, bint linear) noexcept nogil
     cdef double maximise(

@@ -10,7 +10,18 @@ invertible; the mean, drift and weights appear in units of the data.
 """
 
 import cython
-from cython.cimports.libc.math import INFINITY, M_PI, NAN, exp, fabs, isfinite, isnan, log, sqrt
+from cython.cimports.libc.math import (
+    INFINITY,
+    M_PI,
+    NAN,
+    exp,
+    fabs,
+    fmod,
+    isfinite,
+    isnan,
+    log,
+    sqrt,
+)
 from cython.cimports.stream_fc.fitting.least_squares import Residuals, least_squares
 from cython.cimports.stream_fc.models.arima_types import (
     AR,
@@ -104,17 +115,24 @@ class Likelihood(Residuals):
         for index in range(self.model.mean):
             point[index] = 0.98 * point[index] if usable and isfinite(point[index]) else 0
 
-    def start_at(
-        self, sample: Sample, point: cython.p_double, ar: cython.double, ma: cython.double
-    ) -> None:
-        """Move `point` to the model with just these first partial autocorrelations."""
+    def start_at(self, sample: Sample, point: cython.p_double, start: cython.Py_ssize_t) -> None:
+        """Move `point` to one of a fixed series of starts, of which the first is white noise.
+
+        In the others AR and MA nearly cancel, since rival optima lie along that ridge: first with
+        one root near 1 or -1, then with all roots spread by an additive quasi-random sequence.
+        """
+        shared: cython.Py_ssize_t = min(
+            self.model.order(sample.row, AR), self.model.order(sample.row, MA)
+        )
         index: cython.Py_ssize_t
         for index in range(self.model.decays):
             point[index] = 0
-        if self.model.order(sample.row, AR):
-            point[self.model.polynomials[AR]] = ar
-        if self.model.order(sample.row, MA):
-            point[self.model.polynomials[MA]] = ma
+        for index in range(shared if start > 2 else min(shared, start, 1)):
+            partial: cython.double = 0.8 if start == 1 else -0.8
+            if start > 2:
+                partial = 1.8 * fmod(start * sqrt(index * index + index + 2), 1) - 0.9
+            point[self.model.polynomials[AR] + index] = partial
+            point[self.model.polynomials[MA] + index] = -0.8 * partial
 
     def place(self, sample: Sample, point: cython.p_double) -> cython.bint:
         """Give the sample's row the coefficients of `point`. False if they are not admissible."""

@@ -42,8 +42,13 @@ EXACT = cython.declare(cython.double, 1e-9)
 # A root nearer the unit circle than this marks a model with too many terms or too few differences.
 LEAST_ROOT = cython.declare(cython.double, 1.01)
 MOST_SWEPT_TERMS = cython.declare(cython.Py_ssize_t, 5)
-# The first partial autocorrelations of the extra starts, at which AR and MA nearly cancel.
-RIDGE = cython.declare(cython.double, 0.8)
+# The search adds at most this many AR and MA terms, and at most one for so many values.
+MOST_TERMS = cython.declare(cython.Py_ssize_t, 6)
+VALUES_PER_TERM = cython.declare(cython.Py_ssize_t, 6)
+# Extra starts for a given order, for each pair of AR and MA terms that could cancel.
+STARTS_PER_PAIR = cython.declare(cython.Py_ssize_t, 6)
+# A candidate whose log-likelihood falls this far short of winning gets no more starts.
+HOPELESS = cython.declare(cython.double, 3)
 
 
 class OrderSearch:
@@ -211,6 +216,12 @@ class OrderSearch:
                 and sample.length < self.model.startup(order) + order[index] * self.model.period + 4
             ):
                 return False
+        added: cython.double = 0
+        for index in range(DIFFERENCES):
+            added += order[index] - self.model.lowest[index]
+        values: cython.Py_ssize_t = max(sample.length - self.model.startup(order), 0)
+        if added > min(MOST_TERMS, values // VALUES_PER_TERM):
+            return False
         differences: cython.double = order[DIFFERENCES] + order[SEASONAL_DIFFERENCES]
         if order[WITH_DRIFT] > self.model.lowest[WITH_DRIFT] and differences != 1:
             return False
@@ -234,14 +245,14 @@ class OrderSearch:
                 search.point[index] = 0
         search.tried += 1
         memcpy(candidate, sample.row, ORDER_WIDTH * NUMBER)
-        candidate[LOG_LIKELIHOOD] = self._estimate(sample, search)
+        penalty: cython.double = 2.0 * (unknowns + 1)
+        candidate[LOG_LIKELIHOOD] = self._estimate(sample, search, (penalty - search.score) / 2)
         candidate[UNKNOWNS] = unknowns
         candidate[USED] = sample.used
-        score: cython.double = -2 * candidate[LOG_LIKELIHOOD]
+        penalty *= sample.used / max(sample.used - unknowns - 2.0, 1e-3)
+        score: cython.double = penalty - 2 * candidate[LOG_LIKELIHOOD]
         if sample.used <= unknowns:
-            score = INFINITY
-        elif self.selects:
-            score += 2.0 * (unknowns + 1) * sample.used / max(sample.used - unknowns - 2.0, 1e-3)
+            return False
         if not score < search.score:
             return False
         search.score = score
@@ -249,28 +260,31 @@ class OrderSearch:
         memcpy(search.best, search.point, self.model.count * NUMBER)
         return True
 
-    def _estimate(self, sample: Sample, search: Search) -> cython.double:
-        """The highest log-likelihood from the search's point and, unless quick, other starts."""
+    def _estimate(self, sample: Sample, search: Search, rival: cython.double) -> cython.double:
+        """The highest log-likelihood from the search's point and, if worth it, other starts."""
         tolerance: cython.double = ROUGH if self.quick else CLOSE
-        mixed: cython.bint = sample.row[AR] > 0 and sample.row[MA] > 0
+        shared: cython.Py_ssize_t = min(
+            self.model.order(sample.row, AR), self.model.order(sample.row, MA)
+        )
+        starts: cython.Py_ssize_t = 3 if shared else 1
+        if not self.selects and shared > 1:
+            starts += STARTS_PER_PAIR * min(shared, 4)
         highest: cython.double = -INFINITY
         start: cython.Py_ssize_t
-        for start in range(4):
-            if isfinite(highest) and (self.quick or (start >= 2 and not mixed)):
-                break
+        for start in range(-1, starts):
             memcpy(search.trial, search.point, self.model.count * NUMBER)
-            if start:
-                ridge: cython.double = 0 if start == 1 else RIDGE if start == 2 else -RIDGE
-                self.likelihood.start_at(sample, search.trial, ridge, -0.8 * ridge)
+            if start >= 0:
+                self.likelihood.start_at(sample, search.trial, start)
             reached: cython.double = self.likelihood.maximise(
                 sample, search.trial, False, tolerance
             )
-            if self.selects and not self._is_sound(sample, search.trial):
-                if self.quick:
-                    break
-            elif reached > highest + tolerance:
+            if reached > highest + tolerance and (
+                not self.selects or self._is_sound(sample, search.trial)
+            ):
                 highest = reached
                 memcpy(search.point, search.trial, self.model.count * NUMBER)
+            if isfinite(reached) and (self.quick or max(reached, highest) < rival - HOPELESS):
+                break
         return highest
 
     def _is_sound(self, sample: Sample, point: cython.p_double) -> cython.bint:

@@ -71,6 +71,10 @@ class Plan:
     def selects(self) -> bool:
         return self.lowest != self.highest
 
+    @property
+    def mean_index(self) -> int:
+        return sum(self.highest[:4]) + sum(len(term.denominator) for term in self.terms)
+
     def given(self) -> list[float]:
         """Every coefficient, with NaN for those to be estimated."""
         values: list[float | None] = []

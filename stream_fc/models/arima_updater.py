@@ -161,6 +161,17 @@ class ArimaUpdater(Updater):
             "notes": [f"{name} has not varied yet, so its effect is unknown" for name in unseen],
         }
 
+    def residuals(self, order: Order, values: list[float], y: Any, xs: Any) -> tuple[Any, float]:
+        """What `run` gives for arrays, under this order and these coefficients."""
+        slots, errors = np.zeros(self.width), np.full(len(y), np.nan)
+        slots[:ORDER_WIDTH] = order
+        slots[COEFFICIENTS : self.transfer_slots] = values
+        row: cython.p_double = doubles(slots, self.width)
+        if not self.start(row):
+            return errors, NAN
+        inputs: cython.p_double = doubles(xs, len(y) * self.input_count)
+        return errors, self.run(row, doubles(y, len(y)), inputs, len(y), doubles(errors, len(y)))
+
     def coefficients(self, row: cython.p_double) -> cython.p_double:
         return row + COEFFICIENTS
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 MODELS = {
     "arima": "ARIMA",
     "counts": "Counts",
+    "trend_curve": "TrendCurve",
     "naive": "Naive",
     "mean": "Mean",
     "seasonal_naive": "SeasonalNaive",

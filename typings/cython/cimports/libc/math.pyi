@@ -7,6 +7,7 @@ from math import exp as exp
 from math import expm1 as expm1
 from math import fabs as fabs
 from math import fmod as fmod
+from math import hypot as hypot
 from math import isfinite as isfinite
 from math import isinf as isinf
 from math import isnan as isnan
