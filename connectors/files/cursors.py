@@ -6,7 +6,7 @@ them, and inodes are used again.
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from zlib import crc32
@@ -88,14 +88,14 @@ def _is_copy(found: Found, of: Found) -> bool:
 
 
 def relocate(
-    cursors: Sequence[Cursor], files: Sequence[Found], unchanged: Callable[[Found], bool]
+    cursors: Sequence[Cursor], files: Sequence[Found], unchanged: set[Found]
 ) -> tuple[list[tuple[Cursor, Found]], list[Cursor]]:
     """Each cursor's file now, and the cursors whose files are gone."""
     free = {found.inode: found for found in files}
     placed, displaced, lost = [], [], []
     for cursor in cursors:
         found = free.get(cursor.inode)
-        if found and (unchanged(found) or _fits(cursor, found)):
+        if found and (found in unchanged or _fits(cursor, found)):
             placed.append((cursor, free.pop(cursor.inode)))
         else:
             displaced.append(cursor)

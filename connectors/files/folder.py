@@ -75,7 +75,7 @@ class Folder:
         if listing == self._listing and not any(each.gone for each in self.files):
             return
         before = {each.cursor.inode: each.found for each in self.files}
-        placed, lost = relocate(self._cursors, listing, lambda f: before.get(f.inode) == f)
+        placed, lost = relocate(self._cursors, listing, set(self._listing or ()))
         fresh = newcomers(listing, [found for _, found in placed], lost, self._newest)
         headers = {cursor.origin: cursor.lines.header for cursor in self._cursors}
         files = [Followed(*each) for each in placed]
@@ -93,6 +93,10 @@ class Folder:
         self._newest = max([self._newest or 0, *(found.modified for found in listing)])
         for inode in self._open.keys() - {cursor.inode for cursor in self._cursors}:
             os.close(self._open.pop(inode))
+
+    def doubt(self) -> None:
+        """Make the next look check every file, even one whose size and time are as they were."""
+        self._listing = None
 
     def descriptor(self, file: Followed) -> int:
         """The latest few stay open, so that they can be read to the end even once deleted."""

@@ -98,6 +98,7 @@ class FileSource(Source):
         except OSError as error:
             if isinstance(error, FileNotFoundError) and self._options.path.parent.is_dir():
                 # A file was moved or emptied under us; the next look will find it.
+                folder.doubt()
                 return None
             if isinstance(error, PermissionError) and not self._last_news:
                 raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
