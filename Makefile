@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: build demo test lint clean
+.PHONY: peers build demo test lint clean
 
 $(VENV)/installed: pyproject.toml setup.py
 	$(PYTHON) -m venv $(VENV)
@@ -24,6 +24,11 @@ lint: $(VENV)/installed
 	$(BIN)/python typings/link_cimports.py
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# statsforecast pins its own versions, so the benchmarks run it apart.
+peers:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet statsforecast==2.1.1
 
 clean:
 	rm -rf build dist out *.egg-info $(VENV)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from stream_fc.engine.engine import Engine as Engine
     from stream_fc.errors import InputError as InputError
     from stream_fc.models.arima import ARIMA as ARIMA
+    from stream_fc.models.auto import Auto as Auto
     from stream_fc.models.brown import Brown as Brown
     from stream_fc.models.counts import Counts as Counts
     from stream_fc.models.holt import Holt as Holt
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from stream_fc.models.naive import Naive as Naive
     from stream_fc.models.seasonal_naive import SeasonalNaive as SeasonalNaive
     from stream_fc.models.ses import SES as SES
+    from stream_fc.models.theta import Theta as Theta
     from stream_fc.models.trigg_leach import TriggLeach as TriggLeach
     from stream_fc.models.trend_curve import TrendCurve as TrendCurve
     from stream_fc.records import Records as Records
@@ -32,6 +34,8 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "replay": "replaying.frames",
+    "Auto": "models.auto",
+    "Theta": "models.theta",
     "ARIMA": "models.arima",
     "TrendCurve": "models.trend_curve",
     "holiday": "models.inputs",

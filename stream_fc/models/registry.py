@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 # Each lives in the module of its name.
 MODELS = {
+    "auto": "Auto",
+    "theta": "Theta",
     "arima": "ARIMA",
     "counts": "Counts",
     "trend_curve": "TrendCurve",

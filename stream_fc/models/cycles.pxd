@@ -1,0 +1,4 @@
+cdef enum:
+    SHORT_CYCLE
+    LONG_CYCLE
+    CYCLES_WIDTH

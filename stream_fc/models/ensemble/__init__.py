@@ -1,0 +1,1 @@
+"""The parts of `auto`: its members, their weights, and the calibration of its intervals."""

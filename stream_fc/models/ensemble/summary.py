@@ -1,0 +1,50 @@
+"""What `auto` is using, for people to read."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+# Members with less weight are left out of the sentence.
+WORTH_NAMING = 0.05
+
+
+def summarise(
+    committee: Mapping[str, Any], weights: Mapping[int, Sequence[float]]
+) -> dict[str, Any]:
+    """Join the committee's description and the members' raw weights by horizon."""
+    members = committee["members"]
+    shares = {horizon: _shares(members, column) for horizon, column in weights.items()}
+    parameters = {key: value for key, value in committee.items() if key != "members"}
+    return {
+        "model": "auto",
+        "parameters": parameters,
+        "state": {
+            "weights": shares[1],
+            "weights_by_horizon": {str(horizon): share for horizon, share in shares.items()},
+            "members": {name: details for name, details in members.items() if details is not None},
+        },
+        "notes": [_sentence(parameters, shares[1])] if shares[1] else [],
+    }
+
+
+def _shares(members: Mapping[str, Any], weights: Sequence[float]) -> dict[str, float]:
+    working = {
+        name: weight
+        for (name, details), weight in zip(members.items(), weights, strict=True)
+        if details is not None and 0 < weight < math.inf
+    }
+    total = sum(working.values())
+    ranked = sorted(working, key=working.__getitem__, reverse=True)
+    return {name: round(working[name] / total, 4) for name in ranked}
+
+
+def _sentence(parameters: Mapping[str, Any], shares: Mapping[str, float]) -> str:
+    named = [f"{name} {share:.0%}" for name, share in shares.items() if share >= WORTH_NAMING]
+    seasons = " and ".join(f"{season:g}" for season in parameters["seasons"])
+    facts = [
+        "Treated as counts" if parameters["counts"] else "Treated as measurements",
+        f"repeating every {seasons} periods" if seasons else "with no season found",
+    ]
+    if parameters["transform"] != "none":
+        facts.append(f"on the {parameters['transform']} scale")
+    return f"{', '.join(facts)}. The next forecast combines {', '.join(named)}."
