@@ -13,6 +13,7 @@ from stream_fc.decode.headings import (
     listed,
     names_a_date,
     names_a_key,
+    names_a_remark,
     names_the_time,
     plain,
     require_column,
@@ -153,7 +154,10 @@ class _Rest:
         ]
         candidates = possible_keys(self.sample, self.time, candidates)
         if self.repeats:
-            found = separating(self.sample, [*self.time, *named], candidates)
+            by = [*self.time, *named]
+            found = separating(self.sample, by, candidates)
+            if self.sample.n_unique(by + found) == self.sample.n_unique(by) + 1 > 3:
+                found = []  # One row that differs is more likely a correction.
         else:
             found = [] if named else [name for name in candidates if self._runs_beside(name)][:1]
         return tuple(name for name in self.kinds if name in (*named, *found))
@@ -184,7 +188,7 @@ class _Rest:
         if len(names) > 1:
             # A series that starts late may have nothing in the sample.
             blank = [name for name, kind in self.kinds.items() if kind == "blank"]
-            late = {name for name in blank if not is_unnamed(name) and not names_a_key(name)}
+            late = {n for n in blank if not (is_unnamed(n) or names_a_key(n) or names_a_remark(n))}
             return tuple(name for name in self.kinds if name in late or name in names)
         if not names and (
             options.aggregate not in (None, "sum") or not self._is_line_list(options)
@@ -218,7 +222,7 @@ class _Rest:
 
 def is_plain_key(name: str, kind: Kind) -> bool:
     """Whether a column may be taken as a key without being asked for."""
-    return kind == "text" or (kind == "number" and names_a_key(name))
+    return not names_a_remark(name) if kind == "text" else kind == "number" and names_a_key(name)
 
 
 def possible_keys(rows: pl.DataFrame, time: Sequence[str], names: Sequence[str]) -> list[str]:

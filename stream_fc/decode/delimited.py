@@ -45,12 +45,11 @@ def find_separator(lines: Sequence[str]) -> str:
     merits = {separator: merit(separator) for separator in SEPARATORS if separator != " "}
     best = max(merits, key=merits.__getitem__)
     filled = [line for line in lines if line.strip()]
-    if 4 * sum(best in line for line in filled) > len(filled):
-        return best
     whole = sum(_WEIGHTS.get(cell_kind(line.strip('"')), 0) for line in filled)
-    if merits[best] > whole:
-        return best
-    return " " if not whole and merit(" ") > len(filled) / 2 else ","
+    if not whole and merit(" ") > max(10 * merits[best], len(filled) / 2):
+        return " "
+    is_common = 4 * sum(best in line for line in filled) > len(filled)
+    return best if is_common or merits[best] > whole else ","
 
 
 def split_rows(lines: Sequence[str], separator: str, width: int | None = None) -> Iterator[Row]:

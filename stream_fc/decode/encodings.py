@@ -16,10 +16,12 @@ _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 932, 949, 950)] 
 _HIGH_CELL = re.compile(rb'[^\n\r,;\t"\x80-\xff]{0,40}[\x80-\xff][^\n\r,;\t"]{0,200}')
 # Rare in Western text, and usual in damage or in other code pages read as Western.
 _NOT_WESTERN = re.compile(
-    r"[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}|[\x80-\xff]{5}|[a-zA-Z][\xa3\xa5\xaf\xb3\xb9\xbf\x9f][a-z]"
+    r"[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{3}|[\x80-\xff]{5}|[a-zA-Z][\xa3\xa5\xaf\xb3\xb9\xbf\x9f][a-z]"
 )
 _DAMAGE = re.compile(rb"[\xfe\xff]")
 _EXAMINED = 1 << 16
+# Letters beyond ASCII that it takes to recognise a language.
+_TELLING = 100
 
 
 def checked_encoding(name: str) -> str:
@@ -55,10 +57,18 @@ def guess_encoding(data: bytes) -> str:
         return "utf-8"
     if not _NOT_WESTERN.search(cells.decode("latin-1")):
         return "cp1252"
+    spoilt = [not line.isascii() for line in data[:_EXAMINED].split(b"\n")]
+    if not spoilt[0] and sum(spoilt) <= max(2, len(spoilt) / 50):
+        return "utf-8"
     from charset_normalizer import from_bytes
 
     best = from_bytes(cells, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "utf-8"
+    if best is None or high < _TELLING or best.coherence < 0.3:
+        raise InputError(
+            "it is not UTF-8, and has too little text to tell its code page; give --encoding, "
+            "such as cp1250, cp1251, cp932 or gbk"
+        )
+    return best.encoding
 
 
 def is_binary(head: bytes) -> bool:

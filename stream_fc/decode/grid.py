@@ -11,7 +11,8 @@ from stream_fc.decode.kinds import TYPED, Kind, cell_kind, commonest
 
 HEAD_ROWS = 200
 HEAD_COLUMNS = 60
-_YEAR = re.compile(r"(1[5-9]|2[01])\d\d(\.0)?")
+# A year, or a spreadsheet's serial date.
+_YEAR = re.compile(r"((1[5-9]|2[01])\d\d|[34]\d{4})(\.0)?")
 _NOTE_START = re.compile(
     r"""["']?(#|\*|```|©|(data )?sources?\b|(foot)?notes?\b|quelle\b|copyright\b)""", re.I
 )
@@ -70,7 +71,7 @@ def dated_cells(cells: Sequence[str]) -> list[int]:
         return dates if len(dates) > 1 else []
     years = {at: float(cell) for at, cell in enumerate(cells) if _YEAR.fullmatch(cell.strip())}
     steps = [after - before for before, after in pairwise(years.values())]
-    in_order = all(0 < step <= 10 for step in steps) or all(-10 <= step < 0 for step in steps)
+    in_order = all(0 < step <= 31 for step in steps) or all(-31 <= step < 0 for step in steps)
     return list(years) if steps and in_order else []
 
 

@@ -28,6 +28,7 @@ _KEY_WORDS = (
     "service sensor device meter metric store shop item product sku ticker symbol group category "
     "variable indicator entity dept department"
 )
+_REMARK_WORDS = "status revision version remark remarks note notes comment comments flag source"
 _LISTED = 40
 
 
@@ -58,6 +59,11 @@ def names_the_time(name: str) -> bool:
 
 def names_a_key(name: str) -> bool:
     return bool(words(name)) and words(name)[-1] in _KEY_WORDS.split()
+
+
+def names_a_remark(name: str) -> bool:
+    """Whether the column is of the kind that marks a row as provisional or corrected."""
+    return bool(words(name)) and words(name)[-1] in _REMARK_WORDS.split()
 
 
 def find_column(wanted: str, names: Sequence[str]) -> str | None:

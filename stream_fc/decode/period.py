@@ -93,7 +93,7 @@ def _months(lags: Integers, spacing: Spacing, proven: bool) -> int | None:
 def _clock_step(lags: Integers, densest: float, events: bool) -> int:
     quantiles = np.quantile(lags, [0.5, 0.25, 0.1, 0.02, 0], method="lower")
     steps = {_step_near(lags, int(lag)) for lag in quantiles} | {int(np.gcd.reduce(lags))}
-    if np.isfinite(densest):
+    if 1.4 * densest < quantiles[-1]:  # A short series may have escaped the sample.
         steps.add(_step_near(np.array([round(densest)]), round(densest)))
     for step in sorted(steps, reverse=True):
         if not step or step % _UNITS["ms"] or not _fits(lags, step, densest, 0.25, 0.8):

@@ -156,6 +156,11 @@ def _iso(texts: pl.Series, model: re.Match[str]) -> tuple[pl.Series, pl.Series |
     mark, seconds, _, zone = model.groups()
     pattern = "%Y-%m-%d" + (f"{mark}%H:%M" if mark else "") + (":%S" if seconds else "")
     pattern += "%.f" if model[3] else ""
+    # Polars would also take signs and spaces, which `read_time` does not.
+    shape = re.sub(r"\.\d+", r"(\\.0+)?", model[0])
+    shape = "^" + re.sub(r"\d", "[0-9]", re.sub(r"[+-](?=\d\d:\d\d$)", "[+-]", shape)) + "$"
+    if not (texts if mark else texts.unique()).str.contains(shape).all():
+        texts = texts.set(~texts.str.contains(shape).fill_null(False), None)
     offset = None
     if zone == "Z":
         pattern += "Z"

@@ -115,6 +115,7 @@ class Dataset:
         self.size = self._rows.height - self._reject_strays()
         self.crowded = not self._events and self._check_crowding(ordered)
         self.reading.series = len(intake.codes)
+        self._note_near_names()
         self.reading.rejects = intake.rejects.height
         if self.options.order == "time":
             self.reading.repeats = ordered.repeats.exact
@@ -141,6 +142,13 @@ class Dataset:
 
     def rejects(self) -> Iterator[pl.DataFrame]:
         return iter(self._inputs.intake.rejects)
+
+    def _note_near_names(self) -> None:
+        names = self._series.categories
+        if alike := names.filter(names.str.to_lowercase().is_duplicated()).to_list():
+            self.reading.notes.append(
+                f"Names that differ only in letter case are separate series: {listed(alike, 4)}"
+            )
 
     def _times(self, rows: pl.DataFrame) -> pl.Series:
         if self.calendar.follows_real_time:

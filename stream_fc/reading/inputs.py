@@ -21,6 +21,7 @@ from stream_fc.reading.table import Chunk, NoRowsError
 
 Progress = Callable[[str, float | None], None]
 POSITION_MASK = (1 << POSITION_BITS) - 1
+ORIGIN = "\0origin"
 
 
 class Inputs:
@@ -38,6 +39,7 @@ class Inputs:
         self.reading = Reading()
         self.options = options
         self.grain = "day"
+        self.has_unused_columns = False
         self.columns: dict[int, Columns] = {}
         self._sources, self._given = sources, options
         earlier = None
@@ -74,6 +76,7 @@ class Inputs:
         if len(plan.labels) > 1 and not plan.columns.key:
             plan.table.facts.layout = "one column a series"
         self.columns[index] = plan.columns
+        self.has_unused_columns |= bool(plan.unused)
         self.reading.files.append(plan.table.facts)
         unused = self.reading.unused_columns + [n for n in plan.unused if not is_unnamed(n)]
         self.reading.unused_columns = list(dict.fromkeys(unused))
@@ -115,11 +118,11 @@ class Inputs:
                             break
 
     def unused_cells(self, origins: Integers) -> pl.DataFrame:
-        """The cells of these rows that were not used, as text, with the row's `\\0origin`."""
+        """The cells of these rows that were not used, as text, with the row's `ORIGIN`."""
         parts = []
         for index, chunk, rows in self._find(origins):
             cells = chunk.fields[rows].drop(self.columns[index].used, strict=False)
-            origin = pl.Series("\0origin", chunk.positions[rows] + (index << POSITION_BITS))
+            origin = pl.Series(ORIGIN, chunk.positions[rows] + (index << POSITION_BITS))
             parts.append(pl.DataFrame([origin, *map(as_text, cells)]))
         return pl.concat(parts, how="diagonal")
 

@@ -41,7 +41,7 @@ def json_table(text: Text, head: bytes) -> Table | None:
     if re.match(r"\[\s*[\[{\]]", start):
         text.facts.format = "JSON array"
         return _table(text, lambda: _array_items(text))
-    if len(lines) > 1 and 2 * whole >= len(lines) and not re.match(r"\{\s*\n|.*\[\s*\n", start):
+    if len(lines) > 1 and 2 * whole >= len(lines):
         return _lines_table(text)
     if not start.startswith("{"):
         return None

@@ -51,14 +51,14 @@ class Repeats:
     def periods(self) -> int:
         return int(self._times.sum())
 
-    def habitual(self) -> pl.DataFrame | None:
-        """Rows that share a time, from series where most times are shared, if there are any."""
-        suspects = np.flatnonzero((2 * self._shared > self._times) & (self._shared > 0))
-        if not len(suspects):
-            return None
-        examples = pl.concat(self._examples)
-        theirs = examples.filter(pl.col("series").is_in(suspects.tolist()))
-        return theirs if theirs.height else examples
+    @property
+    def habitual(self) -> bool:
+        """Whether most times are shared."""
+        return bool(2 * self._shared.sum() > self.periods)
+
+    def examples(self) -> pl.DataFrame:
+        """The first of the rows that share a time with another."""
+        return pl.concat(self._examples)
 
 
 def _same_as_next(rows: pl.DataFrame, names: list[str]) -> np.ndarray:

@@ -48,8 +48,9 @@ class Source:
         found = (kind for magic, kind in _MAGIC.items() if head.startswith(magic))
         return cls(name, path, "bzip2" if head[:3] + head[4:7] == b"BZh1AY" else next(found, None))
 
-    def pieces(self, size: int = PIECE_BYTES) -> Iterator[tuple[bytes, float]]:
+    def pieces(self, size: int | None = None) -> Iterator[tuple[bytes, float]]:
         """The decompressed bytes, each piece with the share of the file read so far."""
+        size = size or PIECE_BYTES
         length = max(self.path.stat().st_size, 1)
         with self.path.open("rb") as file:
             if self.compression is None:
