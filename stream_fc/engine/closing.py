@@ -1,7 +1,7 @@
 """When periods close: as events pass them, or as the wall clock does."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -73,8 +73,11 @@ class Closing:
             aggregator.close(due if due - aggregator.latest <= MAX_GAP else aggregator.latest)
         return self._ready(aggregator)
 
-    def at_end(self, aggregator: Aggregator) -> Rows:
+    def at_end(self, aggregator: Aggregator, end: date | int | None = None) -> Rows:
         if aggregator.latest is not None:
+            if end is not None:
+                last = self._calendar.period_starts(pl.Series([end]))[0] // self._calendar.step
+                aggregator.latest = max(aggregator.latest, last)
             aggregator.close(aggregator.latest)
         return self._ready(aggregator)
 

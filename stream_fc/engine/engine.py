@@ -129,11 +129,11 @@ class Engine:
                 if any(post.detector.needs_clock for post in group.recipe.posts):
                     yield from self._run_closed(self._closing.overdue(group, now))
 
-    def finish(self) -> Iterator[Records]:
-        """The input has ended: close the periods still gathering events."""
+    def finish(self, end: date | int | None = None) -> Iterator[Records]:
+        """The input has ended: close the periods of events, up to the last one's or to `end`."""
         yield from self._say_unsaid()
         if self._closing.aggregator is not None:
-            yield from self._run_closed(self._closing.at_end(self._closing.aggregator))
+            yield from self._run_closed(self._closing.at_end(self._closing.aggregator, end))
 
     def interrupt(self) -> None:
         """Input was lost here: the periods until it resumes are missing, whatever `gaps` says."""

@@ -27,8 +27,8 @@ def require_same_timeline(before: Plan, after: Plan) -> None:
         return {
             "every": (before.calendar if same_grid else calendar).every,
             "timezone": calendar.timezone if calendar.kind == "clock" else None,
-            "week": calendar.week if given.aggregate else None,
             "aggregate": given.aggregate,
+            "week": calendar.week if given.aggregate and calendar.step % 7 == 0 else None,
             "cumulative": given.cumulative,
         }
 

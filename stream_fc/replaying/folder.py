@@ -15,7 +15,9 @@ _DRAFTS = ".stream-fc-unfinished-"
 
 
 class OutputFolder:
-    def __init__(self, path: Path, format: str, empty: Records) -> None:
+    """Holds a file for each stream of `empty`, and whatever else is put in `drafts`."""
+
+    def __init__(self, path: Path, format: str = "csv", empty: Records | None = None) -> None:
         self.path = path
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -26,7 +28,7 @@ class OutputFolder:
             ) from None
         self._writers = {
             stream: TableWriter(self.drafts / f"{stream}.{format}", format, table)
-            for stream, table in empty.items()
+            for stream, table in (empty.items() if empty else ())
         }
 
     def add(self, records: Records) -> None:

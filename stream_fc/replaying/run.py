@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from datetime import date
+from itertools import chain
 
 import polars as pl
 
@@ -45,13 +47,14 @@ class Replay:
         self.ledger = pl.DataFrame()
         self._ahead: list[pl.DataFrame] = []
 
-    def records(self, progress: Progress | None = None) -> Iterator[Records]:
+    def records(self, progress: Progress | None = None, end: date | int | None = None) -> Iterator[Records]:
+        """`end` is the time up to which periods of events are closed, if past the last event."""
         engine = self.engine
         for rejects in self._data.rejects():
             yield replace(engine.empty, rejects=rejects)
         moved: set[str] = set()
         resumed = self._saved is not None and self._saved.resumed
-        for records in self._run(progress):
+        for records in chain(self._run(progress), engine.finish(end)):
             if resumed:
                 moved.update(records.scores["series"].unique())
             yield records
@@ -72,7 +75,6 @@ class Replay:
         else:
             for batch in batches:
                 yield from self.engine.stream(batch)
-        yield from self.engine.finish()
 
     def _batches(self, progress: Progress | None) -> Iterator[pl.DataFrame]:
         """The observations, less rows after a series' last value that only give its regressors."""

@@ -13,10 +13,6 @@ _CODE = re.compile(r"([A-Za-z]{2,3})(?:-(\w+))?")
 _ISO_DATE = re.compile(r"(?<!\d)(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?!\d)")
 
 
-def is_country_code(given: str) -> bool:
-    return _CODE.fullmatch(given) is not None
-
-
 def load_holidays(given: str) -> tuple[date, ...]:
     """The holidays of a code such as `GB-ENG`, or the dates in a file, one a line."""
     code = _CODE.fullmatch(given)

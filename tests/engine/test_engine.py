@@ -58,7 +58,8 @@ def test_a_correction_withdraws_the_alert_that_it_removes_the_cause_of():
 
 
 def test_a_correction_reopens_an_episode_that_had_not_ended():
-    engine = Engine(every="1d", model="naive", detector="threshold(above=50)", live=True)
+    detector = "threshold(above=50, clear_after=1)"
+    engine = Engine(every="1d", model="naive", detector=detector, live=True)
     raised = engine.process(daily([1, 60, 1])).alerts
     assert raised["state"].to_list() == ["firing", "resolved"]
     reopened = engine.observe("a", day(2), 70).alerts

@@ -1,0 +1,146 @@
+"""Replays on Spark: each task runs one engine over all the rows of many series."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+from pyarrow import parquet
+from pyspark import StorageLevel
+from pyspark.sql import functions
+from pyspark.sql.pandas.types import from_arrow_schema
+
+from stream_fc.errors import InputError
+from stream_fc.options import Settings
+from stream_fc.reading.dataset import Dataset, open_dataset
+from stream_fc.records import Records
+from stream_fc.replaying.run import Replay
+
+__all__ = ["SparkRecords", "replay"]
+
+_SAMPLE_ROWS = 200_000
+_SAMPLE_SERIES = 100
+_ROW = "stream_fc_row"
+
+
+@dataclass(frozen=True)
+class SparkRecords:
+    """A Spark DataFrame for each stream. The replay runs once, when the first of them is used."""
+
+    scores: Any
+    forecasts: Any
+    alerts: Any
+    rejects: Any
+    _computed: Any
+
+    def unpersist(self) -> None:
+        """Free the executors' copy of the results."""
+        self._computed.unpersist()
+
+
+def replay(dataframe: Any, /, *, partitions: int | None = None, **options: Any) -> SparkRecords:
+    """As `stream_fc.replay`, over a Spark DataFrame, in `partitions` tasks.
+
+    What is left out of `options` is inferred from a sample, on the driver.
+    """
+    settings = Settings.checked({}).updated(**options)
+    settings, empty = _inferred(dataframe, settings)
+    rows = dataframe.withColumn(_ROW, functions.monotonically_increasing_id())
+    keys = [_column(name) for name in settings.input.key]
+    if keys:
+        rows = rows.repartition(partitions, *keys) if partitions else rows.repartition(*keys)
+    else:
+        rows = rows.repartition(1)
+    # Of two values for one period the later counts, so each task keeps the input's order.
+    rows = rows.sortWithinPartitions(_ROW).drop(_ROW)
+    end = _last_event(rows, settings) if settings.input.aggregate else None
+    computed = rows.mapInArrow(partial(_run_task, settings, end), "stream string, table binary")
+    computed = computed.persist(StorageLevel.MEMORY_AND_DISK)
+
+    def stream(name: str, like: pl.DataFrame) -> Any:
+        schema = from_arrow_schema(_arrow(like).schema, prefer_timestamp_ntz=True)
+        return computed.filter(computed["stream"] == name).mapInArrow(_unpack, schema)
+
+    tables = {name: stream(name, like) for name, like in empty.items()}
+    return SparkRecords(**tables, _computed=computed)
+
+
+def _inferred(dataframe: Any, settings: Settings) -> tuple[Settings, Records]:
+    """The columns from the first rows; the period from whole series, as rows may be shuffled."""
+    sample = pl.DataFrame(dataframe.limit(_SAMPLE_ROWS).toArrow())
+    with open_dataset(sample, settings.input) as data:
+        keys = list(data.options.key)
+    if keys and sample.height == _SAMPLE_ROWS:
+        some = dataframe.select(*map(_column, keys)).distinct().limit(_SAMPLE_SERIES)
+        whole = dataframe.join(some, keys, "left_semi").limit(10 * _SAMPLE_ROWS)
+        sample = pl.DataFrame(whole.toArrow())
+    with open_dataset(sample, settings.input) as data:
+        if data.reading.files[0].layout == "dates as columns":
+            raise InputError("on Spark, give a row for each series and time: unpivot the dates")
+        return settings.model_copy(update={"input": data.options}), Replay(data, settings).engine.empty
+
+
+def _last_event(rows: Any, settings: Settings) -> Any:
+    """The time of the last event of all, up to which every series' empty periods count."""
+
+    def latest(batches: Iterator[Any]) -> Iterator[Any]:
+        with _dataset(batches, settings) as data:
+            for batch in data.batches() if data else ():
+                yield _packed("", batch.select(pl.col("time").max()))
+
+    found = rows.mapInArrow(latest, "stream string, table binary").collect()
+    return pl.concat(pl.read_ipc(BytesIO(row["table"])) for row in found)["time"].max()
+
+
+def _run_task(settings: Settings, end: Any, batches: Iterator[Any]) -> Iterator[Any]:
+    with _dataset(batches, settings) as data:
+        for records in Replay(data, settings).records(end=end) if data else ():
+            yield from (_packed(name, table) for name, table in records.items() if table.height)
+
+
+@contextmanager
+def _dataset(batches: Iterator[Any], settings: Settings) -> Iterator[Dataset | None]:
+    """A task's rows, through a local file so that they need not fit in memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, writer = Path(folder) / "partition.parquet", None
+        for batch in batches:
+            writer = writer or parquet.ParquetWriter(path, batch.schema)
+            writer.write_batch(batch)
+        if writer is None:
+            yield None
+            return
+        writer.close()
+        with open_dataset([path], settings.input) as data:
+            yield data
+
+
+def _packed(stream: str, table: pl.DataFrame) -> Any:
+    buffer = BytesIO()
+    if stream == "rejects":
+        table = table.with_columns(source=pl.lit("dataframe"), position=pl.lit(None, pl.Int64))
+    table.write_ipc(buffer, compression="lz4")
+    return pa.RecordBatch.from_pydict({"stream": [stream], "table": [buffer.getvalue()]})
+
+
+def _unpack(batches: Iterator[Any]) -> Iterator[Any]:
+    for batch in batches:
+        for packed in batch["table"]:
+            yield from _arrow(pl.read_ipc(BytesIO(packed.as_py()))).to_batches()
+
+
+def _arrow(table: pl.DataFrame) -> Any:
+    plain = table.with_columns(pl.col("^status$").cast(pl.String))
+    arrow = plain.to_arrow(compat_level=pl.CompatLevel.oldest())
+    fields = [f.with_type(pa.string()) if f.type == pa.large_string() else f for f in arrow.schema]
+    return arrow.cast(pa.schema(fields))
+
+
+def _column(name: str) -> Any:
+    """A column by its exact name, which may hold dots or backticks."""
+    return functions.col(f"`{name.replace('`', '``')}`")

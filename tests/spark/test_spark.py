@@ -1,0 +1,65 @@
+"""Run by `make test-spark`, on two executors in processes of their own."""
+
+import os
+import sys
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pyspark
+import pytest
+from polars.testing import assert_frame_equal
+from pyspark.sql import SparkSession
+
+import stream_fc
+import stream_fc.spark
+from tests.support.streams import observations, weekly_counts
+
+
+@pytest.fixture(scope="module")
+def spark():
+    os.environ.update(
+        PYSPARK_PYTHON=sys.executable, SPARK_HOME=pyspark.__path__[0], SPARK_LOCAL_IP="127.0.0.1"
+    )
+    session = (
+        SparkSession.builder.master("local-cluster[2,1,1024]")
+        .config("spark.ui.enabled", "false")
+        .config("spark.driver.host", "127.0.0.1")
+        .config("spark.sql.session.timeZone", "UTC")
+        .getOrCreate()
+    )
+    yield session
+    session.stop()
+
+
+def assert_as_local(spark, table, **options):
+    expected = stream_fc.replay(table, **options)
+    frame = spark.createDataFrame(table.to_arrow(compat_level=pl.CompatLevel.oldest()))
+    found = stream_fc.spark.replay(frame, partitions=4, **options)
+    for stream in ("scores", "forecasts", "alerts"):
+        local = getattr(expected, stream).with_columns(pl.col("^status$").cast(pl.String))
+        remote = pl.DataFrame(getattr(found, stream).toArrow())
+        assert_frame_equal(remote, local, check_row_order=False, check_exact=True)
+    assert found.rejects.count() == expected.rejects.height
+    found.unpersist()
+    return expected
+
+
+def test_shuffled_and_corrected_series_give_the_local_results_with_everything_inferred(spark):
+    table = weekly_counts(1, days=120, names=[f"site {number}" for number in range(40)])
+    corrections = table.head(30).with_columns(pl.col("value") + 1)
+    bad = table.head(1).with_columns(value=float("inf"))
+    shuffled = table.sample(fraction=1, shuffle=True, seed=1)
+    expected = assert_as_local(spark, pl.concat([shuffled, corrections, bad]))
+    assert expected.alerts.height > 0
+    assert expected.rejects.height == 1
+
+
+def test_events_count_as_zeros_up_to_the_last_event_of_any_task(spark):
+    rng = np.random.default_rng(2)
+    minutes = rng.uniform(0, 6_000, 3_000)
+    times = [datetime(2024, 1, 1) + timedelta(minutes=minute) for minute in minutes]
+    names = [f"site {rng.integers(1, 8) if minute < 5_000 else 0}" for minute in minutes]
+    events = observations(times, rng.random(3_000), names).rename({"series": "site.name"})
+    expected = assert_as_local(spark, events, aggregate="sum", every="1h", model="ses")
+    assert expected.scores.group_by("series").agg(pl.col("time").max())["time"].n_unique() == 1
