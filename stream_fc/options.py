@@ -49,6 +49,12 @@ def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
     return tuple(sorted({f"{value:g}": value for value in values}.values()))
 
 
+def _specification(model: Any) -> Any:
+    """A model object stands for the text that would make it."""
+    return getattr(model, "spec", model)
+
+
+ModelSpec = Annotated[str, BeforeValidator(_specification)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 Length = Annotated[str, BeforeValidator(_duration, json_schema_input_type=str | int)]
 Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | int)]
@@ -128,7 +134,7 @@ class InputOptions(Section):
 class ForecastOptions(Section):
     """What is forecast."""
 
-    model: str = Field("auto", description="The model, such as ses or 'holt_winters(period=7)'")
+    model: ModelSpec = Field("auto", description="The model, such as ses or 'holt_winters(period=7)'")
     horizon: int | None = Field(
         None, ge=1, le=limits.MAX_HORIZON, description="Periods ahead; the default suits the period"
     )
@@ -174,7 +180,7 @@ class SeriesRule(AlertOptions):
     """Overrides for some series. The first rule that matches applies."""
 
     match: str = Field(description="A pattern for the series name, with * and ?")
-    model: str | None = Field(None, description="The model for these series")
+    model: ModelSpec | None = Field(None, description="The model for these series")
     gaps: Gaps | None = Field(None, description="What an absent period means in these series")
 
 

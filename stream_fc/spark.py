@@ -81,9 +81,11 @@ def _inferred(dataframe: Any, settings: Settings) -> tuple[Settings, Records]:
         whole = dataframe.join(some, keys, "left_semi").limit(10 * _SAMPLE_ROWS)
         sample = pl.DataFrame(whole.toArrow())
     with open_dataset(sample, settings.input) as data:
-        if data.reading.files[0].layout == "dates as columns":
-            raise InputError("on Spark, give a row for each series and time: unpivot the dates")
-        return settings.model_copy(update={"input": data.options}), Replay(data, settings).engine.empty
+        if data.reading.files[0].layout.endswith("as columns"):
+            raise InputError("on Spark, give a row for each series and time: unpivot the times")
+        return settings.model_copy(update={"input": data.options}), Replay(
+            data, settings
+        ).engine.empty
 
 
 def _last_event(rows: Any, settings: Settings) -> Any:

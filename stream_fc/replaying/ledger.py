@@ -48,11 +48,16 @@ def news_in_events(events: pl.DataFrame, seen: pl.DataFrame, begun: pl.Series, p
     ledger = pl.concat([kept, events], how="diagonal").sort("time", maintain_order=True)
     after, rejects = _gathered(ledger, plan)
     before = _gathered(seen, plan)[0].filter(pl.col("series").is_in(begun.implode()))
-    emptied = _without(before.drop_nulls("value"), after, _PERIOD).select(_PERIOD)
-    changed = _without(after, before, after.columns)
-    # A period that has been closed as empty need not be said to be so again.
-    settled = pl.col("value").is_null() & (pl.col("time") <= before["time"].max())
-    changed = changed.filter(~settled.fill_null(False) | _in(changed, before.drop_nulls("value")))
+    # Empty periods are implied by later ones: only a series' new end, and an emptied one, are news.
+    ends = after.unique("series", keep="last", maintain_order=True)
+    had, has = before.drop_nulls("value"), after.drop_nulls("value")
+    changed = pl.concat(
+        [
+            _without(has, had, has.columns),
+            _without(ends.filter(pl.col("value").is_null()), before, _PERIOD),
+        ]
+    )
+    emptied = _without(had, has, _PERIOD).select(_PERIOD)
     periods = pl.concat([changed, emptied], how="diagonal").sort("time", maintain_order=True)
     note = None
     if seen.height:
@@ -84,10 +89,6 @@ def _gathered(events: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, pl.DataFr
 
 def _without(rows: pl.DataFrame, others: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
     return rows.join(others, on=on, how="anti", nulls_equal=True, maintain_order="left")
-
-
-def _in(rows: pl.DataFrame, others: pl.DataFrame) -> pl.Series:
-    return rows.select(_PERIOD).to_struct().is_in(others.select(_PERIOD).to_struct().implode())
 
 
 def _numbered(events: pl.DataFrame) -> pl.DataFrame:

@@ -47,7 +47,9 @@ class Replay:
         self.ledger = pl.DataFrame()
         self._ahead: list[pl.DataFrame] = []
 
-    def records(self, progress: Progress | None = None, end: date | int | None = None) -> Iterator[Records]:
+    def records(
+        self, progress: Progress | None = None, end: date | int | None = None
+    ) -> Iterator[Records]:
         """`end` is the time up to which periods of events are closed, if past the last event."""
         engine = self.engine
         for rejects in self._data.rejects():

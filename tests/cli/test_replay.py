@@ -43,7 +43,12 @@ def test_every_format_holds_the_same_records():
         assert table.height > 0
         assert_frame_equal(pl.read_csv(f"csv/{stream}.csv", schema=table.schema), table)
         assert_frame_equal(pl.read_ndjson(f"jsonl/{stream}.jsonl", schema=table.schema), table)
-    assert pl.read_parquet("parquet/rejects.parquet").columns == ["source", "position", "reason", "raw"]
+    assert pl.read_parquet("parquet/rejects.parquet").columns == [
+        "source",
+        "position",
+        "reason",
+        "raw",
+    ]
 
 
 def test_a_bad_row_goes_to_rejects_and_the_rest_is_processed(folder):
@@ -90,7 +95,9 @@ def test_a_failed_run_leaves_the_earlier_output_whole(folder, monkeypatch):
 
 def test_the_input_is_never_replaced_by_the_output(folder):
     (folder / "counts.csv").rename("scores.csv")
-    assert "would replace the input" in stream_fc("replay", "scores.csv", "--out", ".", expect=2).err
+    assert (
+        "would replace the input" in stream_fc("replay", "scores.csv", "--out", ".", expect=2).err
+    )
 
 
 def test_series_names_stay_text_in_the_terminal_and_in_a_spreadsheet():

@@ -23,7 +23,9 @@ def replay(table, *words, out="out", state="state", expect=0):
     table.write_csv("export.csv")
     kept = ["--state", state] if state else []
     outputs = ["--out", out, "--format", "parquet", "--no-report"]
-    return stream_fc("replay", "export.csv", "--model", "ses", *outputs, *kept, *words, expect=expect)
+    return stream_fc(
+        "replay", "export.csv", "--model", "ses", *outputs, *kept, *words, expect=expect
+    )
 
 
 def read(stream, out="out"):
@@ -92,6 +94,7 @@ def test_a_line_list_exported_again_is_not_counted_twice_and_cases_can_be_struck
     cases = line_list()
     struck = cases.filter(~((pl.col("ward") == "a") & (pl.col("time") == cases["time"][160])))
     final = struck[:-1].vstack(cases[150:153]).filter(pl.col("time") != cases["time"][165])
+    final = final.vstack(cases[170:171].with_columns(ward=pl.lit("new")))
     words = ("--key", "ward", "--every", "1d")
     replay(until(cases, 36), *words)
     assert "a new export" in replay(final, *words).out
