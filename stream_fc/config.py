@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from stream_fc.errors import InputError
-from stream_fc.options import Length, Period, Section, Settings
+from stream_fc.options import Length, Names, OutputOptions, Period, Section, Settings
 from stream_fc.runtime.connectors import Kind, connector_class, connector_names
 from stream_fc.runtime.sink import SinkOptions
 from stream_fc.runtime.source import SourceOptions
@@ -51,7 +51,10 @@ class StateOptions(Section):
 class PrimeOptions(Section):
     """History that warms up new state before the live feed is read."""
 
-    path: Path = Field(description="A file that replay can read, with the columns of [input]")
+    path: Path = Field(description="A file that replay can read")
+    time: Names = Field((), description="Its time column, if not named as in [input]")
+    key: Names = Field((), description="Its key columns, if not named as in [input]")
+    value: Names = Field((), description="Its value column, if not named as in [input]")
     emit: bool = Field(False, description="Send the history's records, alerts too, to the sinks")
 
 
@@ -89,14 +92,6 @@ class LogOptions(Section):
         "info", description="The least severe messages to write"
     )
     format: Literal["text", "json"] = Field("text", description="Readable lines, or JSON Lines")
-
-
-class OutputOptions(Section):
-    """What a replay writes."""
-
-    out: Path | None = Field(None, description="A folder for scores, forecasts, alerts and rejects")
-    format: Literal["csv", "parquet", "jsonl"] = Field("csv", description="The files' format")
-    report: bool = Field(True, description="Write report.html there too")
 
 
 class RunOptions(Section):

@@ -26,7 +26,7 @@ VERSION = 1
 _ROWS_AT_ONCE = 4_096
 _DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR}
 
-# The index on the partition alone lists its rows in file order, so a restore reads straight through.
+# The index on the partition alone lists rows in file order, so a restore reads straight through.
 _SCHEMA = f"""
 PRAGMA page_size = 8192;
 PRAGMA application_id = {APPLICATION_ID};

@@ -59,7 +59,7 @@ class Store(ABC):
 
     @abstractmethod
     def commit(self, changes: Mapping[int, Changes]) -> None:
-        """Durably apply the changes to claimed partitions: each partition's wholly or not at all."""
+        """Durably change claimed partitions, each one wholly or not at all."""
 
     def release(self, partition: int) -> None:
         """Give up a claim, and whatever was not committed under it."""

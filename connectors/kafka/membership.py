@@ -1,0 +1,104 @@
+"""A worker's place in its consumer group, kept by a thread of its own.
+
+The member reads nothing and never waits for the engine, so no amount of refitting costs it its
+partitions. Nor does a rebalance wait for a commit: the next owner's claim fences this one.
+"""
+
+import hashlib
+import logging
+import secrets
+import socket
+import sys
+import threading
+from contextlib import suppress
+
+from stream_fc.errors import InputError
+from stream_fc.runtime.connectors import UnavailableError
+
+from .client import Client, InstanceTakenError
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.25
+_RETRY_SECONDS = 1.0
+_MOST_SLOTS = 1_000
+
+
+class Membership:
+    def __init__(
+        self, client: Client, group: str, topic: str, instance: str | None, session_ms: int
+    ) -> None:
+        self._client, self._group, self._topic, self._session_ms = client, group, topic, session_ms
+        self._chosen = instance is not None
+        self._slot: socket.socket | None = None
+        self._instance = instance or self._default_instance()
+        self._assigned: set[int] | None = None
+        self._error: Exception | None = None
+        self._leaving = threading.Event()
+        self._thread = threading.Thread(target=self._attend, name="kafka-group", daemon=True)
+        log.info("joining the group %s as %s", group, self._instance)
+        self._thread.start()
+
+    def assignment(self) -> set[int] | None:
+        error, self._error = self._error, None
+        if error is not None:
+            raise error
+        return self._assigned
+
+    def close(self) -> None:
+        self._leaving.set()
+        self._thread.join(4)
+        if self._slot is not None:
+            self._slot.close()
+
+    def _attend(self) -> None:
+        while not self._leaving.is_set():
+            try:
+                self._stay()
+            except InstanceTakenError:
+                if self._chosen:
+                    self._error = InputError(
+                        f"source.instance: another worker has joined {self._group} as "
+                        f"{self._instance}; give each worker its own"
+                    )
+                    return
+                self._instance = f"{_host()}-{secrets.token_hex(4)}"
+                log.warning("another worker has this one's name; rejoining as %s", self._instance)
+            except UnavailableError as error:
+                self._error = error
+                self._leaving.wait(_RETRY_SECONDS)
+            except Exception as error:
+                self._error = error
+                return
+
+    def _stay(self) -> None:
+        member = self._client.member(self._group, self._topic, self._instance, self._session_ms)
+        try:
+            while not self._leaving.is_set():
+                self._assigned = member.poll(_POLL_SECONDS)
+        finally:
+            self._assigned = None
+            with suppress(UnavailableError):
+                member.close(leave=self._leaving.is_set())
+
+    def _default_instance(self) -> str:
+        """The host's name and the lowest number that no live worker here holds.
+
+        A restarted worker thus takes over its predecessor's place at once, where a new name would
+        wait for the session to expire. A number is held by binding an abstract socket, which
+        accepts nothing and goes with the process.
+        """
+        if sys.platform == "linux":
+            cluster = ",".join(sorted(self._client.options.servers))
+            scope = hashlib.sha256(f"{cluster} {self._group}".encode()).hexdigest()[:32]
+            self._slot = socket.socket(socket.AF_UNIX)
+            for number in range(_MOST_SLOTS):
+                with suppress(OSError):
+                    self._slot.bind(f"\0stream-fc-{scope}-{number}")
+                    return f"{_host()}-{number}"
+        return f"{_host()}-0"
+
+
+def _host() -> str:
+    name = socket.gethostname()[:200]
+    return "".join(c if c.isascii() and (c.isalnum() or c in "._") else "-" for c in name)

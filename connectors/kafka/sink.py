@@ -1,0 +1,69 @@
+"""Records to Kafka topics: a JSON message for each row, keyed by its series."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import polars as pl
+from pydantic import Field
+
+from stream_fc.formats import json_rows
+from stream_fc.runtime.sink import Sink, SinkOptions, Stream
+
+from .client import Client, Writer
+from .options import Connection, Topic
+from .topics import ensure_topic
+
+
+class KafkaSinkOptions(SinkOptions, Connection):
+    """Writes each stream to a Kafka topic."""
+
+    topics: dict[Stream, Topic] = Field(
+        min_length=1, description="The topic of each stream to write; absent ones are created"
+    )
+
+
+class KafkaSink(Sink):
+    """Exactly once when the state is in a topic on the same servers; otherwise at least once."""
+
+    Options = KafkaSinkOptions
+
+    def __init__(self, options: KafkaSinkOptions) -> None:
+        super().__init__(options)
+        self.options = options
+        self.topics = {str(s): topic for s, topic in options.topics.items() if s in options.streams}
+        self.streams = tuple(self.topics)
+        self._client = options.connect()
+        self._writer: Writer | None = None
+
+    def create_topics(self, client: Client) -> None:
+        for topic in set(self.topics.values()):
+            ensure_topic(client, topic)
+
+    def send(self, writer: Writer, stream: str, rows: pl.DataFrame) -> None:
+        keys = rows["source" if stream == "rejects" else "series"].cast(pl.String).cast(pl.Binary)
+        writer.send(self.topics[stream], keys.to_list(), json_rows(rows))
+
+    def write(self, stream: str, rows: pl.DataFrame) -> None:
+        with self._writing() as writer:
+            self.send(writer, stream, rows)
+
+    def flush(self) -> None:
+        with self._writing() as writer:
+            writer.flush()
+
+    def close(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer is not None:
+            writer.close()
+        self._client.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[Writer]:
+        try:
+            if self._writer is None:
+                self.create_topics(self._client)
+                self._writer = self._client.writer()
+            yield self._writer
+        except Exception:
+            self.close()
+            raise

@@ -1,0 +1,47 @@
+"""`stream-fc run`: the daemon."""
+
+import argparse
+import signal
+import threading
+from pathlib import Path
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG.toml", help="the configuration")
+    parser.add_argument(
+        "--until-idle",
+        action="store_true",
+        help="stop once the source is drained and everything is delivered; the wall clock then "
+        "closes no period",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    stop = stop_on_signals()
+
+    from stream_fc.config import load_config
+    from stream_fc.errors import InputError
+    from stream_fc.runtime.daemon import run_daemon
+    from stream_fc.runtime.logs import configure_logs, redacted
+
+    config = load_config(arguments.config)
+    configure_logs(config)
+    try:
+        run_daemon(config, until_idle=arguments.until_idle, stop=stop)
+    except InputError as error:
+        raise InputError(redacted(str(error), config.secrets())) from None
+    return 0
+
+
+def stop_on_signals() -> threading.Event:
+    """An event that SIGTERM or SIGINT sets. A second signal ends the process, which is safe."""
+    stop = threading.Event()
+
+    def handle(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        # The interrupted thread may hold the event's lock.
+        threading.Thread(target=stop.set).start()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, handle)
+    return stop

@@ -1,0 +1,140 @@
+"""The commit order: the one place where state, source positions and outputs become durable."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from stream_fc.records import Records
+from stream_fc.runtime.observer import Commit, Engines, Observer
+from stream_fc.runtime.outputs import Outputs
+from stream_fc.runtime.partition import Partition
+from stream_fc.runtime.shared_store import ClaimLostError, SharedStore
+from stream_fc.runtime.source import Source
+from stream_fc.runtime.splits import Splits
+from stream_fc.state.store import Changes, Store
+
+_ROWS_SHOWN = 1_000_000
+
+
+class Committer:
+    """A step goes in this order, and a crash anywhere in it loses and repeats nothing:
+
+    1. The engines run. Records go to files beyond the committed position, into the open
+       transaction, or into outbox entries. None of that counts yet.
+    2. The files are flushed, and give their new positions.
+    3. The store commits state, source positions, file positions and outbox entries at once.
+    4. Only then do the outbox, the source and the observers hear of it.
+
+    After a crash before 3 the files are rewound, the transaction is aborted and the input is read
+    again. After a crash past it, the outbox entries are still there to be delivered.
+    """
+
+    def __init__(
+        self,
+        partitions: Mapping[int, Partition],
+        engines: Engines,
+        splits: Splits,
+        source: Source,
+        store: Store,
+        outputs: Outputs,
+        observer: Observer,
+    ) -> None:
+        self._partitions, self._engines, self._splits = partitions, engines, splits
+        self._source, self._store, self._outputs, self._observer = source, store, outputs, observer
+
+    def step(
+        self,
+        work: Iterable[tuple[int, Records]] = (),
+        *,
+        messages: int = 0,
+        also: Iterable[int] = (),
+    ) -> Commit | None:
+        """Run `work` and commit the partitions that it changed, and `also` these.
+
+        Raises `ClaimLostError` for the partitions whose engines are now ahead of the store.
+        """
+        began = time.perf_counter()
+        positions = {number: each.position for number, each in self._partitions.items()}
+        changed = set(also)
+        try:
+            with self._engines.held() as engines:
+                shown = self._write(work, changed)
+                for number, partition in self._partitions.items():
+                    if partition.engine is not None:
+                        engines[number] = partition.engine
+                    if partition.position != positions[number] or partition.expired:
+                        changed.add(number)
+                    self._announce(partition)
+                changes = self._changes(changed)
+        except ClaimLostError as error:
+            # The work stopped half way, in any partition.
+            raise ClaimLostError(str(error), self._partitions) from None
+        if not changes:
+            return None
+
+        worked = time.perf_counter()
+        for number, sinks in self._outputs.flush().items():
+            change = changes.get(number, Changes())
+            changes[number] = replace(change, progress=self._partitions[number].progress() | sinks)
+        try:
+            self._store.commit(changes)
+        except ClaimLostError as error:
+            self._tell(changes.keys() - error.partitions)
+            raise
+        tally, newest = self._tell(changes)
+        delay = None if newest is None else max(0.0, time.time() - newest)
+        commit = Commit(shown, messages, tally, delay, worked - began, time.perf_counter() - worked)
+        self._observer.committed(commit)
+        return commit
+
+    def _write(self, work: Iterable[tuple[int, Records]], changed: set[int]) -> list[Records]:
+        """Hand records to the outputs, keeping a bounded part of them for the observers."""
+        older: list[Records] = []
+        latest: deque[Records] = deque()
+        rows = 0
+        for number, records in work:
+            self._observer.heartbeat()
+            if not any(table.height for _, table in records.items()):
+                continue
+            changed.add(number)
+            self._outputs.write(number, records)
+            latest.append(records)
+            rows += records.scores.height + records.forecasts.height
+            while rows > _ROWS_SHOWN and len(latest) > 1:
+                old = latest.popleft()
+                rows -= old.scores.height + old.forecasts.height
+                older.append(
+                    replace(old, scores=old.scores.clear(), forecasts=old.forecasts.clear())
+                )
+        return [*older, *latest]
+
+    def _announce(self, partition: Partition) -> None:
+        came, left = partition.arrived, partition.expired
+        partition.arrived, partition.expired = [], []
+        if isinstance(self._store, SharedStore):
+            self._store.announce(partition.number, came, held=True)
+            self._store.announce(partition.number, left, held=False)
+        self._splits.compare(partition.number, came)
+
+    def _changes(self, changed: set[int]) -> dict[int, Changes]:
+        changes = {}
+        for number, partition in self._partitions.items():
+            outbox = self._outputs.changes(number)
+            if number in changed or outbox:
+                state = [] if partition.engine is None else list(partition.engine.changes())
+                changes[number] = Changes(state, outbox, partition.progress())
+        return changes
+
+    def _tell(self, committed: Iterable[int]) -> tuple[Counter[str], float | None]:
+        tally: Counter[str] = Counter()
+        times = []
+        for partition in map(self._partitions.__getitem__, committed):
+            self._outputs.committed(partition.number)
+            if partition.position is not None:
+                self._source.committed(partition.number, partition.position)
+            tally += partition.new_tally()
+            if partition.newest is not None:
+                times.append(partition.newest)
+            partition.newest = None
+        return tally, max(times, default=None)

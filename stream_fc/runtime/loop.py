@@ -1,0 +1,245 @@
+"""The daemon's loop: follow the assignment, read, commit, and wait out what is absent."""
+
+import logging
+import random
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from stream_fc.config import Config
+from stream_fc.records import Records
+from stream_fc.runtime.committer import Committer
+from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.runtime.observer import Commit, Engines, Observer
+from stream_fc.runtime.outputs import Outputs
+from stream_fc.runtime.partition import Partition
+from stream_fc.runtime.period import PeriodFinder
+from stream_fc.runtime.priming import prime
+from stream_fc.runtime.shared_store import ClaimLostError, SharedStore
+from stream_fc.runtime.source import Source
+from stream_fc.runtime.splits import Splits
+from stream_fc.state.store import Checkpoint, Store
+from stream_fc.timeline.durations import Duration
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.5
+_WAIT_SECONDS = 0.1
+_REMIND_SECONDS = 30.0
+_LAST_DELIVERY_SECONDS = 5.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
+# Batches are sized to take about this long, so that a dear model still commits and stops soon.
+_STEP_SECONDS = 2.0
+_FIRST_BATCH, _LEAST_BATCH = 5_000, 100
+_CLAIMS_AT_ONCE = 8
+
+
+class _StoppedError(Exception):
+    """Priming was abandoned before its commit."""
+
+
+class Loop:
+    def __init__(
+        self,
+        config: Config,
+        source: Source,
+        store: Store,
+        outputs: Outputs,
+        observer: Observer,
+        stop: threading.Event,
+    ) -> None:
+        self._config, self._source, self._store = config, source, store
+        self._outputs, self._observer, self._stop = outputs, observer, stop
+        self._partitions: dict[int, Partition] = {}
+        self._engines = Engines()
+        self._period = PeriodFinder(config.input)
+        self._splits = Splits(self._partitions, observer)
+        self._committer = Committer(
+            self._partitions, self._engines, self._splits, source, store, outputs, observer
+        )
+        self._limit = min(_FIRST_BATCH, config.run.batch)
+        self._linger = Duration.parse(config.run.linger).seconds
+        self._ready = False
+        self._pause = _FIRST_PAUSE
+        self._calm_at = self._next_reminder = 0.0
+
+    def run(self, *, until_idle: bool) -> None:
+        """Return once stopped, the input has ended, or `until_idle` and it is drained."""
+        self._observer.started(self._engines)
+        while not self._stop.is_set():
+            self._observer.heartbeat()
+            try:
+                if self._turn(until_idle):
+                    break
+            except UnavailableError as error:
+                self._back_off(error)
+            except _StoppedError:
+                return
+        self._set_ready(False)
+        self._outputs.stop_delivering(_LAST_DELIVERY_SECONDS)
+        # All input is committed by now. If this fails, the next run repeats the last deliveries.
+        with suppress(UnavailableError):
+            self._committer.step()
+
+    def _turn(self, until_idle: bool) -> bool:
+        """One round. True when there is nothing left to do."""
+        assigned = self._source.assignment()
+        if assigned is not None:
+            self._release(self._partitions.keys() - assigned)
+            self._claim(sorted(assigned - self._partitions.keys()))
+            self._set_ready(True)
+        if time.monotonic() >= self._next_reminder and self._partitions:
+            self._remind()
+        if self._outputs.full or not self._partitions:
+            self._committer.step()
+            self._report_lag()
+            self._stop.wait(_WAIT_SECONDS)
+            return until_idle and assigned == set()
+
+        drained = self._read(until_idle) and assigned is not None
+        if isinstance(self._store, SharedStore):
+            self._splits.compare_with_workers(self._store, now=drained)
+        if drained and not self._outputs.delivered:
+            self._stop.wait(_WAIT_SECONDS)
+            return False
+        return drained
+
+    def _read(self, until_idle: bool) -> bool:
+        began = time.monotonic()
+        batches = self._source.poll(_WAIT_SECONDS if until_idle else _POLL_SECONDS, self._limit)
+        standings = {number: self._source.standing(number) for number in self._partitions}
+        now = datetime.now(UTC)
+        messages = sum(len(batch.messages) for batch in batches)
+        finished = all(
+            each.ended or (until_idle and not messages and each.caught_up is not None)
+            for each in standings.values()
+        )
+        caught_up = all(each.caught_up is not None for each in standings.values())
+        batches = self._period.admit(batches, caught_up=caught_up, last=finished)
+
+        def work() -> Iterator[tuple[int, Records]]:
+            for number, partition in self._partitions.items():
+                if self._period.calendar is not None:
+                    partition.start(self._period.calendar)
+                own = [batch for batch in batches if batch.partition == number]
+                for records in partition.take(own, standings[number], now, drained=until_idle):
+                    yield number, records
+
+        commit = self._committer.step(work(), messages=messages)
+        self._report_lag()
+        if messages < self._limit and not any(each.lag for each in standings.values()):
+            self._stop.wait(began + self._linger - time.monotonic() if messages else 0)
+        if commit is not None and messages:
+            self._resize(commit)
+        return finished
+
+    def _resize(self, commit: Commit) -> None:
+        if commit.batch_seconds > _STEP_SECONDS or commit.messages >= self._limit:
+            fitting = commit.messages * min(4, _STEP_SECONDS / max(commit.batch_seconds, 1e-6))
+            self._limit = min(max(round(fitting), _LEAST_BATCH), self._config.run.batch)
+
+    def _claim(self, numbers: list[int]) -> None:
+        """Restore partitions, commit where the sinks start from, and prime the new ones."""
+        if not numbers:
+            return
+        self._set_ready(False)
+        began = time.monotonic()
+        try:
+            for number, checkpoint in zip(numbers, self._checkpoints(numbers), strict=True):
+                self._observer.heartbeat()
+                partition = Partition(number, self._config, checkpoint)
+                self._source.seek(number, partition.position)
+                self._partitions[number] = partition
+                self._outputs.resume(number, checkpoint)
+                if len(self._partitions) > 1:
+                    self._splits.compare(number, list(partition.engine or ()))
+            self._committer.step(also=numbers)
+            fresh = [self._partitions[n] for n in numbers if self._partitions[n].fresh]
+            if fresh and self._config.prime is not None:
+                history = prime(self._config, self._config.prime, self._source, fresh)
+                self._committer.step(
+                    self._until_stopped(history), also=[each.number for each in fresh]
+                )
+        except UnavailableError as error:
+            lost = error.partitions if isinstance(error, ClaimLostError) else ()
+            raise ClaimLostError(str(error), {*numbers, *lost}) from None
+        for number in numbers:
+            if (engine := self._partitions[number].engine) is not None:
+                self._period.calendar = engine.calendar
+            self._observer.assigned(number)
+        series = sum(len(self._partitions[number].engine or ()) for number in numbers)
+        log.info(
+            "reading %s: %s series ready in %.1f s",
+            _named(numbers),
+            f"{series:,}",
+            time.monotonic() - began,
+        )
+        self._next_reminder = 0.0
+
+    def _checkpoints(self, numbers: list[int]) -> Iterator[Checkpoint]:
+        if not isinstance(self._store, SharedStore):
+            yield from map(self._store.claim, numbers)
+            return
+        # Claiming is mostly waiting for the broker.
+        with ThreadPoolExecutor(_CLAIMS_AT_ONCE) as pool:
+            for first in range(0, len(numbers), _CLAIMS_AT_ONCE):
+                claims = [
+                    pool.submit(self._store.claim, n) for n in numbers[first:][:_CLAIMS_AT_ONCE]
+                ]
+                yield from [claim.result() for claim in claims]
+
+    def _release(self, numbers: Iterable[int]) -> None:
+        released = sorted(numbers)
+        for number in released:
+            with self._engines.held() as engines:
+                engines.pop(number, None)
+            self._partitions.pop(number, None)
+            self._period.drop(number)
+            self._outputs.release(number)
+            self._source.release(number)
+            self._store.release(number)
+            self._observer.released(number)
+        if released:
+            log.info("released %s", _named(released))
+
+    def _until_stopped(self, work: Iterable[tuple[int, Records]]) -> Iterator[tuple[int, Records]]:
+        for piece in work:
+            if self._stop.is_set():
+                raise _StoppedError
+            yield piece
+
+    def _back_off(self, error: UnavailableError) -> None:
+        self._set_ready(False)
+        if time.monotonic() > self._calm_at:
+            self._pause = _FIRST_PAUSE
+        pause = self._pause * random.uniform(0.8, 1.0)
+        log.warning("%s; trying again in %.1f s", error, pause)
+        if isinstance(error, ClaimLostError):
+            self._release(error.partitions)
+        self._observer.failed("state" if isinstance(error, ClaimLostError) else "source")
+        self._observer.heartbeat()
+        self._stop.wait(pause)
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        self._calm_at = time.monotonic() + 3 * _LONGEST_PAUSE
+
+    def _remind(self) -> None:
+        with self._engines.held():
+            self._outputs.remind(lambda: (t for p in self._partitions.values() for t in p.firing()))
+        self._next_reminder = time.monotonic() + _REMIND_SECONDS
+
+    def _report_lag(self) -> None:
+        for number in self._partitions:
+            if (lag := self._source.standing(number).lag) is not None:
+                self._observer.lag(number, lag)
+
+    def _set_ready(self, ready: bool) -> None:
+        if ready != self._ready:
+            self._ready = ready
+            self._observer.ready(ready)
+
+
+def _named(numbers: list[int]) -> str:
+    return f"partition{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"

@@ -1,0 +1,139 @@
+"""One partition's engine, and how far it has read."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime
+
+import polars as pl
+
+from stream_fc.config import Config
+from stream_fc.engine.engine import Engine
+from stream_fc.records import Records
+from stream_fc.runtime.expiry import Expiry
+from stream_fc.runtime.period import decoder_for, settled
+from stream_fc.runtime.source import Batch, Position, Standing
+from stream_fc.state.entries import damaged
+from stream_fc.state.header import saved_setup
+from stream_fc.state.store import Checkpoint, Progress
+from stream_fc.timeline.calendar import Calendar
+
+log = logging.getLogger(__name__)
+
+
+class Partition:
+    """Turns batches into records. It has no engine until the period is known.
+
+    Attributes:
+        arrived: Series new to the engine since the loop last cleared this.
+        expired: Series forgotten since the loop last cleared this.
+        newest: The latest event time since the loop last cleared this, in seconds since 1970.
+    """
+
+    def __init__(self, number: int, config: Config, checkpoint: Checkpoint) -> None:
+        self.number = number
+        self._config = config
+        progress = checkpoint.progress or {}
+        self.position: Position | None = progress.get("source")
+        # Series whose episodes began in primed history, and which no live row has confirmed.
+        self._quiet: set[str] = set(progress.get("quiet", ()))
+        self.engine: Engine | None = None
+        self.arrived: list[str] = []
+        self.expired: list[str] = []
+        self.newest: float | None = None
+        self._expiry = Expiry(config.state.expire)
+        self._undecodable = 0
+        self._reported: Counter[str] = Counter()
+
+        saved = saved_setup(checkpoint.engine)
+        if calendar := settled(config.input, saved and saved[1]):
+            self.start(calendar)
+        if self.engine is not None and next(iter(checkpoint.engine), None):
+            for note in self.engine.restore(checkpoint.engine):
+                log.warning("partition %d: %s", number, note)
+            self._reported = self.engine.tally.copy()
+        elif next(iter(checkpoint.engine), None):
+            raise damaged("it has no header")
+
+    @property
+    def fresh(self) -> bool:
+        """Whether it has no series and has read nothing, so that it may be primed."""
+        return self.position is None and not self.engine
+
+    def start(self, calendar: Calendar) -> Engine:
+        """The engine, made now if there is none."""
+        if self.engine is not None:
+            return self.engine
+        self._expiry.check(calendar)
+        self._decoder = decoder_for(self._config.input, calendar)
+        self.engine = Engine(self._config.settings, calendar=calendar, live=True, saved=True)
+        return self.engine
+
+    def take(
+        self, batches: list[Batch], standing: Standing, now: datetime, *, drained: bool
+    ) -> Iterator[Records]:
+        """Run new batches, then whatever the passing of time brings.
+
+        `drained` says that the run ends once it has caught up, so the wall clock means nothing.
+        """
+        if self.engine is None:
+            return
+        for batch in batches:
+            yield from self._run(self.engine, batch, now)
+        if standing.ended:
+            yield from self.engine.finish()
+        elif standing.caught_up is not None and not drained:
+            yield from self.engine.advance(standing.caught_up)
+        clock = None if drained else standing.caught_up
+        if idle := self._expiry.due(self.engine, clock, heard=bool(batches)):
+            self.expired += idle
+            self._quiet.difference_update(idle)
+            yield self.engine.forget(idle)
+
+    def primed(self, *, quietly: bool) -> None:
+        """The engine has been given its history."""
+        assert self.engine is not None
+        self.arrived += self.engine
+        self._reported = self.engine.tally.copy()
+        if quietly:
+            self._quiet = set(self.engine.firing()["series"])
+
+    def firing(self) -> Iterable[pl.DataFrame]:
+        if self.engine is None:
+            return []
+        firing = self.engine.firing()
+        return [firing.filter(~firing["series"].is_in(self._quiet)) if self._quiet else firing]
+
+    def progress(self) -> Progress:
+        return {"source": self.position} | ({"quiet": sorted(self._quiet)} if self._quiet else {})
+
+    def new_tally(self) -> Counter[str]:
+        """What has been counted since this was last asked."""
+        total = Counter(rejected=self._undecodable)
+        total.update(self.engine.tally if self.engine is not None else {})
+        added, self._reported = total - self._reported, total
+        return added
+
+    def _run(self, engine: Engine, batch: Batch, now: datetime) -> Iterator[Records]:
+        if batch.after_loss:
+            engine.interrupt()
+        self.position = batch.position
+        observations, undecodable = self._decoder.decode(batch.messages)
+        self._undecodable += undecodable.height
+        names = observations["series"].unique().to_list()
+        unknown = [name for name in names if name not in engine]
+        # Rejects leave in the order of the input, however it was batched.
+        rejects = [undecodable]
+        for records in engine.stream(observations, now):
+            rejects.append(records.rejects)
+            yield replace(records, rejects=engine.empty.rejects)
+        if any(table.height for table in rejects):
+            yield replace(
+                engine.empty, rejects=pl.concat(rejects).sort("position", maintain_order=True)
+            )
+        self.arrived += filter(engine.__contains__, unknown)
+        self._quiet.difference_update(names)
+        if engine.calendar.kind != "numbered" and observations.height:
+            latest = engine.calendar.instants(observations["time"].top_k(1))[0]
+            self.newest = max(self.newest or -float("inf"), latest / 1e6)
