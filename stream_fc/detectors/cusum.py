@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import NAN, fmax, isnan
-from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch
+from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch, has_spread
 from cython.cimports.stream_fc.detectors.evidence import Evidence
 from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
 
@@ -33,7 +33,7 @@ class CUSUMWatch(EpisodeWatch):
     @cython.exceptval(check=False)
     def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
         surprise: cython.double = self.surprise(row, seen)
-        if isnan(surprise):
+        if isnan(surprise) or not has_spread(row):
             return NAN
         high: cython.double = fmax(row[HIGH_SUM] + surprise - self.allowance, 0)
         low: cython.double = fmax(row[LOW_SUM] - surprise - self.allowance, 0)

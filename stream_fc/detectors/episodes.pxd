@@ -28,4 +28,5 @@ cdef class EpisodeWatch(Watch):
 cdef Py_ssize_t OWN, OBSERVED, USUAL, OWN_DETAIL
 
 cdef bint is_open(double* row) noexcept nogil
+cdef bint has_spread(double* row) noexcept nogil
 cdef double observations(double* row) noexcept nogil

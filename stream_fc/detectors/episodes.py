@@ -57,6 +57,7 @@ MOST_WIDENING = cython.declare(cython.double, 1.4)
 LEAST_WIDENING = cython.declare(cython.double, 1.1)
 RELAXATION = cython.declare(cython.double, 0.9997)
 MAX_AGE = cython.declare(cython.double, 1e9)
+LEAST_OBSERVATIONS = cython.declare(cython.double, 8)
 LONGEST_CYCLE = 24
 
 
@@ -211,7 +212,7 @@ class EpisodeWatch(Watch):
             mean = cython.declare(cython.double[24])  # type: ignore[misc, valid-type]
             variance = cython.declare(cython.double[24])  # type: ignore[misc, valid-type]
             seen.updater.project(seen.model_row, ahead, seen.xs, mean, variance)
-            now = mean[ahead - 1]
+            now += mean[ahead - 1] - seen.expected
         moved: cython.double = copysign(1, row[PEAK]) * (now - row[BASELINE])
         if not moved > LASTING_SHARE * fabs(row[PEAK]) > 0:
             return False
@@ -225,6 +226,11 @@ class EpisodeWatch(Watch):
 def is_open(row: cython.p_double) -> cython.bint:
     """Whether an episode is firing, or is waiting out its minimum duration."""
     return 1 <= row[LENGTH] < MAX_AGE
+
+
+def has_spread(row: cython.p_double) -> cython.bint:
+    """Whether there have been enough values for the spread of the errors to mean anything."""
+    return observations(row) >= LEAST_OBSERVATIONS
 
 
 def observations(row: cython.p_double) -> cython.double:

@@ -7,6 +7,7 @@ cdef class Evidence:
     cdef double tracking_signal
     cdef bint imputed
     cdef bint warming
+    cdef bint alarmed
     cdef Updater updater
     cdef double* model_row
     cdef double* xs

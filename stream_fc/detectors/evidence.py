@@ -12,7 +12,7 @@ class Evidence:
     `value` is NaN for a missing period, and filled in when `imputed`. `expected` and `surprise`
     (see `Updater.assess`) date from before the value was seen; `surprise` is NaN when there is no
     error to judge, as while `warming`. `xs` holds the model's inputs for the periods ahead, as many
-    as the watch's `horizon`.
+    as the watch's `horizon`. `alarmed` says that an earlier detector alarms in this period.
     """
 
     if TYPE_CHECKING:
@@ -22,6 +22,7 @@ class Evidence:
         tracking_signal: cython.double
         imputed: cython.bint
         warming: cython.bint
+        alarmed: cython.bint
         model_row: cython.p_double
         xs: cython.p_double
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import NAN, copysign, fabs, isnan, sqrt
-from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch
+from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch, has_spread
 from cython.cimports.stream_fc.detectors.evidence import Evidence
 from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
 
@@ -33,7 +33,7 @@ class EWMAWatch(EpisodeWatch):
     @cython.exceptval(check=False)
     def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
         surprise: cython.double = self.surprise(row, seen)
-        if isnan(surprise):
+        if isnan(surprise) or not has_spread(row):
             return NAN
         row[AVERAGE] += self.smoothing * (surprise - row[AVERAGE])
         row[VARIANCE] = self.smoothing**2 + (1 - self.smoothing) ** 2 * row[VARIANCE]

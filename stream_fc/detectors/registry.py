@@ -22,7 +22,7 @@ DETECTORS = {
 }
 
 DEFAULT_FOR_COUNTS = ("outbreak",)
-DEFAULT_FOR_MEASUREMENTS = ("shewhart", "tracking_signal")
+DEFAULT_FOR_MEASUREMENTS = ("shewhart", "tracking_signal(defer=true)")
 
 
 def detector_class(name: str) -> type[Detector]:

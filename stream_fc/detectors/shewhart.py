@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import INFINITY
-from cython.cimports.stream_fc.detectors.episodes import EpisodeWatch, observations
+from cython.cimports.stream_fc.detectors.episodes import EpisodeWatch, has_spread, observations
 from cython.cimports.stream_fc.detectors.evidence import Evidence
 from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
 
 from stream_fc.context import Context
 from stream_fc.detectors.rules import EpisodeDetector
 
-LEAST_OBSERVATIONS = cython.declare(cython.double, 8)
 
 
 @cython.final
@@ -27,11 +26,10 @@ class ShewhartWatch(EpisodeWatch):
     @cython.nogil
     @cython.exceptval(check=False)
     def widened(self, row: cython.p_double, factor: cython.double) -> cython.double:
-        count: cython.double = observations(row)
-        if count < LEAST_OBSERVATIONS:
+        if not has_spread(row):
             return INFINITY
         # Student's t to first order: a spread from few errors is uncertain.
-        return self.limit * factor * (1 + (self.limit**2 + 1) / (4 * count))
+        return self.limit * factor * (1 + (self.limit**2 + 1) / (4 * observations(row)))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import cython
-from cython.cimports.libc.math import NAN, isnan, pow, sqrt
-from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch
+from cython.cimports.libc.math import NAN, fabs, isnan, pow, sqrt
+from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch, is_open
 from cython.cimports.stream_fc.detectors.evidence import Evidence
 from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
 from cython.cimports.stream_fc.models.tracking import TRACKING_WIDTH, track
@@ -14,9 +14,9 @@ from stream_fc.context import Context
 from stream_fc.detectors.rules import EpisodeDetector, check_rate
 from stream_fc.detectors.wording import Facts
 from stream_fc.models.tracking import SMOOTHING
-from stream_fc.parameters import number
+from stream_fc.parameters import flag, number
 
-# The sum of the errors' weights, which rises from 0 to 1.
+# The sum of the errors' weights, which rises from 0 to 1; -1 while it defers to another detector.
 WEIGHT = cython.declare(cython.Py_ssize_t, OWN)
 SIGNAL = cython.declare(cython.Py_ssize_t, OWN + 1)
 
@@ -30,9 +30,11 @@ class TrackingWatch(EpisodeWatch):
     smoothing: cython.double
     # With the usual smoothing, the signal that every series carries will do.
     shares_signal: cython.bint
+    defers: cython.bint
 
     def __init__(self, rules: "TrackingSignal", context: Context) -> None:
         self.smoothing = rules.smoothing
+        self.defers = rules.defer
         self.shares_signal = rules.smoothing == SMOOTHING
         super().__init__(1 if self.shares_signal else 1 + TRACKING_WIDTH, rules, context)
 
@@ -42,10 +44,16 @@ class TrackingWatch(EpisodeWatch):
     def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
         if isnan(seen.value - seen.expected) or seen.warming:
             return NAN
-        row[WEIGHT] += self.smoothing * (1 - row[WEIGHT])
-        if self.shares_signal:
-            return seen.tracking_signal
-        return track(row + SIGNAL, seen.value - seen.expected, seen.value, self.smoothing)
+        signal: cython.double = seen.tracking_signal
+        if not self.shares_signal:
+            signal = track(row + SIGNAL, seen.value - seen.expected, seen.value, self.smoothing)
+        if self.defers and seen.alarmed and not is_open(row):
+            row[WEIGHT] = -1
+        elif row[WEIGHT] >= 0:
+            row[WEIGHT] += self.smoothing * (1 - row[WEIGHT])
+        elif not fabs(signal) > self.clear:
+            row[WEIGHT] = 1
+        return signal
 
     @cython.cfunc
     @cython.nogil
@@ -72,13 +80,15 @@ class TrackingSignal(EpisodeDetector):
     """Fires when errors keep to one side. The score is the size of the tracking signal.
 
     Without a `limit`, it is the level that independent normal errors pass in a share `rate` of
-    periods, and widens on a series that keeps crossing it.
+    periods, and widens on a series that keeps crossing it. With `defer`, it stays quiet from an
+    earlier detector's alarm until the signal has cleared, so that one jump pages once.
 
     Trigg (1964), Monitoring a forecasting system, Operational Research Quarterly 15(3).
     """
 
     smoothing: float = SMOOTHING
     rate: float = 0.0001
+    defer: bool = False
 
     @property
     def adapts(self) -> bool:
@@ -87,6 +97,7 @@ class TrackingSignal(EpisodeDetector):
     def check(self) -> None:
         number("smoothing", self.smoothing, 0.001, 0.5)
         check_rate(self.rate)
+        flag("defer", self.defer)
         if self.limit is not None:
             number("limit", self.limit, 0, 1, strict=True)
 
