@@ -1,7 +1,7 @@
 """Replays on Spark: each task runs one engine over all the rows of many series."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +16,7 @@ from pyspark import StorageLevel
 from pyspark.sql import functions
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from stream_fc.decode.headings import find_column
 from stream_fc.errors import InputError
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset, open_dataset
@@ -26,7 +27,8 @@ __all__ = ["SparkRecords", "replay"]
 
 _SAMPLE_ROWS = 200_000
 _SAMPLE_SERIES = 100
-_ROW = "stream_fc_row"
+_ROW = "row"
+_PACKED = "stream string, table binary"
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,20 @@ def replay(dataframe: Any, /, *, partitions: int | None = None, **options: Any) 
     What is left out of `options` is inferred from a sample, on the driver.
     """
     settings = Settings.checked({}).updated(**options)
-    settings, empty = _inferred(dataframe, settings)
-    rows = dataframe.withColumn(_ROW, functions.monotonically_increasing_id())
-    keys = [_column(name) for name in settings.input.key]
+    # Spark would read a dot or a backtick in a column's name as syntax.
+    names = dataframe.columns
+    rows = dataframe.toDF(*(f"c{number}" for number in range(len(names))))
+    settings, empty = _inferred(rows, names, settings)
+    keys = _aliases(settings.input.key, names)
+    rows = rows.withColumn(_ROW, functions.monotonically_increasing_id())
     if keys:
         rows = rows.repartition(partitions, *keys) if partitions else rows.repartition(*keys)
     else:
         rows = rows.repartition(1)
     # Of two values for one period the later counts, so each task keeps the input's order.
     rows = rows.sortWithinPartitions(_ROW).drop(_ROW)
-    end = _last_event(rows, settings) if settings.input.aggregate else None
-    computed = rows.mapInArrow(partial(_run_task, settings, end), "stream string, table binary")
+    end = _last_event(rows, names, settings) if settings.input.aggregate else None
+    computed = rows.mapInArrow(partial(_run_task, names, settings, end), _PACKED)
     computed = computed.persist(StorageLevel.MEMORY_AND_DISK)
 
     def stream(name: str, like: pl.DataFrame) -> Any:
@@ -71,15 +76,15 @@ def replay(dataframe: Any, /, *, partitions: int | None = None, **options: Any) 
     return SparkRecords(**tables, _computed=computed)
 
 
-def _inferred(dataframe: Any, settings: Settings) -> tuple[Settings, Records]:
+def _inferred(rows: Any, names: list[str], settings: Settings) -> tuple[Settings, Records]:
     """The columns from the first rows; the period from whole series, as rows may be shuffled."""
-    sample = pl.DataFrame(dataframe.limit(_SAMPLE_ROWS).toArrow())
+    sample = pl.DataFrame(rows.limit(_SAMPLE_ROWS).toArrow().rename_columns(names))
     with open_dataset(sample, settings.input) as data:
-        keys = list(data.options.key)
+        keys = _aliases(data.options.key, names)
     if keys and sample.height == _SAMPLE_ROWS:
-        some = dataframe.select(*map(_column, keys)).distinct().limit(_SAMPLE_SERIES)
-        whole = dataframe.join(some, keys, "left_semi").limit(10 * _SAMPLE_ROWS)
-        sample = pl.DataFrame(whole.toArrow())
+        some = rows.select(*keys).distinct().limit(_SAMPLE_SERIES)
+        whole = rows.join(some, keys, "left_semi").select(*rows.columns).limit(10 * _SAMPLE_ROWS)
+        sample = pl.DataFrame(whole.toArrow().rename_columns(names))
     with open_dataset(sample, settings.input) as data:
         if data.reading.files[0].layout.endswith("as columns"):
             raise InputError("on Spark, give a row for each series and time: unpivot the times")
@@ -88,32 +93,37 @@ def _inferred(dataframe: Any, settings: Settings) -> tuple[Settings, Records]:
         ).engine.empty
 
 
-def _last_event(rows: Any, settings: Settings) -> Any:
+def _last_event(rows: Any, names: list[str], settings: Settings) -> Any:
     """The time of the last event of all, up to which every series' empty periods count."""
 
     def latest(batches: Iterator[Any]) -> Iterator[Any]:
-        with _dataset(batches, settings) as data:
+        with _dataset(batches, names, settings) as data:
             for batch in data.batches() if data else ():
                 yield _packed("", batch.select(pl.col("time").max()))
 
-    found = rows.mapInArrow(latest, "stream string, table binary").collect()
+    found = rows.mapInArrow(latest, _PACKED).collect()
     return pl.concat(pl.read_ipc(BytesIO(row["table"])) for row in found)["time"].max()
 
 
-def _run_task(settings: Settings, end: Any, batches: Iterator[Any]) -> Iterator[Any]:
-    with _dataset(batches, settings) as data:
+def _run_task(
+    names: list[str], settings: Settings, end: Any, batches: Iterator[Any]
+) -> Iterator[Any]:
+    with _dataset(batches, names, settings) as data:
         for records in Replay(data, settings).records(end=end) if data else ():
             yield from (_packed(name, table) for name, table in records.items() if table.height)
 
 
 @contextmanager
-def _dataset(batches: Iterator[Any], settings: Settings) -> Iterator[Dataset | None]:
+def _dataset(
+    batches: Iterator[Any], names: list[str], settings: Settings
+) -> Iterator[Dataset | None]:
     """A task's rows, through a local file so that they need not fit in memory."""
     with tempfile.TemporaryDirectory() as folder:
         path, writer = Path(folder) / "partition.parquet", None
         for batch in batches:
-            writer = writer or parquet.ParquetWriter(path, batch.schema)
-            writer.write_batch(batch)
+            named = batch.rename_columns(names)
+            writer = writer or parquet.ParquetWriter(path, named.schema)
+            writer.write_batch(named)
         if writer is None:
             yield None
             return
@@ -143,6 +153,5 @@ def _arrow(table: pl.DataFrame) -> Any:
     return arrow.cast(pa.schema(fields))
 
 
-def _column(name: str) -> Any:
-    """A column by its exact name, which may hold dots or backticks."""
-    return functions.col(f"`{name.replace('`', '``')}`")
+def _aliases(wanted: Iterable[str], names: list[str]) -> list[str]:
+    return [f"c{names.index(find_column(name, names))}" for name in wanted]

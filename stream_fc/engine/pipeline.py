@@ -77,6 +77,7 @@ class WatchChain:
         applies: cython.bint = self.on_counts if counts else self.on_measurements
         # A detector that no longer applies still sees its episode out.
         if applies or not isnan(self.watch.firing_age(row + self.at)):
+            desk.evidence.alarmed = desk.result[ALARM] != 0
             self.watch.observe(row + self.at, desk.evidence, desk.verdict)
             if applies and not scored:
                 desk.result[SCORE] = desk.verdict.score
