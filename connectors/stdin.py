@@ -20,6 +20,7 @@ class StdinOptions(LineOptions):
 
 class StdinSource(Source):
     Options = StdinOptions
+    can_resume = False
 
     def __init__(self, options: StdinOptions) -> None:
         self._lines = Lines(options.format)
@@ -44,7 +45,8 @@ class StdinSource(Source):
             if used:
                 continue
             if drained:
-                self._standing = Standing(0, now, self._closed)
+                # What an open pipe has yet to give is unknown.
+                self._standing = Standing(0 if self._closed else None, now, self._closed)
             if self._closed or not _readable(deadline - time.monotonic()):
                 return []
 

@@ -26,6 +26,8 @@ _REST = 100
 _ROTATION_SECONDS = 2
 _PATIENCE_SECONDS = 10
 _USUAL_LINE_BYTES = 256
+# Opening and decoding a file costs as much as this many lines.
+_LEAST_SHARE = 100
 
 
 class FileSourceOptions(LineOptions):
@@ -73,9 +75,9 @@ class FileSource(Source):
             if time.monotonic() < self._next_look:
                 return []
             start = time.thread_time()
-            if batch := self._next_batch(limit):
+            if batches := self._next_batches(limit):
                 self._last_news = time.monotonic()
-                return [batch]
+                return batches
             quiet = time.monotonic() - self._last_news
             nap = min(max(quiet / 10, _SHORTEST_NAP), _IDLE_NAP)
             rest = min(_REST * (time.thread_time() - start), _LONGEST_NAP)
@@ -89,25 +91,37 @@ class FileSource(Source):
     def close(self) -> None:
         self._folder.close()
 
-    def _next_batch(self, limit: int) -> Batch | None:
+    def _next_batches(self, limit: int) -> list[Batch]:
         now, folder = datetime.now(UTC), self._folder
+        lots: list[Messages] = []
         try:
             folder.look()
-            read = (self._read(file, limit) for file in folder.files)
-            messages = next((each for each in read if each is not None), None)
-        except OSError as error:
-            if isinstance(error, FileNotFoundError) and self._options.path.parent.is_dir():
-                # A file was moved or emptied under us; the next look will find it.
-                folder.doubt()
-                return None
-            if isinstance(error, PermissionError) and not self._last_news:
-                raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+            for file in folder.files:
+                if (messages := self._read(file, limit)) is not None:
+                    lots.append(messages)
+                    limit -= max(len(messages), _LEAST_SHARE)
+                    if limit <= 0 or file.cursor.offset < file.found.size:
+                        break
+            self._update_standing(now)
+        except (OSError, InputError) as error:
+            # A file may have been moved or emptied under us; the next look will find it.
+            folder.doubt()
+            self._standing = Standing(caught_up=self._standing.caught_up)
+            if not lots:
+                self._explain(error)
+        if not lots:
+            return []
+        # One poll's batches are committed together, so they share its position.
+        position, after_loss, folder.lost = folder.position(), folder.lost, False
+        return [Batch(0, lot, position, after_loss and lot is lots[0]) for lot in lots]
+
+    def _explain(self, error: OSError | InputError) -> None:
+        if isinstance(error, InputError):
+            raise error
+        if isinstance(error, PermissionError) and not self._last_news:
+            raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+        if not (isinstance(error, FileNotFoundError) and self._options.path.parent.is_dir()):
             raise UnavailableError(f"cannot read {self._options.path}: {error}") from None
-        self._update_standing(now)
-        if messages is None:
-            return None
-        after_loss, folder.lost = folder.lost, False
-        return Batch(0, messages, folder.position(), after_loss)
 
     def _update_standing(self, now: datetime) -> None:
         files = self._folder.files

@@ -93,6 +93,8 @@ class Courier:
     def stop(self, timeout: float) -> None:
         """A sink stuck in a call is left to end with the process."""
         with self._changed:
+            if not self._stopping and any(parcel.stream for parcel in self._queue):
+                log.warning("sink %s: undelivered records are kept for the next run", self.name)
             self._stopping = True
             self._changed.notify_all()
         self._thread.join(timeout)

@@ -1,0 +1,163 @@
+"""What a daemon would make of a configuration, found without writing or committing anything."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import UTC, datetime
+
+import polars as pl
+
+from stream_fc.cli.terminal import counted, section, table
+from stream_fc.config import Config
+from stream_fc.decode.messages import MessageDecoder
+from stream_fc.engine.engine import Engine
+from stream_fc.errors import InputError
+from stream_fc.reading.dataset import open_dataset
+from stream_fc.records import with_iso_times
+from stream_fc.replaying.run import check_specs
+from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.runtime.period import PeriodFinder, decoder_for, settled
+from stream_fc.runtime.priming import _reading
+from stream_fc.runtime.source import Batch, Source
+from stream_fc.state.header import saved_setup
+from stream_fc.state.sqlite import FILE_NAME, SQLiteStore
+from stream_fc.timeline.calendar import Calendar
+
+_SAMPLE = 2_000
+_SAMPLE_SECONDS = 5.0
+_POLL_SECONDS = 0.2
+
+
+def sections(config: Config, records: int) -> Iterator[str]:
+    """Raises `InputError` for whatever would stop the daemon, or if no record could be used."""
+    check_specs(config)
+    calendar = settled(config.input, None)
+    if calendar is not None:
+        Engine(config.settings, live=True)
+        decoder_for(config.input, calendar)
+    elif config.source is not None and config.input.aggregate and config.prime is None:
+        raise InputError("input.every: give the period to gather events into, such as 1d")
+    yield section("Forecasts", _forecasting(config))
+    if config.source is None:
+        yield section("Source", ["None, so this suits replay --config but not run"])
+        return
+    yield section("Sinks", _sinks(config))
+
+    lines, calendar = _state(config, calendar)
+    yield section("State", lines)
+    if config.prime is not None:
+        with open_dataset(config.prime.path, _reading(config.input, config.prime)) as data:
+            calendar = calendar or data.calendar
+            yield section("History, for new state", data.reading.lines())
+    with closing(config.source.build()) as source:
+        if config.state.topic is not None:
+            # Sharing joins the group when asked for partitions, so another source must try it.
+            with closing(config.source.build()) as other:
+                other.share(config.state.topic).close()
+        if not records:
+            return
+        try:
+            batches = _sample(source, max(records, _SAMPLE))
+        except UnavailableError as error:
+            yield section("Source", [f"Not read: {error}. The daemon would wait for it."])
+            return
+    yield from _first_records(config, calendar, batches, records)
+
+
+def _forecasting(config: Config) -> Iterator[str]:
+    usual = config.alerts.detectors
+    rules = [(f"Series like {rule.match}", rule.model, rule.detectors) for rule in config.series]
+    for who, model, own in [*rules, ("Other series" if rules else "All series", None, None)]:
+        detectors = usual if own is None else own
+        watch = "the default detectors" if detectors is None else ", ".join(detectors) or "none"
+        yield f"{who}: {model or config.forecast.model}, watched by {watch}"
+
+
+def _sinks(config: Config) -> Iterator[str]:
+    for name, options in config.named_sinks().items():
+        with closing(options.build()) as sink:
+            yield f"{name}: {', '.join(sink.streams)}"
+    if not config.sinks:
+        yield "None, so no records would be written anywhere"
+
+
+def _state(config: Config, calendar: Calendar | None) -> tuple[list[str], Calendar | None]:
+    if config.state.topic is not None:
+        return [f"In the topic {config.state.topic}"], calendar
+    folder = config.state.path
+    if not (folder / FILE_NAME).exists():
+        return [f"None yet in {folder}"], calendar
+    series, notes = 0, []
+    with SQLiteStore(folder, read_only=True) as store:
+        for entries in (store.load(number).engine for number in store.partitions()):
+            if saved := saved_setup(entries):
+                calendar = settled(config.input, saved[1])
+                engine = Engine(config.settings, calendar=calendar, live=True, saved=True)
+                notes += engine.restore(entries)
+                series += len(engine)
+    return [f"{counted(series, 'series', 'series')} in {folder}", *dict.fromkeys(notes)], calendar
+
+
+def _sample(source: Source, size: int) -> list[Batch]:
+    partitions = source.assignment() or set()
+    for partition in partitions:
+        source.seek(partition, None)
+    batches: list[Batch] = []
+    deadline = time.monotonic() + _SAMPLE_SECONDS
+    while size > 0 and time.monotonic() < deadline:
+        found = [batch for batch in source.poll(_POLL_SECONDS, size) if batch.messages]
+        batches += found
+        size -= sum(len(batch.messages) for batch in found)
+        if not found and all(source.standing(partition).lag == 0 for partition in partitions):
+            break
+    return batches
+
+
+def _first_records(
+    config: Config, calendar: Calendar | None, batches: list[Batch], records: int
+) -> Iterator[str]:
+    if not batches:
+        yield section("Source", ["It has no records yet"])
+        return
+    notes = []
+    if calendar is None:
+        finder = PeriodFinder(config.input)
+        finder.admit(batches, caught_up=True, last=False)
+        calendar = finder.calendar
+        if calendar is None:
+            notes.append(
+                "The period is not plain yet: the daemon would wait, unless given input.every"
+            )
+    if calendar is not None:
+        notes.append(f"The period is {calendar.every.in_words()}")
+        decoder = decoder_for(config.input, calendar)
+    else:
+        decoder = MessageDecoder(config.input.model_copy(update={"every": "1s"}))
+    decoded = [decoder.decode(batch.messages) for batch in batches]
+    observations, rejects = (pl.concat(tables) for tables in zip(*decoded, strict=True))
+    if calendar is not None:
+        # The timeline decides what is rejected; the model has no say, so a cheap one will do.
+        Engine(config.settings, calendar=calendar, live=True)
+        cheap = config.settings.updated(model="naive", detectors="none", series=(), regressor=())
+        engine = Engine(cheap, calendar=calendar, live=True)
+        refused = engine.process(observations, datetime.now(UTC)).rejects
+        observations = observations.join(
+            refused, ["source", "position"], "anti", maintain_order="left"
+        )
+        rejects = pl.concat([rejects, refused]).sort("source", "position")
+
+    count = counted(sum(len(batch.messages) for batch in batches), "message")
+    series = counted(observations["series"].n_unique(), "series", "series")
+    lines = [*(f"Read with {reading}" for reading in decoder.readings), *notes]
+    if observations.height:
+        shown = observations.head(records).select(
+            "series", "time", "value", *config.input.regressor, "position"
+        )
+        worded = with_iso_times(shown).cast({"time": pl.String})
+        lines += table(shown.columns, worded.rows(), text=2)
+    yield section(f"The first {count}: {series}, {rejects.height:,} rejected", lines)
+    if rejects.height:
+        rows = rejects.head(records).select("source", "position", "reason").rows()
+        yield section("Rejected", (f"{source}:{at}: {reason}" for source, at, reason in rows))
+    if observations.is_empty():
+        raise InputError("none of the first messages could be used; mend [input] to suit them")
