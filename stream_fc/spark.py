@@ -16,7 +16,7 @@ from pyspark import StorageLevel
 from pyspark.sql import functions
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from stream_fc.decode.headings import find_column
+from stream_fc.decode.headings import require_column
 from stream_fc.errors import InputError
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset, open_dataset
@@ -154,4 +154,4 @@ def _arrow(table: pl.DataFrame) -> Any:
 
 
 def _aliases(wanted: Iterable[str], names: list[str]) -> list[str]:
-    return [f"c{names.index(find_column(name, names))}" for name in wanted]
+    return [f"c{names.index(require_column("key", name, names))}" for name in wanted]
