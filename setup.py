@@ -13,11 +13,17 @@ CHECKED = os.environ.get("STREAM_FC_CHECKED") == "1"
 WORKERS = min(os.cpu_count() or 1, 8)
 # Fused multiply-add would make results depend on the machine that built them.
 FLAGS = [] if sys.platform == "win32" else ["-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+SANITIZER = ["-fsanitize=address", "-fno-omit-frame-pointer", "-O1", "-g1"] if CHECKED else []
 
 
 def compiled_modules() -> list[Extension]:
     return [
-        Extension(".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=FLAGS)
+        Extension(
+            ".".join(path.with_suffix("").parts),
+            [str(path)],
+            extra_compile_args=FLAGS + SANITIZER,
+            extra_link_args=SANITIZER,
+        )
         for path in sorted(Path("stream_fc").rglob("*.py"))
         if re.search(r"^(import|from) cython\b", path.read_text(encoding="utf-8"), re.MULTILINE)
     ]
@@ -33,7 +39,7 @@ if __name__ == "__main__":
         include_package_data=True,
         ext_modules=cythonize(
             compiled_modules(),
-            build_dir="build/checked" if CHECKED else "build/cython",
+            build_dir="build/cython",
             nthreads=WORKERS,
             compiler_directives={
                 "language_level": 3,
