@@ -30,7 +30,7 @@ from stream_fc.context import Context
 from stream_fc.detectors import wording
 from stream_fc.detectors.detector import Episode
 from stream_fc.detectors.quasi_poisson import MAX_LEVELS
-from stream_fc.detectors.rules import EpisodeDetector, check_rate
+from stream_fc.detectors.rules import DAY, EpisodeDetector, check_rate
 from stream_fc.errors import InputError
 from stream_fc.parameters import flag, number, whole
 
@@ -42,7 +42,6 @@ RING = cython.declare(cython.Py_ssize_t, OWN + 2)
 YEARS_FOR_TREND = cython.declare(cython.Py_ssize_t, 3)
 # The minimum count applies to the total of this many weeks.
 RECENT_WEEKS = cython.declare(cython.Py_ssize_t, 4)
-DAY = 86_400
 
 
 @cython.final

@@ -7,7 +7,7 @@ z is the model's surprise and S a leaky CUSUM of it. One extreme period fires at
 few raised ones; the cap keeps an outbreak from alarming after it has ended.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cython
 from cython.cimports.libc.math import NAN, fmax, fmin, isnan
@@ -16,18 +16,21 @@ from cython.cimports.stream_fc.detectors.evidence import Evidence
 from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
 
 from stream_fc.context import Context
-from stream_fc.detectors.rules import EpisodeDetector, check_rate
+from stream_fc.detectors.rules import DAY, EpisodeDetector, check_rate
 
 HIGH_SUM = cython.declare(cython.Py_ssize_t, OWN)
 LOW_SUM = cython.declare(cython.Py_ssize_t, OWN + 1)
+
+USUAL_RATE = 0.01
+LEAST_USUAL_RATE = 0.0001
 
 WEIGHT = cython.declare(cython.double, 0.4)
 DECAY = cython.declare(cython.double, 0.4)
 MOST_CARRIED = cython.declare(cython.double, 2)
 ALLOWANCE = cython.declare(cython.double, 0.25)
 # The mean and the standard deviation of z + WEIGHT * S for independent standard normal z.
-NULL_MEAN = cython.declare(cython.double, 0.139)
-NULL_DEVIATION = cython.declare(cython.double, 1.023)
+NULL_MEAN = cython.declare(cython.double, 0.138)
+NULL_DEVIATION = cython.declare(cython.double, 1.022)
 
 
 @cython.cfunc
@@ -57,16 +60,27 @@ class OutbreakWatch(EpisodeWatch):
 
 @dataclass(frozen=True, kw_only=True)
 class Outbreak(EpisodeDetector):
-    """Fires on more cases than expected, in a share `rate` of the periods without an outbreak."""
+    """Fires on more cases than expected, in a share `rate` of the periods without an outbreak.
+
+    The default is 1%. Of five-minute periods that would be three a day, so for periods under a day
+    the default is 1% of days, and the limit widens on a series that keeps crossing it.
+    """
 
     direction: str = "up"
-    rate: float = 0.01
+    rate: float | None = None
 
     def check(self) -> None:
-        check_rate(self.rate)
+        if self.rate is not None:
+            check_rate(self.rate)
 
     def default_limit(self) -> float:
-        return self.normal_limit(self.rate)
+        return self.normal_limit(self.rate or USUAL_RATE)
 
     def build(self, context: Context) -> Watch:
-        return OutbreakWatch(2, self, context)
+        days = (context.period_seconds or DAY) / DAY
+        if days >= 1 or (self.rate, self.limit) != (None, None):
+            return OutbreakWatch(2, self, context)
+        rules = replace(self, rate=max(USUAL_RATE * days, LEAST_USUAL_RATE))
+        watch: OutbreakWatch = OutbreakWatch(2, rules, context)
+        watch.adapts = True
+        return watch

@@ -9,6 +9,7 @@ from stream_fc.detectors.detector import Detector, Episode
 from stream_fc.errors import InputError
 from stream_fc.parameters import choice, number, whole
 
+DAY = 86_400
 MAX_PERIODS = 1_000_000
 
 
