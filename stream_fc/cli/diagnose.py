@@ -114,7 +114,7 @@ def _diagnoses(
         xs = {column: table[column].to_numpy() for column in inputs}
         yield {
             "name": name,
-            "times": with_iso_times(table.select("time"))["time"].to_list(),
+            "times": with_iso_times(table.select("time"))["time"].cast(pl.String).to_list(),
             "values": table["value"].to_list(),
             "earlier_periods": whole_span.height - table.height,
             **diagnose(table["value"].to_numpy(), xs, spec, context, lags),

@@ -172,7 +172,7 @@ def _residuals(found: Found) -> list[str]:
         if value is not None and abs(value) > found["limit"]
     ]
     if beyond:
-        shown = ", ".join(beyond[:6]) + (", ..." if beyond[6:] else "")
+        shown = ", ".join(beyond[:4]) + (", ..." if beyond[4:] else "")
         lines.append(f"ACF past its limit of {found['limit']:.2f} at lag {shown}")
     verdicts = {
         True: "The residuals pass for white noise.",

@@ -72,7 +72,7 @@ class FittedArima(ArimaUpdater):
         while length > 0 and isnan(y[0]):
             y, xs, length = y + 1, xs + self.input_count, length - 1
         size: cython.Py_ssize_t = (
-            self.width + 5 * self.count + 2 * length + self.search.budget * CANDIDATE_WIDTH
+            self.width + 5 * self.count + 3 * length + self.search.budget * CANDIDATE_WIDTH
         )
         sample = cython.declare(LocalSample)
         search = cython.declare(LocalSearch)
@@ -83,7 +83,7 @@ class FittedArima(ArimaUpdater):
         sample.units = sample.row + self.width
         sample.bounds = sample.units + self.count
         sample.errors = sample.bounds + self.count
-        search.best = sample.errors + 2 * length
+        search.best = sample.errors + 3 * length
         search.point = search.best + self.count
         search.trial = search.point + self.count
         search.candidates = search.trial + self.count
@@ -97,6 +97,8 @@ class FittedArima(ArimaUpdater):
             index: cython.Py_ssize_t
             for index in range(length):
                 self.update(row, y[index], xs + index * self.input_count)
+            if self.search.selects:
+                self.discount_fit(row)
             if table:
                 memcpy(table, search.chosen, CANDIDATE_WIDTH * NUMBER)
                 memcpy(

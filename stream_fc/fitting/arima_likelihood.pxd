@@ -15,6 +15,7 @@ cdef class Likelihood(Residuals):
         self, Sample sample, double* point, bint linear, double tolerance
     ) noexcept nogil
 
+    cdef void _admit(self, Sample sample, double* point) noexcept nogil
     cdef bint _all_estimated(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil
     cdef bint _convert(
         self, double* values, Py_ssize_t first, Py_ssize_t count, double sign, bint to_search

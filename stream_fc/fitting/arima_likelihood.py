@@ -37,7 +37,15 @@ from cython.cimports.stream_fc.models.polynomials import from_partials, to_parti
 
 LARGEST_PARTIAL = cython.declare(cython.double, 0.9999)
 FIRST_DECAY = cython.declare(cython.double, 0.5)
-ITERATIONS = cython.declare(cython.Py_ssize_t, 150)
+TRIES = cython.declare(cython.Py_ssize_t, 400)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _scatter(draw: cython.Py_ssize_t, coordinate: cython.Py_ssize_t) -> cython.double:
+    """An additive quasi-random sequence, from -1 to 1."""
+    return 2 * fmod(draw * sqrt(coordinate * coordinate + coordinate + 2), 1) - 1
 
 
 class Likelihood(Residuals):
@@ -119,7 +127,7 @@ class Likelihood(Residuals):
         """Move `point` to one of a fixed series of starts, of which the first is white noise.
 
         In the others AR and MA nearly cancel, since rival optima lie along that ridge: first with
-        one root near 1 or -1, then with all roots spread by an additive quasi-random sequence.
+        one root near 1 or -1, then with all roots scattered.
         """
         shared: cython.Py_ssize_t = min(
             self.model.order(sample.row, AR), self.model.order(sample.row, MA)
@@ -130,7 +138,7 @@ class Likelihood(Residuals):
         for index in range(shared if start > 2 else min(shared, start, 1)):
             partial: cython.double = 0.8 if start == 1 else -0.8
             if start > 2:
-                partial = 1.8 * fmod(start * sqrt(index * index + index + 2), 1) - 0.9
+                partial = 0.9 * _scatter(start, index)
             point[self.model.polynomials[AR] + index] = partial
             point[self.model.polynomials[MA] + index] = -0.8 * partial
 
@@ -193,6 +201,8 @@ class Likelihood(Residuals):
     ) -> cython.double:
         """Climb from `point` until the log-likelihood gains less than `tolerance`; return it."""
         self.release(sample, linear)
+        if not linear:
+            self._admit(sample, point)
         squares: cython.double = least_squares(
             self,
             cython.cast(cython.p_void, sample),
@@ -201,12 +211,24 @@ class Likelihood(Residuals):
             sample.bounds,
             self.model.count,
             2 * tolerance / sample.length,
-            ITERATIONS,
+            # Only a search that is to be exact may crawl along a ridge.
+            cython.cast(cython.Py_ssize_t, 5 - 6 * log(min(tolerance, 1.0))),
         )
         variance: cython.double = max(squares / sample.used, sample.floor * sample.floor)
         if not isfinite(squares / sample.used):
             return -INFINITY
         return -sample.used * (0.5 * (log(2 * M_PI * variance) + 1) + log(sample.scale))
+
+    def _admit(self, sample: Sample, point: cython.p_double) -> None:
+        """Look ever further from zero for coefficients that are stationary with the given ones."""
+        attempt: cython.Py_ssize_t
+        index: cython.Py_ssize_t
+        for attempt in range(TRIES):
+            if self.place(sample, point):
+                return
+            for index in range(self.model.mean):
+                if sample.bounds[index] == INFINITY:
+                    point[index] = 2.5 * attempt / TRIES * _scatter(attempt, index)
 
     def _all_estimated(self, first: cython.Py_ssize_t, count: cython.Py_ssize_t) -> cython.bint:
         index: cython.Py_ssize_t

@@ -41,6 +41,8 @@ CLOSE = cython.declare(cython.double, 1e-3)
 EXACT = cython.declare(cython.double, 1e-9)
 # A root nearer the unit circle than this marks a model with too many terms or too few differences.
 LEAST_ROOT = cython.declare(cython.double, 1.01)
+# Such a model must win by this much log-likelihood, as it does on a cycle that repeats exactly.
+DOUBT = cython.declare(cython.double, 10)
 MOST_SWEPT_TERMS = cython.declare(cython.Py_ssize_t, 5)
 # The search adds at most this many AR and MA terms, and at most one for so many values.
 MOST_TERMS = cython.declare(cython.Py_ssize_t, 6)
@@ -139,8 +141,9 @@ class OrderSearch:
             length = difference(noise, length, period)
         for _done in range(self.model.order(order, DIFFERENCES)):
             length = difference(noise, length, 1)
+        # A needless second difference bends forecasts badly, so it takes stronger evidence.
         while self._may_add(order, DIFFERENCES, most) and needs_difference(
-            noise, length, sample.floor * sample.scale
+            noise, length, sample.floor * sample.scale, order[DIFFERENCES] > 0
         ):
             order[DIFFERENCES] += 1
             length = difference(noise, length, 1)
@@ -250,10 +253,10 @@ class OrderSearch:
         candidate[UNKNOWNS] = unknowns
         candidate[USED] = sample.used
         penalty *= sample.used / max(sample.used - unknowns - 2.0, 1e-3)
-        score: cython.double = penalty - 2 * candidate[LOG_LIKELIHOOD]
-        if sample.used <= unknowns:
-            return False
-        if not score < search.score:
+        score: cython.double = penalty - 2 * (candidate[LOG_LIKELIHOOD] - search.doubt)
+        if sample.used <= unknowns or not score < search.score:
+            if search.doubt:
+                candidate[LOG_LIKELIHOOD] = -INFINITY
             return False
         search.score = score
         search.chosen = candidate
@@ -270,6 +273,7 @@ class OrderSearch:
         if not self.selects and shared > 1:
             starts += STARTS_PER_PAIR * min(shared, 4)
         highest: cython.double = -INFINITY
+        search.doubt = 0
         start: cython.Py_ssize_t
         for start in range(-1, starts):
             memcpy(search.trial, search.point, self.model.count * NUMBER)
@@ -278,12 +282,13 @@ class OrderSearch:
             reached: cython.double = self.likelihood.maximise(
                 sample, search.trial, False, tolerance
             )
-            if reached > highest + tolerance and (
-                not self.selects or self._is_sound(sample, search.trial)
-            ):
-                highest = reached
+            doubt: cython.double = DOUBT * (
+                self.selects and not self._is_sound(sample, search.trial)
+            )
+            if reached - doubt > highest - search.doubt + tolerance:
+                highest, search.doubt = reached, doubt
                 memcpy(search.point, search.trial, self.model.count * NUMBER)
-            if isfinite(reached) and (self.quick or max(reached, highest) < rival - HOPELESS):
+            if isfinite(reached) and (self.quick or highest < rival - HOPELESS):
                 break
         return highest
 

@@ -12,11 +12,18 @@ from stream_fc.context import Context
 from stream_fc.errors import InputError
 from stream_fc.fitting import correlations, unit_roots
 from stream_fc.fitting.arima_estimates import ArimaEstimates
-from stream_fc.fitting.model_check import ModelCheck, candidate_table, check_arima, check_other
+from stream_fc.fitting.model_check import (
+    ModelCheck,
+    candidate_table,
+    check_arima,
+    check_curve,
+    check_other,
+)
 from stream_fc.models.arima import ARIMA
 from stream_fc.models.arima_plan import Order
 from stream_fc.models.feed import Floats
 from stream_fc.models.registry import parse_model
+from stream_fc.models.trend_curve import TrendCurve
 from stream_fc.spec import Spec
 
 FEWEST_VALUES = 8
@@ -59,7 +66,10 @@ def _work_up(
         table = np.array([xs[term.source.name] for term in plan.terms]).T
         check = check_arima(spec, model, plan, z, table)
     else:
-        check = check_other(spec, model, context, y, xs)
+        if isinstance(model, TrendCurve):
+            check = check_curve(spec, model, y, z)
+        else:
+            check = check_other(spec, model, context, y, xs)
         plan = ARIMA().plan(replace(context, regressors=(), holidays=False))
         if search := ArimaEstimates.fit(plan, z):
             rivals = [line | {"chosen": False} for line in candidate_table(search)]

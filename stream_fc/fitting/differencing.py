@@ -4,10 +4,12 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import NAN, fabs, isnan, sqrt
+from cython.cimports.stream_fc.fitting.components import fill_gaps, moving_level
 from cython.cimports.stream_fc.memory import doubles
 
-# The 5% point of the KPSS statistic for a constant level.
+# The 5% and 1% points of the KPSS statistic for a constant level.
 KPSS_LIMIT = cython.declare(cython.double, 0.463)
+STRICT_KPSS_LIMIT = cython.declare(cython.double, 0.739)
 STRONG_SEASON = cython.declare(cython.double, 0.6)
 
 
@@ -52,27 +54,13 @@ def seasonal_strength(
     """The share of the variance about a centred moving average that repeats a period later.
 
     It is the correlation of those deviations at that lag, so the pattern may change slowly.
-    `work` has room for `length` numbers.
+    `work` has room for 2 * length numbers.
     """
-    half: cython.Py_ssize_t = period // 2
     index: cython.Py_ssize_t
-    total: cython.double = 0
-    count: cython.double = 0
+    fill_gaps(y, length, period, work + length)
+    moving_level(work + length, length, period, work)
     for index in range(length):
-        work[index] = NAN
-        if not isnan(y[index]):
-            total += y[index] - y[0]
-            count += 1
-        if index > 2 * half and not isnan(y[index - 2 * half - 1]):
-            total -= y[index - 2 * half - 1] - y[0]
-            count -= 1
-        if index >= 2 * half:
-            # For an even period the two ends are the same season, and count as one.
-            ends: cython.double = (y[index] + y[index - 2 * half]) / 2 - y[0]
-            level: cython.double = total / count
-            if period % 2 == 0 and not isnan(ends):
-                level = (total - ends) / (count - 1)
-            work[index - half] = y[index - half] - y[0] - level
+        work[index] = y[index] - work[index]
     return _lagged_correlation(work, length, period)
 
 
@@ -87,7 +75,7 @@ def difference(
 
 
 def needs_difference(
-    y: cython.p_double, length: cython.Py_ssize_t, rounding: cython.double
+    y: cython.p_double, length: cython.Py_ssize_t, rounding: cython.double, strict: cython.bint
 ) -> cython.bint:
     """Whether KPSS rejects a constant level. Changes below `rounding` are none."""
     first: cython.double = NAN
@@ -99,7 +87,8 @@ def needs_difference(
         elif fabs(y[index] - first) > spread:
             spread = fabs(y[index] - first)
     lags: cython.Py_ssize_t = cython.cast(cython.Py_ssize_t, 3 * sqrt(length) / 13)
-    return spread > rounding and kpss_statistic(y, length, lags) > KPSS_LIMIT
+    limit: cython.double = STRICT_KPSS_LIMIT if strict else KPSS_LIMIT
+    return spread > rounding and kpss_statistic(y, length, lags) > limit
 
 
 def needs_seasonal_difference(

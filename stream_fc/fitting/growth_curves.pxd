@@ -8,5 +8,5 @@ cdef class GrowthCurve(Residuals):
     cdef double slope(self, double s) noexcept nogil
     cdef bint fill(self, double* point, void* data, double* out) noexcept nogil
     cdef bint fit(self, double* y, Py_ssize_t length, double* curve) noexcept nogil
-    cdef double _position(self, double coordinate) noexcept nogil
+    cdef double _position(self, double* point) noexcept nogil
     cdef double _earliest(self) noexcept nogil

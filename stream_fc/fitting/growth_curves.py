@@ -13,7 +13,7 @@ VALUES = cython.declare(cython.Py_ssize_t, 2)
 
 # The most that rate * t may change over the data.
 STEEPEST = cython.declare(cython.double, 200)
-# Young data say little of the ceiling, so it is kept within exp(this) times the present value.
+# Young data say little of the ceiling, so it is kept within exp(this) times the highest value.
 LOG_HEADROOM = cython.declare(cython.double, 7)
 LOG_LATEST = cython.declare(cython.double, 6)
 
@@ -41,7 +41,7 @@ class GrowthCurve(Residuals):
         slots: cython.p_double = cython.cast(cython.p_double, data)
         length: cython.Py_ssize_t = cython.cast(cython.Py_ssize_t, slots[LENGTH])
         y: cython.p_double = slots + VALUES
-        position: cython.double = self._position(point[1])
+        position: cython.double = self._position(point)
         products: cython.double = 0
         squares: cython.double = 0
         index: cython.Py_ssize_t
@@ -86,7 +86,7 @@ class GrowthCurve(Residuals):
         while steepness < STEEPEST / 2:
             for index in range(2 if self.exponential else 10):
                 trial[0] = -steepness if index % 2 else steepness
-                position: cython.double = trial[0] * (index // 2) / 5 - self._earliest()
+                position: cython.double = steepness * (index // 2) / 5 - self._earliest()
                 trial[1] = log(max(position, 0.5))
                 total: cython.double = least_squares(self, data, length, trial, bounds, 2, 0, 0)
                 if total < least - 1e-20:
@@ -99,13 +99,14 @@ class GrowthCurve(Residuals):
         curve[0], curve[1], curve[2] = (
             data[HEIGHT] * scale,
             best[0] / length,
-            self._position(best[1]),
+            self._position(best),
         )
         free(data)
         return isfinite(least)
 
-    def _position(self, coordinate: cython.double) -> cython.double:
-        return 0 if self.exponential else self._earliest() + exp(coordinate)
+    def _position(self, point: cython.p_double) -> cython.double:
+        """The second coordinate is the log of how far the data's higher end is along the curve."""
+        return 0 if self.exponential else self._earliest() + exp(point[1]) + min(point[0], 0.0)
 
     def _earliest(self) -> cython.double:
         return -LOG_HEADROOM if self.logistic else -log(LOG_HEADROOM)

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from stream_fc.limits import MAX_ARIMA_LAGS
 from stream_fc.models.arima_plan import Order, Plan
 from stream_fc.models.feed import Floats
 from stream_fc.models.model import Model
+from stream_fc.models.trend_curve import TrendCurve
 from stream_fc.spec import Spec
 
 _MOST_CANDIDATES = 10
@@ -97,31 +98,32 @@ def check_other(
     numbers = dict(_numbers(description["parameters"]))
     held = {k: v for k, v in numbers.items() if k in accepted and given.get(k) is None}
 
-    def errors(values: Mapping[str, float]) -> Floats:
-        return y - model.clone(values).start(context).learn_many(y, xs)
-
-    residuals = errors(held)
-    slopes = {}
-    for name, value in held.items():
-        nudge = math.copysign(_NUDGE, 0.5 - value)
-        slopes[name] = np.nan_to_num(errors({**held, name: value + nudge}) - residuals) / nudge
-    present = residuals[~np.isnan(residuals)]
-    if len(present) <= len(held):
-        raise InputError(f"{spec} makes too few forecasts of this series to be checked")
-    variance = present @ present / (len(present) - len(held))
-    spreads = _gauss_newton_errors(slopes, variance)
-    summary = {
-        "label": spec.name,
-        "variance": variance,
-        **dict.fromkeys(("log_likelihood", "aic", "aicc", "bic")),
-        "estimates": [
-            _estimate(name, value, spreads.get(name, math.nan), given.get(name) is not None)
-            for name, value in numbers.items()
-        ],
-        "notes": description["notes"],
-    }
+    # Towards the middle of the range that a smoothing rate may take.
+    nudges = {name: math.copysign(_NUDGE, 0.5 - value) for name, value in held.items()}
+    residuals, variance, spreads = _gauss_newton(
+        lambda values: y - model.clone(values).start(context).learn_many(y, xs), held, nudges
+    )
+    estimates = [
+        _estimate(name, value, spreads.get(name, math.nan), given.get(name) is not None)
+        for name, value in numbers.items()
+    ]
+    summary = _summary(spec, variance, estimates, description["notes"])
     rounded = {name: float(f"{value:.4g}") for name, value in held.items()}
     return ModelCheck(summary, residuals, len(held), Spec(spec.name, options=given | rounded))
+
+
+def check_curve(spec: Spec, model: TrendCurve, y: Floats, z: Floats) -> ModelCheck:
+    """`z` is `y` on the model's scale. Residuals are from the one curve fitted to all of it."""
+    numbers = dict(_numbers(model.clone().fit(y).parameters))
+    if len(numbers) < model._terms:
+        raise InputError(f"{spec} finds no such curve in this series; try another shape")
+    time = np.arange(1.0, len(y) + 1)
+    nudges = {name: _NUDGE * (value or 1) for name, value in numbers.items()}
+    residuals, variance, spreads = _gauss_newton(
+        lambda values: z - model._trace(list(values.values()), time), numbers, nudges
+    )
+    estimates = [_estimate(name, value, spreads[name], False) for name, value in numbers.items()]
+    return ModelCheck(_summary(spec, variance, estimates, []), residuals, 0, spec)
 
 
 def _with_rivals(fit: ArimaEstimates, y: Floats, xs: Floats) -> ArimaEstimates:
@@ -147,12 +149,42 @@ def _numbers(parameters: Mapping[str, Any]) -> list[tuple[str, float]]:
     return found
 
 
-def _gauss_newton_errors(slopes: Mapping[str, Floats], variance: float) -> dict[str, float]:
-    moving = {name: slope for name, slope in slopes.items() if slope.any()}
-    if not moving:
-        return {}
-    inverse = np.linalg.pinv(np.column_stack(list(moving.values())))
-    return dict(zip(moving, np.sqrt(variance * (inverse**2).sum(axis=1)), strict=True))
+def _gauss_newton(
+    errors: Callable[[dict[str, float]], Floats],
+    values: dict[str, float],
+    nudges: Mapping[str, float],
+) -> tuple[Floats, float, dict[str, float]]:
+    """The residuals at least-squares estimates, their variance, and the standard errors."""
+    residuals = errors(values)
+    present = residuals[~np.isnan(residuals)]
+    if len(present) <= len(values):
+        raise InputError("the model makes too few forecasts of it to be checked")
+    variance = float(present @ present) / (len(present) - len(values))
+    spreads = dict.fromkeys(values, math.nan)
+    changes = {
+        name: np.nan_to_num(errors({**values, name: values[name] + nudge}) - residuals)
+        for name, nudge in nudges.items()
+    }
+    if moving := [name for name, change in changes.items() if change.any()]:
+        slopes = np.column_stack([changes[name] for name in moving])
+        sizes = np.abs(slopes).max(axis=0)
+        lengths = np.linalg.norm(np.linalg.pinv(slopes / sizes), axis=1) / sizes
+        for name, length in zip(moving, lengths, strict=True):
+            spreads[name] = math.sqrt(variance) * length * abs(nudges[name])
+    return residuals, variance, spreads
+
+
+def _summary(
+    spec: Spec, variance: float, estimates: list[dict[str, Any]], notes: list[str]
+) -> dict[str, Any]:
+    unknown = dict.fromkeys(("log_likelihood", "aic", "aicc", "bic"))
+    return {
+        "label": spec.name,
+        "variance": variance,
+        **unknown,
+        "estimates": estimates,
+        "notes": notes,
+    }
 
 
 def _estimate(name: str, value: float, error: float, given: bool) -> dict[str, Any]:

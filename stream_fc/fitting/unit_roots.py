@@ -76,7 +76,7 @@ def adf(y: Floats, terms: Terms, lags: int | None = None) -> UnitRootTest:
     spare = len(table) - table.shape[1] + 1
     statistic = np.nan
     if spare > 0:
-        triangle = np.linalg.qr(table, mode="r")
+        triangle = np.asarray(np.linalg.qr(table, mode="r"))
         pivots = np.abs(triangle.diagonal())
         if (pivots > 1e-12 * np.linalg.norm(table, axis=0)).all():
             statistic = triangle[-2, -1] * np.sign(triangle[-2, -2]) * spare**0.5 / pivots[-1]

@@ -45,6 +45,7 @@ cdef struct SearchFields:
     double score
     double* best
     double* point
+    double doubt
     double* trial
 
 # A pointer, and the same on the stack.

@@ -64,6 +64,8 @@ if TYPE_CHECKING:
         best: Any
         point: Any
         """The best point of the candidate in hand."""
+        doubt: float
+        """The log-likelihood held against that point for its roots."""
         trial: Any
 
     LocalSample = Sample

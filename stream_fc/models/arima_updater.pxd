@@ -35,6 +35,7 @@ cdef class ArimaUpdater(Updater):
     cdef double run(
         self, double* row, double* y, double* xs, Py_ssize_t length, double* errors
     ) noexcept nogil
+    cdef void discount_fit(self, double* row) noexcept nogil
     cdef Innovation _step(self, double* row, double y, double* x) noexcept nogil
     cdef void _begin(self, double* row, double y, double* x) noexcept nogil
     cdef list _values(self, double* row)

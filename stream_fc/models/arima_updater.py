@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import NAN, isfinite, isnan, log, sqrt
+from cython.cimports.libc.math import NAN, fabs, isfinite, isnan, log, sqrt
 from cython.cimports.libc.stdlib import free, malloc
 from cython.cimports.libc.string import memcpy
 from cython.cimports.stream_fc.memory import doubles
@@ -30,7 +30,12 @@ from cython.cimports.stream_fc.models.polynomials import multiply
 from cython.cimports.stream_fc.models.slots import bounded
 from cython.cimports.stream_fc.models.transfer_functions import TransferFunctions
 from cython.cimports.stream_fc.models.updater import Updater
-from cython.cimports.stream_fc.models.variance import VARIANCE_WIDTH, error_variance, learn_error
+from cython.cimports.stream_fc.models.variance import (
+    VARIANCE_WIDTH,
+    error_variance,
+    learn_error,
+    spend_errors,
+)
 
 from stream_fc.fitting.criteria import criteria
 from stream_fc.models.arima_plan import Order, Plan
@@ -149,8 +154,9 @@ class ArimaUpdater(Updater):
         order = Order(*[self.order(row, part) for part in range(ORDER_WIDTH)])
         noise = error_variance(row + VARIANCE, self.mad)
         state = {"variance": noise if isfinite(noise) else None}
-        if row[USED] > 0 and isfinite(row[LOG_LIKELIHOOD] + row[USED] + row[UNKNOWNS]):
-            state.update(criteria(row[LOG_LIKELIHOOD], int(row[USED]), int(row[UNKNOWNS])))
+        used, unknowns = bounded(row[USED], 1 << 30), bounded(row[UNKNOWNS], self.count + 1)
+        if used and fabs(row[LOG_LIKELIHOOD]) < 1e300:
+            state.update(criteria(row[LOG_LIKELIHOOD], used, unknowns))
         values = self._values(row)
         names = self.plan.names(order)
         unseen = [names[i] for i in range(self.weights, self.count) if isnan(values[i])]
@@ -247,6 +253,10 @@ class ArimaUpdater(Updater):
                     total += log(product)
                     product = 1
         return total + log(product)
+
+    def discount_fit(self, row: cython.p_double) -> None:
+        """Make the variance divide by the errors less the coefficients that they chose."""
+        spend_errors(row + VARIANCE, row[UNKNOWNS], row[USED], self.mad)
 
     def _step(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> Innovation:
         features = cython.declare(ShortScratch)
