@@ -99,7 +99,10 @@ class RunOptions(Section):
 
     batch: int = Field(50_000, ge=1, le=1_000_000, description="The most messages in one commit")
     linger: Length = Field("50ms", description="The least time between commits, unless behind")
-    stall: Period = Field("2m", description="/healthz fails once the loop is silent this long")
+    stall: Period = Field(
+        "2m",
+        description="How long /healthz waits for the loop, and --until-idle for a sink",
+    )
 
 
 def _connector(kind: Kind) -> BeforeValidator:

@@ -42,6 +42,7 @@ class Committer:
     ) -> None:
         self._partitions, self._engines, self._splits = partitions, engines, splits
         self._source, self._store, self._outputs, self._observer = source, store, outputs, observer
+        self.last_commit = time.monotonic()
 
     def step(
         self,
@@ -82,6 +83,7 @@ class Committer:
         except ClaimLostError as error:
             self._tell(changes.keys() - error.partitions)
             raise
+        self.last_commit = time.monotonic()
         tally, newest = self._tell(changes)
         delay = None if newest is None else max(0.0, time.time() - newest)
         commit = Commit(shown, messages, tally, delay, worked - began, time.perf_counter() - worked)

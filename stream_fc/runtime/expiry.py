@@ -30,14 +30,14 @@ class Expiry:
     def due(self, engine: Engine, caught_up: datetime | None, *, heard: bool) -> list[str]:
         if heard or self._silent_since is None:
             self._silent_since = caught_up
-        began = time.monotonic()
-        if self._after is None or began < self._next_look:
+        if self._after is None or time.monotonic() < self._next_look:
             return []
+        began = time.thread_time()
         if (now := engine.event_time()) is None:
             return []
         if caught_up is not None and self._silent_since is not None:
             now += caught_up - self._silent_since
         fits = now.replace(tzinfo=None) - datetime.min > self._after
         idle = engine.idle(now - self._after) if fits else []
-        self._next_look = began + (time.monotonic() - began) / _DUTY
+        self._next_look = time.monotonic() + (time.thread_time() - began) / _DUTY
         return idle

@@ -1,7 +1,6 @@
 """The daemon's loop: follow the assignment, read, commit, and wait out what is absent."""
 
 import logging
-import random
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -13,8 +12,9 @@ from stream_fc.config import Config
 from stream_fc.records import Records
 from stream_fc.runtime.committer import Committer
 from stream_fc.runtime.connectors import UnavailableError
-from stream_fc.runtime.observer import Commit, Engines, Observer
+from stream_fc.runtime.observer import Engines, Observer
 from stream_fc.runtime.outputs import Outputs
+from stream_fc.runtime.pace import BackOff, BatchSize
 from stream_fc.runtime.partition import Partition
 from stream_fc.runtime.period import PeriodFinder
 from stream_fc.runtime.priming import prime
@@ -30,10 +30,6 @@ _POLL_SECONDS = 0.5
 _WAIT_SECONDS = 0.1
 _REMIND_SECONDS = 30.0
 _LAST_DELIVERY_SECONDS = 5.0
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
-# Batches are sized to take about this long, so that a dear model still commits and stops soon.
-_STEP_SECONDS = 2.0
-_FIRST_BATCH, _LEAST_BATCH = 5_000, 100
 _CLAIMS_AT_ONCE = 8
 
 
@@ -60,11 +56,10 @@ class Loop:
         self._committer = Committer(
             self._partitions, self._engines, self._splits, source, store, outputs, observer
         )
-        self._limit = min(_FIRST_BATCH, config.run.batch)
+        self._size, self._pauses = BatchSize(config.run.batch), BackOff()
         self._linger = Duration.parse(config.run.linger).seconds
         self._ready = False
-        self._pause = _FIRST_PAUSE
-        self._calm_at = self._next_reminder = 0.0
+        self._next_reminder = 0.0
 
     def run(self, *, until_idle: bool) -> None:
         """Return once stopped, the input has ended, or `until_idle` and it is drained."""
@@ -93,31 +88,44 @@ class Loop:
             self._set_ready(True)
         if time.monotonic() >= self._next_reminder and self._partitions:
             self._remind()
-        if self._outputs.full or not self._partitions:
+        if not self._partitions:
+            self._stop.wait(_WAIT_SECONDS)
+            return until_idle and assigned is not None
+        if self._outputs.full:
             self._committer.step()
             self._report_lag()
-            self._stop.wait(_WAIT_SECONDS)
-            return until_idle and assigned == set()
+            self._await_sinks(patiently=not until_idle)
+            return False
 
         drained = self._read(until_idle) and assigned is not None
         if isinstance(self._store, SharedStore):
             self._splits.compare_with_workers(self._store, now=drained)
         if drained and not self._outputs.delivered:
-            self._stop.wait(_WAIT_SECONDS)
+            self._await_sinks(patiently=False)
             return False
         return drained
 
+    def _await_sinks(self, *, patiently: bool) -> None:
+        """A run that is meant to end does not wait for ever on a sink that takes nothing."""
+        stall = Duration.parse(self._config.run.stall)
+        if not patiently and time.monotonic() - self._committer.last_commit > stall.seconds:
+            raise OSError(
+                f"a sink has taken nothing for {stall.in_words()} (run.stall); its records are "
+                "kept with the state, and the next run will deliver them"
+            )
+        self._stop.wait(_WAIT_SECONDS)
+
     def _read(self, until_idle: bool) -> bool:
         began = time.monotonic()
-        batches = self._source.poll(_WAIT_SECONDS if until_idle else _POLL_SECONDS, self._limit)
+        batches = self._source.poll(
+            _WAIT_SECONDS if until_idle else _POLL_SECONDS, self._size.limit
+        )
         standings = {number: self._source.standing(number) for number in self._partitions}
         now = datetime.now(UTC)
         messages = sum(len(batch.messages) for batch in batches)
-        finished = all(
-            each.ended or (until_idle and not messages and each.caught_up is not None)
-            for each in standings.values()
-        )
-        caught_up = all(each.caught_up is not None for each in standings.values())
+        caught_up = all(each.caught_up is not None and not each.lag for each in standings.values())
+        idle = until_idle and self._source.can_resume and caught_up and not messages
+        finished = idle or all(each.ended for each in standings.values())
         batches = self._period.admit(batches, caught_up=caught_up, last=finished)
 
         def work() -> Iterator[tuple[int, Records]]:
@@ -130,16 +138,11 @@ class Loop:
 
         commit = self._committer.step(work(), messages=messages)
         self._report_lag()
-        if messages < self._limit and not any(each.lag for each in standings.values()):
+        if messages < self._size.limit and not any(each.lag for each in standings.values()):
             self._stop.wait(began + self._linger - time.monotonic() if messages else 0)
-        if commit is not None and messages:
-            self._resize(commit)
+        if commit is not None:
+            self._size.learn(commit)
         return finished
-
-    def _resize(self, commit: Commit) -> None:
-        if commit.batch_seconds > _STEP_SECONDS or commit.messages >= self._limit:
-            fitting = commit.messages * min(4, _STEP_SECONDS / max(commit.batch_seconds, 1e-6))
-            self._limit = min(max(round(fitting), _LEAST_BATCH), self._config.run.batch)
 
     def _claim(self, numbers: list[int]) -> None:
         """Restore partitions, commit where the sinks start from, and prime the new ones."""
@@ -213,17 +216,13 @@ class Loop:
 
     def _back_off(self, error: UnavailableError) -> None:
         self._set_ready(False)
-        if time.monotonic() > self._calm_at:
-            self._pause = _FIRST_PAUSE
-        pause = self._pause * random.uniform(0.8, 1.0)
+        pause = self._pauses.next_pause()
         log.warning("%s; trying again in %.1f s", error, pause)
         if isinstance(error, ClaimLostError):
             self._release(error.partitions)
         self._observer.failed("state" if isinstance(error, ClaimLostError) else "source")
         self._observer.heartbeat()
         self._stop.wait(pause)
-        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
-        self._calm_at = time.monotonic() + 3 * _LONGEST_PAUSE
 
     def _remind(self) -> None:
         with self._engines.held():

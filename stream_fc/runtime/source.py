@@ -73,6 +73,8 @@ class Source(ABC):
     """
 
     Options: ClassVar[type[SourceOptions]] = SourceOptions
+    # False for a pipe: what is left unread is lost, so `--until-idle` waits for its end.
+    can_resume: ClassVar[bool] = True
 
     def assignment(self) -> set[int] | None:
         """The partitions that this process should read now, or None while that is being settled."""

@@ -5,7 +5,6 @@ import os
 import socket
 import subprocess
 import sys
-import time
 import uuid
 from contextlib import closing, suppress
 from functools import cached_property
@@ -15,6 +14,8 @@ from pathlib import Path
 import confluent_kafka as rd
 from confluent_kafka import admin
 
+from tests.support.waiting import wait_for
+
 EXTERNAL = os.environ.get("STREAM_FC_TEST_KAFKA")
 CLIENTS = ("kafka-python", "confluent")
 
@@ -23,16 +24,6 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
-
-
-def wait_for(condition, what, timeout=90):
-    """The first true answer of `condition`."""
-    deadline = time.monotonic() + timeout
-    while not (answer := condition()):
-        if time.monotonic() > deadline:
-            raise AssertionError(f"waited {timeout} s for {what}")
-        time.sleep(0.05)
-    return answer
 
 
 def unique(name):
@@ -67,7 +58,7 @@ class Broker:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
-        wait_for(self._listening, "the broker to listen")
+        wait_for(self._listening)
 
     def stop(self):
         for client in ("admin", "producer"):
@@ -88,7 +79,7 @@ class Broker:
     def create(self, topic, partitions=1, **config):
         config = {name.replace("_", "."): value for name, value in config.items()}
         self.admin.create_topics([admin.NewTopic(topic, partitions, config=config)])[topic].result()
-        wait_for(lambda: self.partitions(topic) == partitions, f"the topic {topic}")
+        wait_for(lambda: self.partitions(topic) == partitions)
         return topic
 
     def grow(self, topic, partitions):

@@ -3,16 +3,21 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 from collections import defaultdict
+from contextlib import contextmanager
 from itertools import count
+
+import polars as pl
 
 from benchmarks.support import ROOT
 from stream_fc import Engine
 from stream_fc.formats import json_rows
-from tests.support.broker import unique, wait_for
+from tests.support.broker import unique
 from tests.support.streams import weekly_counts
+from tests.support.waiting import wait_for
 
 SETTINGS = {
     "input": {"time": "time", "value": "value", "key": ["series"], "every": "1d"},
@@ -52,8 +57,6 @@ def feed(seed=0, series=6, days=80):
 
 def undisturbed(rows, **options):
     """The engine's own answer, with no connector, checkpoint or batch in between."""
-    import polars as pl
-
     table = pl.DataFrame(rows, schema_overrides={"value": pl.Float64})
     bare = {name: value for section in SETTINGS.values() for name, value in section.items()}
     engine = Engine(live=True, **bare | options)
@@ -84,7 +87,7 @@ class Worker:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", *module, "run", config, *flags],
                 cwd=ROOT,
-                env=os.environ | {"STREAM_FC_TRACEBACK": "1", "POLARS_MAX_THREADS": "1"},
+                env=os.environ | {"STREAM_FC_TRACEBACK": "1"},
                 **{"stderr": log, "stdin": subprocess.DEVNULL} | popen,
             )
 
@@ -118,7 +121,15 @@ class Worker:
             assert match or not ended, f"it ended without saying {pattern!r}"
             return match
 
-        return wait_for(said, f"the log to say {pattern!r}")
+        return wait_for(said)
+
+    @contextmanager
+    def paused(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def wait(self):
         return self.process.wait(120)
@@ -168,4 +179,4 @@ class Pipeline:
         return {stream: by_series(self.rows(stream)) for stream in RESULTS}
 
     def reaches(self, messages):
-        wait_for(lambda: self.broker.group_offset(self.group) >= messages, f"offset {messages}")
+        wait_for(lambda: self.broker.group_offset(self.group) >= messages)

@@ -6,7 +6,8 @@ import time
 
 import pytest
 
-from tests.support.broker import Broker, wait_for
+from tests.support.broker import Broker
+from tests.support.waiting import wait_for
 from tests.support.workers import Pipeline, Worker, drain, feed, undisturbed
 
 ROWS = feed()
@@ -90,7 +91,7 @@ def test_workers_joining_leaving_and_dying_change_nothing(pipeline):
             return all(held) and sorted(n for each in held for n in each) == ["0", "1", "2"]
 
         pipeline.send(next(parts))
-        wait_for(settled, "the partitions to be shared")
+        wait_for(settled)
 
     with Worker(config) as first:
         share(first)
