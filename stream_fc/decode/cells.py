@@ -5,6 +5,8 @@ import polars as pl
 # Below this many cells, plain Python is quicker than a chain of polars calls.
 FEW = 24
 _SHOWN = 60
+# 0001-01-01 and 9999-12-31, in days from 1970.
+_PRINTABLE_DAYS = (-719_162, 2_932_896)
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -17,6 +19,16 @@ def as_text(cells: pl.Series) -> pl.Series:
         texts = [None if cell is None else str(cell) for cell in cells.to_list()]
         return pl.Series(cells.name, texts, pl.String)
     return cells.cast(pl.String)
+
+
+def tamed(cells: pl.Series) -> pl.Series:
+    """The column with objects as text, and times kept within the years that can be printed."""
+    if cells.dtype == pl.Date:
+        return cells.to_physical().clip(*_PRINTABLE_DAYS).cast(pl.Date)
+    if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_unit != "ns":
+        day = 86_400_000 * (1 if cells.dtype.time_unit == "ms" else 1_000)
+        return cells.to_physical().clip(*(day * end for end in _PRINTABLE_DAYS)).cast(cells.dtype)
+    return as_text(cells) if cells.dtype == pl.Object else cells
 
 
 def shown(text: str) -> str:

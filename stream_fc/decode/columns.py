@@ -153,13 +153,14 @@ class _Rest:
             if name not in (*named, *self.named_value) and is_plain_key(name, kind)
         ]
         candidates = possible_keys(self.sample, self.time, candidates)
+        found = []
         if self.repeats:
             by = [*self.time, *named]
             found = separating(self.sample, by, candidates)
             if self.sample.n_unique(by + found) == self.sample.n_unique(by) + 1 > 3:
                 found = []  # One row that differs is more likely a correction.
-        else:
-            found = [] if named else [name for name in candidates if self._runs_beside(name)][:1]
+        if not found and not named:
+            found = [name for name in candidates if self._runs_beside(name)][:1]
         return tuple(name for name in self.kinds if name in (*named, *found))
 
     def _runs_beside(self, name: str) -> bool:
@@ -168,10 +169,9 @@ class _Rest:
         if not names_a_key(name) or self.kinds[name] != "text" or cells.has_nulls():
             return False
         runs = cells.rle().len()
-        takes_turns = 2 * runs > len(cells) and any(
-            ":" in t or (len(t) > 9 and "-" not in t) for t in spread(times)
-        )
-        return runs == cells.n_unique() or takes_turns
+        has_clock = any(":" in text or _LARGE_NUMBER.fullmatch(text) for text in spread(times))
+        takes_turns = has_clock and 2 * runs > len(cells)
+        return takes_turns or runs == cells.n_unique()
 
     def values(self, key: Sequence[str], options: InputOptions) -> tuple[str, ...]:
         if self.named_value:
@@ -189,7 +189,7 @@ class _Rest:
             # A series that starts late may have nothing in the sample.
             blank = [name for name, kind in self.kinds.items() if kind == "blank"]
             late = {n for n in blank if not (is_unnamed(n) or names_a_key(n) or names_a_remark(n))}
-            return tuple(name for name in self.kinds if name in late or name in names)
+            return tuple(filter(late.union(names).__contains__, self.kinds))
         if not names and (
             options.aggregate not in (None, "sum") or not self._is_line_list(options)
         ):
@@ -203,12 +203,9 @@ class _Rest:
         """Whether a column of numbers numbers the rows, or repeats a part of the time."""
         if words(name)[-1:] in (["id"], ["code"]) or time_part(name) or plain(name) == "weekday":
             return True
-        first = name == self.sample.columns[0]
-        return names_the_time(name) or (
-            first
-            and _counts_up(self.sample[name])
-            and (is_unnamed(name) or plain(name) in ("x", "no", "row"))
-        )
+        may_count = is_unnamed(name) or plain(name) in ("x", "no", "row", "rownames")
+        is_first = may_count and name == self.sample[:, 0].name
+        return names_the_time(name) or (is_first and _counts_up(self.sample[name]))
 
     def _is_line_list(self, options: InputOptions) -> bool:
         """Whether rows are events, rather than measurements in a form that cannot be read."""
@@ -222,7 +219,9 @@ class _Rest:
 
 def is_plain_key(name: str, kind: Kind) -> bool:
     """Whether a column may be taken as a key without being asked for."""
-    return not names_a_remark(name) if kind == "text" else kind == "number" and names_a_key(name)
+    if kind == "text":
+        return not names_a_remark(name)
+    return kind in ("number", "blank") and names_a_key(name)
 
 
 def possible_keys(rows: pl.DataFrame, time: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -66,7 +66,7 @@ def _bare_numbers(texts: list[str], name: str, style: TimeStyle) -> TimeStyle:
     numbers = [text.removesuffix(".0") for text in texts if re.fullmatch(r"[\d.e+]+", text)]
 
     def mostly(holds: Callable[[str], object]) -> bool:
-        return sum(bool(holds(text)) for text in numbers) > 0.7 * len(numbers)
+        return sum(bool(holds(text)) for text in numbers) > len(numbers) / 2
 
     for length, pattern in _COMPACT.items():
         if numbers and all(len(text) == length and _fits(text, pattern) for text in numbers):
@@ -78,7 +78,8 @@ def _bare_numbers(texts: list[str], name: str, style: TimeStyle) -> TimeStyle:
         weekly = weekly or any(text[4:] > "12" for text in numbers)
         return replace(style, numbers="weeks" if weekly else "months")
     yearly = style.numbers == "years" or time_part(name) == "year" or names_a_date(name)
-    if yearly and mostly(re.compile(r"[12]\d{3}").fullmatch):
+    yearly = yearly or mostly(re.compile(r"\d{4}\.\d+").fullmatch)
+    if yearly and mostly(re.compile(r"[12]\d{3}(\.\d+)?").fullmatch):
         return replace(style, numbers="years")
     if plain(name) not in ("step", "t", "index") and numbers:
         serials = [read_number(text, ".") or 0 for text in numbers]

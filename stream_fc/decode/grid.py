@@ -69,7 +69,9 @@ def dated_cells(cells: Sequence[str]) -> list[int]:
     dates = [at for at, cell in enumerate(cells) if cell_kind(as_date(cell)) == "time"]
     if dates:
         return dates if len(dates) > 1 else []
-    years = {at: float(cell) for at, cell in enumerate(cells) if _YEAR.fullmatch(cell.strip())}
+    years = {
+        at: float(cell.strip()) for at, cell in enumerate(cells) if _YEAR.fullmatch(cell.strip())
+    }
     steps = [after - before for before, after in pairwise(years.values())]
     in_order = all(0 < step <= 31 for step in steps) or all(-31 <= step < 0 for step in steps)
     return list(years) if steps and in_order else []

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from stream_fc.decode.cells import shown
 from stream_fc.errors import InputError
@@ -32,6 +33,7 @@ _REMARK_WORDS = "status revision version remark remarks note notes comment comme
 _LISTED = 40
 
 
+@lru_cache(maxsize=64)
 def words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+|%", spaced.casefold())
@@ -87,10 +89,17 @@ def unique_names(cells: Iterable[str | None]) -> list[str]:
     names: dict[str, None] = {}
     for number, cell in enumerate(cells, 1):
         name = unicodedata.normalize("NFC", " ".join((cell or "").split())) or f"column{number}"
+        if is_pattern(name):
+            name = f"({name})"
         while name in names:
             name += f"_{number}"
         names[name] = None
     return list(names)
+
+
+def is_pattern(name: str) -> bool:
+    """Whether polars would take the name for a choice of columns."""
+    return name == "*" or (name.startswith("^") and name.endswith("$"))
 
 
 def is_unnamed(name: str) -> bool:

@@ -6,6 +6,7 @@ from collections import Counter
 from functools import lru_cache
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from stream_fc.decode.cells import as_text
@@ -51,11 +52,12 @@ def column_kind(cells: pl.Series) -> Kind:
         return "time"
     if cells.dtype.is_numeric():
         return "number"
+    if (
+        cells.dtype == pl.String
+        and np.isfinite(cells[:_SAMPLED].cast(pl.Float64, strict=False).to_numpy()).all()
+    ):
+        return "number"
     texts = spread(cells)
     if all(text.lower() in ("true", "false") for text in texts):
         return "text"
-    if pl.Series(texts, dtype=pl.String).cast(pl.Float64, strict=False).is_finite().sum() == len(
-        texts
-    ):
-        return "number"
     return commonest(Counter(map(cell_kind, texts)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stream_fc import limits
 from stream_fc.decode.spacing import Integers, Spacing
 from stream_fc.decode.spellings import DAY_LENGTH
 from stream_fc.errors import InputError
@@ -28,6 +29,7 @@ def infer_period(spacing: Spacing, grain: str, events: bool) -> Duration:
     lags = spacing.sample[1]
     if not len(lags):
         return _lone_period(spacing, grain, events)
+    lags = lags[lags / limits.MAX_GAP <= np.quantile(lags, 0.5, method="lower")]  # No strays.
     proven = int(spacing.count.max()) >= _ENOUGH
     if grain == "step":
         return Duration(_common_step(lags, spacing.densest), "")

@@ -231,6 +231,11 @@ def _number(number: Decimal, style: TimeStyle) -> Moment:
     for unit in EPOCH_UNITS.values():
         if EPOCH_RANGE[0] <= number * unit < EPOCH_RANGE[1]:
             return Moment(round(number * unit), 0, "epoch")
+    if style.numbers == "years" and whole != number:
+        # R writes February 1949 as 1949.083.
+        month = round((number - whole) * 12)
+        if abs((number - whole) * 12 - month) < 0.07:
+            return Moment(microseconds(date(whole, month + 1, 1)), None, "month")
     digits = str(whole) if whole == number else ""
     match len(digits), style.numbers:
         case 4, "years":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from stream_fc import limits
-from stream_fc.decode.cells import FEW, as_text, distinct, problems_at, shown
+from stream_fc.decode.cells import FEW, as_text, distinct, problems_at, shown, tamed
 from stream_fc.decode.headings import PARTS, time_part
 from stream_fc.decode.spellings import (
     DAY_LENGTH,
@@ -79,6 +79,7 @@ def joined(fields: pl.DataFrame, names: Sequence[str], style: TimeStyle) -> pl.S
 def read_times(cells: pl.Series, style: TimeStyle) -> Times:
     """Each cell is read by itself: no result depends on the other rows."""
     if isinstance(cells.dtype, pl.Date | pl.Datetime) and style.numbers != "steps":
+        cells = tamed(cells)
         local, offset = _typed(cells)
         style = TimeStyle()
     elif cells.dtype.is_integer() and style.numbers == "steps":
@@ -92,11 +93,7 @@ def read_times(cells: pl.Series, style: TimeStyle) -> Times:
     if not local.has_nulls() and _within(local, low, high):
         return Times(local, offset)
     rows = (~local.is_between(low, high)).fill_null(True).arg_true()
-    rest = cells.gather(rows)
-    if isinstance(rest.dtype, pl.Date | pl.Datetime) and style.numbers != "steps":
-        # Not every such time can be printed, and none is in range.
-        rest = local.gather(rows).clip(low - DAY_LENGTH, high + 1).cast(pl.Datetime("us"))
-    texts, places = distinct(as_text(rest))
+    texts, places = distinct(as_text(cells.gather(rows)))
     read = [read_time(text, style) for text in texts]
     moments = [each if isinstance(each, Moment) else (None, None) for each in read]
     local = local.clone().scatter(rows, pl.Series([m[0] for m in moments], dtype=pl.Int64)[places])
@@ -121,16 +118,12 @@ def _reason(text: str, read: Moment | str) -> str | None:
 
 def _typed(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
     if not isinstance(cells.dtype, pl.Datetime):
-        bound = LATEST // DAY_LENGTH + 1
-        return cells.cast(pl.Int64).clip(-bound, bound) * DAY_LENGTH, None
-    if cells.dtype.time_unit == "ms":
-        cells = cells.cast(pl.Int64).clip(-LATEST, LATEST // 1000 + 1).cast(cells.dtype)
-    instants = cells.dt.epoch("us")
-    if getattr(cells.dtype, "time_zone", None) is None:
-        return instants, None
-    inside = instants.clip(EARLIEST, LATEST).cast(pl.Datetime("us", cells.dtype.time_zone))  # type: ignore[attr-defined]
-    shift = inside.dt.replace_time_zone(None).cast(pl.Int64) - inside.cast(pl.Int64)
-    return instants + shift, (shift // MICROSECONDS).cast(pl.Int32)
+        return cells.cast(pl.Int64) * DAY_LENGTH, None
+    if cells.dtype.time_zone is None:
+        return cells.dt.epoch("us"), None
+    cells = cells.dt.cast_time_unit("us")
+    local = cells.dt.replace_time_zone(None).cast(pl.Int64)
+    return local, ((local - cells.cast(pl.Int64)) // MICROSECONDS).cast(pl.Int32)
 
 
 def _common(texts: pl.Series, style: TimeStyle) -> tuple[pl.Series, pl.Series | None]:

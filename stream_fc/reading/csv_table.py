@@ -24,7 +24,9 @@ def csv_table(text: Text) -> Table:
     rows = list(islice(split_rows(lines, separator), HEAD_ROWS))
     if not any(cell.strip() for row in rows for cell in row.cells):
         raise InputError(f"there is no table in it: {rows[0].problem or 'every cell is empty'}")
-    header = find_header([[printable_bytes(cell) for cell in row.cells] for row in rows])
+    header = find_header(
+        [list(map(printable_bytes, row.cells)) if row.problem else row.cells for row in rows]
+    )
     check_width(len(header.names))
     line += rows[header.start].first if header.start < len(rows) else len(lines)
     facts = text.facts

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from stream_fc.decode.cells import tamed
 from stream_fc.decode.headings import unique_names
 from stream_fc.errors import InputError
 from stream_fc.reading.facts import FileFacts
@@ -32,7 +33,8 @@ def parquet_table(path: Path, facts: FileFacts) -> Table:
 def _flat(frame: pl.DataFrame) -> pl.DataFrame:
     while nested := [name for name, kind in frame.schema.items() if kind == pl.Struct]:
         frame = frame.unnest(nested, separator=".")
-    return frame.rename(dict(zip(frame.columns, unique_names(frame.columns), strict=True)))
+    columns = zip(frame.get_columns(), unique_names(frame.columns), strict=True)
+    return pl.DataFrame([tamed(cells.alias(name)) for cells, name in columns])
 
 
 def _sliced(facts: FileFacts, height: int, rows: Callable[[int, int], pl.DataFrame]) -> Table:

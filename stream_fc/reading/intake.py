@@ -5,7 +5,8 @@ from there to the local clock), `origin` (the source's index and the position), 
 missing) and a column for each regressor.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -56,12 +57,12 @@ class Intake:
             clock = LocalClock(timezone, plan.options.aggregate is not None or not columns.value)
         last_used = 0
         held = _REJECTED.to_frame()
-        for chunk in plan.table.chunks():
+        for chunk, cells in _parsed(plan):
             rejected = [held, pl.DataFrame(chunk.faults, _REJECTED, orient="row")]
             facts.rows += len(chunk.faults)
-            if chunk.fields.height:
-                facts.rows += 1 + int(np.count_nonzero(np.diff(chunk.positions)))
-                rows, reasons = _decoded(chunk, plan.cells(chunk), codes, plan)
+            if cells is not None:
+                facts.rows += 1 + int(np.count_nonzero(chunk.positions[1:] != chunk.positions[:-1]))
+                rows, reasons = _decoded(chunk, cells, codes, plan)
                 rejected.append(reasons)
                 if rows.height:
                     last_used = rows["origin"][-1]
@@ -103,6 +104,17 @@ class Intake:
             rows = rows.with_columns(pl.col("origin") + (index << POSITION_BITS))
         self.rows.append(rows)
         self.spacing.add(rows)
+
+
+def _parsed(plan: Plan) -> Iterator[tuple[Chunk, Cells | None]]:
+    """Each chunk and its cells. Another thread parses the next chunk while this one is spooled."""
+    chunks = plan.table.chunks()
+    parsed = ((chunk, plan.cells(chunk) if chunk.fields.height else None) for chunk in chunks)
+    with ThreadPoolExecutor(1) as parser:
+        coming = parser.submit(next, parsed, None)
+        while ready := coming.result():
+            coming = parser.submit(next, parsed, None)
+            yield ready
 
 
 def _decoded(

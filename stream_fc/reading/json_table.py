@@ -12,6 +12,7 @@ import polars as pl
 
 from stream_fc import limits
 from stream_fc.decode.delimited import printable_bytes, text_problem
+from stream_fc.decode.headings import is_pattern
 from stream_fc.decode.prometheus import is_prometheus, samples
 from stream_fc.errors import InputError
 from stream_fc.reading.table import Chunk, Fault, Table, check_width
@@ -94,7 +95,9 @@ def _columns(items: Iterable[_Item]) -> list[str]:
     rows = (item.value for item in islice(items, _EXAMINED))
     names = {name: None for row in rows if isinstance(row, dict | list) for name in _leaves(row)}
     check_width(len(names))
-    return [name for name in names if name and name.isprintable()] or ["value"]
+    return [name for name in names if name and name.isprintable() and not is_pattern(name)] or [
+        "value"
+    ]
 
 
 def _table(text: Text, items: Callable[[], Iterator[_Item]]) -> Table:

@@ -54,7 +54,7 @@ class Source:
         length = max(self.path.stat().st_size, 1)
         with self.path.open("rb") as file:
             if self.compression is None:
-                while piece := file.read(size):
+                while piece := file.read(_to_line_end(file, size)):
                     yield piece, min(file.tell() / length, 1)
                 return
             from lzma import LZMAError
@@ -103,6 +103,15 @@ class Source:
         file.writelines(piece for piece, _ in self.pieces())
         file.flush()
         return Path(file.name)
+
+
+def _to_line_end(file: IO[bytes], size: int) -> int:
+    """About `size`. A piece of whole lines can be parsed without being copied first."""
+    start = file.tell()
+    file.seek(start + size)
+    more = len(file.readline(size // 16))
+    file.seek(start)
+    return size + more
 
 
 def check_expansion(unpacked: int, packed: int, most: int) -> None:

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from io import SEEK_END, BytesIO
+from struct import Struct
 from tempfile import SpooledTemporaryFile
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 _IN_MEMORY = 1 << 20
+# Leads each column: whether it is a constant or a count, which need no more, its start and step.
+_RULE = Struct("?qq")
 
 
 class Spool:
@@ -17,7 +21,7 @@ class Spool:
         self.height = 0
         self._file = SpooledTemporaryFile(_IN_MEMORY, prefix="stream-fc-")  # noqa: SIM115
         self._blocks: list[tuple[int, int]] = []
-        self._types: dict[str, np.dtype[np.generic]] = {}
+        self._types: dict[str, np.dtype[Any]] = {}
 
     def append(self, rows: pl.DataFrame) -> None:
         if rows.height:
@@ -43,13 +47,30 @@ class Spool:
         for column in rows:
             array = column.to_numpy()
             self._types[column.name] = array.dtype
-            self._file.write(array.data)
+            if array.dtype.kind == "i" and _counts(array):
+                self._file.write(_RULE.pack(True, array[0], int(array[-1] > array[0])))
+            else:
+                self._file.writelines([_RULE.pack(False, 0, 0), array.data])
 
     def _read(self, height: int) -> pl.DataFrame:
-        arrays = {name: np.empty(height, kind) for name, kind in self._types.items()}
-        for array in arrays.values():
-            self._file.readinto(array.data)
+        arrays = {}
+        for name, kind in self._types.items():
+            is_rule, start, step = _RULE.unpack(self._file.read(_RULE.size))
+            if not is_rule:
+                arrays[name] = np.empty(height, kind)
+                self._file.readinto(arrays[name].data)
+            elif step:
+                arrays[name] = np.arange(start, start + height, dtype=kind)
+            else:
+                arrays[name] = np.full(height, start, kind)
         return pl.DataFrame(arrays)
+
+
+def _counts(array: np.ndarray) -> bool:
+    """Whether the integers stay the same, or go up by one."""
+    if array[-1] == array[0]:
+        return bool((array == array[0]).all())
+    return bool(array[-1] - array[0] == len(array) - 1 and (array[1:] > array[:-1]).all())
 
 
 class TextSpool(Spool):

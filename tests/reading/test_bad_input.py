@@ -3,6 +3,7 @@ import io
 import random
 import zipfile
 
+import polars as pl
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -102,6 +103,20 @@ def test_input_past_a_limit_is_refused(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(InputError, match="limit"):
         read_text(tmp_path, gzip.compress(SAVINGS["plain"].encode()))
+
+
+def test_names_and_cells_that_polars_treats_specially_are_read(tmp_path):
+    content = "date,*,^a$\n2024-01-01,1,2\n\n2024-01-02,3,4\n"
+    assert read_text(tmp_path, content)["value"] == [1, 2, 3, 4]
+    dates = pl.Series([2**31 - 1, 1, 2, -(2**31)], dtype=pl.Int32).cast(pl.Date)
+    things = pl.Series([object()] * 4, dtype=pl.Object)
+    result = read(pl.DataFrame({"time": dates, "value": 1, "thing": things}))
+    assert (result["position"], result.rejects["position"].to_list()) == ([2, 3], [1, 4])
+
+
+def test_a_heading_with_a_control_character_is_refused_plainly(tmp_path):
+    with pytest.raises(InputError):
+        read_text(tmp_path, "\x1f2024,x")
 
 
 PIECES = [b",", b";", b"\n", b'"', b"\0", b"\xff", b"{", b"[", b" ", b"9", b"2024", b"time", b""]

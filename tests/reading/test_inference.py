@@ -86,6 +86,11 @@ def test_irregular_events_stop_until_they_are_gathered():
     assert read(frame, every="1h", aggregate="sum").data.size == 300
 
 
+def test_daily_times_on_both_sides_of_midnight_keep_a_day_each():
+    times = spaced([day * 86_400 + 3 * (-1) ** day for day in range(9)])
+    assert read(pl.DataFrame({"time": times, "value": 1}))["time"] == days(9, START.date())
+
+
 def test_jitter_that_could_share_a_period_is_flagged():
     assert read(pl.DataFrame({"time": PERIODS["minutes with jitter"][0], "value": 1})).data.crowded
 
@@ -95,6 +100,7 @@ def test_jitter_that_could_share_a_period_is_flagged():
     [
         ("year", ["1999", "2000", "2001"], date(1999, 1, 1), "1y"),
         ("time", ["1999", "2000", "2001"], 1999, "1"),
+        ("time", ["1949", "1949.083", "1949.167"], date(1949, 1, 1), "1mo"),
         ("period", ["201911", "201912", "202001"], date(2019, 11, 1), "1mo"),
         ("yearweek", ["201952", "202001", "202002"], date(2019, 12, 23), "1w"),
         ("day", ["20240131", "20240201"], date(2024, 1, 31), "1d"),
