@@ -34,6 +34,7 @@ from confluent_kafka.admin import OffsetSpec
 
 from benchmarks.kafka_peers import ALPHA, COMMIT_EVERY
 from benchmarks.support import ROOT, report
+from stream_fc.connectors.kafka.options import Connection
 from tests.support.broker import CLIENTS, Broker, unique
 from tests.support.waiting import wait_for
 from tests.support.workers import Pipeline, Worker, drain
@@ -126,12 +127,13 @@ def delays(pipeline, seconds=10):
             sent[row["series"], row["time"]] = time.perf_counter()
             pipeline.broker.producer.produce(pipeline.topic, json.dumps(row), row["series"])
 
-    with closing(pipeline.broker.consumer(pipeline.topics["scores"], 1, {})) as consumer:
-        consumer.consume(SERIES, 30)
+    scores = pipeline.topics["scores"]
+    client = Connection.checked({"servers": pipeline.broker.servers}).connect()
+    with closing(client.reader(scores, {0: written(pipeline.broker, scores, True)})) as reader:
         threading.Thread(target=feed, daemon=True).start()
         while len(seen) < seconds * SERIES:
-            row = json.loads(consumer.poll(60).value())
-            seen[row["series"], row["time"]] = time.perf_counter()
+            values, now = reader.read(60, 10_000)[0].values, time.perf_counter()
+            seen |= {(row["series"], row["time"]): now for row in map(json.loads, values)}
     return [1_000 * (seen[key] - sent[key]) for key in seen]
 
 

@@ -20,6 +20,8 @@ Edge = Literal["start", "stable", "end"]
 # transaction does not last this long: the next claim aborts it. Brokers allow 15 minutes.
 TRANSACTION_MS = 600_000
 HEARTBEAT_MS = 1_000
+# Seconds between an idle reader's looks for new messages.
+IDLE_NAP = 0.1
 # Sent messages are awaited in lots of this many, which bounds both memory and each wait.
 UNFLUSHED = 50_000
 

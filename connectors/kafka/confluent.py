@@ -1,6 +1,7 @@
 """The client interface over confluent-kafka, which wraps librdkafka."""
 
 import logging
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -29,6 +30,7 @@ _REFUSALS = {
     KafkaError.POLICY_VIOLATION,
     KafkaError.MSG_SIZE_TOO_LARGE,
 }
+_REST_AFTER = 0.4
 
 
 class Confluent(Client):
@@ -159,8 +161,9 @@ class Confluent(Client):
 
 class _Reader(Reader):
     def __init__(self, owner: Confluent, topic: str, offsets: Mapping[int, int]) -> None:
-        self._explained = owner.explained
+        self._owner, self._topic, self._explained = owner, topic, owner.explained
         self._places = _offsets(topic, offsets)
+        self._last_news, self._resting = time.monotonic(), False
         self._positions = dict(offsets)
         own = {
             # The library insists on a group, which this consumer never joins or commits to.
@@ -177,9 +180,17 @@ class _Reader(Reader):
             self._consumer.assign(self._places)
 
     def read(self, timeout: float, limit: int) -> dict[int, Fetched]:
+        if self._resting and not self._wakes(timeout):
+            return {}
         with self._explained():
             # `consume` would wait for a full lot.
             messages = self._consumer.consume(limit, 0) or self._consumer.consume(1, timeout)
+            if messages:
+                self._last_news = time.monotonic()
+            elif time.monotonic() - self._last_news > _REST_AFTER and not self._behind():
+                # The library's fetcher spins if a broker answers empty fetches at once.
+                self._consumer.pause(self._places)
+                self._resting = True
             if problem := next(filter(None, map(Message.error, messages)), None):
                 raise KafkaException(problem)
         lots: dict[Any, list[Any]] = {}
@@ -204,6 +215,20 @@ class _Reader(Reader):
 
     def close(self) -> None:
         in_background(self._consumer.close)
+
+    def _behind(self) -> bool:
+        return self._owner.offsets(self._topic, self._positions, "stable") != self.positions()
+
+    def _wakes(self, timeout: float) -> bool:
+        deadline = time.monotonic() + timeout
+        while not self._behind():
+            if (left := deadline - time.monotonic()) <= 0:
+                return False
+            time.sleep(min(client.IDLE_NAP, left))
+        with self._explained():
+            self._consumer.resume(self._places)
+        self._last_news, self._resting = time.monotonic(), False
+        return True
 
 
 class _Writer(Writer):

@@ -3,6 +3,7 @@
 import logging
 import ssl
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -35,6 +36,7 @@ _REFUSALS = (
     ssl.SSLCertVerificationError,
 )
 _BOOTSTRAP_SECONDS = 3
+_LEAST_NAP = 0.005
 
 
 class KafkaPython(Client):
@@ -145,6 +147,7 @@ class _Reader(Reader):
         self._explained = owner.explained
         self._places = [TopicPartition(topic, partition) for partition in offsets]
         self._positions = dict(offsets)
+        self._last_news = time.monotonic()
         with self._explained():
             self._consumer = owner.make(
                 kafka.KafkaConsumer,
@@ -159,8 +162,15 @@ class _Reader(Reader):
                 self._consumer.seek(place, offsets[place.partition])
 
     def read(self, timeout: float, limit: int) -> dict[int, Fetched]:
+        deadline = time.monotonic() + timeout
         with self._explained():
-            found = self._consumer.poll(timeout * 1000, limit)
+            # The library's own wait spins if a broker answers empty fetches at once.
+            while not (found := self._consumer.poll(0, limit)):
+                if (now := time.monotonic()) >= deadline:
+                    return {}
+                nap = min(max((now - self._last_news) / 10, _LEAST_NAP), client.IDLE_NAP)
+                time.sleep(min(nap, deadline - now))
+        self._last_news = time.monotonic()
         fetched = {}
         for place, records in found.items():
             columns = dict(zip(records[0]._fields, zip(*records, strict=True), strict=True))

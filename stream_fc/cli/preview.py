@@ -17,7 +17,7 @@ from stream_fc.records import with_iso_times
 from stream_fc.replaying.run import check_specs
 from stream_fc.runtime.connectors import UnavailableError
 from stream_fc.runtime.period import PeriodFinder, decoder_for, settled
-from stream_fc.runtime.priming import _reading
+from stream_fc.runtime.priming import history_options
 from stream_fc.runtime.source import Batch, Source
 from stream_fc.state.header import saved_setup
 from stream_fc.state.sqlite import FILE_NAME, SQLiteStore
@@ -46,7 +46,7 @@ def sections(config: Config, records: int) -> Iterator[str]:
     lines, calendar = _state(config, calendar)
     yield section("State", lines)
     if config.prime is not None:
-        with open_dataset(config.prime.path, _reading(config.input, config.prime)) as data:
+        with open_dataset(config.prime.path, history_options(config.input, config.prime)) as data:
             calendar = calendar or data.calendar
             yield section("History, for new state", data.reading.lines())
     with closing(config.source.build()) as source:

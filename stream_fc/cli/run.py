@@ -1,6 +1,7 @@
 """`stream-fc run`: the daemon."""
 
 import argparse
+import gc
 import signal
 import threading
 from pathlib import Path
@@ -26,6 +27,9 @@ def execute(arguments: argparse.Namespace) -> int:
 
     config = load_config(arguments.config)
     configure_logs(config)
+    # A batch is many short-lived objects and few cycles; collecting as usual costs a fifth.
+    gc.freeze()
+    gc.set_threshold(200_000, 5, 5)
     try:
         run_daemon(config, until_idle=arguments.until_idle, stop=stop)
     except InputError as error:

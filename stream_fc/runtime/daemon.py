@@ -40,6 +40,9 @@ def run_daemon(
     if not config.sinks:
         log.warning("there are no [[sinks]], so no records are written anywhere")
     sinks = {name: options.build() for name, options in config.named_sinks().items()}
+    if not any("forecasts" in sink.streams for sink in sinks.values()):
+        unasked = config.forecast.model_copy(update={"forecasts": "last"})
+        config = config.model_copy(update={"forecast": unasked})
     with ExitStack() as stack:
         stack.enter_context(closing(source))
         store = stack.enter_context(_open_store(config, source))

@@ -24,7 +24,7 @@ def prime(
 
     The last period is left open, for the live feed to complete.
     """
-    with open_dataset(history.path, _reading(config.input, history)) as data:
+    with open_dataset(history.path, history_options(config.input, history)) as data:
         calendar = settled(config.input, None) or data.calendar
         engines = {each.number: each.start(calendar) for each in partitions}
         names = sorted({name for batch in data.batches() for name in batch["series"].unique()})
@@ -46,7 +46,7 @@ def prime(
         partition.primed(quietly=not history.emit)
 
 
-def _reading(live: InputOptions, history: PrimeOptions) -> InputOptions:
+def history_options(live: InputOptions, history: PrimeOptions) -> InputOptions:
     """A file has no message keys or timestamps, so those columns are inferred unless given."""
     columns = {
         "time": history.time or (() if RECORD_TIME in live.time else live.time),
