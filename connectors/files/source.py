@@ -54,6 +54,7 @@ class FileSource(Source):
         self._options = options
         self._folder = Folder(options.path, options.pattern, options.format, None)
         self._standing = Standing()
+        self._is_new = True
         self._last_news = self._next_look = 0.0
         # The size of each file when it was found to end in an unfinished line.
         self._unfinished: dict[int, int] = {}
@@ -66,6 +67,7 @@ class FileSource(Source):
             raise InputError(f"source.path: {path} does not exist")
         self._folder.close()
         self._folder = Folder(path, self._options.pattern, self._options.format, position)
+        self._is_new = position is None
         self._standing, self._unfinished, self._next_look = Standing(), {}, 0.0
 
     def poll(self, timeout: float, limit: int) -> list[Batch]:
@@ -96,6 +98,10 @@ class FileSource(Source):
         lots: list[Messages] = []
         try:
             folder.look()
+            if self._is_new:
+                # Committed first, so that a rotation after a crash is not taken for an old one.
+                self._is_new = False
+                return [Batch(0, Messages(str(self._options.path), [], []), folder.position())]
             for file in folder.files:
                 if (messages := self._read(file, limit)) is not None:
                     lots.append(messages)
@@ -118,7 +124,7 @@ class FileSource(Source):
     def _explain(self, error: OSError | InputError) -> None:
         if isinstance(error, InputError):
             raise error
-        if isinstance(error, PermissionError) and not self._last_news:
+        if isinstance(error, PermissionError) and self._standing.caught_up is None:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
         if not (isinstance(error, FileNotFoundError) and self._options.path.parent.is_dir()):
             raise UnavailableError(f"cannot read {self._options.path}: {error}") from None

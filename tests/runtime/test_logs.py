@@ -5,6 +5,7 @@ import pytest
 
 from stream_fc.config import Config
 from stream_fc.runtime.logs import configure_logs
+from tests.support.logs import logging_restored
 
 log = logging.getLogger("stream_fc.test")
 
@@ -16,13 +17,8 @@ def start_logging(format="text", level="info", secret=None):
 
 @pytest.fixture(autouse=True)
 def restore_logging():
-    root = logging.getLogger()
-    handlers, level = root.handlers[:], root.level
-    yield
-    root.handlers[:] = handlers
-    root.setLevel(level)
-    logging.getLogger("stream_fc").setLevel(logging.NOTSET)
-    logging.captureWarnings(False)
+    with logging_restored():
+        yield
 
 
 @pytest.mark.parametrize("format", ["text", "json"])

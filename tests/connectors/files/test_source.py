@@ -38,6 +38,7 @@ class Reader:
         self.limit, self.position, self.source = limit, None, None
         self.rows, self.rejects, self.losses = [], [], 0
         self.restart()
+        self.step()
 
     def restart(self):
         if self.source:
@@ -140,6 +141,13 @@ def test_rotations_from_before_the_first_start_are_left_alone(feed):
     rename(feed, "feed.csv.1")
     append(feed, rows(3, 5))
     assert reader.values() == list(range(5))
+
+
+def test_a_rotation_before_the_first_line_is_committed_loses_nothing(feed):
+    reader = Reader(feed)
+    rename(feed, "feed.csv.1")
+    reader.restart()
+    assert reader.values() == [0, 1, 2]
 
 
 def test_a_copy_seen_before_the_truncation_is_not_read_again(feed):

@@ -1,0 +1,100 @@
+import json
+import re
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import yaml
+from prometheus_client import generate_latest
+
+from benchmarks.support import ROOT
+from stream_fc.config import load_config
+from stream_fc.runtime.metrics import Metrics
+from tests.support.broker import Broker, unique
+from tests.support.tools import require
+from tests.support.waiting import wait_for
+from tests.support.workers import Worker
+
+DOCKER = ROOT / "docker"
+RULES = DOCKER / "prometheus" / "rules.yml"
+
+
+def passes(*command):
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def dashboard_queries():
+    panels = json.loads((DOCKER / "grafana/dashboards/stream-fc.json").read_text())["panels"]
+    queries = [target["expr"] for panel in panels for target in panel["targets"]]
+    return [query.replace("$__rate_interval", "1m") for query in queries]
+
+
+def test_hadolint_finds_no_fault_in_the_dockerfile():
+    beside_python = str(Path(sysconfig.get_path("scripts"), "hadolint"))
+    passes(require("hadolint", beside_python), DOCKER / "Dockerfile")
+
+
+def test_compose_mounts_files_that_exist_and_publishes_only_on_loopback():
+    services = yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"]
+    mounts = [each.split(":")[0] for service in services.values() for each in service["volumes"]]
+    assert all((DOCKER / path).exists() for path in mounts if path.startswith("."))
+    ports = [port for service in services.values() for port in service.get("ports", ())]
+    assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
+    (job,) = yaml.safe_load((DOCKER / "prometheus/prometheus.yml").read_text())["scrape_configs"]
+    workers = [f"{name}:9464" for name in services if name.startswith("worker")]
+    assert job["static_configs"][0]["targets"] == workers
+
+
+def test_promtool_accepts_the_configuration_and_the_dashboards_queries(tmp_path):
+    passes(require("promtool"), "check", "config", DOCKER / "prometheus" / "prometheus.yml")
+    rules = [{"record": f"q{at}", "expr": query} for at, query in enumerate(dashboard_queries())]
+    (tmp_path / "rules.yml").write_text(json.dumps({"groups": [{"name": "q", "rules": rules}]}))
+    passes(require("promtool"), "check", "rules", tmp_path / "rules.yml")
+
+
+def test_a_worker_pages_when_stuck_but_not_when_idle(tmp_path):
+    def series(name, instance, values, more=""):
+        return {
+            "series": f'stream_fc_{name}{{job="j",instance="{instance}"{more}}}',
+            "values": values,
+        }
+
+    inputs = [series("checkpoint_age_seconds", each, "0+60x10") for each in ("stuck", "idle")]
+    inputs += [series("lag", "stuck", "5x10", ',partition="0"')]
+    inputs += [series("lag", "idle", "0x10", ',partition="0"')]
+    firing = {
+        "expr": 'count by (instance, alertname) (ALERTS{alertstate="firing"})',
+        "eval_time": "10m",
+    }
+    firing["exp_samples"] = [{"labels": '{instance="stuck",alertname="StreamFcStuck"}', "value": 1}]
+    case = {"interval": "1m", "input_series": inputs, "promql_expr_test": [firing]}
+    (tmp_path / "test.yml").write_text(json.dumps({"rule_files": [str(RULES)], "tests": [case]}))
+    passes(require("promtool"), "test", "rules", tmp_path / "test.yml")
+
+
+def test_the_rules_the_dashboard_and_the_manual_name_only_metrics_that_exist():
+    metrics = Metrics(load_config(DOCKER / "worker.toml"))
+    exported = set(re.findall(r"stream_fc_\w+", generate_latest(metrics.registry).decode()))
+    manual = (ROOT / "docs" / "operations.md").read_text()
+    used = " ".join([RULES.read_text(), manual, *dashboard_queries()])
+    assert set(re.findall(r"stream_fc_\w+", used)) <= exported
+
+
+def test_the_feed_reaches_a_worker_which_passes_the_images_health_check(tmp_path, monkeypatch):
+    health = json.loads(re.search(r'CMD (\["python.*\])', (DOCKER / "Dockerfile").read_text())[1])
+    config = tmp_path / "worker.toml"
+    config.write_text((DOCKER / "worker.toml").read_text())
+    with Broker(tmp_path / "broker") as broker:
+        topic = unique("load")
+        for name, value in {"KAFKA_SERVERS": broker.servers, "TOPIC": topic, "LISTEN": "0"}.items():
+            monkeypatch.setenv(name, value)
+        passes(sys.executable, DOCKER / "feed.py", "--history-only")
+        with Worker(config) as worker:
+            monkeypatch.setenv("HEALTH_PORT", worker.says(r"http://127.0.0.1:(\d+)")[1])
+            worker.says("series ready")
+            passes(sys.executable, *health[1:])
+            wait_for(lambda: broker.group_offset(f"stream-fc-{topic}") >= 12 * 120)
+            assert worker.terminate() == 0
+        assert "firing" in {row["state"] for row in broker.rows(f"{topic}-alerts")}
