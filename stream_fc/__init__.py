@@ -24,11 +24,13 @@ if TYPE_CHECKING:
     from stream_fc.models.model import Model as Model
     from stream_fc.models.moving_average import MovingAverage as MovingAverage
     from stream_fc.models.naive import Naive as Naive
+    from stream_fc.models.river import River as River
     from stream_fc.models.seasonal_naive import SeasonalNaive as SeasonalNaive
     from stream_fc.models.ses import SES as SES
     from stream_fc.models.theta import Theta as Theta
     from stream_fc.models.trigg_leach import TriggLeach as TriggLeach
     from stream_fc.models.trend_curve import TrendCurve as TrendCurve
+    from stream_fc.models.trigg_leach import TriggLeach as TriggLeach
     from stream_fc.records import Records as Records
     from stream_fc.replaying.frames import replay as replay
 
@@ -50,6 +52,7 @@ _MODULES = {
     "SeasonalNaive": "models.seasonal_naive",
     "MovingAverage": "models.moving_average",
     "Naive": "models.naive",
+    "River": "models.river",
     "SES": "models.ses",
     "Holt": "models.holt",
     "HoltWinters": "models.holt_winters",

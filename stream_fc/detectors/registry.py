@@ -9,6 +9,8 @@ from stream_fc.spec import Spec, parse_spec, unknown
 # The module and the class of each.
 DETECTORS = {
     "outbreak": "outbreak.Outbreak",
+    "adwin": "adwin.ADWIN",
+    "page_hinkley": "page_hinkley.PageHinkley",
     "shewhart": "shewhart.Shewhart",
     "tracking_signal": "tracking_signal.TrackingSignal",
     "ewma": "ewma.EWMA",

@@ -68,7 +68,10 @@ class SquaredErrors(Objective):
         index: cython.Py_ssize_t
         self.set_out(point, problem)
         for index in range(problem.length):
-            error: cython.double = self.smoother.advance(row, y[index], cython.address(scale))
+            expected: cython.double = self.smoother.step(row, y[index])
+            error: cython.double = self.smoother.scaled_error(
+                row, y[index], expected, cython.address(scale)
+            )
             if isnan(y[index]):
                 continue
             squares += error * error
@@ -160,8 +163,11 @@ class SquaredErrors(Objective):
         for index in range(self.smoother.free_count):
             lower[index] = self.smoother.lower[self.smoother.free[index]]
             upper[index] = self.smoother.upper[self.smoother.free[index]]
-            if self.smoother.free[index] == 0 and not problem.thorough:
-                lower[index] = fmax(lower[index], LEAST_STREAM_RATE)
+            cycle: cython.double = self.smoother.cycle[self.smoother.free[index]]
+            if cycle and not problem.thorough:
+                # A state found from n values can be no surer than their mean, whose rate this is.
+                least: cython.double = 2 / (problem.count / cycle + 1)
+                lower[index] = fmax(lower[index], fmin(fmax(least, LEAST_STREAM_RATE), 0.5))
 
     def refine(
         self,

@@ -5,7 +5,7 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import isnan
 from cython.cimports.stream_fc.models.smoother import Smoother
-from cython.cimports.stream_fc.models.smoother_slots import STATE
+from cython.cimports.stream_fc.models.smoother_slots import GAP_SPREAD, LOST, STATE
 from cython.cimports.stream_fc.models.starts import Start
 
 from stream_fc.context import Context
@@ -28,7 +28,8 @@ class BrownUpdater(Smoother):
     """Keeps the polynomial rather than the smoothers: the same numbers, without cancellation."""
 
     def __init__(self, start: Start, alpha: float | None, variance: int) -> None:
-        super().__init__("brown", [Rate("alpha", alpha, 0.2, 0.01, 0.99)], start, WIDTH, variance)
+        rates = [Rate("alpha", alpha, 0.2, 0.01, 0.99, cycle=1)]
+        super().__init__("brown", rates, start, WIDTH, variance)
 
     @cython.cfunc
     @cython.nogil
@@ -45,6 +46,9 @@ class BrownUpdater(Smoother):
         state: cython.p_double = row + STATE
         expected: cython.double = _ahead(state, 1)
         error: cython.double = 0 if isnan(y) else y - expected
+        if row[GAP_SPREAD] > LOST and not isnan(y):
+            state[LEVEL], state[TREND], state[CURVATURE] = y, 0, 0
+            return expected
         gains = cython.declare(cython.double[3])  # type: ignore[misc, valid-type]
         self._gains(row, gains)
         state[LEVEL] = expected + gains[LEVEL] * error

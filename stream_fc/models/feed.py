@@ -1,7 +1,8 @@
 """Values and inputs given in Python, as the arrays that updaters read."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,15 @@ def columns(xs: Any) -> Mapping[str, Any]:
     except (TypeError, AttributeError):
         raise InputError("give inputs as dicts by name, or as a data frame") from None
     return {str(name): [None if x is None else x.get(name) for x in xs] for name in names}
+
+
+def regressor_names(x: Mapping[str, Any]) -> tuple[str, ...]:
+    """The inputs of one period or of many, without dates, which River's data sets carry."""
+    firsts = {
+        name: next(iter(value), None) if isinstance(value, Collection) else value
+        for name, value in x.items()
+    }
+    return tuple(str(name) for name, value in firsts.items() if not isinstance(value, date))
 
 
 @dataclass

@@ -81,13 +81,10 @@ class Learner:
         # The row outlives the loop even if another thread restarts this model.
         state = self._state
         row: cython.p_double = doubles(state, updater.width)
-        variance: cython.double = 0
         index: cython.Py_ssize_t
         with cython.nogil:
             for index in range(length):
-                x: cython.p_double = xs + index * updater.input_count
-                updater.project(row, 1, x, expected + index, cython.address(variance))
-                updater.update(row, y[index], x)
+                expected[index] = updater.predict_and_update(row, y[index], xs + index * updater.input_count)
         return out
 
     def _fit(self, values: Any, inputs: Any) -> bool:

@@ -1,6 +1,6 @@
 """The base class of the models that users name."""
 
-import inspect
+import copy
 import json
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -12,17 +12,18 @@ from stream_fc.errors import InputError
 from stream_fc.limits import MAX_HORIZON
 from stream_fc.models import saving
 from stream_fc.models.box_cox import BoxCox
-from stream_fc.models.feed import Feed, Floats, columns, numbers
+from stream_fc.models.feed import Feed, Floats, columns, numbers, regressor_names
 from stream_fc.models.learner import Learner
 from stream_fc.models.levels import Levels
 from stream_fc.models.nonnegative import Nonnegative
+from stream_fc.models.river_estimator import RiverEstimator
 from stream_fc.models.updater import Updater
 from stream_fc.parameters import flag, number, whole
 
 Transform = str | float | None
 
 
-class Model(Learner):
+class Model(Learner, RiverEstimator):
     """A checked specification. It builds the updater for an engine, or follows one series itself.
 
     Most models take these:
@@ -87,7 +88,11 @@ class Model(Learner):
         return expected
 
     def fit(self, y: Iterable[float | None], xs: Any = None) -> Self:
-        """Start afresh, estimate what was left out from all of `y`, and stand at its end."""
+        """Start afresh, estimate what was left out from all of `y`, and stand at its end.
+
+        A series too short for that leaves the model warming up: `describe` says how many more
+        values are `needed`.
+        """
         values = numbers("y", y)
         fitted = self.clone()
         if self._updater is None:
@@ -95,10 +100,12 @@ class Model(Learner):
         else:
             fitted.start(self._context)
         if not fitted._fit(values, fitted._take_inputs(xs, len(values))):
-            raise InputError(
-                f"{self!r} cannot be fitted to these {len(values):,} values: give more of them, "
-                "a simpler model, or its parameters"
-            )
+            fitted.start(fitted._context).learn_many(values, xs)
+            if not fitted.describe()["needed"]:
+                raise InputError(
+                    f"{self!r} cannot be fitted to these {len(values):,} values: give more of "
+                    "them, a simpler model, or its parameters"
+                )
         self._attach(fitted._updater, fitted._state)
         self._context, self._feed = fitted._context, fitted._feed
         return self
@@ -127,9 +134,18 @@ class Model(Learner):
         """The parameters in use now, whether given or estimated."""
         return dict(self.describe()["parameters"])
 
-    def clone(self, new_params: Mapping[str, Any] | None = None) -> Self:
-        """A model with the same arguments, but for `new_params`, that has learnt nothing."""
-        return type(self)(**{**self._given(), **(new_params or {})})
+    def clone(
+        self, new_params: Mapping[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """A model with the same arguments, but for `new_params`, that has learnt nothing.
+
+        With `include_attributes` it is a copy that knows what this one knows.
+        """
+        if not include_attributes:
+            return type(self)(**{**self._given(), **(new_params or {})})
+        if new_params:
+            raise InputError("what was learnt cannot be carried over to other parameters")
+        return copy.copy(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments and all that was learnt, as versioned data that JSON can hold."""
@@ -165,13 +181,12 @@ class Model(Learner):
     def _given(self) -> dict[str, Any]:
         """The arguments that this model was made with, by name."""
         args, options = self._arguments
-        names = list(inspect.signature(type(self).__init__).parameters)[1:]
-        return {**dict(zip(names, args, strict=False)), **options}
+        return {**dict(zip(self._defaults(), args, strict=False)), **options}
 
     def _begin(self, x: Any) -> None:
         if not isinstance(x, Mapping | None):
             raise InputError(f"x must be a dict of inputs by name, not {type(x).__name__}")
-        self.start(Context(regressors=tuple(map(str, x or ()))))
+        self.start(Context(regressors=regressor_names(x or {})))
 
     def _started(self, xs: Any) -> Self:
         if self._updater is not None:

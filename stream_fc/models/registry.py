@@ -25,6 +25,7 @@ MODELS = {
     "holt_winters": "HoltWinters",
     "brown": "Brown",
     "trigg_leach": "TriggLeach",
+    "river": "River",
 }
 
 

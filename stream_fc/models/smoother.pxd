@@ -1,3 +1,5 @@
+cimport cython
+
 from stream_fc.models.starts cimport Start
 from stream_fc.models.updater cimport Updater
 
@@ -13,6 +15,7 @@ cdef class Smoother(Updater):
     cdef double given[4]
     cdef double lower[4]
     cdef double upper[4]
+    cdef double cycle[4]
     cdef Py_ssize_t rates_at
 
     cdef void place(self, double* row, double* values) noexcept nogil
@@ -24,13 +27,17 @@ cdef class Smoother(Updater):
     cdef double* rates(self, double* row) noexcept nogil
     cdef bint suits_ratios(self, double* y, Py_ssize_t length) noexcept nogil
     cdef void begin(self, double* row, double* values, bint additive) noexcept nogil
-    cdef double advance(self, double* row, double y, double* scale) noexcept nogil
+    @cython.final
+    cdef double scaled_error(
+        self, double* row, double y, double expected, double* scale
+    ) noexcept nogil
     cdef void replay(self, double* row, double* y, Py_ssize_t length, double fitted) noexcept nogil
     cdef void _restart(self, double* row) noexcept nogil
     cdef void _gather(self, double* row, double y) noexcept nogil
 
     cdef void reset(self, double* row) noexcept nogil
     cdef void update(self, double* row, double y, double* x) noexcept nogil
+    cdef double predict_and_update(self, double* row, double y, double* x) noexcept nogil
     cdef void project(
         self, double* row, Py_ssize_t horizon, double* xs, double* mean, double* variance
     ) noexcept nogil

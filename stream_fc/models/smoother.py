@@ -30,13 +30,17 @@ RUNAWAY = cython.declare(cython.double, 1e120)
 
 
 class Rate(NamedTuple):
-    """A parameter: its value, or None to estimate it between the bounds, beginning at `usual`."""
+    """A parameter: its value, or None to estimate it between the bounds, beginning at `usual`.
+
+    `cycle` is the periods between corrections of the level or season that it smooths, if it does.
+    """
 
     name: str
     value: float | None
     usual: float
     lower: float = 0
     upper: float = 1
+    cycle: int = 0
 
 
 class Smoother(Updater):
@@ -51,6 +55,7 @@ class Smoother(Updater):
         given: cython.p_double
         lower: cython.p_double
         upper: cython.p_double
+        cycle: cython.p_double
 
     def __init__(
         self, name: str, rates: Sequence[Rate], start: Start, state_width: int, variance: int
@@ -59,6 +64,7 @@ class Smoother(Updater):
         for index, rate in enumerate(rates):
             self.given[index] = rate.usual if rate.value is None else rate.value
             self.lower[index], self.upper[index] = rate.lower, rate.upper
+            self.cycle[index] = rate.cycle
             if rate.value is None:
                 self.free[self.free_count] = index
                 self.free_count += 1
@@ -104,22 +110,32 @@ class Smoother(Updater):
         self._restart(row)
 
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> None:
+        self.predict_and_update(row, y, x)
+
+    def predict_and_update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.double:
+        expected: cython.double = NAN
         scale: cython.double = 1
         if row[PERIODS] < self.start.window:
+            self.project(row, 1, x, cython.address(expected), cython.address(scale))
             self._gather(row, y)
-            return
+            return expected
         row[PERIODS] += 1
-        error: cython.double = self.advance(row, y, cython.address(scale))
+        expected = self.step(row, y)
+        error: cython.double = self.scaled_error(row, y, expected, cython.address(scale))
         if fabs(error) < RUNAWAY:
             learn_error(row + ERRORS, error, self.variance)
         elif not isnan(y):
             self._restart(row)
+        return expected
 
-    def advance(
-        self, row: cython.p_double, y: cython.double, scale: cython.p_double
+    def scaled_error(
+        self,
+        row: cython.p_double,
+        y: cython.double,
+        expected: cython.double,
+        scale: cython.p_double,
     ) -> cython.double:
-        """Step, and return the error divided by `scale`, which puts all errors on one footing."""
-        expected: cython.double = self.step(row, y)
+        """Keep track of gaps, and divide an error by the `scale` that makes it like any other."""
         if isnan(y):
             row[GAP] += 1
             row[GAP_SPREAD] += self.weight(row, row[GAP]) ** 2
@@ -207,7 +223,8 @@ class Smoother(Updater):
         errors: cython.double = 0
         index: cython.Py_ssize_t
         for index in range(length):
-            error: cython.double = self.advance(row, y[index], cython.address(scale))
+            expected: cython.double = self.step(row, y[index])
+            error: cython.double = self.scaled_error(row, y[index], expected, cython.address(scale))
             if not isnan(error):
                 learn_error(row + ERRORS, error, self.variance)
                 errors += 1

@@ -9,3 +9,7 @@ cdef enum:
     ADDITIVE
     ERRORS
     STATE = ERRORS + VARIANCE_WIDTH
+
+cdef enum:
+    # Past this GAP_SPREAD the level is lost, and is taken from the next value.
+    LOST = 100

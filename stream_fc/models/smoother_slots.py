@@ -9,3 +9,4 @@ if TYPE_CHECKING:
     ADDITIVE: int
     ERRORS: int
     STATE: int
+    LOST: int

@@ -26,6 +26,7 @@ cdef class Updater:
     cdef double fits(self, double* row, bint failed) noexcept nogil
     cdef Py_ssize_t history(self, double* row, double* y, double* xs) noexcept nogil
     cdef dict describe(self, double* row)
+    cdef double predict_and_update(self, double* row, double y, double* x) noexcept nogil
 
 cdef bint is_rounding(double error, double size) noexcept nogil
 cdef double standardise(double error, double variance, double size) noexcept nogil

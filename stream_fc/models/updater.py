@@ -53,6 +53,14 @@ class Updater:
         for step in range(horizon):
             mean[step] = variance[step] = NAN
 
+    def predict_and_update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.double:
+        """`update`, returning the forecast that there was for `y`. One pass may give both."""
+        expected: cython.double = NAN
+        variance: cython.double = NAN
+        self.project(row, 1, x, cython.address(expected), cython.address(variance))
+        self.update(row, y, x)
+        return expected
+
     def forecast(
         self,
         row: cython.p_double,

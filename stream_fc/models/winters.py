@@ -16,7 +16,13 @@ import cython
 from cython.cimports.libc.math import fabs, fmod, isnan, pow
 from cython.cimports.stream_fc.models.slots import bounded
 from cython.cimports.stream_fc.models.smoother import Smoother
-from cython.cimports.stream_fc.models.smoother_slots import ADDITIVE, ERRORS, STATE
+from cython.cimports.stream_fc.models.smoother_slots import (
+    ADDITIVE,
+    ERRORS,
+    GAP_SPREAD,
+    LOST,
+    STATE,
+)
 from cython.cimports.stream_fc.models.starts import Start
 from cython.cimports.stream_fc.models.variance import rescale_errors
 
@@ -56,9 +62,9 @@ class Winters(Smoother):
         variance: int = 0,
     ) -> None:
         rates = [
-            Rate("alpha", alpha, 0.3, 1e-4),
+            Rate("alpha", alpha, 0.3, 1e-4, cycle=1),
             Rate("beta", beta if start.degree else 0.0, 0.03),
-            Rate("gamma", gamma if start.period else 0.0, 0.1),
+            Rate("gamma", gamma if start.period else 0.0, 0.1, cycle=start.period),
             Rate("phi", phi if start.degree else 1.0, 0.97, 0.8, 0.98),
         ]
         name = "holt_winters" if start.period else "holt" if start.degree else "ses"
@@ -88,14 +94,17 @@ class Winters(Smoother):
         trend: cython.double = rates[PHI] * state[TREND]
         base: cython.double = state[LEVEL] + trend
         season: cython.double = state[SEASONS + phase] if self.period else 0
-        ratios: cython.bint = False
-        if (self.ratios or self.relative) and not row[ADDITIVE]:
-            ratios = self.ratios
-            if y <= 0 or base <= 0 or (season < LEAST_RATIO if ratios else base + season <= 0):
-                self._turn_additive(row)
-                return self.step(row, y)
+        multiplies: cython.bint = (self.ratios or self.relative) and not row[ADDITIVE]
+        ratios: cython.bint = multiplies and self.ratios
         expected: cython.double = base * season if ratios else base + season
+        if multiplies and (y <= 0 or expected <= 0 or (ratios and season < LEAST_RATIO)):
+            self._turn_additive(row)
+            self.step(row, y)
+            return expected
         error: cython.double = 0 if isnan(y) else y - expected
+        if row[GAP_SPREAD] > LOST:
+            base += error / season if ratios else error
+            error = 0
         correction: cython.double = rates[ALPHA] * (error / season if ratios else error)
         state[LEVEL] = base + correction
         state[TREND] = trend + rates[BETA] * correction

@@ -1,0 +1,26 @@
+"""What the detectors that River runs have in common."""
+
+from dataclasses import dataclass
+
+from stream_fc.detectors.rules import EpisodeDetector
+from stream_fc.detectors.wording import Facts
+from stream_fc.errors import InputError
+from stream_fc.parameters import flag
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriftDetector(EpisodeDetector):
+    """Watches the errors in standard deviations. River starts afresh after each drift it finds."""
+
+    absolute: bool = False
+    """Watch the size of the errors instead of their mean."""
+
+    def check(self) -> None:
+        flag("absolute", self.absolute)
+        if self.duration != 1:
+            raise InputError("a drift is found in one period: leave duration out")
+
+    def finding(self, facts: Facts) -> str:
+        if self.absolute:
+            return f"becoming {'harder' if facts.rising else 'easier'} to forecast"
+        return f"drifting {'above' if facts.rising else 'below'} its forecasts"
