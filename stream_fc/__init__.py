@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from stream_fc.models.seasonal_naive import SeasonalNaive as SeasonalNaive
     from stream_fc.models.ses import SES as SES
     from stream_fc.models.theta import Theta as Theta
-    from stream_fc.models.trigg_leach import TriggLeach as TriggLeach
     from stream_fc.models.trend_curve import TrendCurve as TrendCurve
     from stream_fc.models.trigg_leach import TriggLeach as TriggLeach
     from stream_fc.records import Records as Records

@@ -21,14 +21,15 @@ WIDTH = 2 + len(SUMS)
 class PageHinkley(DriftDetector):
     """Fires when the errors' departures from their own mean add up to `limit` standard deviations.
 
-    `limit` is River's `threshold`. The defaults differ from River's, to suit standardised errors.
+    `limit` is River's `threshold`. The defaults differ from River's, to suit standardised errors;
+    an `alpha` below 1 raises false alarms once a series is about 1 / (1 - alpha) periods long.
 
     Page (1954), Continuous inspection schemes; Hinkley (1971).
     """
 
     delta: float = 0.25
     """The departure that is tolerated in each period."""
-    alpha: float = 0.9999
+    alpha: float = 1.0
     """The share of the sum that is kept from one period to the next."""
     min_instances: int = 30
     """The errors needed, at first and after a drift, before it can fire."""
@@ -40,7 +41,7 @@ class PageHinkley(DriftDetector):
         whole("min_instances", self.min_instances, 1, MAX_PERIODS)
 
     def default_limit(self) -> float:
-        return 15.0
+        return 20.0
 
     def build(self, context: Context) -> Watch:
         from river import drift

@@ -84,7 +84,9 @@ class Learner:
         index: cython.Py_ssize_t
         with cython.nogil:
             for index in range(length):
-                expected[index] = updater.predict_and_update(row, y[index], xs + index * updater.input_count)
+                expected[index] = updater.predict_and_update(
+                    row, y[index], xs + index * updater.input_count
+                )
         return out
 
     def _fit(self, values: Any, inputs: Any) -> bool:

@@ -134,6 +134,11 @@ class Model(Learner, RiverEstimator):
         """The parameters in use now, whether given or estimated."""
         return dict(self.describe()["parameters"])
 
+    @property
+    def spec(self) -> str:
+        """The text that names this model in `--model` or a configuration."""
+        return saving.spec(self)
+
     def clone(
         self, new_params: Mapping[str, Any] | None = None, include_attributes: bool = False
     ) -> Self:

@@ -29,7 +29,9 @@ class Nonnegative(Wrapper):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def predict_and_update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.double:
+    def predict_and_update(
+        self, row: cython.p_double, y: cython.double, x: cython.p_double
+    ) -> cython.double:
         expected: cython.double = self.inner.predict_and_update(row, y, x)
         self._floor(row, cython.address(expected), 1)
         if y < 0:

@@ -22,9 +22,12 @@ FORMAT = "stream-fc model"
 VERSION = 1
 
 
+def spec(model: "Model") -> str:
+    return str(Spec(registry.model_name(type(model)), options=_plain(model._given())))
+
+
 def to_dict(model: "Model") -> dict[str, Any]:
-    spec = Spec(registry.model_name(type(model)), options=_plain(model._given()))
-    return {"format": FORMAT, "version": VERSION, "model": str(spec), "learnt": progress(model)}
+    return {"format": FORMAT, "version": VERSION, "model": spec(model), "learnt": progress(model)}
 
 
 def from_dict(saved: Mapping[str, Any]) -> "Model":

@@ -112,7 +112,9 @@ class Smoother(Updater):
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> None:
         self.predict_and_update(row, y, x)
 
-    def predict_and_update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.double:
+    def predict_and_update(
+        self, row: cython.p_double, y: cython.double, x: cython.p_double
+    ) -> cython.double:
         expected: cython.double = NAN
         scale: cython.double = 1
         if row[PERIODS] < self.start.window:

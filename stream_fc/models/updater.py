@@ -53,7 +53,9 @@ class Updater:
         for step in range(horizon):
             mean[step] = variance[step] = NAN
 
-    def predict_and_update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.double:
+    def predict_and_update(
+        self, row: cython.p_double, y: cython.double, x: cython.p_double
+    ) -> cython.double:
         """`update`, returning the forecast that there was for `y`. One pass may give both."""
         expected: cython.double = NAN
         variance: cython.double = NAN

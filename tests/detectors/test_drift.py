@@ -25,7 +25,7 @@ def firing(y, detector):
     ("name", "theirs"),
     [
         ("adwin", drift.ADWIN()),
-        ("page_hinkley", drift.PageHinkley(delta=0.25, threshold=15)),
+        ("page_hinkley", drift.PageHinkley(delta=0.25, threshold=20, alpha=1)),
     ],
 )
 def test_alarms_come_when_rivers_own_detector_raises_them(name, theirs):

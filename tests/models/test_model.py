@@ -46,6 +46,7 @@ def test_a_bad_horizon_is_refused(horizon):
 def test_the_repr_and_attributes_show_the_arguments_given():
     model = Holt(0.5, phi=0.9)
     assert repr(model) == "Holt(alpha=0.5, phi=0.9)"
+    assert model.spec == "holt(alpha=0.5, phi=0.9)"
     assert (model.alpha, model.beta) == (0.5, None)
     assert repr(model.clone({"alpha": 1})) == "Holt(alpha=1, phi=0.9)"
 
