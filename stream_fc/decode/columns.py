@@ -61,7 +61,12 @@ def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
         raise InputError(f"the column {listed(sorted(twice))} is given for two purposes")
     kinds = {name: column_kind(sample[name]) for name in sample.columns if name not in given.used}
     time = given.time or _time(sample, kinds, options)
-    rest = _Rest(sample, time, {name: kind for name, kind in kinds.items() if name not in time})
+    kinds = {name: kind for name, kind in kinds.items() if name not in time}
+    numbers = [name for name, kind in kinds.items() if kind == "number"]
+    codes = [name for name in numbers[:_MOST_CANDIDATES] if _holds_codes(sample[name])]
+    if given.value or len(codes) < len(numbers):
+        kinds.update(dict.fromkeys(codes, "text"))
+    rest = _Rest(sample, time, kinds)
     key = given.key or rest.keys()
     value = given.value or (() if options.aggregate == "count" else rest.values(key, options))
     if not given.key and (options.aggregate or not value):
@@ -120,6 +125,19 @@ def _one_time(sample: pl.DataFrame, names: list[str]) -> str:
     if any(sample[name].n_unique() != sample.n_unique(names) for name in names):
         raise InputError(f"several columns hold times; choose one with --time: {listed(names)}")
     return names[0]
+
+
+def _holds_codes(cells: pl.Series) -> bool:
+    """Whether numbers have leading zeros, or are all one number under the name of a key."""
+    texts = spread(cells)
+    if (
+        plain(cells.name) in _VALUE_NAMES
+        or time_part(cells.name)
+        or not all(map(str.isdigit, texts))
+    ):
+        return False
+    padded = any(len(text) > 1 and text[0] == "0" for text in texts)
+    return padded or (names_a_key(cells.name) and cells.n_unique() == 1)
 
 
 def _counts_up(cells: pl.Series) -> bool:

@@ -1,5 +1,7 @@
 """How rows are spaced in time, summed up in bounded memory."""
 
+from functools import cached_property
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -27,7 +29,10 @@ class Spacing:
         self.sample: Integers = np.empty((2, 0), np.int64)
         self._stride = 1
         self._latest = NONE
-        self._random = np.random.default_rng(0)
+
+    @cached_property
+    def _random(self) -> "np.random.Generator":
+        return np.random.default_rng(0)
 
     def add(self, rows: pl.DataFrame) -> None:
         if not rows.height:

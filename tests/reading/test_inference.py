@@ -149,6 +149,12 @@ def test_extra_columns_beside_series_time_and_value_are_named_and_left(tmp_path)
     assert "not used: 'n', 'weekday', 'exported'" in result.said
 
 
+@pytest.mark.parametrize(("header", "code"), [("Region", "01"), ("store", "7")])
+def test_one_numeric_code_names_the_series_and_is_no_value(tmp_path, header, code):
+    result = read_text(tmp_path, csv(f"date,{header},sales", [(day, code, 5) for day in days(3)]))
+    assert result.rows == [(code, day, 5) for day in days(3)]
+
+
 def test_a_line_list_is_counted(tmp_path):
     rows = [(f"C{n}", days(5)[n * n % 5], "fm"[n % 2]) for n in range(20)]
     result = read_text(tmp_path, csv("case,onset,sex", rows))
