@@ -1,12 +1,8 @@
 """Running detectors on one series."""
 
 import numpy as np
-import polars as pl
 
 from tests.support.streams import daily, observations, run
-
-# The least that each detector needs to be named.
-ARGUMENTS = {"threshold": "(above=30)"}
 
 
 def numbered(values):
@@ -27,7 +23,3 @@ def changes(records):
 
 def alarms(records):
     return records.scores["alarm"].arg_true().to_list()
-
-
-def of(detector, records):
-    return records.alerts.filter(pl.col("detector") == detector)
