@@ -212,7 +212,8 @@ class EpisodeWatch(Watch):
             mean = cython.declare(cython.double[24])  # type: ignore[misc, valid-type]
             variance = cython.declare(cython.double[24])  # type: ignore[misc, valid-type]
             seen.updater.project(seen.model_row, ahead, seen.xs, mean, variance)
-            now += mean[ahead - 1] - seen.expected
+            scale: cython.double = mean[ahead - 1] / seen.expected
+            now = mean[ahead - 1] + (now - seen.expected) * (scale if 0 < scale < 1 else 1)
         moved: cython.double = copysign(1, row[PEAK]) * (now - row[BASELINE])
         if not moved > LASTING_SHARE * fabs(row[PEAK]) > 0:
             return False

@@ -68,7 +68,7 @@ def amount(number: float, beside: float = math.inf) -> str:
 def comparison(value: float, expected: float) -> str:
     """What was seen, and what was expected if anything was."""
     seen = amount(value, value - expected)
-    if math.isfinite(expected):
+    if math.isfinite(value) and math.isfinite(expected):
         return f"{seen} against {amount(expected, value - expected)} expected"
     return seen
 

@@ -12,7 +12,7 @@ cdef class CountCalendar:
     cdef void learn(
         self, double* row, double* day, double step, double shrink, double drift
     ) noexcept nogil
-    cdef void note_zeros(self, double* row, double* day, double y, double usual) noexcept nogil
+    cdef bint stays_closed(self, double* row, double* day, double y, double usual) noexcept nogil
     cdef void step(self, double* day) noexcept nogil
     cdef void advance(self, double* row, double* day) noexcept nogil
     cdef double* place(self, double* row, double* day) noexcept nogil

@@ -35,7 +35,8 @@ MISSED = cython.declare(cython.Py_ssize_t, 2)
 EFFECT_WIDTH = cython.declare(cython.Py_ssize_t, 3)
 
 FIRST_VARIANCE = cython.declare(cython.double, 0.3)
-# It takes three zeros in a row to close a weekday, and more where counts are small.
+# One zero closes a weekday that has never had a case, and three in a row any other; it takes more
+# where counts are small.
 MOST_MISSED = cython.declare(cython.double, 4)
 CLOSING = cython.declare(cython.double, 12)
 
@@ -60,6 +61,7 @@ class CountCalendar:
         index: cython.Py_ssize_t
         for index in range(0 if self.period > 1 else 1, (self.width - EFFECTS) // EFFECT_WIDTH):
             row[EFFECTS + EFFECT_WIDTH * index + VARIANCE] = FIRST_VARIANCE
+            row[EFFECTS + EFFECT_WIDTH * index + MISSED] = CLOSING - MOST_MISSED
 
     def begin(self, row: cython.p_double, day: cython.p_double) -> None:
         """Put `day` at the next period."""
@@ -115,22 +117,24 @@ class CountCalendar:
         if self.period > 1:
             correct(self.place(row, day), step, shrink, drift)
 
-    def note_zeros(
+    def stays_closed(
         self, row: cython.p_double, day: cython.p_double, y: cython.double, usual: cython.double
-    ) -> None:
-        """Gather the evidence that this kind of period is closed; one case opens it again.
+    ) -> cython.bint:
+        """Add to the evidence that this kind of period is closed; one case opens it again.
 
         `usual` is the count that was expected of it, over the dispersion.
         """
         effect: cython.p_double = self.special(row, day)
         if effect == cython.NULL:
             if self.period == 1:
-                return
+                return False
             effect = self.place(row, day)
         if y > 0:
             effect[MISSED] = 0
-        else:
-            effect[MISSED] += fmin(usual * exp(day[EXPOSURE] - day[OFFSET]), MOST_MISSED)
+            return False
+        effect[MISSED] += fmin(usual * exp(day[EXPOSURE] - day[OFFSET]), MOST_MISSED)
+        day[CLOSED] = effect[MISSED] >= CLOSING
+        return day[CLOSED] != 0
 
     def step(self, day: cython.p_double) -> None:
         """Move `day`, which has been read, to the period after."""

@@ -28,6 +28,8 @@ from cython.cimports.libc.math import (
 )
 
 MOST_TERMS = cython.declare(cython.int, 128)
+# The approximation is poorer where the standard deviation is above the mean.
+MOST_SKEWED_TERMS = cython.declare(cython.int, 1024)
 # Below this a tail is lost in the rounding of a sum.
 LEAST_TAIL = cython.declare(cython.double, 1e-10)
 LEAST_EXTRA = cython.declare(cython.double, 1e-7)
@@ -40,6 +42,13 @@ MAX_SCORE = cython.declare(cython.double, 1e6)
 @cython.exceptval(check=False)
 def extra_dispersion(mean: cython.double, variance: cython.double) -> cython.double:
     return fmax(variance / mean - 1, LEAST_EXTRA)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def exact_terms(mean: cython.double, extra: cython.double) -> cython.int:
+    return MOST_TERMS if mean >= extra else MOST_SKEWED_TERMS
 
 
 @cython.cfunc
@@ -95,7 +104,7 @@ def score_of(
         return NAN
     count = fmax(floor(count + 0.5), 0)
     extra: cython.double = extra_dispersion(mean, variance)
-    if count < MOST_TERMS:
+    if count < exact_terms(mean, extra):
         term: cython.double = exp(-mean / extra * log1p(extra))
         below: cython.double = 0
         index: cython.int
@@ -153,16 +162,17 @@ def count_quantile(
     spread: cython.double = sqrt((1 + extra) / mean) / 3
     root: cython.double = 1 - spread**2 + z * spread
     least: cython.double = 0
-    if mean * root**3 < MOST_TERMS:
+    terms: cython.int = exact_terms(mean, extra)
+    if mean * root**3 < terms:
         term: cython.double = exp(-mean / extra * log1p(extra))
         index: cython.int
-        for index in range(MOST_TERMS):
+        for index in range(terms):
             chance -= term
             if chance <= 0:
                 return index
             term *= (mean + extra * index) / ((1 + extra) * (index + 1))
-        least = MOST_TERMS
-    lowest: cython.double = pow((MOST_TERMS / 2.0) / mean, 1 / 3.0)
+        least = terms
+    lowest: cython.double = pow(terms / 2.0 / mean, 1 / 3.0)
     root = fmax(root, lowest)
     miss: cython.double = saddlepoint(mean * root**3, mean, extra, False) - z
     step: cython.double = -miss * spread

@@ -10,7 +10,8 @@ noises, and says how the variance of a count grows with its mean.
 from typing import TYPE_CHECKING, Any
 
 import cython
-from cython.cimports.libc.math import exp, fmax, fmin, log, sqrt
+from cython.cimports.libc.math import exp, fabs, fmax, fmin, log, sqrt
+from cython.cimports.libc.string import memset
 
 LEVEL_DRIFT = 0
 GROWTH_DRIFT = 1
@@ -103,6 +104,7 @@ class CountFilter:
         offset: cython.double,
     ) -> None:
         covariance: cython.p_double = row + STATES + self.size
+        memset(row, 0, self.width * cython.sizeof(cython.double))
         row[STATES + LEVEL] = log(count) - offset
         row[DISPERSION] = (1 + count / 100) / (sqrt(count) if kind[STEEP] else 1)
         row[DISPERSION_WEIGHT] = FIRST_WEIGHT
@@ -150,7 +152,7 @@ class CountFilter:
             covariance += high + 1
         mean: cython.double = exp(fmax(fmin(offset, MOST_LOG_MEAN), LEAST_LOG_MEAN))
         belief[MEAN] = mean
-        belief[DOUBT] = fmax(doubt, 1e-12)
+        belief[DOUBT] = fmax(doubt, 1e-24)
         belief[NOISE] = mean * fmin(fmax(inflation(row, kind, mean), 1), most_inflation(mean))
         belief[VARIANCE] = belief[NOISE] + mean**2 * fmin(belief[DOUBT], MOST_DOUBT)
 
@@ -168,7 +170,9 @@ class CountFilter:
         doubt: cython.double = belief[DOUBT]
         worth: cython.double = weight * mean / belief[NOISE]
         ratio: cython.double = (1 + doubt * worth * count) / (1 + doubt * worth * mean)
-        belief[STEP] = log(ratio) / doubt
+        # Near a ratio of 1 the logarithm would be all rounding.
+        linear: cython.double = worth * (count - mean) / (1 + doubt * worth * mean)
+        belief[STEP] = linear if fabs(ratio - 1) < 1e-6 else log(ratio) / doubt
         belief[SHRINK] = 1 / (doubt + 1 / (worth * mean * ratio))
         covariance: cython.p_double = row + STATES + self.size
         gain: cython.p_double = belief + GAIN

@@ -21,5 +21,7 @@ cdef class CountsUpdater(Updater):
     ) noexcept nogil
     cdef double* member(self, double* row, Py_ssize_t index) noexcept nogil
     cdef double* kind(self, Py_ssize_t index) noexcept nogil
+    cdef bint is_new(self, double* row) noexcept nogil
+    cdef void anchor(self, double* row, double y, double* day) noexcept nogil
     cdef void learn(self, double* row, double y, double* day) noexcept nogil
     cdef void choose(self, double* row, double* fits, bint outbreak, bint accepts) noexcept nogil

@@ -48,9 +48,11 @@ LEADER = cython.declare(cython.Py_ssize_t, 3)
 # The smoothed standardised error, and the periods for which it has been far from 0.
 PRESSURE = cython.declare(cython.Py_ssize_t, 4)
 RUN = cython.declare(cython.Py_ssize_t, 5)
-CALENDAR = cython.declare(cython.Py_ssize_t, 6)
+# Whether the level has been set from a count above zero.
+ANCHORED = cython.declare(cython.Py_ssize_t, 6)
+CALENDAR = cython.declare(cython.Py_ssize_t, 7)
 
-WARM_UP = cython.declare(cython.Py_ssize_t, 5)
+WARM_UP = cython.declare(cython.Py_ssize_t, 7)
 # Errors are clipped at these many standard deviations before they are learnt from.
 HIGH_CLIP = cython.declare(cython.double, 2.5)
 LOW_CLIP = cython.declare(cython.double, 3.5)
@@ -125,15 +127,26 @@ class CountsUpdater(Updater):
             row[NOT_COUNTS] += 1
         index: cython.Py_ssize_t
         if y >= 0 and not day[SHUT]:
-            for index in range(0 if row[SEEN] > 0 else self.filters):
-                first: cython.double = y if y > 0 else 0.5
-                self.filter.start(self.member(row, index), self.kind(index), first, day[OFFSET])
+            if not row[SEEN] > 0 or (y > 0 and not row[ANCHORED] and self.is_new(row)):
+                self.anchor(row, y, day)
             self.learn(row, y, day)
             row[SEEN] += 1
         self.calendar.advance(row + CALENDAR, day)
         row[PHASE] += 1 if row[PHASE] + 1 < self.cycle else 1 - self.cycle
         for index in range(self.filters if row[SEEN] > 0 else 0):
             self.filter.advance(self.member(row, index), self.kind(index))
+
+    def is_new(self, row: cython.p_double) -> cython.bint:
+        return row[SEEN] < fmax(WARM_UP, self.calendar.period)
+
+    def anchor(self, row: cython.p_double, y: cython.double, day: cython.p_double) -> None:
+        """Take the level from this count, so that other weekdays' differences become effects."""
+        index: cython.Py_ssize_t
+        for index in range(self.filters):
+            count: cython.double = y if y > 0 else 0.5
+            self.filter.start(self.member(row, index), self.kind(index), count, day[OFFSET])
+        row[ANCHORED] = y > 0
+        day[DOUBT] = 0
 
     def learn(self, row: cython.p_double, y: cython.double, day: cython.p_double) -> None:
         design = cython.declare(cython.double[15])  # type: ignore[misc, valid-type]
@@ -143,7 +156,7 @@ class CountsUpdater(Updater):
         angle: cython.double = 2 * M_PI * row[PHASE] / self.cycle
         self.filter.fill_waves(design, cos(angle), sin(angle))
         accepts: cython.bint = row[RUN] >= self.accept_after and not day[CLOSED]
-        trusts: cython.bint = accepts or row[SEEN] < fmax(WARM_UP, self.calendar.period)
+        trusts: cython.bint = accepts or self.is_new(row)
         if accepts:
             row[RUN] = row[PRESSURE] = 0
         weight: cython.double = 1
@@ -157,17 +170,21 @@ class CountsUpdater(Updater):
                 self.filter.loosen(member)
             self.filter.predict(member, kind, design, day[OFFSET], day[DOUBT], belief)
             fits[index] = log_chance(y, belief[MEAN], belief[VARIANCE])
-            if turn == 0 and not trusts:
-                weight = weigh(row, y, belief, day[CLOSED] != 0)
+            if turn == 0:
+                usual: cython.double = belief[MEAN] ** 2 / belief[NOISE]
+                if self.calendar.stays_closed(row + CALENDAR, day, y, usual):
+                    row[RUN] += row[RUN] > 0
+                    return
+                weight = 1 if trusts else weigh(row, y, belief)
             count: cython.double = clipped(y, belief)
             self.filter.correct(member, kind, belief, y if trusts else count, weight)
-            self.filter.learn_noise(member, kind, belief, count, weight)
-            if turn == 0:
+            steady: cython.bint = fabs(row[PRESSURE]) <= HIGH_PRESSURE and not trusts
+            self.filter.learn_noise(member, kind, belief, count, 1 if steady else OUTBREAK_WEIGHT)
+            if turn == 0 and day[DOUBT] > 0:
                 drift: cython.double = EFFECT_DRIFT * kind[LEVEL_DRIFT]
                 self.calendar.learn(row + CALENDAR, day, belief[STEP], belief[SHRINK], drift)
-                usual: cython.double = belief[MEAN] ** 2 / belief[NOISE]
-                self.calendar.note_zeros(row + CALENDAR, day, y, usual)
-        self.choose(row, fits, weight < 1, accepts)
+        if row[SEEN] >= self.calendar.period:
+            self.choose(row, fits, weight < 1, accepts)
 
     def choose(
         self,
@@ -204,7 +221,7 @@ class CountsUpdater(Updater):
         variance: cython.p_double,
         closing: cython.bint,
     ) -> None:
-        """Project the leader. Without `closing`, a closed period keeps the small mean it has."""
+        """Project the leader. Without `closing`, a period learnt to be closed counts as open."""
         if not row[SEEN] > 0:
             Updater.project(self, row, horizon, xs, mean, variance)
             return
@@ -323,15 +340,12 @@ def clipped(y: cython.double, belief: cython.p_double) -> cython.double:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def weigh(
-    row: cython.p_double, y: cython.double, belief: cython.p_double, closed: cython.bint
-) -> cython.double:
+def weigh(row: cython.p_double, y: cython.double, belief: cython.p_double) -> cython.double:
     """Follow the run of errors, and return what this period counts for."""
-    if not (closed and y == 0):
-        error: cython.double = clipped(y, belief) - belief[MEAN]
-        scale: cython.double = (ceiling(belief) - belief[MEAN]) / HIGH_CLIP
-        error /= scale if error > 0 else sqrt(belief[VARIANCE])
-        row[PRESSURE] += PRESSURE_SMOOTHING * (error - row[PRESSURE])
+    error: cython.double = clipped(y, belief) - belief[MEAN]
+    scale: cython.double = (ceiling(belief) - belief[MEAN]) / HIGH_CLIP
+    error /= scale if error > 0 else sqrt(belief[VARIANCE])
+    row[PRESSURE] += PRESSURE_SMOOTHING * (error - row[PRESSURE])
     row[RUN] = row[RUN] + 1 if fabs(row[PRESSURE]) > HIGH_PRESSURE else 0
     return OUTBREAK_WEIGHT if row[PRESSURE] > HIGH_PRESSURE else 1
 

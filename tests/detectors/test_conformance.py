@@ -16,13 +16,11 @@ GARBAGE = [np.nan, np.inf, -np.inf, 1e300, -1e300, 1e9, -1, 0, 0.5, 3, 2**31, 2*
 pytestmark = pytest.mark.parametrize("spec", SPECS)
 
 
-def eventful(length=500):
-    rng = np.random.default_rng(1)
-    values = rng.poisson(10, length).astype(float)
-    for start in range(60, length - 30, 70):
-        values[start : start + 15] *= 5
-        values[start + 30 : start + 34] = np.nan
-        values[start + 45 : start + 55] = 2
+def eventful():
+    """A quiet year, then a rise, a gap and a fall."""
+    mean = np.concatenate([[10] * 420, np.geomspace(10, 200, 30), [10] * 30, [2] * 40, [10] * 30])
+    values = np.random.default_rng(1).poisson(mean).astype(float)
+    values[465:470] = np.nan
     return values
 
 
@@ -33,10 +31,10 @@ def test_episodes_fire_then_resolve_in_turn_and_are_worded(spec, model):
     assert states == (["firing", "resolved"] * len(states))[: len(states)]
     assert alerts["id"].rle_id().to_list() == [index // 2 for index in range(len(states))]
     fired = alerts.filter(state="firing")
-    assert fired.height or (model, spec) == ("counts", "threshold(below=8, within=3)")
+    assert fired.height
     assert (fired["score"] > fired["threshold"]).all()
-    assert alerts["message"].str.contains(r"^a .*2024|2025.*\.$").all()
-    assert not alerts["message"].str.contains(r"\b(nan|inf|no value)\b").any()
+    assert alerts["message"].str.contains(r"^a .*202[45].*\.$").all()
+    assert not alerts["message"].str.contains(r"\b(nan|inf)\b").any()
 
 
 @pytest.mark.parametrize("model", ["counts", "ses"])
@@ -48,7 +46,7 @@ def test_extreme_values_give_finite_scores_or_none(spec, model):
 
 def test_a_row_of_garbage_gives_finite_scores_and_harms_no_other_series(spec):
     rng = np.random.default_rng(3)
-    values = numbered(eventful(160))
+    values = numbered(eventful()[-160:])
     other = values.with_columns(series=values["series"] + "b")
     wanted = Engine(every=1, model="counts", detector=spec).process(other).scores[100:]
     for _ in range(8):

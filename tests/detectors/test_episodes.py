@@ -36,11 +36,11 @@ def test_reminders_repeat_the_id_and_a_new_episode_has_another():
 
 
 @pytest.mark.parametrize(
-    ("direction", "expected"), [("up", [20]), ("down", [40]), ("both", [20, 40])]
+    ("direction", "expected"), [("up", [60]), ("down", [80]), ("both", [60, 80])]
 )
 @pytest.mark.parametrize("name", ["outbreak", "shewhart", "ears_c2"])
 def test_a_direction_chooses_the_side(name, direction, expected):
-    values = [100] * 20 + [200] + [100] * 19 + [20]
+    values = [100] * 60 + [200] + [100] * 19 + [20]
     assert alarms(watch(values, f"{name}(direction={direction})", "counts")) == expected
 
 

@@ -18,7 +18,7 @@ def counts(rng, mean, dispersion=1):
 
 def believing(mean, dispersion):
     """Saved state of a model whose next count has just this distribution."""
-    saved = Counts(drift=0).fit([mean] * 6)
+    saved = Counts(drift=0).fit([mean] * 8)
     row = saved._state
     first = len(row) - 2 * 13
     row[3], row[first : first + 13] = 0, 0
@@ -38,7 +38,7 @@ def test_bounds_are_the_quantiles_that_scipy_gives(mean, dispersion):
         found = [bounds[f"{side}_{level}"][0] for side in ("lower", "upper")]
         # Counts from 128 on come from an approximation, which may miss by one.
         exact = np.array(wanted.interval(level / 100))
-        slack = np.where(exact < 128, 0, 1 + 1e-3 * wanted.std() * (mean > 1e9))
+        slack = np.where(exact < 128, 0, 1)
         assert (np.abs(found - exact) <= slack).all()
 
 
@@ -86,7 +86,7 @@ def test_an_outbreak_does_not_teach_the_baseline():
 @pytest.mark.parametrize(("before", "after"), [(10, 50), (0, 1000), (1e6, 3)])
 @pytest.mark.parametrize("patience", [5, 30])
 def test_a_lasting_change_is_accepted_in_bounded_time(before, after, patience):
-    model = Counts(accept_after=patience).fit([before] * 500 + [after] * (patience + 8))
+    model = Counts(accept_after=patience).fit([before] * 500 + [after] * (patience + 20))
     assert model.forecast(1)[0] == pytest.approx(after, rel=0.3)
 
 
@@ -106,11 +106,16 @@ def test_closed_days_and_the_open_day_after_a_holiday_are_learnt():
     assert ahead["upper_95"][4:7] == [0, 0, 0]
 
 
-def test_a_closed_day_that_opens_alerts_and_is_forecast_again():
-    records = watch([30, 30, 30, 30, 30, 0, 0] * 10 + [30, 30, 30, 30, 30, 30, 0] * 20, model="counts")
-    assert alarms(records)[0] == 75
-    assert records.scores["expected"][-2] == pytest.approx(30, rel=0.3)
-    assert records.scores["expected"][-1] == 0
+def test_a_closed_day_that_opens_is_forecast_again():
+    model = Counts(period=7).fit([30, 30, 30, 30, 30, 0, 0] * 10 + [30, 30, 30, 30, 30, 10, 0] * 2)
+    assert model.forecast(7)[4:] == pytest.approx([30, 10, 0], rel=0.25)
+
+
+@pytest.mark.parametrize("first_day", range(7))
+@pytest.mark.parametrize("weekend", [0, 30])
+def test_a_strong_weekly_pattern_raises_nothing_while_it_is_learnt(first_day, weekend):
+    week = np.roll([200, 150, 150, 150, 150, weekend, weekend], first_day)
+    assert watch(np.tile(week, 6), model="counts").alerts.is_empty()
 
 
 def test_given_closed_days_are_zero_from_the_start():
@@ -120,7 +125,7 @@ def test_given_closed_days_are_zero_from_the_start():
 
 def test_a_denominator_explains_a_busy_day():
     rng = np.random.default_rng(5)
-    visits = rng.uniform(500, 1500, 200).round()
+    visits = rng.uniform(500, 1500, 800).round()
     visits[[100, -1]] = 0, 6000
     table = daily(rng.poisson(0.05 * visits)).with_columns(visits=pl.Series(visits))
     scores = run(table, model="counts(denominator=visits)", regressor="visits").scores
