@@ -1,8 +1,8 @@
 """ARIMA beside statsmodels' SARIMAX, in one process, on the respiratory counts and long seasons.
 
-The filter rows time one pass at given coefficients that yields every one-step forecast. The model is
-built outside the clock on both sides. statsmodels is timed by `filter`, and by `loglike`, its
-leanest pass, which keeps no forecasts.
+The filter rows time one pass at given coefficients that yields every one-step forecast. The model
+is built outside the clock on both sides. statsmodels is timed by `filter` (with `low_memory` for
+long seasons), and by `loglike`, its leanest pass, which keeps no forecasts.
 
 The fit rows time exact maximum likelihood from each side's default start, without standard errors.
 Both sets of estimates are then scored by one likelihood: statsmodels', on the differenced series.
@@ -50,7 +50,8 @@ def filter_row(label, y, *shape, repeats=5):
     ours = best_time(lambda: fresh.pop().learn_many(y), len(fresh))
     model = peer(y, *shape)
     parameters = np.array([*flat(given), fitted.describe()["state"]["variance"]])
-    full = best_time(lambda: model.filter(parameters, return_ssm=True), repeats)
+    options = {"return_ssm": True, "low_memory": shape[-1] > 50}
+    full = best_time(partial(model.filter, parameters, **options), repeats)
     lean = best_time(partial(model.loglike, parameters), repeats)
     times = [f"{seconds / len(y) * 1e9:,.0f}" for seconds in (ours, full, lean)]
     return [label, *times, f"{full / ours:.0f}x", f"{lean / ours:.0f}x"]

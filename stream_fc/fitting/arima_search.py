@@ -37,17 +37,19 @@ NUMBER = cython.declare(cython.size_t, cython.sizeof(cython.double))
 
 # Gains in log-likelihood at which a fit stops.
 ROUGH = cython.declare(cython.double, 0.05)
-CLOSE = cython.declare(cython.double, 1e-3)
+CLOSE = cython.declare(cython.double, 5e-3)
 EXACT = cython.declare(cython.double, 1e-9)
 # A root nearer the unit circle than this marks a model with too many terms or too few differences.
 LEAST_ROOT = cython.declare(cython.double, 1.01)
+# For seasonal polynomials of two terms, which few cycles of data have to pin down.
+LEAST_SEASONAL_ROOT = cython.declare(cython.double, 1.1)
 # Such a model must win by this much log-likelihood, as it does on a cycle that repeats exactly.
 DOUBT = cython.declare(cython.double, 10)
 MOST_SWEPT_TERMS = cython.declare(cython.Py_ssize_t, 5)
 # The search adds at most this many AR and MA terms, and at most one for so many values.
 MOST_TERMS = cython.declare(cython.Py_ssize_t, 6)
 VALUES_PER_TERM = cython.declare(cython.Py_ssize_t, 6)
-# Extra starts for a given order, for each pair of AR and MA terms that could cancel.
+# Extra starts for a given order, for each further pair of AR and MA terms that could cancel.
 STARTS_PER_PAIR = cython.declare(cython.Py_ssize_t, 6)
 # A candidate whose log-likelihood falls this far short of winning gets no more starts.
 HOPELESS = cython.declare(cython.double, 3)
@@ -99,7 +101,8 @@ class OrderSearch:
         if not isfinite(search.score):
             return False
         self._climb(sample, search)
-        if not self.quick:
+        # Once the history has stopped growing, neighbours are enough to follow a change.
+        if not (self.quick or (known and sample.used < 1.1 * previous[USED])):
             self._sweep(sample, search)
             self._climb(sample, search)
 
@@ -271,11 +274,16 @@ class OrderSearch:
         )
         starts: cython.Py_ssize_t = 3 if shared else 1
         if not self.selects and shared > 1:
-            starts += STARTS_PER_PAIR * min(shared, 4)
+            starts += STARTS_PER_PAIR * min(shared - 1, 3)
         highest: cython.double = -INFINITY
         search.doubt = 0
         start: cython.Py_ssize_t
-        for start in range(-1, starts):
+        # Start -1 is the point itself, unless that is start 0: white noise.
+        first: cython.Py_ssize_t = 0
+        for start in range(self.model.decays):
+            if search.point[start] != 0:
+                first = -1
+        for start in range(first, starts):
             memcpy(search.trial, search.point, self.model.count * NUMBER)
             if start >= 0:
                 self.likelihood.start_at(sample, search.trial, start)
@@ -309,7 +317,7 @@ class OrderSearch:
                 continue
             factor: cython.double = -1 if is_ma else 1
             for index in range(count):
-                factor *= LEAST_ROOT
+                factor *= LEAST_SEASONAL_ROOT if part > MA and count > 1 else LEAST_ROOT
                 place: cython.Py_ssize_t = self.model.polynomials[part] + index
                 weights[index] = factor * self.model.coefficients(sample.row)[place]
             if not to_partials(weights, count):

@@ -10,7 +10,7 @@ from cython.cimports.stream_fc.memory import doubles
 # The 5% and 1% points of the KPSS statistic for a constant level.
 KPSS_LIMIT = cython.declare(cython.double, 0.463)
 STRICT_KPSS_LIMIT = cython.declare(cython.double, 0.739)
-STRONG_SEASON = cython.declare(cython.double, 0.6)
+STRONG_SEASON = cython.declare(cython.double, 0.5)
 
 
 def kpss(y: Any, lags: int) -> float:

@@ -11,8 +11,9 @@ LENGTH = cython.declare(cython.Py_ssize_t, 0)
 HEIGHT = cython.declare(cython.Py_ssize_t, 1)
 VALUES = cython.declare(cython.Py_ssize_t, 2)
 
-# The most that rate * t may change over the data.
+# The most that rate * t may change over the data, and in one period.
 STEEPEST = cython.declare(cython.double, 200)
+FASTEST = cython.declare(cython.double, 2)
 # Young data say little of the ceiling, so it is kept within exp(this) times the highest value.
 LOG_HEADROOM = cython.declare(cython.double, 7)
 LOG_LATEST = cython.declare(cython.double, 6)
@@ -79,11 +80,14 @@ class GrowthCurve(Residuals):
         for index in range(length):
             data[VALUES + index] = y[index] / scale
         best[0] = best[1] = 0
-        bounds[0], bounds[1] = STEEPEST, 0 if self.exponential else LOG_LATEST
+        bounds[0], bounds[1] = (
+            min(STEEPEST, FASTEST * length),
+            0 if self.exponential else LOG_LATEST,
+        )
         least: cython.double = INFINITY
         # Level first, so that it wins a tie; then rising and falling, ever more steeply.
         steepness: cython.double = 0
-        while steepness < STEEPEST / 2:
+        while steepness < bounds[0] / 2:
             for index in range(2 if self.exponential else 10):
                 trial[0] = -steepness if index % 2 else steepness
                 position: cython.double = steepness * (index // 2) / 5 - self._earliest()

@@ -25,6 +25,9 @@ cdef class ArimaFilter:
     cdef Innovation observe(
         self, double* row, double y, double* features, double* weights
     ) noexcept nogil
+    cdef Py_ssize_t coast(
+        self, double* row, double* y, Py_ssize_t length, double level, double drift, double* errors
+    ) noexcept nogil
     cdef void project(
         self,
         double* row,

@@ -235,6 +235,32 @@ class ArimaFilter:
             _converge(row, size)
         return result
 
+    def coast(
+        self,
+        row: cython.p_double,
+        y: cython.p_double,
+        length: cython.Py_ssize_t,
+        level: cython.double,
+        drift: cython.double,
+        errors: cython.p_double,
+    ) -> cython.Py_ssize_t:
+        """Take in values about a line for as long as the filter is steady, and return how many.
+
+        This is `observe` without its checks, for the likelihood. F is then 1.
+        """
+        if row[RATIO] > row[STEADY_RATIO] or row[COLUMN_COUNT] > 0 or row[STARTUP] > 0:
+            return 0
+        size: cython.Py_ssize_t = 1 + bounded(row[SIZE] - 1, self.size)
+        state: cython.p_double = _vector(row, size, STATE)
+        index: cython.Py_ssize_t
+        for index in range(length):
+            if isnan(y[index]):
+                return index
+            noise: cython.double = y[index] - (level + drift * (index + 1))
+            errors[index] = noise - state[0]
+            _advance(row, size, state, noise)
+        return length
+
     def project(
         self,
         row: cython.p_double,

@@ -47,6 +47,8 @@ LEVEL = cython.declare(cython.Py_ssize_t, TIME + 1)
 VARIANCE = cython.declare(cython.Py_ssize_t, TIME + 2)
 COEFFICIENTS = cython.declare(cython.Py_ssize_t, VARIANCE + VARIANCE_WIDTH)
 
+NEARLY_STEADY = cython.declare(cython.double, 1 + 1e-10)
+
 
 class ArimaUpdater(Updater):
     """y = mean + drift * t + the effects of the inputs + ARIMA noise.
@@ -243,15 +245,25 @@ class ArimaUpdater(Updater):
         """Give each error over the root of its F, or NaN, and return the sum of log F."""
         total: cython.double = 0
         product: cython.double = 1
-        index: cython.Py_ssize_t
-        for index in range(length):
-            innovation: Innovation = self._step(row, y[index], xs + index * self.input_count)
-            errors[index] = innovation.error / sqrt(innovation.ratio)
-            if not isnan(innovation.error):
-                product *= innovation.ratio
-                if product > 1e200:
-                    total += log(product)
-                    product = 1
+        drift: cython.double = row[COEFFICIENTS + self.drift]
+        done: cython.Py_ssize_t = 0
+        while done < length:
+            innovation: Innovation = self._step(row, y[done], xs + done * self.input_count)
+            errors[done] = innovation.error / sqrt(innovation.ratio)
+            done += 1
+            if isnan(innovation.error):
+                continue
+            product *= innovation.ratio
+            if product > 1e200:
+                total += log(product)
+                product = 1
+            if innovation.ratio < NEARLY_STEADY and not self.input_count:
+                level: cython.double = row[LEVEL] + drift * row[TIME]
+                taken: cython.Py_ssize_t = self.filter.coast(
+                    row + self.filter_slots, y + done, length - done, level, drift, errors + done
+                )
+                row[TIME] += taken
+                done += taken
         return total + log(product)
 
     def discount_fit(self, row: cython.p_double) -> None:

@@ -67,8 +67,8 @@ def test_a_smoother_gets_the_standard_error_of_the_arima_that_it_is(diagnose, tm
 
 
 def test_a_straight_line_gets_the_regression_and_durbin_watson_of_r(diagnose):
-    (found,) = diagnose(AIR, "--model", "trend_curve", "--json")["series"]
-    line = linregress(np.arange(1, 145), found["values"])
+    (found,) = diagnose(AIR, "--model", "trend_curve(transform=log)", "--json")["series"]
+    line = linregress(np.arange(1, 145), np.log(found["values"]))
     errors = [one["standard_error"] for one in found["model"]["estimates"]]
     assert errors == pytest.approx([line.intercept_stderr, line.stderr], rel=1e-5)
     expected = CASES["dw_air_passengers"]["result"]["statistic"]
