@@ -11,9 +11,11 @@ from pathlib import Path
 import msgspec
 
 from stream_fc.errors import InputError
+from stream_fc.records import STREAMS
 from stream_fc.runtime.source import Position
 
 from ..lines import Format, Lines
+from .contents import HIDDEN_FOLDER
 from .cursors import Cursor, Found, checksums, newcomers, origins_of, reading_order, relocate
 
 log = logging.getLogger(__name__)
@@ -128,7 +130,9 @@ class Folder:
             self.lost = True
             unread = was.size - cursor.offset
             log.warning("%s was emptied or removed with %d bytes unread", was.path, unread)
-        elif cursor.name == cursor.origin and cursor.offset:
+        elif cursor.name == cursor.origin and (
+            cursor.name == self._path.name or (self._path / cursor.name).exists()
+        ):
             log.warning(
                 "%s is no longer the file that was read up to line %d, and no copy of that is "
                 "beside it; a file of this name is read from its start",
@@ -143,6 +147,9 @@ class Folder:
         with os.scandir(folder) as scan:
             entries = {entry.name: entry.inode() for entry in scan}
         wanted = {single} if single else set(filter(self._wants, entries))
+        if not single and HIDDEN_FOLDER in entries:
+            # A file sink shares the folder, and its records are not input.
+            wanted = {name for name in wanted if name.partition(".")[0] not in STREAMS}
         origins = wanted | {cursor.origin for cursor in self._cursors}
         inodes = {cursor.inode for cursor in self._cursors}
         # A copy may be given any ending, as in feed.csv.old.

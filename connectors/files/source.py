@@ -25,6 +25,7 @@ _REST = 100
 # A writer may finish its line in a file that has just been renamed.
 _ROTATION_SECONDS = 2
 _PATIENCE_SECONDS = 10
+_UNFINISHED = "%s: the last line has no line end yet, so it is not read (see source.settle)"
 _USUAL_LINE_BYTES = 256
 # Opening and decoding a file costs as much as this many lines.
 _LEAST_SHARE = 100
@@ -91,6 +92,8 @@ class FileSource(Source):
         return self._standing
 
     def close(self) -> None:
+        for file in filter(self._is_unfinished, self._folder.files):
+            self._tell_once(_UNFINISHED, file.found.path)
         self._folder.close()
 
     def _next_batches(self, limit: int) -> list[Batch]:
@@ -155,9 +158,7 @@ class FileSource(Source):
         tail = self._tail(file)
         if tail == "wait" and self._is_unfinished(file):
             if _age(file) > _PATIENCE_SECONDS:
-                self._tell_once(
-                    "%s: waiting for the end of its last line (see settle)", file.found.path
-                )
+                self._tell_once(_UNFINISHED, file.found.path)
             return None
         descriptor = self._folder.descriptor(file)
         size = min(limit * _USUAL_LINE_BYTES, MOST_BYTES)

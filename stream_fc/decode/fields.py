@@ -23,10 +23,11 @@ Getter = Callable[[Document], Any]
 class Layout:
     """How to read documents that have the same names at the top.
 
-    `cells` gives the time's parts, the keys, the values and the regressors, in that order.
+    `getters` give the time's parts, the keys, the values and the regressors, in that order.
     """
 
-    cells: Callable[[Document], Sequence[Any]]
+    getters: Sequence[Getter]
+    uses_record: bool
     description: str
 
 
@@ -34,7 +35,7 @@ def counts_rows(options: InputOptions) -> bool:
     return not options.value and options.aggregate == "count"
 
 
-def chooses_key(options: InputOptions) -> bool:
+def _chooses_key(options: InputOptions) -> bool:
     """`key = []` says that there is none; leaving it out leaves the choice to us."""
     return not options.key and "key" not in options.model_fields_set
 
@@ -44,7 +45,7 @@ def find_layout(names: Sequence[str], options: InputOptions) -> Layout:
     time = list(options.time) or [_usual_time(names, options)]
     taken = {_root(path, names) for path in (*time, *options.value, *options.regressor)}
     spare = [name for name in names if name not in taken and name != RECORD_TIME]
-    key = _usual_key(spare, options) if chooses_key(options) else list(options.key)
+    key = _usual_key(spare, options) if _chooses_key(options) else list(options.key)
     taken = {MESSAGE_KEY, *(_root(path, names) for path in key)}
     value = list(options.value)
     if not value and not counts_rows(options):
@@ -61,12 +62,9 @@ def find_layout(names: Sequence[str], options: InputOptions) -> Layout:
         getters += [_required(path, names) for path in value]
     getters += [_optional(path, names) for path in options.regressor]
 
-    paths = [*time, *key, *value, *options.regressor]
     roles = {"time": time, "series": key, "value": value, "regressors": options.regressor}
     description = "; ".join(f"{role} from {listed(of)}" for role, of in roles.items() if of)
-    if len(paths) == len(getters) and set(paths) <= set(names):
-        return Layout(itemgetter(*paths), description)
-    return Layout(lambda document: [get(document) for get in getters], description)
+    return Layout(getters, not _ABSENT.keys().isdisjoint([*time, *key]), description)
 
 
 def _first(wanted: Sequence[str], names: Sequence[str]) -> str | None:

@@ -1,7 +1,8 @@
 """From a live source's messages to observations and rejects."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Any
@@ -17,7 +18,6 @@ from stream_fc.decode.fields import (
     RECORD_TIME,
     Layout,
     check_header,
-    chooses_key,
     counts_rows,
     find_layout,
 )
@@ -27,6 +27,7 @@ from stream_fc.decode.payloads import (
     Document,
     Fragments,
     JsonPayloads,
+    Payloads,
     UnreadableError,
     text_of,
 )
@@ -43,7 +44,7 @@ _PLAIN_MILLISECONDS = range(10**11, 10**13)
 _LAYOUTS_KEPT = 256
 _LAYOUTS_TOLD = 8
 _NULL = type(None)
-_NESTED = (dict, list)
+_NESTED = frozenset((dict, list))
 
 
 class MessageDecoder:
@@ -59,9 +60,7 @@ class MessageDecoder:
         if options.encoding is not None:
             checked_encoding(options.encoding)
         self._layout = lru_cache(_LAYOUTS_KEPT)(self._find_layout)
-        self._wants_key = MESSAGE_KEY in options.key or chooses_key(options)
-        self._wants_time = RECORD_TIME in options.time or not options.time
-        self._columns = options.model_copy(
+        named = options.model_copy(
             update={
                 "time": options.time or ("$time",),
                 "key": options.key or ("$series",),
@@ -69,9 +68,9 @@ class MessageDecoder:
                 "time_format": None if RECORD_TIME in options.time else options.time_format,
             }
         )
-        self._decoder = Decoder(self._columns)
-        first_key = len(self._columns.time)
-        self._key_places = range(first_key, first_key + len(self._columns.key))
+        self._decoder = Decoder(named)
+        self._names = [*named.time, *named.key, *named.value, *named.regressor]
+        self._keys = slice(len(named.time), len(named.time) + len(named.key))
 
     def decode(self, messages: Messages) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The observations and the rejects, each in the order of the messages.
@@ -79,34 +78,59 @@ class MessageDecoder:
         Raises `InputError` for a header that lacks a column, since none of its rows could be used.
         """
         payloads = self._payloads(messages)
-        read, layout = payloads.read, self._layout
-        rows, reasons = [], {}
-        for index, (payload, key, stamp) in enumerate(self._with_record_fields(messages)):
-            try:
-                document = read(payload)
-                if key is not None or stamp is not None:
-                    _add_record_fields(document, key, stamp)
-                cells = layout(tuple(document)).cells(document)
-                for at in self._key_places:
-                    if type(cells[at]) in _NESTED:
-                        raise UnreadableError("the key is not a single value; give a path into it")
-                rows.append(cells)
-            except UnreadableError as error:
-                reasons[index] = str(error)
-
         origins = _origins(messages, payloads.encoding)
-        if not reasons:
-            return self._decoder.decode(self._fields(rows), origins)
-        reason = pl.Series("reason", map(reasons.get, range(len(messages))), pl.String)
+        with suppress(UnreadableError, KeyError):
+            if (columns := self._all_alike(messages, payloads)) is not None:
+                return self._decoder.decode(self._fields(columns), origins)
+        columns, reason = self._one_by_one(messages, payloads)
         observations, rejects = self._decoder.decode(
-            self._fields(rows), origins.filter(reason.is_null())
+            self._fields(columns), origins.filter(reason.is_null())
         )
         unread = origins.with_columns(reason).drop_nulls("reason").select(REJECTS.names())
         return observations, pl.concat([rejects, unread]).sort("position", maintain_order=True)
 
-    def _payloads(self, messages: Messages) -> JsonPayloads | DelimitedPayloads | CutPayloads:
+    def _all_alike(self, messages: Messages, payloads: Payloads) -> list[list[Any]] | None:
+        """The usual batch, whose messages have the same fields, can be taken a column at a time."""
+        documents = payloads.read_all(messages.payloads)
+        shapes = set(map(tuple, documents))
+        if len(shapes) != 1:
+            return None
+        sample = dict(documents[0])
+        _add_record_fields(
+            sample, b"" if messages.keys else None, 0 if messages.timestamps else None
+        )
+        layout = self._layout(tuple(sample))
+        if layout.uses_record:
+            for document, key, stamp in zip(documents, *_record_fields(messages), strict=True):
+                _add_record_fields(document, key, stamp)
+        columns = [list(map(get, documents)) for get in layout.getters]
+        flat = all(_NESTED.isdisjoint(map(type, column)) for column in columns[self._keys])
+        return columns if flat else None
+
+    def _one_by_one(
+        self, messages: Messages, payloads: Payloads
+    ) -> tuple[list[list[Any]], pl.Series]:
+        """The columns of the messages that can be read, and each message's reason if it cannot."""
+        rows = []
+        reasons: list[str | None] = []
+        for payload, key, stamp in zip(messages.payloads, *_record_fields(messages), strict=True):
+            try:
+                document = payloads.read(payload)
+                _add_record_fields(document, key, stamp)
+                cells = [get(document) for get in self._layout(tuple(document)).getters]
+                if not _NESTED.isdisjoint(map(type, cells[self._keys])):
+                    raise UnreadableError("the key is not a single value; give a path into it")
+            except UnreadableError as error:
+                reasons.append(str(error))
+            else:
+                rows.append(cells)
+                reasons.append(None)
+        columns = [[row[at] for row in rows] for at in range(len(self._names))]
+        return columns, pl.Series("reason", reasons, pl.String)
+
+    def _payloads(self, messages: Messages) -> Payloads:
         if isinstance(messages, Fragments):
-            return CutPayloads()
+            return CutPayloads(None)
         if messages.header is None:
             return JsonPayloads(self._options.encoding)
         try:
@@ -117,14 +141,6 @@ class MessageDecoder:
             raise InputError(f"{messages.source}: {error}; mend [input] or the header") from None
         return payloads
 
-    def _with_record_fields(
-        self, messages: Messages
-    ) -> Iterator[tuple[bytes | None, bytes | None, int | None]]:
-        nothing = [None] * len(messages)
-        keys = messages.keys if self._wants_key else None
-        stamps = messages.timestamps if self._wants_time else None
-        return zip(messages.payloads, keys or nothing, stamps or nothing, strict=True)
-
     def _find_layout(self, names: tuple[str, ...]) -> Layout:
         layout = find_layout(names, self._options)
         if layout.description not in self.readings and len(self.readings) < _LAYOUTS_TOLD:
@@ -132,16 +148,18 @@ class MessageDecoder:
             log.info("reading %s", layout.description)
         return layout
 
-    def _fields(self, rows: list[Sequence[Any]]) -> pl.DataFrame:
-        options = self._columns
-        labels = [*options.time, *options.key]
+    def _fields(self, columns: list[list[Any]]) -> pl.DataFrame:
         fields = {}
-        for at, name in enumerate([*labels, *options.value, *options.regressor]):
-            cells = [row[at] for row in rows]
+        for at, (name, cells) in enumerate(zip(self._names, columns, strict=True)):
             if name not in fields:
-                is_label = at < len(labels)
-                fields[name] = _texts(cells) if is_label else _numbers(cells, options.decimal)
+                is_label = at < self._keys.stop
+                fields[name] = _texts(cells) if is_label else _numbers(cells, self._options.decimal)
         return pl.DataFrame(fields)
+
+
+def _record_fields(messages: Messages) -> tuple[Sequence[bytes | None], Sequence[int | None]]:
+    nothing = [None] * len(messages)
+    return messages.keys or nothing, messages.timestamps or nothing
 
 
 def _add_record_fields(document: Document, key: bytes | None, stamp: int | None) -> None:
@@ -200,7 +218,7 @@ def _text(cell: Any, mark: str) -> str | None:
 def _numbers(cells: list[Any], mark: str | None) -> pl.Series:
     """Typed if all are usable numbers. The rest go as text, to be judged one by one."""
     if set(map(type, cells)) <= {int, float, _NULL}:
-        largest = max(map(abs, filter(None, cells)), default=0)
-        if largest < 2**53:
-            return pl.Series(cells, dtype=pl.Float64)
+        numbers = pl.Series(cells, dtype=pl.Float64, strict=False)
+        if (numbers.abs() < 2**53).sum() == len(cells) - cells.count(None):
+            return numbers
     return _texts(cells, mark or ".")

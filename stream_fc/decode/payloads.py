@@ -3,6 +3,8 @@
 import codecs
 import json
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -20,6 +22,7 @@ _WESTERN = "cp1252"
 _QUOTED = re.compile(r'"[^"]*"')
 
 _parse_json = msgspec.json.Decoder().decode
+_parse_object = msgspec.json.Decoder(dict).decode
 
 
 class Fragments(Messages):
@@ -46,11 +49,27 @@ def _checked(payload: bytes | None) -> bytes:
     return payload
 
 
-class JsonPayloads:
-    """Each payload is an object, or a bare number that stands for `{"value": number}`."""
+class Payloads:
+    """Reads payloads of one format. `encoding` is for text that is not UTF-8."""
 
     def __init__(self, encoding: str | None) -> None:
         self.encoding = encoding
+
+    def read(self, payload: bytes | None) -> Document:
+        raise NotImplementedError
+
+    def read_all(self, payloads: Sequence[Any]) -> list[Document]:
+        return list(map(self.read, payloads))
+
+
+class JsonPayloads(Payloads):
+    """Each payload is an object, or a bare number that stands for `{"value": number}`."""
+
+    def read_all(self, payloads: Sequence[Any]) -> list[Document]:
+        with suppress(ValueError, TypeError, RecursionError):
+            if max(map(len, payloads)) <= limits.MAX_LINE_BYTES:
+                return list(map(_parse_object, payloads))
+        return super().read_all(payloads)
 
     def read(self, payload: bytes | None) -> Document:
         try:
@@ -87,18 +106,16 @@ def _finite(text: str) -> float:
     return number
 
 
-class CutPayloads:
-    encoding = None
-
+class CutPayloads(Payloads):
     def read(self, payload: bytes | None) -> Document:
         raise UnreadableError("the file was rotated or removed before this line was ended")
 
 
-class DelimitedPayloads:
+class DelimitedPayloads(Payloads):
     """Each payload is a row. An empty `header` means that none has come yet."""
 
     def __init__(self, header: bytes, encoding: str | None) -> None:
-        self.encoding = encoding
+        super().__init__(encoding)
         self._separator = separator_of(header)
         self.names = unique_names(self._cells(header)) if header else []
 

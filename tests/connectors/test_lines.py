@@ -4,7 +4,20 @@ from hypothesis import strategies as st
 from stream_fc.connectors.lines import Lines
 
 pieces = st.sampled_from(
-    [b"time,value", b"1,2", b"{}", b'"', b",", b";", b"\n", b"\n", b"\r", b"\xff\xfe", b"x", b"\xe9"]
+    [
+        b"time,value",
+        b"1,2",
+        b"{}",
+        b'"',
+        b",",
+        b";",
+        b"\n",
+        b"\n",
+        b"\r",
+        b"\xff\xfe",
+        b"x",
+        b"\xe9",
+    ]
 )
 
 

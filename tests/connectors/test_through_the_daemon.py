@@ -107,6 +107,16 @@ def test_bad_lines_and_a_row_dated_2099_are_rejected_and_the_feed_goes_on(tmp_pa
     assert [(row["value"], row["revision"]) for row in live.rows("scores")] == [(2, 0), (2, 0)]
 
 
+def test_output_in_the_followed_folder_is_not_taken_as_input(tmp_path):
+    live = FileFeed(tmp_path, source={"type": "file", "path": "out"})
+    live.path = tmp_path / "out" / "feed.jsonl"
+    live.path.parent.mkdir()
+    live.add(days(1, 2))
+    live.drain()
+    live.drain()
+    assert ([row["value"] for row in live.rows("scores")], live.rows("rejects")) == ([1, 2], [])
+
+
 def test_a_backlog_raises_no_silence_but_a_live_feed_that_stops_does(tmp_path):
     live = FileFeed(
         tmp_path,

@@ -37,7 +37,9 @@ def commit(sink, *numbers, column="n"):
 
 
 def written(folder, format="csv"):
-    return [n for path in sorted(folder.glob(f"scores*.{format}")) for n in READERS[format](path)["n"]]
+    return [
+        n for path in sorted(folder.glob(f"scores*.{format}")) for n in READERS[format](path)["n"]
+    ]
 
 
 class Crash(BaseException):
