@@ -26,7 +26,9 @@ def _parts(series: Found) -> Iterator[Part]:
     size = f"{series['observations']:,} observations, {series['missing']:,} missing."
     values = [_over_time("Values", series["times"], series["values"])] if series["times"] else []
     remarks = [size, *filter(None, [series["problem"]])]
-    yield Part(name, values, remarks, series.get("specification") or "")
+    if specification := series.get("specification") or "":
+        remarks.append("The model, to paste after --model:")
+    yield Part(name, values, remarks, specification)
     if identification := list(_identification(series)):
         yield Part(f"{name}: identification", identification)
     if model := series.get("model"):

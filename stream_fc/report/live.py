@@ -150,7 +150,8 @@ class LiveView:
                 self._recalled &= names
             traced, episodes = traces.summary(), log.episodes(firing)
         listing = by_attention(overview.unique("series"), traced, episodes)
-        layout = {"periods": periods(engines[0].calendar), "levels": levels_of(self._empty.scores)}
+        levels = [float(level) for level in levels_of(self._empty.scores)]
+        layout = {"periods": periods(engines[0].calendar), "levels": levels}
         return Snapshot(layout, listing, episodes, firing_first(episodes, listing), total)
 
     def _recall(self, traces: Traces, names: Sequence[str], recent: list[pl.DataFrame]) -> None:

@@ -11,7 +11,7 @@ import polars as pl
 from stream_fc.records import Records, with_iso_times
 from stream_fc.report.episodes import EpisodeLog
 from stream_fc.report.listing import by_attention, firing_first, periods, tracking_limit
-from stream_fc.report.page import write
+from stream_fc.report.page import to_json, write
 from stream_fc.report.traces import Traces, levels_of
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ POINTS_OF_ONE_SERIES = 25_000
 FORECASTS = 15_000
 EPISODES = 3_000
 FIRING = 500
+MODEL_BYTES = 300_000
 
 
 class ReplayReport:
@@ -103,7 +104,7 @@ def _charts(
     alerts = _split(with_iso_times(episodes.filter(pl.col("series").is_in(names))))
     steps = _fair_share([table.height for table in forecasts.values()], FORECASTS, FORECASTS)
     latest = _fair_share([table.height for table in alerts.values()], EPISODES, EPISODES)
-    models = {name: engine.describe(name) for name in names}
+    models = {name: _brief(engine.describe(name), MODEL_BYTES // len(names)) for name in names}
     shown = ("detector", "state", "started", "ended", "value", "message", "outcome")
     return [
         {
@@ -118,6 +119,13 @@ def _charts(
         }
         for name in names
     ]
+
+
+def _brief(description: dict[str, Any], size: int) -> dict[str, Any]:
+    """A model's description, without its state if that is long."""
+    if len(to_json(description.get("state"))) <= size:
+        return description
+    return {**description, "state": "too long to show"}
 
 
 def _fair_share(wants: list[int], total: int, most: int) -> int:

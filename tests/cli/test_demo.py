@@ -40,8 +40,7 @@ def demo(tmp_path):
         process.communicate()
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_the_demo_finds_the_outbreak_takes_corrections_and_leaves_nothing(demo, tmp_path, stop):
+def test_the_demo_finds_the_outbreak_takes_corrections_and_leaves_nothing(demo, tmp_path):
     process = demo("--port", "0", "--speed", "30")
     url = read_until(process, r"http://\S+")
     read_until(process, "^firing +Riverside / respiratory")
@@ -50,7 +49,15 @@ def test_the_demo_finds_the_outbreak_takes_corrections_and_leaves_nothing(demo, 
     assert (status["ready"], status["series"]) == (True, 12)
     assert status["rows"]["corrected"] > 0
     assert "see notes" in status["latest_rejects"][0]["reason"]
-    process.send_signal(stop)
+    process.send_signal(signal.SIGINT)
+    assert (process.communicate()[1], process.returncode) == ("", 0)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_sigterm_stops_the_demo_as_cleanly(demo, tmp_path):
+    process = demo("--port", "0")
+    read_until(process, "http://")
+    process.terminate()
     assert (process.communicate()[1], process.returncode) == ("", 0)
     assert list(tmp_path.iterdir()) == []
 

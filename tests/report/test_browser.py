@@ -6,9 +6,10 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
+from stream_fc.cli.main import main
 from tests.support.browser import chromium
 from tests.support.pages import MARKUP, Served, wards, write_report
-from tests.support.streams import MONDAY, daily, observations
+from tests.support.streams import MONDAY, daily, observations, weekly_counts
 
 NAMES = [f"ward {number}" for number in range(1, 21)]
 PHONE = {"width": 360, "height": 720}
@@ -154,8 +155,26 @@ def test_the_report_requests_nothing_and_tells_the_time_of_the_data(page, tmp_pa
     assert requested == [path.as_uri()]
 
 
+@pytest.mark.parametrize(
+    ("command", "titles"),
+    [
+        (["backtest", "--model", "naive", "--model", "ses"], ["MASE", "Bias", "95% coverage"]),
+        (["diagnose", "--model", "arima(order=[1,0,0])"], [MARKUP, "Variogram", "Estimates"]),
+    ],
+)
+def test_the_plots_of_a_command_are_drawn_and_fit_a_phone(page, tmp_path, command, titles):
+    weekly_counts(1, names=[MARKUP, "b"]).write_csv(tmp_path / "visits.csv")
+    assert main([*command, str(tmp_path / "visits.csv"), "--out", str(tmp_path)]) == 0
+    page.set_viewport_size(PHONE)
+    page.goto(next(tmp_path.glob("*.html")).as_uri())
+    expect(page.locator("h2, h3")).to_contain_text(titles)
+    assert pixels(page, "line-0", chart=1)
+    assert page.locator("img").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+
+
 def test_the_live_page_follows_the_feed_and_says_when_the_daemon_has_gone(page, served):
-    served.feed(wards(["beds"]))
+    served.feed(wards(["beds", "cots"]))
     served.assign(2)
     served.server.lag(0, 1_234)
     page.goto(served.url)
@@ -163,8 +182,10 @@ def test_the_live_page_follows_the_feed_and_says_when_the_daemon_has_gone(page, 
     expect(page.locator("#scope")).to_have_text("Partitions 0, 2")
     expect(page.locator("#tiles")).to_contain_text("Lag1,234")
     expect(page.get_by_text("No alerts are firing")).to_be_visible()
-    served.feed(daily([900], "beds", MONDAY + timedelta(days=60)))
-    expect(page.locator("#firing li")).to_contain_text(["beds"])
+    expect(page.locator("#detail h2")).to_have_text("beds")
+    served.feed(daily([900], "cots", MONDAY + timedelta(days=60)))
+    expect(page.locator("#firing li")).to_contain_text(["cots"])
+    expect(page.locator("#detail h2")).to_have_text("cots")
     served.server.close()
     expect(page.locator("#pulse")).to_have_text("Disconnected")
 

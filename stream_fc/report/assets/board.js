@@ -26,11 +26,11 @@ export class Board {
   }
 
   followAddress() {
-    this.chosen = new URLSearchParams(location.hash.slice(1)).get("series") ?? this.chosen;
+    this.picked = new URLSearchParams(location.hash.slice(1)).get("series");
   }
 
   async choose(name) {
-    this.chosen = name;
+    this.picked = name;
     history.replaceState(null, "", `#${new URLSearchParams({ series: name })}`);
     await this.refresh();
     const { top } = byId("detail").getBoundingClientRect();
@@ -43,7 +43,10 @@ export class Board {
       this.source.firing(),
       this.source.list(this.list.query),
     ]);
-    let detail = this.chosen == null ? null : await this.source.detail(this.chosen);
+    // Until the reader picks a series, the page turns to one that is firing.
+    const urgent = firing.alerts.find((alert) => alert.series === this.chosen) ?? firing.alerts[0];
+    const wanted = this.picked ?? urgent?.series ?? this.chosen;
+    let detail = wanted == null ? null : await this.source.detail(wanted);
     if (!detail && page.series.length) detail = await this.source.detail(page.series[0].series);
     if (turn !== this.turn) return;
     const searching = this.list.query.search !== "";

@@ -67,14 +67,18 @@ export class SeriesCharts {
   look(window) {
     const { extent, future, timeline } = this.layers;
     const whole = extent[1] - extent[0];
-    const recent = Math.max(RECENT_PERIODS, 6 * future.length) * timeline.step;
+    const fitting = Math.min(RECENT_PERIODS, this.boxes[0].clientWidth / 6);
+    const recent = Math.max(fitting, 5 * future.length) * timeline.step;
     const wanted = window ?? (whole > 1.5 * recent ? [extent[1] - recent, extent[1]] : extent);
     const width = Math.min(Math.max(wanted[1] - wanted[0], FEWEST_PERIODS * timeline.step), whole);
     const start = Math.min(Math.max(wanted[0], extent[0]), extent[1] - width);
     this.window = [start, start + width];
     this.chosen = window && this.window;
-    const centres = this.layers.range(...this.window);
-    this.gutter = axisWidth(ticks(uPlot.rangeNum(...centres, 0, true)));
+    // The three charts line up, so their axes share the width of the likely labels.
+    const [low, high] = this.layers.range(...this.window);
+    const unit = 10 ** Math.floor(Math.log10((high - low) / 4));
+    const likely = [low, low + unit, high - unit, high].map((end) => Math.round(end / unit) * unit);
+    this.gutter = axisWidth(ticks(likely));
     this.charts.forEach((chart, at) => {
       const [min, max] = at === 2 ? extent : this.window;
       chart.setScale("x", { min, max });

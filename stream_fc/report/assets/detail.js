@@ -2,7 +2,7 @@
 
 import { SeriesCharts } from "./charts.js";
 import { el, empty, figure, fill, table } from "./dom.js";
-import { compact, counted, number, percent } from "./format.js";
+import { compact, counted, estimate, number, percent } from "./format.js";
 import { Layers } from "./layers.js";
 
 // The rest of a description is about the model.
@@ -130,10 +130,8 @@ export class Detail {
     if (!forecasts.length) return null;
     const rows = forecasts.map((row) => [
       this.timeline.text(row.time),
-      number(row.forecast),
-      ...this.levels.map(
-        (level) => `${number(row[`lower_${level}`])} to ${number(row[`upper_${level}`])}`,
-      ),
+      estimate(row, "forecast", this.levels[0])[0],
+      ...this.levels.map((level) => estimate(row, "forecast", level)[1] ?? "–"),
     ]);
     const headings = ["Period", "Forecast", ...this.levels.map((level) => `${level}% interval`)];
     const content = table("Forecast table", headings, rows, (at) => at > 0);
@@ -142,7 +140,7 @@ export class Detail {
 
   model(description) {
     const entries = Object.entries(description ?? {}).filter(
-      ([name, value]) => !SHOWN_ELSEWHERE.has(name) && value != null,
+      ([name, value]) => !SHOWN_ELSEWHERE.has(name) && value != null && spell(value) !== "",
     );
     if (!entries.length) return null;
     const items = entries.map(([name, value]) => [

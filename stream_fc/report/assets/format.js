@@ -4,7 +4,7 @@ const NOTHING = "–";
 const digits = (options) => new Intl.NumberFormat("en", options).format;
 const WHOLE = digits({ maximumFractionDigits: 0 });
 const BRIEF = digits({ maximumSignificantDigits: 3 });
-const EXACT = digits({ maximumSignificantDigits: 12 });
+const EXACT = digits({ maximumSignificantDigits: 13 });
 const COMPACT = digits({ notation: "compact", maximumSignificantDigits: 3 });
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
@@ -17,6 +17,17 @@ export function number(value) {
 
 export function exact(value) {
   return value == null || /e/.test(number(value)) ? number(value) : EXACT(value || 0);
+}
+
+// A row's estimate and its interval at a level, with the digits that tell them apart.
+export function estimate(row, name, level) {
+  const [low, high] = [row[`lower_${level}`], row[`upper_${level}`]];
+  const unit = 10 ** Math.floor(Math.log10(high - low) - 1);
+  const spell = (value) =>
+    unit > 0 && unit < 1 && Math.abs(value) > 100 * unit
+      ? exact(Math.round(value / unit) * unit)
+      : number(value);
+  return [spell(row[name]), low == null ? null : `${spell(low)} to ${spell(high)}`];
 }
 
 export function compact(value) {

@@ -1,6 +1,6 @@
 // What the charts of one series draw, worked out once from its scores, forecasts and episodes.
 
-import { exact, number } from "./format.js";
+import { estimate, exact } from "./format.js";
 import { Painter } from "./plot.js";
 
 export class Layers {
@@ -106,7 +106,7 @@ export class Layers {
     painter.spans("alarm", this.episodes, 3);
     painter.dots("value", this.lonely, 2);
     painter.dots("muted", this.imputed, radius, { outlined: true });
-    painter.dots("revised", this.revised, radius + 1, { width: 1.5 });
+    painter.dots("revised", this.revised, radius + 0.5, { width: 1.25 });
     painter.dots("alarm", this.alarms, radius);
   }
 
@@ -124,13 +124,15 @@ export class Layers {
 
   // A row in words, as [label, figure] pairs.
   readout(row) {
-    const [low, high] = [row[`lower_${this.widest}`], row[`upper_${this.widest}`]];
-    const interval = low == null ? "" : ` (${number(low)} to ${number(high)})`;
-    if ("forecast" in row) return [["forecast", number(row.forecast) + interval]];
+    const spelt = (name) => {
+      const [centre, interval] = estimate(row, name, this.widest);
+      return [name, interval ? `${centre} (${interval})` : centre];
+    };
+    if ("forecast" in row) return [spelt("forecast")];
     const remarks = [row.status !== "ok" && row.status, row.revised && "revised"];
     return [
       row.value != null && ["value", exact(row.value)],
-      row.expected != null && ["expected", number(row.expected) + interval],
+      row.expected != null && spelt("expected"),
       row.tracking_signal != null && ["signal", row.tracking_signal.toFixed(2)],
       ...[...remarks, row.alarm && "alarm"].map((remark) => remark && ["", remark]),
     ].filter(Boolean);
