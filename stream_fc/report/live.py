@@ -28,7 +28,7 @@ HELD_ALERTS = 10_000
 LISTED_SERIES = 50_000
 # Records wait until there are this many rows or chunks, or until somebody looks.
 _WAITING_ROWS, _WAITING_CHUNKS = 20_000, 200
-_FRESH_SECONDS = 0.5
+_FRESH_SECONDS = 0.9
 
 
 @dataclass(frozen=True)

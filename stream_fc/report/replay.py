@@ -17,13 +17,15 @@ from stream_fc.report.traces import Traces, levels_of
 if TYPE_CHECKING:
     from stream_fc.engine.engine import Engine
 
+Columns = dict[str, list[Any]]
+
 # What is held while the replay runs.
 HELD_POINTS = 1_250_000
 HELD_SERIES = 20_000
 HELD_ALERTS = 50_000
 # What goes into the page.
 LISTED_SERIES = 10_000
-CHARTED_SERIES = 500
+CHARTED_SERIES = 300
 POINTS = 60_000
 POINTS_OF_ONE_SERIES = 25_000
 FORECASTS = 15_000
@@ -99,26 +101,35 @@ def _charts(
     for name in traced:
         traces.shrink(name, share)
     thinned = dict(traces.summary(traced).select("series", "thinned").iter_rows())
-    scores = _split(_compact(traces.scores(traced)))
-    forecasts = _split(_compact(engine.forecasts(names).drop("origin", "revision")))
-    alerts = _split(with_iso_times(episodes.filter(pl.col("series").is_in(names))))
-    steps = _fair_share([table.height for table in forecasts.values()], FORECASTS, FORECASTS)
-    latest = _fair_share([table.height for table in alerts.values()], EPISODES, EPISODES)
+    scores = _by_series(_compact(traces.scores(traced)))
+    ahead = _compact(engine.forecasts(names).drop("origin", "revision"))
+    forecasts, more_forecasts = _first_rows(ahead, FORECASTS)
+    shown = ("series", "detector", "state", "started", "ended", "message", "outcome")
+    alerts, more_alerts = _first_rows(
+        episodes.filter(pl.col("series").is_in(names)).select(shown), EPISODES
+    )
     models = {name: _brief(engine.describe(name), MODEL_BYTES // len(names)) for name in names}
-    shown = ("detector", "state", "started", "ended", "value", "message", "outcome")
     return [
         {
-            "scores": _points(scores[name]) if name in scores else {},
-            "forecasts": _columns(forecasts[name].head(steps)) if name in forecasts else {},
-            "alerts": _columns(alerts[name].head(latest).select(shown)) if name in alerts else {},
+            "scores": _sparse(scores[name]) if name in scores else {},
+            "forecasts": forecasts.get(name, {}),
+            "alerts": alerts.get(name, {}),
             "model": models[name],
             "tracking_limit": tracking_limit(models[name]),
             "thinned": thinned.get(name, 0),
-            "more_forecasts": name in forecasts and forecasts[name].height > steps,
-            "more_alerts": max(alerts[name].height - latest, 0) if name in alerts else 0,
+            "more_forecasts": more_forecasts.get(name, 0),
+            "more_alerts": more_alerts.get(name, 0),
         }
         for name in names
     ]
+
+
+def _first_rows(table: pl.DataFrame, total: int) -> tuple[dict[str, Columns], dict[str, int]]:
+    """Each series' share of `total` rows, and how many more it has."""
+    counts = dict(table.group_by("series").len().iter_rows())
+    share = _fair_share(list(counts.values()), total, total)
+    kept = table.group_by("series", maintain_order=True).head(share)
+    return _by_series(kept), {name: max(count - share, 0) for name, count in counts.items()}
 
 
 def _brief(description: dict[str, Any], size: int) -> dict[str, Any]:
@@ -152,24 +163,25 @@ def _compact(table: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _points(scores: pl.DataFrame) -> dict[str, Any]:
-    """The columns of a series' scores. One that seldom varies is only its exceptions, by row."""
-    columns = scores.to_dict(as_series=False)
-    for name, usual in (("alarm", False), ("revised", False), ("status", "ok")):
-        columns[name] = {at: cell for at, cell in enumerate(columns[name]) if cell != usual}  # type: ignore[assignment]
-    return columns
+def _sparse(scores: Columns) -> dict[str, Any]:
+    """Of a column that seldom varies, only the exceptions, by row."""
+    exceptions = {
+        name: {at: cell for at, cell in enumerate(scores[name]) if cell != usual}
+        for name, usual in (("alarm", False), ("revised", False), ("status", "ok"))
+    }
+    return {**scores, **exceptions}
 
 
 def _short(listing: pl.DataFrame) -> pl.DataFrame:
     return listing.with_columns(pl.col(pl.Float64).exclude("value").round_sig_figs(3))
 
 
-def _split(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    parts = table.partition_by("series", as_dict=True, include_key=False)
-    return {name: part for (name,), part in parts.items()}
+def _by_series(table: pl.DataFrame) -> dict[str, Columns]:
+    grouped = with_iso_times(table).group_by("series").all()
+    return {columns.pop("series"): columns for columns in grouped.iter_rows(named=True)}
 
 
-def _columns(table: pl.DataFrame) -> dict[str, list[Any]]:
+def _columns(table: pl.DataFrame) -> Columns:
     return with_iso_times(table).to_dict(as_series=False)
 
 

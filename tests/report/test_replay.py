@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from stream_fc.cli.main import main
 from stream_fc.report import replay
 from tests.support.pages import embedded, wards, write_report
 from tests.support.streams import MONDAY, daily, observations, run, weekly_counts
@@ -59,7 +60,7 @@ def test_ten_thousand_series_make_a_small_page_that_opens_on_the_one_firing(path
     assert len(data["series"]["series"]) == count
     assert data["charts"][0]["scores"]["value"][-1] == 1_000
     assert path.stat().st_size < 4 << 20
-    assert "Only the 500 series most in need" in path.read_text("utf-8")
+    assert "Only the 300 series most in need" in path.read_text("utf-8")
 
 
 def test_a_million_points_make_a_small_page_that_keeps_the_spike_and_its_alert(path):
@@ -83,3 +84,21 @@ def test_a_firing_series_that_came_too_late_to_be_traced_still_leads(path, monke
     assert data["charts"][0]["alerts"]["state"] == ["firing"]
     assert "kept for the first 1 series" in path.read_text("utf-8")
     assert "Only the 2 series most in need of attention are listed" in path.read_text("utf-8")
+
+
+def test_a_resumed_replay_charts_the_earlier_runs_too(tmp_path):
+    out = tmp_path / "out"
+    for days in (59, 60):
+        wards(["a"], days).write_csv(tmp_path / "export.csv")
+        options = ["--model", "naive", "--state", str(tmp_path / "state"), "--out", str(out)]
+        assert main(["replay", str(tmp_path / "export.csv"), *options]) == 0
+    drawn = embedded(out / "report.html")["charts"][0]["scores"]["value"]
+    assert drawn == wards(["a"])["value"].to_list()
+
+
+def test_episodes_past_the_limit_leave_the_latest_and_are_counted(path, monkeypatch):
+    monkeypatch.setattr(replay, "EPISODES", 1)
+    values = np.arange(300) % 3 + 10.0
+    values[[100, 299]] = 50, 1_000
+    (chart,) = embedded(write_report(path, daily(values)))["charts"]
+    assert (chart["alerts"]["state"], chart["more_alerts"]) == (["firing"], 1)

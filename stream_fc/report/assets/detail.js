@@ -140,26 +140,33 @@ export class Detail {
 
   model(description) {
     const entries = Object.entries(description ?? {}).filter(
-      ([name, value]) => !SHOWN_ELSEWHERE.has(name) && value != null && spell(value) !== "",
+      ([name]) => !SHOWN_ELSEWHERE.has(name),
     );
     if (!entries.length) return null;
-    const items = entries.map(([name, value]) => [
-      el("dt", {}, name.replaceAll("_", " ")),
-      el("dd", {}, spell(value)),
-    ]);
     const name = typeof description.model === "string" ? description.model : "";
-    return this.fold("Model", name, el("dl", { class: "pairs" }, items));
+    return this.fold("Model", name, pairs(entries));
   }
 }
 
+const isPlain = (value) => value == null || typeof value !== "object";
+
+// Names beside their values. What has nothing to say is left out.
+function pairs(entries) {
+  const told = entries.filter(([, value]) =>
+    isPlain(value) ? value != null : Object.keys(value).length,
+  );
+  const item = ([name, value]) => [
+    el("dt", {}, name.replaceAll("_", " ")),
+    el("dd", {}, spell(value)),
+  ];
+  return el("dl", { class: "pairs" }, told.map(item));
+}
+
 function spell(value) {
-  if (typeof value === "number" || value == null) return number(value);
-  if (typeof value !== "object") return String(value);
-  if (Array.isArray(value)) {
-    return value
-      .map(spell)
-      .join(value.some((item) => item && typeof item === "object") ? "\n" : ", ");
-  }
+  if (isPlain(value))
+    return typeof value === "number" || value == null ? number(value) : String(value);
+  if (!Object.values(value).every(isPlain)) return pairs(Object.entries(value));
+  if (Array.isArray(value)) return value.map(spell).join(", ");
   return Object.entries(value)
     .map(([name, item]) => `${name} ${spell(item)}`)
     .join(", ");
