@@ -6,6 +6,9 @@ cdef struct Problem:
     double size
     bint additive
     bint thorough
+    # Whether the start is searched for, beginning with a guess from this many periods.
+    bint free_start
+    Py_ssize_t guessed_from
     # Scratch: a row, the starting values first found, and those being tried.
     double* row
     double* guess

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
         size: float
         additive: bool
         thorough: bool
+        free_start: bool
+        guessed_from: int
         row: Any
         guess: Any
         values: Any

@@ -1,3 +1,4 @@
+from stream_fc.fitting.problem cimport Problem
 from stream_fc.fitting.squared_errors cimport SquaredErrors
 from stream_fc.models.smoother cimport Smoother
 from stream_fc.models.wrapper cimport Wrapper
@@ -9,6 +10,9 @@ cdef class SmootherFit(Wrapper):
     cdef SquaredErrors errors
 
     cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
+    cdef double _attempt(
+        self, double* row, Problem* problem, double* y, Py_ssize_t length, double least
+    ) noexcept nogil
     cdef dict describe(self, double* row)
     cdef double log_likelihood(self, double* row) noexcept nogil
     cdef double estimated(self, double* row) noexcept nogil

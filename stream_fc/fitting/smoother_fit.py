@@ -19,8 +19,9 @@ WIDTH = 2
 class SmootherFit(Wrapper):
     """Gives a smoother a `fit`, which with `free_start` chooses the starting values too.
 
-    The fit of a row that has seen nothing is thorough, unless `quick`: it searches from several
-    points, over the seasons too. A refit makes one search and takes the seasons from decomposition.
+    The fit of a row that has seen nothing is thorough: it searches from several points, over the
+    seasons too. A refit takes the seasons from decomposition, of the whole history and of its first
+    two cycles. A `quick` fit is a refit with only the first of those.
     """
 
     def __init__(self, smoother: Smoother, free_start: bool = True, quick: bool = False) -> None:
@@ -38,7 +39,6 @@ class SmootherFit(Wrapper):
         xs: cython.p_double,
         length: cython.Py_ssize_t,
     ) -> cython.bint:
-        index: cython.Py_ssize_t
         given: cython.bint = not self.smoother.start.window
         first: cython.Py_ssize_t = 0
         while first < length and isnan(y[first]):
@@ -58,29 +58,47 @@ class SmootherFit(Wrapper):
         problem.row = memory
         problem.guess = memory + self.own
         problem.values = problem.guess + size
+        problem.free_start = free_start
         problem.additive = not self.smoother.suits_ratios(y, length)
         problem.thorough = row[PERIODS] == 0 and not self.quick
-        best: cython.p_double = problem.values + size
-        cost: cython.double = INFINITY
-        multiplies: cython.bint = self.smoother.ratios or self.smoother.relative
-        while True:
-            for index in range(self.own):
-                memory[index] = row[index]
-            if self.errors.pose(problem, y, length, free_start):
-                cost = self.errors.search(problem, best)
-            if isfinite(cost) or problem.additive or not multiplies:
-                break
-            problem.additive = True
-        if isfinite(cost):
-            self.errors.set_out(best, problem)
-            self.smoother.replay(memory, problem.y, problem.length, problem.estimated)
-            memory[PERIODS] = fmax(row[PERIODS], length)
-            for index in range(self.own):
-                row[index] = memory[index]
-            row[self.own + LOG_LIKELIHOOD] = -cost
-            row[self.own + ESTIMATED] = problem.estimated
+        problem.guessed_from = length
+        cost: cython.double = self._attempt(row, problem, y, length, INFINITY)
+        if not (isfinite(cost) or problem.additive):
+            problem.additive = self.smoother.ratios or self.smoother.relative
+            cost = self._attempt(row, problem, y, length, cost) if problem.additive else cost
+        # Seasons that change are better begun from their first cycles than from their average.
+        problem.guessed_from = 2 * self.smoother.start.period
+        if free_start and not self.quick and 0 < 2 * problem.guessed_from <= length:
+            cost = self._attempt(row, problem, y, length, cost)
         free(memory)
         return isfinite(cost)
+
+    def _attempt(
+        self,
+        row: cython.p_double,
+        problem: ProblemPointer,
+        y: cython.p_double,
+        length: cython.Py_ssize_t,
+        least: cython.double,
+    ) -> cython.double:
+        """Search, and take the result into the row if it costs less than `least`."""
+        best: cython.p_double = problem.values + self.smoother.free_count + self.smoother.start.size
+        index: cython.Py_ssize_t
+        for index in range(self.own):
+            problem.row[index] = row[index]
+        if not self.errors.pose(problem, y, length):
+            return least
+        cost: cython.double = self.errors.search(problem, best)
+        if not cost < least:
+            return least
+        self.errors.set_out(best, problem)
+        self.smoother.replay(problem.row, problem.y, problem.length, problem.estimated)
+        problem.row[PERIODS] = fmax(row[PERIODS], length)
+        for index in range(self.own):
+            row[index] = problem.row[index]
+        row[self.own + LOG_LIKELIHOOD] = -cost
+        row[self.own + ESTIMATED] = problem.estimated
+        return cost
 
     def log_likelihood(self, row: cython.p_double) -> cython.double:
         """That of the last fit, without constants, as R's `ets` reports it."""

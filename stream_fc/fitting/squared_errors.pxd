@@ -5,7 +5,7 @@ from stream_fc.models.smoother cimport Smoother
 cdef class SquaredErrors(Objective):
     cdef Smoother smoother
 
-    cdef bint pose(self, Problem* problem, double* y, Py_ssize_t length, bint free_start) noexcept nogil
+    cdef bint pose(self, Problem* problem, double* y, Py_ssize_t length) noexcept nogil
     cdef double cost(self, double* point, void* data) noexcept nogil
     cdef void set_out(self, double* point, Problem* problem) noexcept nogil
     cdef double search(self, Problem* problem, double* best) noexcept nogil

@@ -23,19 +23,15 @@ class SquaredErrors(Objective):
         self.smoother = smoother
 
     def pose(
-        self,
-        problem: ProblemPointer,
-        y: cython.p_double,
-        length: cython.Py_ssize_t,
-        free_start: cython.bint,
+        self, problem: ProblemPointer, y: cython.p_double, length: cython.Py_ssize_t
     ) -> cython.bint:
         """Find where the start is or its search begins. False if the values are too few."""
         ratios: cython.bint = self.smoother.ratios and not problem.additive
-        skipped: cython.Py_ssize_t = 0 if free_start else self.smoother.start.skipped
+        skipped: cython.Py_ssize_t = 0 if problem.free_start else self.smoother.start.skipped
         index: cython.Py_ssize_t
         problem.moved = 0
-        if free_start:
-            if not self.smoother.start.guess(y, length, ratios, problem.guess):
+        if problem.free_start:
+            if not self.smoother.start.guess(y, problem.guessed_from, ratios, problem.guess):
                 return False
             problem.moved = self.smoother.start.degree + 1
             if problem.thorough and self.smoother.start.period <= MAX_FREE_SEASON:
@@ -51,7 +47,7 @@ class SquaredErrors(Objective):
                 problem.count += 1
                 problem.size += (fabs(y[index]) - problem.size) / problem.count
         problem.estimated = self.smoother.free_count + self.smoother.start.fitted
-        if free_start:
+        if problem.free_start:
             # The seasons are normalised, so one of them follows from the others.
             problem.estimated = self.smoother.free_count + self.smoother.start.size
             problem.estimated -= self.smoother.seasonal

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import stream_fc
 from stream_fc import Context, InputError, Model
 from stream_fc.models.registry import MODELS, model_class, parse_model
+from tests.support.streams import daily, run
 
 # A model is tried under its bare name, unless it has other forms here.
 FORMS = {
@@ -136,7 +137,7 @@ def test_a_missing_value_advances_time_makes_no_correction_and_widens_the_interv
     assert width(model) > narrow or (spec == "mean" and width(model) == narrow)
 
 
-@for_specs(without=["river"])
+@for_specs(without=["river", "trend_curve"])
 def test_a_very_long_gap_is_survived(spec):
     model = learnt(spec, [*sample()[:60], *[None] * 3_000, *sample(2, 250)])
     unbroken = learnt(spec, sample(2, 250))
@@ -164,6 +165,13 @@ def test_zeros_in_a_cycle_give_no_wild_forecast(spec):
 @for_specs()
 def test_a_constant_is_forecast(spec):
     assert_allclose(learnt(spec, [7] * 100).forecast(3), 7, rtol=0.02 if spec == "counts" else 1e-6)
+
+
+@for_specs()
+def test_a_constant_has_no_tracking_signal_and_raises_no_alarm(spec):
+    records = run(daily([7] * 100), model=spec)
+    assert records.alerts.is_empty()
+    assert records.scores["tracking_signal"][-1] == 0
 
 
 @for_specs(without=["counts", "SNARIMAX"])

@@ -184,6 +184,12 @@ def test_estimates_on_a_stream_recover_the_true_rate():
     assert model.describe()["variance"] == pytest.approx(1, abs=0.2)
 
 
+def test_a_growing_additive_season_is_followed_rather_than_averaged():
+    y = series("air_passengers")
+    errors = [y - model.learn_many(y) for model in (HoltWinters(period=12), Naive())]
+    assert np.abs(errors[0][72:]).mean() < 0.5 * np.abs(errors[1][72:]).mean()
+
+
 def test_only_the_rates_left_out_are_estimated():
     found = HoltWinters(beta=0.25, period=12, phi=0.9).fit(series("air_passengers")).parameters
     assert (found["beta"], found["phi"]) == (0.25, 0.9)

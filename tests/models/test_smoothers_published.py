@@ -4,16 +4,8 @@ import numpy as np
 import pytest
 
 from stream_fc import SES, Brown, Holt, HoltWinters, MovingAverage, TriggLeach
+from tests.support.printed import assert_printed
 from tests.support.reference import for_cases, series, values
-
-
-def assert_checks(case, found):
-    """Every printed figure is met. One that is given row by row is found for all rows."""
-    for name, check in case["checks"].items():
-        value = found[name]
-        if "at" in check:
-            value = [value[row - 1] for row in check["at"]]
-        np.testing.assert_allclose(value, check["expected"], 0, check["abs_tol"], err_msg=name)
 
 
 def states(model, y):
@@ -46,21 +38,21 @@ def test_simple_smoothing_gives_the_printed_forecasts_and_errors(case):
         "lower95": bounds["lower_95"],
         "upper95": bounds["upper_95"],
     }
-    assert_checks(case, found)
+    assert_printed(case, found)
 
 
 @for_cases("ses_highway_speed_best_alpha")
 def test_the_estimated_rate_is_nearest_the_best_of_the_printed_grid(case):
     alpha = SES(start="first").fit(values(case)).parameters["alpha"]
     nearest = min(case["params"]["alpha_grid"], key=lambda rate: abs(rate - alpha))
-    assert_checks(case, {"best_alpha": nearest})
+    assert_printed(case, {"best_alpha": nearest})
 
 
 @for_cases("brown_cpi", "brown_dow_jones")
 def test_browns_smoothers_and_level_are_the_printed_ones(case):
     found = states(Brown(case["params"]["lambda"]), values(case))
     first, second = np.transpose(found["smoothers"])
-    assert_checks(case, {"s1": first, "s2": second, "level": found["level"]})
+    assert_printed(case, {"s1": first, "s2": second, "level": found["level"]})
 
 
 @for_cases("trigg_leach_")
@@ -75,14 +67,14 @@ def test_trigg_leach_gives_the_printed_rates_and_levels(case):
         "Q": state["smoothed_error"],
         "D": state["smoothed_absolute_error"],
     }
-    assert_checks(case, found)
+    assert_printed(case, found)
     assert model.rate == state["rate"][-1]
 
 
 @for_cases("moving_average_")
 def test_the_moving_average_gives_the_printed_forecasts(case):
     model = MovingAverage(case["params"]["window"])
-    assert_checks(case, {"forecast": model.learn_many([*values(case), None])})
+    assert_printed(case, {"forecast": model.learn_many([*values(case), None])})
 
 
 def holt_winters(case, start):
@@ -99,7 +91,7 @@ def test_holt_winters_gives_the_states_worked_by_hand(case):
     season = np.array([np.nan] * 4 + [seasons[-1] for seasons in state["season"]])
     combine = np.add if case["model"].endswith("additive") else np.multiply
     found = {"level": level, "trend": trend, "season": season}
-    assert_checks(case, {**found, "post_update_value": combine(level + trend, season)})
+    assert_printed(case, {**found, "post_update_value": combine(level + trend, season)})
     honest = model.clone().learn_many(y[4:])
     np.testing.assert_allclose(honest, case["true_one_step_forecasts"], rtol=1e-8)
     assert holt_winters(case, None).fit(y).forecast(8) == pytest.approx(model.forecast(8))
@@ -113,14 +105,14 @@ def test_the_decomposition_start_gives_rs_printed_states_but_not_its_faulty_boun
         assert bounds["upper_95"][0] - bounds["forecast"][0] == pytest.approx(4.23, abs=0.005)
     else:
         found = {f"final_{name}": value for name, value in model.describe()["state"].items()}
-        assert_checks(case, {**found, "forecast": model.forecast(4)})
+        assert_printed(case, {**found, "forecast": model.forecast(4)})
 
 
 @for_cases("ols_trend_cpi")
 def test_the_regression_start_is_the_printed_line(case):
     model = Holt(0, 0, start="regression", start_window=120).fit(values(case))
     state = model.describe()["state"]
-    assert_checks(
+    assert_printed(
         case, {"slope": state["trend"], "intercept": state["level"] - 120 * state["trend"]}
     )
 

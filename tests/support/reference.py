@@ -14,6 +14,8 @@ CASES = {
     for name in ("published.json", "r_oracle.json")
     for case in json.loads((FOLDER / name).read_text())["cases"]
 }
+# The ids that the test modules imported so far have chosen.
+EXERCISED = set()
 
 
 @cache
@@ -36,4 +38,5 @@ def for_cases(*prefixes):
     """Run a test on each case whose id begins so."""
     chosen = [case for name, case in CASES.items() if name.startswith(prefixes)]
     assert chosen
+    EXERCISED.update(case["id"] for case in chosen)
     return pytest.mark.parametrize("case", chosen, ids=[case["id"] for case in chosen])
