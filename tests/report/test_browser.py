@@ -144,6 +144,28 @@ def test_names_with_markup_stay_text_and_long_ones_fit_a_phone(page, show):
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
 
 
+def test_dragging_zooms_and_the_strip_moves_through_a_long_history(page, tmp_path):
+    table = observations(range(1_000), [10, 11] * 500)
+    page.goto(write_report(tmp_path / "report.html", table, every=1).as_uri())
+    chart, _, strip = (page.locator(".u-over").nth(at) for at in range(3))
+
+    def at(area, share):
+        return {"x": share * area.bounding_box()["width"], "y": 10}
+
+    def period_at(share):
+        chart.hover(position=at(chart, share))
+        return int(page.locator(".readout b").first.inner_text().removeprefix("period "))
+
+    assert period_at(0.01) > 850
+    strip.click(position=at(strip, 0.5))
+    assert period_at(0.5) == pytest.approx(503, abs=5)
+    start, end = period_at(0.2), period_at(0.4)
+    chart.drag_to(chart, source_position=at(chart, 0.2), target_position=at(chart, 0.4))
+    assert [period_at(0.01), period_at(0.99)] == pytest.approx([start, end], abs=1)
+    page.get_by_role("button", name="All", exact=True).click()
+    assert period_at(0.01) < 20
+
+
 def test_the_report_requests_nothing_and_tells_the_time_of_the_data(page, tmp_path):
     times = [datetime(2025, 7, 1, hour, tzinfo=UTC) for hour in range(8)]
     table = observations(times, range(8))

@@ -78,7 +78,8 @@ export class Layers {
     if (low > high) return [0, 1];
     const reach = high - low || Math.abs(high) || 1;
     const floor = low >= 0 ? 0 : -Infinity;
-    const bounds = this.bounds(shown, this.widest);
+    const settled = shown.filter((row) => row.status !== "warming");
+    const bounds = this.bounds(settled, this.widest);
     low = Math.max(Math.min(low, least(bounds.map((bound) => bound[1]))), low - reach, floor);
     high = Math.min(Math.max(high, most(bounds.map((bound) => bound[2]))), high + reach);
     const margin = 0.05 * (high - low || reach);
