@@ -64,7 +64,7 @@ class Desk:
                 self.offset,
                 verdict.age,
                 self.evidence.value,
-                self.evidence.expected,
+                self.result[EXPECTED],
                 verdict.score,
                 verdict.threshold,
                 [verdict.details[index] for index in range(DETAILS)],

@@ -163,6 +163,7 @@ class Pipeline:
             model, value, desk.xs, self.levels, result + EXPECTED
         )
         expected: cython.double = result[EXPECTED]
+        baseline: cython.double = self.updater.baseline(model, desk.xs) if counts else NAN
         if not repeated:
             self.updater.update(model, value, desk.xs)
             self.judge(row, value, expected)
@@ -186,7 +187,7 @@ class Pipeline:
             self.fill_inputs(row, period + 1, self.watch_horizon, phase, cython.NULL, desk)
         desk.period = period
         desk.evidence.value = value
-        desk.evidence.expected = expected
+        desk.evidence.expected = expected if isnan(baseline) else baseline
         desk.evidence.surprise = NAN if warming or repeated else surprise
         desk.evidence.tracking_signal = result[SIGNAL]
         desk.evidence.imputed = isnan(reported) and not isnan(value)

@@ -23,6 +23,7 @@ cdef class Updater:
     cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
     cdef Py_ssize_t needed(self, double* row) noexcept nogil
     cdef bint treats_as_counts(self, double* row) noexcept nogil
+    cdef double baseline(self, double* row, double* x) noexcept nogil
     cdef double fits(self, double* row, bint failed) noexcept nogil
     cdef Py_ssize_t history(self, double* row, double* y, double* xs) noexcept nogil
     cdef dict describe(self, double* row)

@@ -118,6 +118,10 @@ class Updater:
     def treats_as_counts(self, row: cython.p_double) -> cython.bint:
         return False
 
+    def baseline(self, row: cython.p_double, x: cython.p_double) -> cython.double:
+        """For counts, what the surprise is measured from if that is not the forecast; else NaN."""
+        return NAN
+
     def fits(self, row: cython.p_double, failed: cython.bint) -> cython.double:
         """How many refits have succeeded, or failed."""
         return 0

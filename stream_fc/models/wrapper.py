@@ -70,6 +70,9 @@ class Wrapper(Updater):
     def treats_as_counts(self, row: cython.p_double) -> cython.bint:
         return self.inner.treats_as_counts(row)
 
+    def baseline(self, row: cython.p_double, x: cython.p_double) -> cython.double:
+        return self.inner.baseline(row, x)
+
     def fits(self, row: cython.p_double, failed: cython.bint) -> cython.double:
         return self.inner.fits(row, failed)
 
