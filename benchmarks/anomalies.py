@@ -84,7 +84,12 @@ def main() -> None:
             totals[method] += judge(scores["time"], alarms, windows)
     report(
         "Numenta Anomaly Benchmark, real series",
-        ["Method", f"Windows caught of {labels.height}", "False episodes", "Periods in false alarm"],
+        [
+            "Method",
+            f"Windows caught of {labels.height}",
+            "False episodes",
+            "Periods in false alarm",
+        ],
         [
             [method, caught, episodes, f"{alarms / periods:.2%}"]
             for method, (caught, episodes, alarms, periods) in totals.items()

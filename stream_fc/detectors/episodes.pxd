@@ -27,6 +27,7 @@ cdef class EpisodeWatch(Watch):
 
 cdef Py_ssize_t OWN, OBSERVED, USUAL, OWN_DETAIL
 
+cdef bint is_closed(Evidence seen) noexcept nogil
 cdef bint is_open(double* row) noexcept nogil
 cdef bint has_spread(double* row) noexcept nogil
 cdef double observations(double* row) noexcept nogil

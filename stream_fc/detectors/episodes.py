@@ -56,6 +56,8 @@ LASTING_SHARE = cython.declare(cython.double, 0.6)
 MOST_WIDENING = cython.declare(cython.double, 1.4)
 LEAST_WIDENING = cython.declare(cython.double, 1.1)
 RELAXATION = cython.declare(cython.double, 0.9997)
+# What a closed day counts for: a long weekend does not end an episode, but closing for good does.
+CLOSED_CALM = cython.declare(cython.double, 0.125)
 MAX_AGE = cython.declare(cython.double, 1e9)
 LEAST_OBSERVATIONS = cython.declare(cython.double, 8)
 LONGEST_CYCLE = 24
@@ -176,11 +178,12 @@ class EpisodeWatch(Watch):
                 error *= row[BASELINE] / seen.expected
             row[PEAK] = side * fmax(side * error, side * row[PEAK])
         verdict.details[SHIFTED] = 0
+        closed: cython.bint = self.cycle > 0 and is_closed(seen)
 
         if row[STREAK] < 0:
             if above:
                 row[STREAK] += 1
-            elif not isnan(verdict.score):
+            elif not (isnan(verdict.score) or closed):
                 row[LENGTH] = 0
             if row[STREAK] < 0:
                 return NONE
@@ -190,7 +193,7 @@ class EpisodeWatch(Watch):
             return FIRING
 
         if calm:
-            row[STREAK] += 1
+            row[STREAK] += CLOSED_CALM if closed else 1
         elif not isnan(verdict.score):
             row[STREAK] = 0
         if calm and not row[STREAK] < self.clear_after:
@@ -222,6 +225,11 @@ class EpisodeWatch(Watch):
 
     def firing_age(self, row: cython.p_double) -> cython.double:
         return floor(row[LENGTH]) - 1 if is_open(row) and row[STREAK] >= 0 else NAN
+
+
+def is_closed(seen: Evidence) -> cython.bint:
+    """Whether a count model expected nothing at all, and nothing came."""
+    return seen.value == seen.expected == 0 and seen.updater.treats_as_counts(seen.model_row)
 
 
 def is_open(row: cython.p_double) -> cython.bint:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import cython
 from cython.cimports.libc.math import NAN, fmax, fmin, isnan
-from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch
+from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch, is_closed
 from cython.cimports.stream_fc.detectors.evidence import Evidence
 from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
 
@@ -52,7 +52,7 @@ class OutbreakWatch(EpisodeWatch):
         surprise: cython.double = self.surprise(row, seen)
         if isnan(surprise):
             return NAN
-        if seen.value == seen.expected == 0 and seen.updater.treats_as_counts(seen.model_row):
+        if is_closed(seen):
             # A closed day neither adds to the sums nor wears them away.
             return 0
         return self.larger(one_side(row + HIGH_SUM, surprise), one_side(row + LOW_SUM, -surprise))

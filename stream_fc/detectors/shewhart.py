@@ -12,7 +12,6 @@ from stream_fc.context import Context
 from stream_fc.detectors.rules import EpisodeDetector
 
 
-
 @cython.final
 @cython.cclass
 class ShewhartWatch(EpisodeWatch):

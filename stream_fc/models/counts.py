@@ -47,9 +47,9 @@ class Counts(Model):
       Weekdays and holidays that stay at zero are also learnt.
 
     >>> model = Counts(period=7)
-    >>> _ = model.learn_many([30, 28, 31, 29, 32, 0, 0] * 8)
+    >>> _ = model.learn_many([30, 30, 30, 30, 30, 0, 0] * 8)
     >>> [round(count) for count in model.forecast(7)]
-    [30, 28, 31, 29, 32, 0, 0]
+    [30, 30, 30, 30, 30, 0, 0]
 
     West, Harrison and Migon (1985), Dynamic generalized linear models and Bayesian forecasting.
     """

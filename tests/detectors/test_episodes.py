@@ -35,6 +35,14 @@ def test_reminders_repeat_the_id_and_a_new_episode_has_another():
     assert again.alerts["id"].n_unique() == 2
 
 
+def test_a_closed_weekend_neither_ends_an_episode_nor_breaks_its_minimum_duration():
+    values = [30, 30, 30, 30, 30, 0, 0] * 14
+    values[74] = values[77] = 90
+    spec = "outbreak(duration=2, clear_after=2)"
+    assert changes(watch(values, spec, "counts")) == [("firing", 77), ("resolved", 79)]
+    assert changes(watch(values, "outbreak(clear_after=2)", "counts"))[1] == ("resolved", 79)
+
+
 @pytest.mark.parametrize(
     ("direction", "expected"), [("up", [60]), ("down", [80]), ("both", [60, 80])]
 )

@@ -48,7 +48,10 @@ def test_the_surprise_is_the_normal_score_of_the_mid_p_value(mean):
     history = [mean] * 3000
     for z in (-1.3, 0.4, 2.5, 7):
         y = round(mean + z * np.sqrt(mean))
-        spec, model = "shewhart(direction=up, min_spread=0)", "counts(period=1, harmonics=0, drift=0)"
+        spec, model = (
+            "shewhart(direction=up, min_spread=0)",
+            "counts(period=1, harmonics=0, drift=0)",
+        )
         found = watch([*history, y], spec, model).scores["score"][-1]
         wanted = stats.norm.isf(stats.poisson.sf(y, mean) + stats.poisson.pmf(y, mean) / 2)
         assert found == pytest.approx(wanted, rel=0.01, abs=0.01)
