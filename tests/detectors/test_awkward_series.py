@@ -12,7 +12,8 @@ from tests.support.alerts import alarms, changes, watch
 from tests.support.streams import daily, observations, save
 
 MODELS = ("auto", "counts", "ses", "ses(alpha=0.2)", "holt", "trigg_leach", "naive", "arima")
-STATISTICAL = sorted(set(DETECTORS) - {"threshold", "silence", "farrington", "tracking_signal"})
+# The detectors that one large value can fire, with little history.
+CHARTS = ("outbreak", "shewhart", "ewma", "cusum", "ears_c1", "ears_c2", "ears_c3")
 ORDINARY = [10, 12, 9, 11, 10, 13, 8, 10, 11, 9, 12, 10]
 every_model = pytest.mark.parametrize("model", MODELS)
 
@@ -32,8 +33,8 @@ def test_a_lasting_change_is_one_episode_that_ends_with_the_level_announced(mode
     assert "new level" in records.alerts["message"][1]
 
 
-@pytest.mark.parametrize("detector", [*STATISTICAL, "tracking_signal"])
-def test_every_detector_accepts_a_lasting_change(detector):
+@pytest.mark.parametrize("detector", [*CHARTS, "tracking_signal"])
+def test_every_chart_accepts_a_lasting_change(detector):
     records = watch(step().round()[:200], detector, "counts")
     during = records.alerts.filter(pl.col("started").is_between(*records.scores["time"][[99, 130]]))
     assert during["state"].to_list() == ["firing", "resolved"]
@@ -55,7 +56,7 @@ def test_after_zeros_one_case_is_quiet_and_ten_alert(model, zeros):
 
 
 @pytest.mark.parametrize("model", ["counts", "ses"])
-@pytest.mark.parametrize("detector", [name for name in STATISTICAL if name != "cusum"])
+@pytest.mark.parametrize("detector", [name for name in CHARTS if name != "cusum"])
 def test_after_twelve_zeros_every_chart_passes_one_case_and_not_ten(detector, model):
     assert watch([0] * 12 + [1], detector, model).alerts.is_empty()
     assert alarms(watch([0] * 12 + [10], detector, model)) == [12]
@@ -74,7 +75,7 @@ def test_a_spike_after_a_missing_day_alerts(model):
     assert changes(watch([*ORDINARY, np.nan, 100], model=model)) == [("firing", 13)]
 
 
-@pytest.mark.parametrize("detector", STATISTICAL)
+@pytest.mark.parametrize("detector", CHARTS)
 def test_every_chart_sees_a_spike_after_a_missing_day(detector):
     assert alarms(watch([*ORDINARY * 2, np.nan, 100], detector, "ses")) == [25]
 
