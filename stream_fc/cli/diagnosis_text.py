@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_fc.cli.terminal import counted, figure, section, table
+from stream_fc.limits import MAX_DIAGNOSED_PERIODS
 
 Found = Mapping[str, Any]
 
@@ -36,6 +37,8 @@ def _overview(result: Found) -> list[str]:
             rows.append([series["name"], model["label"], series["observations"], p_value])
     lines = table(["series", "model", "values", "Ljung-Box p"], rows, text=2)
     lines += [f"{one['name']}: {one['problem']}" for one in result["series"] if one["problem"]]
+    if any(one["earlier_periods"] for one in result["series"]):
+        lines.append(f"Only the last {MAX_DIAGNOSED_PERIODS:,} periods of a series were taken.")
     if result["left_out"]:
         lines.append(f"{result['left_out']:,} more series were left out.")
     return [*lines, "", "Add --series NAME for one in full, or --json for all of these."]

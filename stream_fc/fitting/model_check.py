@@ -95,7 +95,7 @@ def check_other(
     description = model.clone().start(context).fit(y, xs).describe()
     accepted = inspect.signature(type(model).__init__).parameters
     given = model._given()
-    numbers = dict(_numbers(description["parameters"]))
+    numbers = {k: v for k, v in _numbers(description["parameters"]) if k != "period"}
     held = {k: v for k, v in numbers.items() if k in accepted and given.get(k) is None}
 
     # Towards the middle of the range that a smoothing rate may take.
