@@ -4,6 +4,7 @@ Every call ends in bounded time. It raises `UnavailableError` if trying again ma
 `InputError` if the cluster refuses the configuration.
 """
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -99,6 +100,9 @@ class Client(ABC):
 
     def __init__(self, options: Connection) -> None:
         self.options = options
+        # The libraries log every attempt at a connection; the loop logs what fails in the end.
+        verbose = logging.getLogger("stream_fc").isEnabledFor(logging.DEBUG)
+        logging.getLogger("kafka").setLevel(logging.WARNING if verbose else logging.CRITICAL + 1)
 
     @abstractmethod
     def partition_count(self, topic: str) -> int:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import groupby
@@ -94,13 +94,11 @@ class Confluent(Client):
 
     def settings(self, own: dict[str, Any]) -> dict[str, Any]:
         options = self.options
-        # It logs every attempt at a connection; what fails in the end is logged by the loop.
-        verbose = logging.getLogger("stream_fc").isEnabledFor(logging.DEBUG)
         common = {
             "bootstrap.servers": ",".join(options.servers),
             "client.id": "stream-fc",
             "logger": logging.getLogger("kafka"),
-            "log_level": 4 if verbose else 0,
+            "log_level": 4,
             "reconnect.backoff.max.ms": 2_000,
             "retry.backoff.ms": 20,
             "socket.nagle.disable": True,
@@ -123,8 +121,14 @@ class Confluent(Client):
     def explained(self) -> Iterator[None]:
         try:
             yield
-        except KafkaException as error:
-            problem = error.args[0]
+        except (KafkaException, SystemError) as error:
+            # A fatal error, such as fencing, comes wrapped if a callback ran after it.
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if not isinstance(cause, KafkaException):
+                raise
+            problem = cause.args[0]
             if problem.code() == KafkaError.FENCED_INSTANCE_ID or "instance.id" in problem.str():
                 raise InstanceTakenError from None
             explain = client.refused if problem.code() in _REFUSALS else client.unavailable
@@ -253,7 +257,7 @@ class _Writer(Writer):
         with self._explained():
             self._producer = rd.Producer(owner.settings(own))
             if transactional_id is not None:
-                self._producer.init_transactions(self._seconds)
+                self._limited(self._producer.init_transactions)
 
     def send(
         self,
@@ -287,17 +291,20 @@ class _Writer(Writer):
     def commit(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
         with self._explained():
             if offsets:
-                self._producer.send_offsets_to_transaction(
-                    _offsets(topic, offsets), _group_metadata(group), self._seconds
-                )
+                added = _offsets(topic, offsets), _group_metadata(group)
+                self._limited(self._producer.send_offsets_to_transaction, *added)
             self.flush()
-            self._producer.commit_transaction(self._seconds)
+            self._limited(self._producer.commit_transaction)
         self._must_begin = True
 
     def close(self) -> None:
-        with suppress(KafkaException):
+        with suppress(KafkaException, SystemError):
             self._producer.purge(blocking=False)
             self._producer.poll(0)
+
+    def _limited(self, call: Callable[..., None], *arguments: Any) -> None:
+        """While the coordinator is away, these calls can outlast the timeout that they take."""
+        within(self._seconds + 1, lambda: call(*arguments, self._seconds))
 
     def _raise_failure(self) -> None:
         if self._failures:

@@ -1,6 +1,5 @@
 """The client interface over kafka-python."""
 
-import logging
 import ssl
 import threading
 import time
@@ -45,9 +44,6 @@ class KafkaPython(Client):
         known = {name for kind in _KINDS for name in kind.DEFAULT_CONFIG}
         for name in options.properties.keys() - known:
             raise InputError("properties: " + unknown("kafka-python setting", name, sorted(known)))
-        # It logs every attempt at a connection; what fails in the end is logged by the loop.
-        verbose = logging.getLogger("stream_fc").isEnabledFor(logging.DEBUG)
-        logging.getLogger("kafka").setLevel(logging.WARNING if verbose else logging.CRITICAL)
         self._admin: Any = None
         self._lock = threading.Lock()
 
@@ -128,7 +124,14 @@ class KafkaPython(Client):
             common["sasl_plain_username"] = options.sasl_username
             common["sasl_plain_password"] = options.sasl_password
         settings = revealed(common | own | options.properties)
-        return kind(**{name: settings[name] for name in settings.keys() & kind.DEFAULT_CONFIG})
+        taken = {name: settings[name] for name in settings.keys() & kind.DEFAULT_CONFIG}
+        # Its own limit on bootstrapping does not cover a stalled TLS handshake.
+        making = in_background(lambda: kind(**taken))
+        try:
+            return making.result(max(options.seconds, _BOOTSTRAP_SECONDS + 1))
+        except TimeoutError:
+            making.add_done_callback(lambda late: late.exception() or late.result().close())
+            raise
 
     @contextmanager
     def explained(self) -> Iterator[None]:

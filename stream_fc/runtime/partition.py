@@ -121,7 +121,7 @@ class Partition:
         self.position = batch.position
         observations, undecodable = self._decoder.decode(batch.messages)
         self._undecodable += undecodable.height
-        names = observations["series"].unique().to_list()
+        names = dict.fromkeys(observations["series"].to_list())
         unknown = [name for name in names if name not in engine]
         # Rejects leave in the order of the input, however it was batched.
         rejects = [undecodable]
@@ -135,5 +135,5 @@ class Partition:
         self.arrived += filter(engine.__contains__, unknown)
         self._quiet.difference_update(names)
         if engine.calendar.kind != "numbered" and observations.height:
-            latest = engine.calendar.instants(observations["time"].top_k(1))[0]
+            latest = engine.calendar.instants(pl.Series([observations["time"].max()]))[0]
             self.newest = max(self.newest or -float("inf"), latest / 1e6)

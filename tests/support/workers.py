@@ -1,22 +1,28 @@
 """Daemons as real processes, feeds for them, and what one undisturbed run makes of a feed."""
 
 import json
-import os
 import re
 import signal
 import subprocess
 import sys
+import threading
 from collections import defaultdict
 from contextlib import contextmanager
+from datetime import timedelta
 from itertools import count
 
 import polars as pl
 
 from benchmarks.support import ROOT
-from stream_fc import Engine
+from stream_fc import Engine, InputError
+from stream_fc.config import load_config
+from stream_fc.connectors.kafka.deadline import in_background
 from stream_fc.formats import json_rows
+from stream_fc.runtime.daemon import run_daemon
+from stream_fc.state.sqlite import SQLiteStore
+from stream_fc.state.store import Checkpoint
 from tests.support.broker import unique
-from tests.support.streams import weekly_counts
+from tests.support.streams import MONDAY, weekly_counts
 from tests.support.waiting import wait_for
 
 SETTINGS = {
@@ -45,11 +51,15 @@ def write_config(folder, config):
     return path
 
 
-def feed(seed=0, series=6, days=80):
+def day(number):
+    return str(MONDAY + timedelta(number))
+
+
+def feed(seed=0, series=6, days=80, corrections=True):
     """Rows in order of arrival, with spikes, blanks, absent days and corrections."""
     table = weekly_counts(seed, days, [f"ward {number}" for number in range(series)])
     rows = [json.loads(row) for row in json_rows(table)]
-    for at in range(len(rows) - 1, 4 * series, -17):
+    for at in range(len(rows) - 1, 4 * series, -17) if corrections else ():
         earlier = rows[at - 3 * series]
         rows.insert(at, earlier | {"value": (earlier["value"] or 0) + 5})
     return rows
@@ -74,7 +84,7 @@ def by_series(rows):
 
 def read_jsonl(folder, stream):
     files = sorted(folder.glob(f"{stream}*.jsonl"))
-    return [json.loads(line) for file in files for line in file.read_text().splitlines()]
+    return [json.loads(line) for file in files for line in file.read_text().split("\n")[:-1]]
 
 
 class Worker:
@@ -87,7 +97,6 @@ class Worker:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", *module, "run", config, *flags],
                 cwd=ROOT,
-                env=os.environ | {"STREAM_FC_TRACEBACK": "1"},
                 **{"stderr": log, "stdin": subprocess.DEVNULL} | popen,
             )
 
@@ -148,6 +157,57 @@ def drain(config, status=0, **options):
     with Worker(config, "--until-idle", **options) as worker:
         assert worker.wait() == status
         return worker.log
+
+
+def run_here(config):
+    """Run until idle in this process, which is much cheaper."""
+    run_daemon(load_config(config), until_idle=True)
+
+
+@contextmanager
+def running(config, **options):
+    """A daemon on a thread of this process, as a future."""
+    stop = threading.Event()
+    daemon = in_background(lambda: run_daemon(load_config(config), stop=stop, **options))
+    try:
+        yield daemon
+    finally:
+        seen = daemon.done() and isinstance(daemon.exception(), InputError)
+        stop.set()
+        if not seen:
+            daemon.result(60)
+
+
+class FileFeed:
+    """A followed file, SQLite state and a file sink, in one folder."""
+
+    def __init__(self, folder, rows=()):
+        self.folder = folder
+        self.append(rows)
+
+    def append(self, rows):
+        with (self.folder / "feed.jsonl").open("a") as file:
+            file.writelines(f"{row if isinstance(row, str) else json.dumps(row)}\n" for row in rows)
+
+    def config(self, **tables):
+        usual = {
+            "source": {"type": "file", "path": "feed.jsonl"},
+            "sinks": [{"type": "file", "path": "out", "format": "jsonl"}],
+            "run": {"batch": 40, "linger": 0},
+        }
+        return write_config(self.folder, SETTINGS | usual | tables)
+
+    def rows(self, stream):
+        return read_jsonl(self.folder / "out", stream)
+
+    def output(self):
+        files = self.folder.glob("out/*.jsonl")
+        return {file.name: file.read_text().replace(str(self.folder), "") for file in files}
+
+    def saved(self):
+        with SQLiteStore(self.folder / "state", read_only=True) as store:
+            found = store.load()
+            return Checkpoint(list(found.engine), found.outbox, found.progress)
 
 
 class Pipeline:
