@@ -24,9 +24,11 @@ class Layout:
     """How to read documents that have the same names at the top.
 
     `getters` give the time's parts, the keys, the values and the regressors, in that order.
+    `fields` names the same, where each is simply a field at the top.
     """
 
     getters: Sequence[Getter]
+    fields: Sequence[str] | None
     uses_record: bool
     description: str
 
@@ -64,7 +66,10 @@ def find_layout(names: Sequence[str], options: InputOptions) -> Layout:
 
     roles = {"time": time, "series": key, "value": value, "regressors": options.regressor}
     description = "; ".join(f"{role} from {listed(of)}" for role, of in roles.items() if of)
-    return Layout(getters, not _ABSENT.keys().isdisjoint([*time, *key]), description)
+    paths = [*time, *key, *value, *options.regressor]
+    simple = len(paths) == len(getters) and set(paths) <= set(names)
+    uses_record = not _ABSENT.keys().isdisjoint(paths)
+    return Layout(getters, paths if simple else None, uses_record, description)
 
 
 def _first(wanted: Sequence[str], names: Sequence[str]) -> str | None:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import msgspec
+import numpy as np
 import polars as pl
 
 from stream_fc import limits
@@ -91,19 +92,25 @@ class MessageDecoder:
 
     def _all_alike(self, messages: Messages, payloads: Payloads) -> list[list[Any]] | None:
         """The usual batch, whose messages have the same fields, can be taken a column at a time."""
-        documents = payloads.read_all(messages.payloads)
-        shapes = set(map(tuple, documents))
-        if len(shapes) != 1:
+        if not messages:
             return None
-        sample = dict(documents[0])
+        first = payloads.read(messages.payloads[0])
+        names = tuple(first)
         _add_record_fields(
-            sample, b"" if messages.keys else None, 0 if messages.timestamps else None
+            first, b"" if messages.keys else None, 0 if messages.timestamps else None
         )
-        layout = self._layout(tuple(sample))
-        if layout.uses_record:
-            for document, key, stamp in zip(documents, *_record_fields(messages), strict=True):
-                _add_record_fields(document, key, stamp)
-        columns = [list(map(get, documents)) for get in layout.getters]
+        layout = self._layout(tuple(first))
+        columns = None
+        if layout.fields and not layout.uses_record:
+            columns = payloads.columns(messages.payloads, names, layout.fields)
+        if columns is None:
+            documents = list(map(payloads.read, messages.payloads))
+            if set(map(tuple, documents)) != {names}:
+                return None
+            if layout.uses_record:
+                for document, key, stamp in zip(documents, *_record_fields(messages), strict=True):
+                    _add_record_fields(document, key, stamp)
+            columns = [list(map(get, documents)) for get in layout.getters]
         flat = all(_NESTED.isdisjoint(map(type, column)) for column in columns[self._keys])
         return columns if flat else None
 
@@ -180,11 +187,14 @@ def _origins(messages: Messages, encoding: str | None) -> pl.DataFrame:
         raw = pl.Series(
             [_shown(payload, encoding) for payload in messages.payloads], dtype=pl.String
         )
+    # A byte that is not text is spelt with four characters.
+    if max(map(len, filter(None, messages.payloads)), default=0) > limits.MAX_RAW_LENGTH // 4:
+        raw = raw.str.head(limits.MAX_RAW_LENGTH)
     return pl.DataFrame(
         {
             "source": pl.Series([messages.source]).new_from_index(0, len(messages)),
             "position": pl.Series(messages.positions, dtype=pl.Int64),
-            "raw": raw.str.head(limits.MAX_RAW_LENGTH),
+            "raw": raw,
         }
     )
 
@@ -219,6 +229,7 @@ def _numbers(cells: list[Any], mark: str | None) -> pl.Series:
     """Typed if all are usable numbers. The rest go as text, to be judged one by one."""
     if set(map(type, cells)) <= {int, float, _NULL}:
         numbers = pl.Series(cells, dtype=pl.Float64, strict=False)
-        if (numbers.abs() < 2**53).sum() == len(cells) - cells.count(None):
+        exact = np.count_nonzero(np.abs(numbers.to_numpy()) < 2**53)
+        if exact == len(cells) or exact == len(cells) - cells.count(None):
             return numbers
     return _texts(cells, mark or ".")

@@ -3,8 +3,10 @@
 import codecs
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -16,13 +18,15 @@ from stream_fc.decode.grid import is_comment
 from stream_fc.decode.headings import names_the_time, time_part, unique_names
 from stream_fc.decode.kinds import cell_kind
 from stream_fc.decode.raw import Messages
+from stream_fc.errors import InputError
 
 Document = dict[str, Any]
 _WESTERN = "cp1252"
+# Rare marks in Western text, but common letters in Central European code pages.
+_LETTERS_ELSEWHERE = re.compile(rb"[\xa5\xaf\xb9\xbe\x9f]|[\xa3\xb3][a-z\xe0-\xff]")
 _QUOTED = re.compile(r'"[^"]*"')
 
 _parse_json = msgspec.json.Decoder().decode
-_parse_object = msgspec.json.Decoder(dict).decode
 
 
 class Fragments(Messages):
@@ -58,18 +62,24 @@ class Payloads:
     def read(self, payload: bytes | None) -> Document:
         raise NotImplementedError
 
-    def read_all(self, payloads: Sequence[Any]) -> list[Document]:
-        return list(map(self.read, payloads))
+    def columns(
+        self, payloads: Sequence[Any], names: tuple[str, ...], wanted: Sequence[str]
+    ) -> list[list[Any]] | None:
+        """A shortcut to the `wanted` fields, if there is one and all payloads have just `names`."""
+        return None
 
 
 class JsonPayloads(Payloads):
     """Each payload is an object, or a bare number that stands for `{"value": number}`."""
 
-    def read_all(self, payloads: Sequence[Any]) -> list[Document]:
+    def columns(
+        self, payloads: Sequence[Any], names: tuple[str, ...], wanted: Sequence[str]
+    ) -> list[list[Any]] | None:
         with suppress(ValueError, TypeError, RecursionError):
             if max(map(len, payloads)) <= limits.MAX_LINE_BYTES:
-                return list(map(_parse_object, payloads))
-        return super().read_all(payloads)
+                rows = list(map(_parser_of(names), payloads))
+                return [list(map(attrgetter(f"f{names.index(name)}"), rows)) for name in wanted]
+        return None
 
     def read(self, payload: bytes | None) -> Document:
         try:
@@ -99,6 +109,14 @@ class JsonPayloads(Payloads):
             raise UnreadableError(f"not JSON: {error.msg} (character {error.pos + 1})") from None
         except (ValueError, RecursionError):
             raise UnreadableError("the JSON is too deep, or a number in it too large") from None
+
+
+@lru_cache(16)
+def _parser_of(names: tuple[str, ...]) -> Callable[[bytes], Any]:
+    """Objects with known fields are parsed twice as fast as any object."""
+    slots = {f"f{at}": name for at, name in enumerate(names)}
+    row = msgspec.defstruct("Row", slots, rename=slots, forbid_unknown_fields=True, gc=False)
+    return msgspec.json.Decoder(row).decode
 
 
 def _finite(text: str) -> float:
@@ -131,8 +149,7 @@ class DelimitedPayloads(Payloads):
         try:
             text = text_of(line, self.encoding)
         except UnicodeError:
-            # One line is too little to tell the other code pages apart.
-            if self.encoding or guess_encoding(line) != _WESTERN:
+            if self.encoding or not _looks_western(line):
                 raise UnreadableError(
                     f"not {self.encoding or 'UTF-8'} text; see input.encoding"
                 ) from None
@@ -143,6 +160,16 @@ class DelimitedPayloads(Payloads):
         if row.problem:
             raise UnreadableError(row.problem)
         return row.cells
+
+
+def _looks_western(line: bytes) -> bool:
+    """Judged as one line among plain ones, which is too little to tell any other code page."""
+    if _LETTERS_ELSEWHERE.search(line):
+        return False
+    try:
+        return guess_encoding(b"\n%s\n" % line) == _WESTERN
+    except InputError:
+        return False
 
 
 def separator_of(header: bytes) -> str:

@@ -155,6 +155,15 @@ def test_delimited_rows_follow_their_header(separator, encoding):
     assert read([row], header=header, **NAMED) == [('Zürich "Süd"', DAY, 3)]
 
 
+def test_bytes_of_no_plain_code_page_cost_only_their_row_until_the_encoding_is_given():
+    rows = [b"\x8d", *(f"2024-03-01,1,{name}".encode("cp1250") for name in ("Café", "Łódź"))]
+    observations, rejects = decode(rows, header=b"time,value,series")
+    assert list(observations["series"]) == ["Café"]
+    assert list(rejects["reason"]) == ["not UTF-8 text; see input.encoding"] * 2
+    observations, _ = decode(rows, header=b"time,value,series", encoding="cp1250")
+    assert list(observations["series"]) == ["Café", "Łódź"]
+
+
 def test_a_row_that_does_not_fit_its_header_is_rejected():
     rows = [b"2024-03-01", b"2024-03-01,1,5", b'2024-03-01,"1', b"2024-03-01,1,"]
     observations, rejects = decode(rows, header=b"time,value")
