@@ -16,14 +16,14 @@ Floats = NDArray[np.float64]
 
 
 def numbers(name: str, values: Any) -> Floats:
-    """A sequence as a new array, with NaN for what is missing."""
+    """A sequence as a contiguous array, not to be written to, with NaN for what is missing."""
     try:
-        array = np.array(values if hasattr(values, "__len__") else list(values), dtype=float)
+        array = np.asarray(values if hasattr(values, "__len__") else list(values), float, "C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold numbers or None: {error}") from None
     if array.ndim != 1:
         raise InputError(f"{name} must be one sequence of numbers, not of shape {array.shape}")
-    if (np.abs(array) > MAX_MAGNITUDE).any():
+    if max(np.fmax.reduce(array, initial=0), -np.fmin.reduce(array, initial=0)) > MAX_MAGNITUDE:
         raise InputError(f"{name} must be at most {MAX_MAGNITUDE:g} in size")
     return array
 

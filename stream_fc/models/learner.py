@@ -49,9 +49,12 @@ class Learner:
         variance = cython.declare(cython.double[64])  # type: ignore[misc, valid-type]
         if self._updater is None or self._updater.input_count or type(horizon) is not int:
             return self._project(horizon, xs)
-        if not 0 < horizon <= NEAR:
+        try:
+            steps: cython.Py_ssize_t = horizon
+        except OverflowError:
+            steps = -1
+        if not 0 < steps <= NEAR:
             return self._project(horizon, xs)
-        steps: cython.Py_ssize_t = horizon
         self._updater.project(self._row, steps, self._row, mean, variance)
         return [mean[step] for step in range(steps)]
 

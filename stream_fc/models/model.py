@@ -93,7 +93,7 @@ class Model(Learner, RiverEstimator):
         A series too short for that leaves the model warming up: `describe` says how many more
         values are `needed`.
         """
-        values = numbers("y", y)
+        values = numbers("y", y).copy()
         fitted = self.clone()
         if self._updater is None:
             fitted._begin(columns(xs))

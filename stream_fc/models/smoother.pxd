@@ -24,7 +24,9 @@ cdef class Smoother(Updater):
     cdef double weight(self, double* row, double lag) noexcept nogil
     cdef dict states(self, double* row)
 
-    cdef double* rates(self, double* row) noexcept nogil
+    cdef inline double* rates(self, double* row) noexcept nogil:
+        return row + self.rates_at if self.free_count else self.given
+
     cdef bint suits_ratios(self, double* y, Py_ssize_t length) noexcept nogil
     cdef void begin(self, double* row, double* values, bint additive) noexcept nogil
     @cython.final

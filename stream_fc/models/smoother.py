@@ -1,6 +1,6 @@
 """What the exponential smoothers share: their start, gaps, error variance and intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cython
@@ -56,6 +56,7 @@ class Smoother(Updater):
         lower: cython.p_double
         upper: cython.p_double
         cycle: cython.p_double
+        rates: Callable[[cython.p_double], cython.p_double]
 
     def __init__(
         self, name: str, rates: Sequence[Rate], start: Start, state_width: int, variance: int
@@ -99,9 +100,6 @@ class Smoother(Updater):
 
     def states(self, row: cython.p_double) -> dict[str, Any]:
         return {}
-
-    def rates(self, row: cython.p_double) -> cython.p_double:
-        return row + self.rates_at if self.free_count else self.given
 
     def reset(self, row: cython.p_double) -> None:
         index: cython.Py_ssize_t

@@ -91,7 +91,9 @@ def test_at_rs_estimates_the_states_forecasts_and_bounds_are_those_of_ets(case):
     ours = model.forecast_intervals(len(mean), level=95)
     assert_allclose(ours["forecast"], mean, rtol=1e-9)
     width = (ours["upper_95"] - mean) * np.sqrt(freedom)
-    theirs = np.subtract(sound.get("upper95", result["forecast"]["upper95"]), result["forecast"]["mean"])
+    theirs = np.subtract(
+        sound.get("upper95", result["forecast"]["upper95"]), result["forecast"]["mean"]
+    )
     if case["form"]["error"] == "A":
         assert_allclose(width, theirs, rtol=1e-6)
     else:
