@@ -154,9 +154,9 @@ def test_a_seasonal_order_takes_the_natural_period_and_says_how_long_it_warms():
     assert_allclose(scores["expected"][16:], scores["value"][16:])
 
 
-def test_too_few_values_for_the_order_are_refused():
-    with pytest.raises(InputError, match="cannot be fitted to these 12 values"):
-        ARIMA([0, 1, 1], [0, 1, 1], 12).fit(np.arange(12.0))
+def test_too_few_values_for_the_order_leave_it_warming():
+    described = ARIMA([0, 1, 1], [0, 1, 1], 12).fit(np.arange(12.0)).describe()
+    assert (described["fits"], described["needed"]) == (0, 13 + 8 - 12)
 
 
 @pytest.mark.parametrize(
