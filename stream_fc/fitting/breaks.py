@@ -1,23 +1,26 @@
 """Mending spikes and level shifts in a window, so that they do not distort what is fitted to it."""
 
 import cython
-from cython.cimports.libc.math import fabs, fmax, fmin, isnan
+from cython.cimports.libc.math import INFINITY, fabs, fmax, fmin, isnan
 
 # In mean absolute steps from one period to the next.
 SPIKE = cython.declare(cython.double, 5.0)
 SHIFT = cython.declare(cython.double, 6.0)
-LEAST_STEPS = cython.declare(cython.double, 10)
+RARE = cython.declare(cython.double, 0.03)
+LEAST_LENGTH = cython.declare(cython.Py_ssize_t, 10)
 
 
 def mend_breaks(
     y: cython.p_double, length: cython.Py_ssize_t, least_step: cython.double
-) -> cython.bint:
+) -> cython.double:
     """Flatten spikes of one or two periods, and move all before a shift to the level after it.
 
-    The usual step is taken to be at least `least_step`. Returns whether anything changed.
+    The usual step is taken to be at least `least_step`. Returns the largest mend, in such steps.
     """
-    step: cython.double = fmax(_usual_step(y, length), least_step)
-    changed: cython.bint = False
+    if length < LEAST_LENGTH:
+        return 0
+    step: cython.double = fmax(usual_size(y, length, True), least_step)
+    largest: cython.double = 0
     t: cython.Py_ssize_t
     for t in range(length - 1):
         before: cython.double = y[t - 1] if t else y[min(2, length - 1)]
@@ -27,8 +30,8 @@ def mend_breaks(
         elif t + 2 < length and fabs(y[t + 2] - before) < fabs(after - before):
             after = y[t + 2]
         if fabs(y[t] - _median(before, y[t], after)) > SPIKE * step:
+            largest = fmax(largest, fabs(y[t] - before) / step)
             y[t] = (before + after) / 2
-            changed = True
     offset: cython.double = 0
     for t in range(length - 3, 0, -1):
         y[t - 1] += offset
@@ -41,28 +44,31 @@ def mend_breaks(
                 shift = _median(0, shift, y[t] - y[t - 1])
                 y[t - 1] += shift
                 offset += shift
-                changed = True
-    return changed
+                largest = fmax(largest, fabs(shift) / step)
+    return largest
 
 
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _usual_step(y: cython.p_double, length: cython.Py_ssize_t) -> cython.double:
-    """The mean absolute step, clipped again and again so that one huge step does not set it."""
-    usual: cython.double = 1e300
+def usual_size(y: cython.p_double, length: cython.Py_ssize_t, of_steps: cython.bint) -> cython.double:
+    """The mean absolute value or step, with the huge ones clipped as long as they are rare."""
+    usual: cython.double = INFINITY
     t: cython.Py_ssize_t
     _: cython.Py_ssize_t
-    for _ in range(3):
+    for _ in range(20):
         total: cython.double = 0
         count: cython.double = 0
-        for t in range(1, length):
-            if not isnan(y[t] - y[t - 1]):
-                total += min(fabs(y[t] - y[t - 1]), SPIKE * usual)
+        clipped: cython.double = 0
+        for t in range(of_steps, length):
+            size: cython.double = fabs(y[t] - y[t - 1] if of_steps else y[t])
+            if not isnan(size):
+                total += min(size, SPIKE * usual)
+                clipped += size > SPIKE * usual
                 count += 1
-        if count < LEAST_STEPS:
+        if not count or clipped > min(4, count / 5) + RARE * count:
             break
+        settled: cython.bint = total / count > 0.8 * usual
         usual = total / count
+        if settled:
+            break
     return usual
 
 

@@ -17,14 +17,14 @@ from stream_fc.models.updater import Updater
 from stream_fc.parameters import number
 
 DAY = 86_400
+MONTH = 28 * DAY
 # The longest season looked for where the calendar gives none: a week of hours, or some years.
 LONGEST_SOUGHT = 168
 LONGEST_SOUGHT_IN_YEARS = 24
 # Within a day, whole numbers above this are loads and rates, whose falls matter as much as rises.
 MOST_COUNTED_WITHIN_A_DAY = 100
-# A refit waits for this share of the observations so far, up to a share of the history.
-GROWTH = 0.15
-INTERVAL = 0.25
+GROWTH = 0.35
+INTERVAL = 0.4
 
 
 class Auto(Model):
@@ -72,7 +72,9 @@ class Auto(Model):
         else:
             short = long = LONGEST_SOUGHT
         context = replace(context, seasons=() if sought else tuple(n for n in (short, long) if n))
-        members = lineup(context, short, long)
+        # Months, quarters and years are few and come slowly, so each deserves more work.
+        slow = seconds >= MONTH if seconds else max(short, long) <= 12
+        members = lineup(context, short, long, slow)
         inputs: tuple[Input, ...] = (
             *((Holiday(), Holiday(days_after=1)) if context.holidays else ()),
             *map(Column, context.regressors),
@@ -81,7 +83,7 @@ class Auto(Model):
         committee = Committee(Adjustment(short, long, sought, inputs), members, most_counted)
         history = _history(max(short, long))
         ensemble = Ensemble(committee, context.horizon, inputs)
-        return self._wrap(Vigil(ensemble, history, round(INTERVAL * history), GROWTH))
+        return self._wrap(Vigil(ensemble, history, round(INTERVAL * history), GROWTH, slow))
 
 
 def _history(season: float) -> int:

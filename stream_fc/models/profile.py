@@ -17,7 +17,7 @@ INDICES = cython.declare(cython.Py_ssize_t, 2)
 # A longer cycle is interpolated between this many places.
 MOST_PLACES = 336
 # In standard deviations.
-SIGNIFICANT = cython.declare(cython.double, 1.3)
+SIGNIFICANT = cython.declare(cython.double, 2.3)
 SLOWEST_DISCOUNT = cython.declare(cython.double, 0.97)
 SHRINKAGE = cython.declare(cython.double, 1.0)
 OWN_SHARE = cython.declare(cython.double, 0.5)
@@ -235,7 +235,7 @@ def _denoise(
         total += ratios[k]
         if k <= 3:
             strongest = fmax(strongest, ratios[k])
-    if not (total > harmonics + SIGNIFICANT * sqrt(harmonics) or strongest > 3 * SIGNIFICANT):
+    if not (total > harmonics + SIGNIFICANT * sqrt(harmonics) or strongest > 2.5 * SIGNIFICANT):
         return False
     for place in range(places):
         indices[place] = 0

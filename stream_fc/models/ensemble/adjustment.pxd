@@ -18,7 +18,6 @@ cdef class Adjustment:
     ) noexcept nogil
     cdef double* scale(self, double* row) noexcept nogil
     cdef double* cycles(self, double* row) noexcept nogil
-    cdef bint has_season(self, double* row) noexcept nogil
     cdef double season(self, double* row, Py_ssize_t ahead) noexcept nogil
     cdef double effect(self, double* row, double* x) noexcept nogil
     cdef void advance(self, double* row) noexcept nogil

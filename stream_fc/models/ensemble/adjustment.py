@@ -25,6 +25,9 @@ CYCLES = cython.declare(cython.Py_ssize_t, 0)
 SCALE = cython.declare(cython.Py_ssize_t, 2)
 EFFECTS = cython.declare(cython.Py_ssize_t, SCALE + SCALE_WIDTH)
 
+# A break of this many usual steps distorts the seasons, so they are found again once it is mended.
+DISTORTING = cython.declare(cython.double, 8.0)
+MOST_MENDINGS = cython.declare(cython.Py_ssize_t, 3)
 # A long cycle that is no whole number of periods, like the year in days, is read by the week.
 WEEKS = 52
 
@@ -80,16 +83,22 @@ class Adjustment:
         fit_effects(row + EFFECTS, self.inputs, z, xs, length, season)
         for t in range(length if self.inputs else 0):
             z[t] -= self.effect(row, xs + t * self.inputs)
-        self._decompose(row, z, length, adjusted)
         # Among zeros, a case or two is no spike.
         least_step: cython.double = 0
-        for t in range(length):
-            if counts and y[t] == 0:
+        for t in range(length if counts else 0):
+            if y[t] == 0:
                 least_step = scaled(row + SCALE, 1) / 2
-            y[t] = z[t] - adjusted[t]
-        if mend_breaks(adjusted, length, least_step):
+                break
+        self._decompose(row, z, length, adjusted)
+        _: cython.Py_ssize_t
+        for _ in range(MOST_MENDINGS):
             for t in range(length):
+                y[t] = z[t] - adjusted[t]
+            largest: cython.double = mend_breaks(adjusted, length, least_step)
+            for t in range(length if largest else 0):
                 z[t] = adjusted[t] + y[t]
+            if largest < DISTORTING:
+                break
             self._decompose(row, z, length, adjusted)
 
     def scale(self, row: cython.p_double) -> cython.p_double:
@@ -98,9 +107,6 @@ class Adjustment:
     def cycles(self, row: cython.p_double) -> cython.p_double:
         """The short and the long cycle, whether or not the series follows them."""
         return row + CYCLES
-
-    def has_season(self, row: cython.p_double) -> cython.bint:
-        return self.short.period(row + self.short_start) > 0
 
     def season(self, row: cython.p_double, ahead: cython.Py_ssize_t) -> cython.double:
         return self.short.at(row + self.short_start, ahead) + self.long.at(

@@ -4,7 +4,7 @@
 
 `volatility` is a recent mean of absolute one-step errors. `size` is the mean absolute error at a
 horizon, in volatilities; it starts from the model's formula. `reach` comes from quantile tracking:
-three quantiles on each side step outwards after a miss and drift inwards otherwise, so that each is
+four quantiles on each side step outwards after a miss and drift inwards otherwise, so that each is
 missed as often as it should be. Other levels are interpolated, in logarithms, against the normal
 quantile.
 """
@@ -18,12 +18,12 @@ RECENT = cython.declare(cython.Py_ssize_t, 0)
 LASTING = cython.declare(cython.Py_ssize_t, 1)
 ONE_STEP_ERRORS = cython.declare(cython.Py_ssize_t, 2)
 PROBES = cython.declare(cython.Py_ssize_t, 3)
-# Each probe's slots. The offsets are those of the three lower quantiles, then the upper ones.
+# Each probe's slots. The offsets are those of the four lower quantiles, then the upper ones.
 ERRORS = cython.declare(cython.Py_ssize_t, 0)
 SIZE = cython.declare(cython.Py_ssize_t, 1)
 FORMULA = cython.declare(cython.Py_ssize_t, 2)
 OFFSETS = cython.declare(cython.Py_ssize_t, 3)
-PROBE_WIDTH = cython.declare(cython.Py_ssize_t, 9)
+PROBE_WIDTH = cython.declare(cython.Py_ssize_t, 11)
 
 RECENT_MEMORY = cython.declare(cython.double, 8.0)
 MEMORY = cython.declare(cython.double, 60.0)
@@ -33,21 +33,27 @@ SIZE_MEMORY = cython.declare(cython.double, 100.0)
 FORMULA_WORTH = cython.declare(cython.double, 4.0)
 # An error counts for at most this many usual ones, so that a spike is soon forgotten.
 CLIP = cython.declare(cython.double, 4.0)
-STEP = cython.declare(cython.double, 0.06)
+STEP = cython.declare(cython.double, 0.04)
+HASTE = cython.declare(cython.double, 1.0)
+HASTE_MEMORY = cython.declare(cython.double, 200.0)
+TAIL_FOLLOW = cython.declare(cython.double, 0.5)
 FAR_STEP = cython.declare(cython.double, 0.1)
 FAR_MEMORY = cython.declare(cython.double, 2000.0)
 # How much a miss on one side moves the other.
 SYMPATHY = cython.declare(cython.double, 0.3)
 SMALL_SAMPLE = cython.declare(cython.double, 0.5)
+LEAST_GAP = cython.declare(cython.double, 0.1)
 WIDER = cython.declare(cython.double, 0.0)
 
 # The tracked quantiles: their tails, the logarithms of their normal quantiles, and of where they
 # start, in mean absolute errors. The start is a little heavier-tailed than the normal.
-TAIL = cython.declare(cython.double[3])  # type: ignore[misc, valid-type]
-LOG_Z = cython.declare(cython.double[3])  # type: ignore[misc, valid-type]
-START = cython.declare(cython.double[3])  # type: ignore[misc, valid-type]
+QUANTILES = cython.declare(cython.Py_ssize_t, 4)
+FAR = cython.declare(cython.Py_ssize_t, 3)
+TAIL = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+LOG_Z = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+START = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
 for _index, (_tail, _z, _start) in enumerate(
-    [(0.1, 1.281552, 1.6), (0.025, 1.959964, 2.65), (0.00135, 3.0, 4.3)]
+    [(0.25, 0.67449, 0.8), (0.1, 1.281552, 1.6), (0.025, 1.959964, 2.65), (0.00135, 3.0, 4.3)]
 ):
     TAIL[_index], LOG_Z[_index], START[_index] = _tail, log(_z), log(_start)
 
@@ -89,23 +95,24 @@ class Calibration:
         own: cython.p_double = row + PROBES + probe * PROBE_WIDTH
         size: cython.double = exp(self._log_size(row, probe))
         upper: cython.bint = error > 0
-        quantiles = cython.declare(cython.double[3])  # type: ignore[misc, valid-type]
+        quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
         self._quantiles(row, probe, upper, quantiles)
         distance: cython.double = log(fabs(error) / size)
-        same: cython.p_double = own + OFFSETS + 3 * upper
-        other: cython.p_double = own + OFFSETS + 3 * (not upper)
+        same: cython.p_double = own + OFFSETS + QUANTILES * upper
+        other: cython.p_double = own + OFFSETS + QUANTILES * (not upper)
+        step: cython.double = STEP * (1 + HASTE / (1 + own[ERRORS] / HASTE_MEMORY))
         index: cython.Py_ssize_t
-        for index in range(2):
+        for index in range(FAR):
             missed: cython.bint = distance > quantiles[index]
-            same[index] += STEP * (missed - (1 + SYMPATHY) * TAIL[index])
-            other[index] += STEP * (SYMPATHY * missed - (1 + SYMPATHY) * TAIL[index])
+            same[index] += step * (missed - (1 + SYMPATHY) * TAIL[index])
+            other[index] += step * (SYMPATHY * missed - (1 + SYMPATHY) * TAIL[index])
             same[index] = fmin(fmax(same[index], -1), 1.5)
             other[index] = fmin(fmax(other[index], -1), 1.5)
         # Misses of the far quantile are too rare to count alone: a wide one moves it more.
-        if distance > quantiles[2]:
-            same[2] += FAR_STEP * (1 + fmin(distance - quantiles[2], 2))
-        same[2] -= same[2] / FAR_MEMORY
-        other[2] -= other[2] / FAR_MEMORY
+        if distance > quantiles[FAR]:
+            same[FAR] += FAR_STEP * (1 + fmin(distance - quantiles[FAR], 2))
+        same[FAR] -= same[FAR] / FAR_MEMORY
+        other[FAR] -= other[FAR] / FAR_MEMORY
         own[ERRORS] += 1
         own[SIZE] += (fmin(fabs(error), CLIP * size) - own[SIZE]) / fmin(own[ERRORS], SIZE_MEMORY)
 
@@ -152,7 +159,7 @@ class Calibration:
 
     def surprise(self, row: cython.p_double, error: cython.double) -> cython.double:
         """The normal quantile of a one-step error that is given in mean absolute errors."""
-        quantiles = cython.declare(cython.double[3])  # type: ignore[misc, valid-type]
+        quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
         self._quantiles(row, 0, error > 0, quantiles)
         return copysign(exp(_interpolate(log(fabs(error)), quantiles, LOG_Z)), error)
 
@@ -160,7 +167,7 @@ class Calibration:
         self, row: cython.p_double, probe: cython.Py_ssize_t, levels: Levels, out: cython.p_double
     ) -> None:
         """Where the lower and upper bound of each level lie, in mean absolute errors."""
-        quantiles = cython.declare(cython.double[3])  # type: ignore[misc, valid-type]
+        quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
         upper: cython.Py_ssize_t
         level: cython.Py_ssize_t
         for upper in range(2):
@@ -194,20 +201,27 @@ class Calibration:
         out: cython.p_double,
     ) -> None:
         """The logs of the tracked quantiles, widened as Student's t is while errors are few."""
-        offsets: cython.p_double = row + PROBES + probe * PROBE_WIDTH + OFFSETS + 3 * upper
+        offsets: cython.p_double = row + PROBES + probe * PROBE_WIDTH + OFFSETS + QUANTILES * upper
         doubt: cython.double = SMALL_SAMPLE / max(row[ONE_STEP_ERRORS], 1)
-        out[0] = START[0] + offsets[0] + 2.5 * doubt + WIDER
-        out[1] = max(START[1] + offsets[1] + 5 * doubt + WIDER, out[0] + 0.2)
-        gap: cython.double = max(out[1] - out[0], START[2] - START[1])
-        out[2] = out[1] + gap + max(offsets[2], 0) + 2.5 * doubt
+        index: cython.Py_ssize_t
+        for index in range(FAR):
+            out[index] = START[index] + offsets[index] + doubt * (1 + index * index) + WIDER
+            if index:
+                out[index] = max(out[index], out[index - 1] + LEAST_GAP)
+        # The tail is taken to go on as heavily as it has begun.
+        heaviness: cython.double = max(offsets[FAR - 1] - offsets[FAR - 2], 0)
+        gap: cython.double = START[FAR] - START[FAR - 1] + TAIL_FOLLOW * heaviness + 2.5 * doubt
+        out[FAR] = out[FAR - 1] + gap + max(offsets[FAR], 0)
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
 def _interpolate(x: cython.double, xs: cython.p_double, ys: cython.p_double) -> cython.double:
-    """The broken line through three points, with slope 1 before them and its last slope after."""
+    """The broken line through the quantiles, with slope 1 before them and its last slope after."""
     if x <= xs[0]:
         return ys[0] + x - xs[0]
-    at: cython.Py_ssize_t = x > xs[1]
+    at: cython.Py_ssize_t = 0
+    while at + 1 < FAR and x > xs[at + 1]:
+        at += 1
     return ys[at] + (x - xs[at]) * (ys[at + 1] - ys[at]) / (xs[at + 1] - xs[at])

@@ -16,7 +16,6 @@ cdef class Committee:
     cdef Py_ssize_t most[16]
     cdef bint raw[16]
     cdef bint adjusted[16]
-    cdef bint seasonal[16]
     cdef bint told_cycles[16]
 
     cdef void reset(self, double* row) noexcept nogil

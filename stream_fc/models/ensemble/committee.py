@@ -37,7 +37,6 @@ class Committee:
         most: cython.p_Py_ssize_t
         raw: cython.pointer[bool]
         adjusted: cython.pointer[bool]
-        seasonal: cython.pointer[bool]
         told_cycles: cython.pointer[bool]
 
     def __init__(
@@ -57,7 +56,7 @@ class Committee:
             self.start[index] = self.width
             self.least[index], self.most[index] = member.least, member.most
             self.raw[index], self.adjusted[index] = member.raw, member.adjusted
-            self.seasonal[index], self.told_cycles[index] = member.seasonal, member.told_cycles
+            self.told_cycles[index] = member.told_cycles
             self.width += updater.width
 
     def reset(self, row: cython.p_double) -> None:
@@ -222,8 +221,6 @@ class Committee:
         length: cython.Py_ssize_t,
         scratch: cython.p_double,
     ) -> cython.bint:
-        if self.seasonal[index] and not self.adjustment.has_season(row):
-            return False
         first: cython.Py_ssize_t = max(length - self.most[index], 0)
         while first < length and isnan(seen[first]):
             first += 1

@@ -20,7 +20,5 @@ class Member:
     """Whether it works in the series' own units instead of on the working scale."""
     adjusted: bool = False
     """Whether the seasons are taken out for it, and put back into its forecasts."""
-    seasonal: bool = False
-    """Whether it sits out while the series shows no season."""
     told_cycles: bool = False
     """Whether its row begins with the slots of `models.cycles`."""

@@ -8,6 +8,7 @@ so that 0 stays 0. Below 0 it goes on as a straight line. A unit of 0 leaves val
 import cython
 from cython.cimports.libc.math import INFINITY, exp, fabs, isnan, log
 from cython.cimports.libc.stdlib import free, malloc
+from cython.cimports.stream_fc.fitting.breaks import usual_size
 from cython.cimports.stream_fc.models.box_cox import box_cox, inverse_box_cox
 
 POWER = cython.declare(cython.Py_ssize_t, 0)
@@ -70,11 +71,10 @@ def choose_scale(
     best: cython.double = -INFINITY
     power: cython.double = 1
     while power >= 0 and count >= 6:
-        total = 0
+        likelihood: cython.double = -count * log(usual_size(changes, count, False))
+        likelihood -= (1 - power) * (log_levels + RELUCTANCE)
         for t in range(count):
-            total += changes[t]
             changes[t] *= factors[t]
-        likelihood: cython.double = -count * log(total) - (1 - power) * (log_levels + RELUCTANCE)
         if likelihood > best:
             best = likelihood
             scale[POWER], scale[UNIT] = power, unit if power < 1 else 0

@@ -33,6 +33,7 @@ cdef class Ensemble(Updater):
     cdef bint treats_as_counts(self, double* row) noexcept nogil
     cdef dict describe(self, double* row)
 
+    cdef Py_ssize_t observed(self, double* row) noexcept nogil
     cdef bint disturbed(self, double* row) noexcept nogil
     cdef double* _scale(self, double* row) noexcept nogil
     cdef double* _next(self, double* row) noexcept nogil

@@ -178,9 +178,12 @@ class Ensemble(Updater):
             weights[self.probes.horizon[probe]] = [column[i] for i in range(self.committee.size)]
         return summarise(self.committee.describe(row + self.committee_at), weights)
 
+    def observed(self, row: cython.p_double) -> cython.Py_ssize_t:
+        return bounded(row[OBSERVED], LATEST)
+
     def disturbed(self, row: cython.p_double) -> cython.bint:
         """Whether a run of outliers has reached the members, and a refit could tell what it was."""
-        return fabs(row[RUN_BEFORE]) == 2 and row[GAP] == 0
+        return fabs(row[RUN_BEFORE]) == 2
 
     def _scale(self, row: cython.p_double) -> cython.p_double:
         return self.adjustment.scale(row + self.committee_at)

@@ -1,23 +1,28 @@
 """Refitting `auto` on a schedule, and also at once after a shock."""
 
 import cython
-from cython.cimports.libc.math import fmin
+from cython.cimports.libc.math import fmin, isnan
 from cython.cimports.stream_fc.fitting.refit import Refit
 from cython.cimports.stream_fc.models.ensemble.updater import Ensemble
 from cython.cimports.stream_fc.models.updater import Updater
 
 # The unscheduled refits that can be saved up; two more are earned in each interval.
 MOST_SAVED = cython.declare(cython.double, 3)
+# An eager series is also refitted this many times in each doubling, until it is no longer young.
+EAGER_FITS = cython.declare(cython.Py_ssize_t, 30)
+YOUNG = cython.declare(cython.Py_ssize_t, 240)
 
 
 @cython.final
 @cython.cclass
 class Vigil(Refit):
     ensemble: Ensemble
+    eager: cython.bint
 
-    def __init__(self, ensemble: Ensemble, history: int, interval: int, growth: float) -> None:
+    def __init__(self, ensemble: Ensemble, history: int, interval: int, growth: float, eager: bool) -> None:
         super().__init__(ensemble, 1, history, interval, growth)
         self.ensemble = ensemble
+        self.eager = eager
         self.width += 1
 
     @cython.cfunc
@@ -28,8 +33,12 @@ class Vigil(Refit):
         fits: cython.double = self.fits(row, False)
         Refit.update(self, row, y, x)
         spent[0] -= fmin(spent[0], 2.0 / self.interval)
-        due: cython.bint = self.ensemble.disturbed(row) and self.fits(row, False) == fits
-        if due and spent[0] + 1 <= MOST_SAVED:
+        if isnan(y) or self.fits(row, False) != fits:
+            return
+        seen: cython.Py_ssize_t = self.ensemble.observed(row)
+        if self.eager and seen < YOUNG and seen % (1 + seen // EAGER_FITS) == 0:
+            self._refit(row)
+        elif self.ensemble.disturbed(row) and spent[0] + 1 <= MOST_SAVED:
             spent[0] += 1
             self._refit(row)
 

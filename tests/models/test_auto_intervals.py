@@ -1,0 +1,70 @@
+"""Coverage is counted on simulated series, whose errors are as far from normal as real ones."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tests.support.streams import observations, run
+
+LENGTH = 1500
+
+
+def bursts(rng):
+    return 100 + rng.normal(size=LENGTH) * np.exp(np.sin(np.arange(LENGTH) / 25))
+
+
+PROCESSES = {
+    "noise": lambda rng: rng.normal(size=LENGTH),
+    "random walk": lambda rng: rng.normal(size=LENGTH).cumsum(),
+    "heavy tails": lambda rng: rng.standard_t(3, LENGTH),
+    "skewed": lambda rng: rng.exponential(size=LENGTH) - 5,
+    "changing spread": bursts,
+}
+
+
+def replayed(process, **options):
+    rng = np.random.default_rng(1)
+    table = pl.concat(
+        observations(range(LENGTH), PROCESSES[process](rng), name) for name in "abcd"
+    )
+    return table, run(table, model="auto(period=1)", every=1, **options)
+
+
+@pytest.mark.parametrize("process", PROCESSES)
+def test_intervals_hold_at_every_horizon_and_level(process):
+    table, records = replayed(process, horizon=12, level=[50, 80, 95], forecasts="all")
+    judged = records.forecasts.filter(pl.col("origin") > 300).join(table, ["series", "time"])
+    for level, tolerance in ((50, 0.08), (80, 0.035), (95, 0.02)):
+        inside = pl.col("value").is_between(f"lower_{level}", f"upper_{level}")
+        coverage = judged.group_by("horizon").agg(inside.mean())["value"]
+        assert coverage.to_list() == pytest.approx([level / 100] * 12, abs=tolerance)
+
+
+def test_skewed_errors_miss_each_side_about_equally():
+    scores = replayed("skewed")[1].scores.filter(pl.col("time") > 500)
+    assert (scores["value"] > scores["upper_95"]).mean() == pytest.approx(0.025, abs=0.015)
+    assert (scores["value"] < scores["lower_95"]).mean() == pytest.approx(0.025, abs=0.015)
+
+
+def test_a_random_walks_interval_grows_as_the_root_of_the_horizon():
+    made = replayed("random walk", horizon=16)[1].forecasts
+    widths = made.group_by("horizon").agg(width=(pl.col("upper_80") - pl.col("lower_80")).mean())
+    widths = widths.sort("horizon")["width"]
+    assert [widths[3] / widths[0], widths[15] / widths[0]] == pytest.approx([2, 4], rel=0.25)
+
+
+@pytest.mark.parametrize("process", PROCESSES)
+def test_the_default_detectors_are_quiet_on_ordinary_data(process):
+    assert replayed(process)[1].scores["alarm"].mean() < 0.005
+
+
+def test_surprise_keeps_growing_with_the_size_of_a_spike():
+    usual = np.random.default_rng(0).normal(size=300)
+    scores = [
+        run(observations(range(301), [*usual, size]), model="auto", every=1).scores.row(
+            -1, named=True
+        )
+        for size in (2, 7, 30, 1000)
+    ]
+    assert [row["alarm"] for row in scores] == [False, True, True, True]
+    assert np.all(np.diff([row["score"] for row in scores]) > 2)
