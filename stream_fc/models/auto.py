@@ -82,7 +82,7 @@ class Auto(Model):
         most_counted = MOST_COUNTED_WITHIN_A_DAY if seconds and seconds < DAY else math.inf
         committee = Committee(Adjustment(short, long, sought, inputs), members, most_counted)
         history = _history(max(short, long))
-        ensemble = Ensemble(committee, context.horizon, inputs)
+        ensemble = Ensemble(committee, context.horizon, inputs, (seconds or 0) >= DAY)
         return self._wrap(Vigil(ensemble, history, round(INTERVAL * history), GROWTH, slow))
 
 

@@ -35,11 +35,10 @@ MOST_HARMONICS = cython.declare(cython.Py_ssize_t, 4)
 LONGEST_LAG = 168
 QUICK_RATE = cython.declare(cython.double, 0.25)
 SLOW_RATE = cython.declare(cython.double, 0.02)
-PENALTY = cython.declare(cython.double, 8.0)
+PENALTY = cython.declare(cython.double, 15.0)
 # The weight of the oldest period that a full window holds is about exp(-FADING).
-FADING = cython.declare(cython.double, 1.0)
+FADING = cython.declare(cython.double, 0.5)
 LEAST_LENGTH = cython.declare(cython.Py_ssize_t, 12)
-DRIFT = cython.declare(cython.double, 1.0)
 
 
 @cython.final
@@ -193,7 +192,7 @@ class HarmonicUpdater(Updater):
     ) -> cython.Py_ssize_t:
         """Write the regressors of the value at `now`, and return how many there are."""
         last: cython.double = now[-1]
-        out[0] = DRIFT
+        out[0] = 1
         out[1], out[2], out[3] = last - now[-2], now[-2] - now[-3], now[-3] - now[-4]
         out[4], out[5] = last - cursor[QUICK], last - cursor[SLOW]
         count: cython.Py_ssize_t = 6

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import cython
-from cython.cimports.libc.math import floor
+from cython.cimports.libc.math import NAN, floor
 from cython.cimports.libc.string import memcpy
 from cython.cimports.stream_fc.fitting.breaks import mend_breaks
 from cython.cimports.stream_fc.fitting.seasons import detect_seasons
@@ -77,7 +77,10 @@ class Adjustment:
         )
         keep_scale(row + SCALE)
         if self.transforms:
-            choose_scale(row + SCALE, y, length, season, counts)
+            # The inputs are then holidays, which say nothing of ordinary changes.
+            for t in range(length):
+                z[t] = NAN if self.inputs and xs[t * self.inputs] else y[t]
+            choose_scale(row + SCALE, z, length, season, counts)
         for t in range(length):
             z[t] = scaled(row + SCALE, y[t])
         fit_effects(row + EFFECTS, self.inputs, z, xs, length, season)

@@ -218,9 +218,11 @@ class Calibration:
 @cython.nogil
 @cython.exceptval(check=False)
 def _interpolate(x: cython.double, xs: cython.p_double, ys: cython.p_double) -> cython.double:
-    """The broken line through the quantiles, with slope 1 before them and its last slope after."""
+    """The broken line through the quantiles, with slope 1 beyond them."""
     if x <= xs[0]:
         return ys[0] + x - xs[0]
+    if x >= xs[FAR]:
+        return ys[FAR] + x - xs[FAR]
     at: cython.Py_ssize_t = 0
     while at + 1 < FAR and x > xs[at + 1]:
         at += 1

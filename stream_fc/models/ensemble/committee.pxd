@@ -23,6 +23,7 @@ cdef class Committee:
     cdef double* project(self, double* row, Py_ssize_t horizon) noexcept nogil
     cdef void growths(self, double* row, Probes probes, double* out) noexcept nogil
     cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
+    cdef double highest(self, double* row) noexcept nogil
     cdef bint sees_counts(self, double* row) noexcept nogil
     cdef double count_surprise(self, double* row, double y, double* x) noexcept nogil
     cdef dict describe(self, double* row)

@@ -167,6 +167,10 @@ class Committee:
         free(z)
         return True
 
+    def highest(self, row: cython.p_double) -> cython.double:
+        """The highest value since the window of the last fit began, spikes apart."""
+        return unscaled(self.adjustment.scale(row), row[self.own + HIGHEST])
+
     def sees_counts(self, row: cython.p_double) -> cython.bint:
         return row[self.own + READY + self.size - 1] != 0
 
@@ -196,7 +200,7 @@ class Committee:
         own: cython.p_double = row + self.own
         scale: cython.p_double = self.adjustment.scale(row)
         fall: cython.double = 2 * (own[HIGHEST] - own[LOWEST])
-        high: cython.double = unscaled(scale, own[HIGHEST])
+        high: cython.double = self.highest(row)
         room: cython.double = 2 * (high - unscaled(scale, own[LOWEST]))
         ceiling: cython.double = scaled(scale, high + room) if room else own[HIGHEST]
         rise: cython.double = scaled(scale, high + 2 * room) - ceiling if room else 0

@@ -12,6 +12,7 @@ cdef class Ensemble(Updater):
     cdef Probes probes
     cdef Weights weights
     cdef Calibration calibration
+    cdef bint daily
     cdef Py_ssize_t committee_at
     cdef Py_ssize_t probes_at
     cdef Py_ssize_t weights_at
@@ -35,6 +36,7 @@ cdef class Ensemble(Updater):
 
     cdef Py_ssize_t observed(self, double* row) noexcept nogil
     cdef bint disturbed(self, double* row) noexcept nogil
+    cdef bint _judges_as_counts(self, double* row) noexcept nogil
     cdef double* _scale(self, double* row) noexcept nogil
     cdef double* _next(self, double* row) noexcept nogil
     cdef double _surprise(self, double* row, double z) noexcept nogil

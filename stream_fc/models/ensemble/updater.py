@@ -6,13 +6,13 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan
+from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan, log
 from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memcpy
 from cython.cimports.stream_fc.models.ensemble.calibration import Calibration
 from cython.cimports.stream_fc.models.ensemble.committee import Committee
 from cython.cimports.stream_fc.models.ensemble.probes import Probes
-from cython.cimports.stream_fc.models.ensemble.scale import SCALE_WIDTH, scaled, unscaled
+from cython.cimports.stream_fc.models.ensemble.scale import SCALE_WIDTH, scale_power, scaled, unscaled
 from cython.cimports.stream_fc.models.ensemble.weights import Weights
 from cython.cimports.stream_fc.models.levels import Levels
 from cython.cimports.stream_fc.models.slots import bounded
@@ -44,15 +44,18 @@ KNOWS_OUTLIERS = cython.declare(cython.double, 8)
 # The most that one period can cost a member, in usual errors.
 MOST_LOSS = cython.declare(cython.double, 10.0)
 USUAL_LOSS = cython.declare(cython.double, 4.0)
+KNEE = cython.declare(cython.double, 2.0)
 DEVIATION_PER_MEAN_ERROR = cython.declare(cython.double, 1.2533)
-# The counts member judges surprise while its errors are within this share of the best member's,
-# and whenever so few cases are expected that their being whole numbers matters.
+# The counts member is trusted while its errors are within this share of the best member's, and
+# whenever so few cases are expected that their being whole numbers matters.
 TRUSTED_EXCESS = cython.declare(cython.double, 0.1)
 FEW_CASES = cython.declare(cython.double, 5.0)
 
 
 class Ensemble(Updater):
-    def __init__(self, committee: Committee, horizon: int, inputs: tuple[Input, ...]) -> None:
+    def __init__(self, committee: Committee, horizon: int, inputs: tuple[Input, ...], daily: bool) -> None:
+        """`daily` says that periods are known to be a day or longer."""
+        self.daily = daily
         self.committee = committee
         self.adjustment = committee.adjustment
         self.probes = Probes(horizon, MEMBERS + committee.size)
@@ -123,11 +126,7 @@ class Ensemble(Updater):
     ) -> cython.double:
         own: cython.p_double = row + self.committee_at
         self.forecast(row, 1, x, levels, out)
-        if self.treats_as_counts(row) and (
-            out[0] < FEW_CASES
-            or self.weights.excess_loss(row + self.weights_at, self.committee.size - 1)
-            < TRUSTED_EXCESS
-        ):
+        if self._judges_as_counts(row):
             surprise: cython.double = self.committee.count_surprise(own, y, x)
             if not isnan(surprise):
                 return surprise
@@ -146,6 +145,8 @@ class Ensemble(Updater):
         memcpy(former, scale, SCALE_WIDTH * cython.sizeof(cython.double))
         calibration: cython.p_double = row + self.calibration_at
         waiting: cython.p_double = row + self.probes_at
+        if length < 1:
+            return False
         if row[TEMPERED]:
             y[length - 1] = unscaled(scale, scaled(scale, y[length - 1]) + row[TEMPERED])
         if not self.committee.fit(row + self.committee_at, y, xs, length):
@@ -184,6 +185,20 @@ class Ensemble(Updater):
     def disturbed(self, row: cython.p_double) -> cython.bint:
         """Whether a run of outliers has reached the members, and a refit could tell what it was."""
         return fabs(row[RUN_BEFORE]) == 2
+
+    def _judges_as_counts(self, row: cython.p_double) -> cython.bint:
+        """Whether surprise is the counts member's, which an outbreak does not teach."""
+        if not self.treats_as_counts(row):
+            return False
+        unseasonal: cython.bint = not self.adjustment.cycles(row + self.committee_at)[0]
+        if self.adjustment.transforms and (self.daily or unseasonal):
+            return True
+        # Here it may be blind to a regressor or a season, and has to earn its place.
+        entry: cython.p_double = self._next(row)
+        if entry and unscaled(self._scale(row), entry[POINT]) < FEW_CASES:
+            return True
+        counter: cython.Py_ssize_t = self.committee.size - 1
+        return self.weights.excess_loss(row + self.weights_at, counter) < TRUSTED_EXCESS
 
     def _scale(self, row: cython.p_double) -> cython.p_double:
         return self.adjustment.scale(row + self.committee_at)
@@ -310,3 +325,9 @@ class Ensemble(Updater):
         index: cython.Py_ssize_t
         for index in range(horizon * (1 + 2 * levels.count)):
             out[index] = unscaled(self._scale(row), out[index])
+        # Undoing a transform can blow an upper bound up: far past the record, it grows slowly.
+        record: cython.double = self.committee.highest(row + self.committee_at)
+        for index in range(horizon * (1 + 2 * levels.count) * (scale_power(self._scale(row)) < 1)):
+            knee: cython.double = KNEE * fmax(record, out[index % horizon])
+            if out[index] > knee > 0:
+                out[index] = knee * (1 + log(out[index] / knee))

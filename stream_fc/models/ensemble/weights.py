@@ -13,12 +13,12 @@ import cython
 from cython.cimports.libc.math import INFINITY, NAN, exp, fmax, fmin, isnan, log
 from cython.cimports.stream_fc.models.ensemble.probes import Probes
 
-POWER = cython.declare(cython.double, 10.0)
-RECENT_POWER = cython.declare(cython.double, 2.0)
+POWER = cython.declare(cython.double, 7.0)
+RECENT_POWER = cython.declare(cython.double, 1.2)
 MEMORY = cython.declare(cython.double, 150.0)
 RECENT_MEMORY = cython.declare(cython.double, 8.0)
 # The independent errors that earn half the trust.
-HALF_TRUST = cython.declare(cython.double, 40.0)
+HALF_TRUST = cython.declare(cython.double, 60.0)
 RECENT_HALF_TRUST = cython.declare(cython.double, 4.0)
 # Losses are of order 1; this keeps the logarithm of a perfect member's finite.
 LEAST_LOSS = cython.declare(cython.double, 1e-3)
