@@ -165,10 +165,10 @@ def test_a_regressor_is_used_at_every_horizon():
 
 
 def test_holidays_are_learnt_and_foreseen(tmp_path):
-    holidays = [MONDAY + timedelta(days=day) for day in range(20, 410, 38)]
+    holidays = [MONDAY + timedelta(days=day) for day in range(14, 410, 35)]
     (tmp_path / "days.csv").write_text("\n".join(map(date.isoformat, holidays)))
     truth = 100.0 * np.resize(WEEK, 404)
-    truth[20::38] /= 2
+    truth[14::35] /= 2
     values = truth * np.exp(0.03 * noise(404))
     records = run(daily(values[:397]), model="auto", holidays=str(tmp_path / "days.csv"))
     assert records.forecasts["forecast"].to_list() == pytest.approx(truth[397:], rel=0.06)

@@ -27,23 +27,27 @@ PROBE_WIDTH = cython.declare(cython.Py_ssize_t, 11)
 
 RECENT_MEMORY = cython.declare(cython.double, 8.0)
 MEMORY = cython.declare(cython.double, 60.0)
-RECENT_SHARE = cython.declare(cython.double, 0.5)
+RECENT_SHARE = cython.declare(cython.double, 0.3)
 SIZE_MEMORY = cython.declare(cython.double, 100.0)
 # The independent errors that count for as much as the formula.
-FORMULA_WORTH = cython.declare(cython.double, 4.0)
+FORMULA_WORTH = cython.declare(cython.double, 10.0)
 # An error counts for at most this many usual ones, so that a spike is soon forgotten.
 CLIP = cython.declare(cython.double, 4.0)
 STEP = cython.declare(cython.double, 0.04)
+# The step is at first greater by this share, half of which is left after so many errors.
 HASTE = cython.declare(cython.double, 1.0)
 HASTE_MEMORY = cython.declare(cython.double, 200.0)
 TAIL_FOLLOW = cython.declare(cython.double, 0.5)
 FAR_STEP = cython.declare(cython.double, 0.1)
 FAR_MEMORY = cython.declare(cython.double, 2000.0)
 # How much a miss on one side moves the other.
-SYMPATHY = cython.declare(cython.double, 0.3)
+SYMPATHY = cython.declare(cython.double, 0.2)
 SMALL_SAMPLE = cython.declare(cython.double, 0.5)
+MOST_OFFSET = cython.declare(cython.double, 3.0)
 LEAST_GAP = cython.declare(cython.double, 0.1)
-WIDER = cython.declare(cython.double, 0.0)
+# Past one step, misses come in runs, and are counted against quantiles that the run has already
+# moved. This share of extra width makes up for those that go uncounted.
+DELAY_ALLOWANCE = cython.declare(cython.double, 0.05)
 
 # The tracked quantiles: their tails, the logarithms of their normal quantiles, and of where they
 # start, in mean absolute errors. The start is a little heavier-tailed than the normal.
@@ -106,8 +110,8 @@ class Calibration:
             missed: cython.bint = distance > quantiles[index]
             same[index] += step * (missed - (1 + SYMPATHY) * TAIL[index])
             other[index] += step * (SYMPATHY * missed - (1 + SYMPATHY) * TAIL[index])
-            same[index] = fmin(fmax(same[index], -1), 1.5)
-            other[index] = fmin(fmax(other[index], -1), 1.5)
+            same[index] = fmin(fmax(same[index], -MOST_OFFSET), MOST_OFFSET)
+            other[index] = fmin(fmax(other[index], -MOST_OFFSET), MOST_OFFSET)
         # Misses of the far quantile are too rare to count alone: a wide one moves it more.
         if distance > quantiles[FAR]:
             same[FAR] += FAR_STEP * (1 + fmin(distance - quantiles[FAR], 2))
@@ -174,6 +178,7 @@ class Calibration:
             self._quantiles(row, probe, upper == 1, quantiles)
             for level in range(levels.count):
                 reach: cython.double = exp(_interpolate(log(levels.z[level]), LOG_Z, quantiles))
+                reach *= 1 + DELAY_ALLOWANCE * (probe > 0)
                 out[2 * level + upper] = reach if upper else -reach
 
     def _log_size(self, row: cython.p_double, probe: cython.Py_ssize_t) -> cython.double:
@@ -205,7 +210,7 @@ class Calibration:
         doubt: cython.double = SMALL_SAMPLE / max(row[ONE_STEP_ERRORS], 1)
         index: cython.Py_ssize_t
         for index in range(FAR):
-            out[index] = START[index] + offsets[index] + doubt * (1 + index * index) + WIDER
+            out[index] = START[index] + offsets[index] + doubt * (1 + index * index)
             if index:
                 out[index] = max(out[index], out[index - 1] + LEAST_GAP)
         # The tail is taken to go on as heavily as it has begun.

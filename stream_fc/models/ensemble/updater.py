@@ -39,12 +39,12 @@ MEMBERS = cython.declare(cython.Py_ssize_t, 2)
 LATEST = cython.declare(cython.Py_ssize_t, 1 << 52)
 WARM_UP = cython.declare(cython.Py_ssize_t, 5)
 # The surprise of an outlier, and the errors that it takes to tell one.
-OUTLIER = cython.declare(cython.double, 3.3)
+OUTLIER = cython.declare(cython.double, 3.7)
 KNOWS_OUTLIERS = cython.declare(cython.double, 8)
 # The most that one period can cost a member, in usual errors.
 MOST_LOSS = cython.declare(cython.double, 10.0)
 USUAL_LOSS = cython.declare(cython.double, 4.0)
-KNEE = cython.declare(cython.double, 2.0)
+KNEE = cython.declare(cython.double, 1.3)
 DEVIATION_PER_MEAN_ERROR = cython.declare(cython.double, 1.2533)
 # The counts member is trusted while its errors are within this share of the best member's, and
 # whenever so few cases are expected that their being whole numbers matters.
