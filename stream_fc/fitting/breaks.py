@@ -48,7 +48,9 @@ def mend_breaks(
     return largest
 
 
-def usual_size(y: cython.p_double, length: cython.Py_ssize_t, of_steps: cython.bint) -> cython.double:
+def usual_size(
+    y: cython.p_double, length: cython.Py_ssize_t, of_steps: cython.bint
+) -> cython.double:
     """The mean absolute value or step, with the huge ones clipped as long as they are rare."""
     usual: cython.double = INFINITY
     t: cython.Py_ssize_t

@@ -23,6 +23,7 @@ LONGEST_SOUGHT = 168
 LONGEST_SOUGHT_IN_YEARS = 24
 # Within a day, whole numbers above this are loads and rates, whose falls matter as much as rises.
 MOST_COUNTED_WITHIN_A_DAY = 100
+# A refit waits for this share of the observations so far, up to this share of the history.
 GROWTH = 0.35
 INTERVAL = 0.4
 

@@ -33,7 +33,9 @@ def test_a_perfect_forecaster_scores_zero_and_the_naive_one_its_horizon(file):
 
 def test_measures_agree_with_a_calculation_by_hand(file):
     # Judged: 12 for 20, and 20 for 19. The naive variances are 4 and then 76 / 4.
-    result, models = backtest(file([10, 12, 10, 12, 20, 19]), "--model=naive", "--start=0.6", "--horizon=1")
+    result, models = backtest(
+        file([10, 12, 10, 12, 20, 19]), "--model=naive", "--start=0.6", "--horizon=1"
+    )
     first, second = 1.959964 * 2, 1.959964 * 19**0.5
     assert result["origins"] == 2
     expected = {

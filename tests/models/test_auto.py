@@ -187,6 +187,13 @@ def test_after_twelve_zeros_one_case_is_quiet_and_ten_alert(cases, alarm):
     assert run(daily([0] * 12 + [cases]), model="auto").scores["alarm"][-1] == alarm
 
 
+def test_an_outbreak_does_not_teach_the_detectors_that_outbreaks_are_normal():
+    means = np.repeat([20, 60, 20, 60], [200, 14, 28, 14])
+    records = run(daily(np.random.default_rng(0).poisson(means)), model="auto")
+    assert records.scores["alarm"].to_numpy()[means == 60].mean() > 0.9
+    assert records.alerts["expected"].max() < 30
+
+
 def test_the_description_names_the_members_with_weights_that_add_up():
     description = learnt(np.resize(WEEK, 140) + 0.3 * noise(140)).describe()
     weights = description["state"]["weights"]

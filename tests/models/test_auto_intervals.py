@@ -24,9 +24,7 @@ PROCESSES = {
 
 def replayed(process, **options):
     rng = np.random.default_rng(1)
-    table = pl.concat(
-        observations(range(LENGTH), PROCESSES[process](rng), name) for name in "abcd"
-    )
+    table = pl.concat(observations(range(LENGTH), PROCESSES[process](rng), name) for name in "abcd")
     return table, run(table, model="auto(period=1)", every=1, **options)
 
 

@@ -46,8 +46,9 @@ SMALL_SAMPLE = cython.declare(cython.double, 0.5)
 MOST_OFFSET = cython.declare(cython.double, 3.0)
 LEAST_GAP = cython.declare(cython.double, 0.1)
 # Past one step, misses come in runs, and are counted against quantiles that the run has already
-# moved. This share of extra width makes up for those that go uncounted.
-DELAY_ALLOWANCE = cython.declare(cython.double, 0.05)
+# moved. This share of extra width makes up for those that go uncounted, and twice as much
+# where the errors of neighbouring origins are wholly shared.
+DELAY_ALLOWANCE = cython.declare(cython.double, 0.03)
 
 # The tracked quantiles: their tails, the logarithms of their normal quantiles, and of where they
 # start, in mean absolute errors. The start is a little heavier-tailed than the normal.
@@ -172,13 +173,15 @@ class Calibration:
     ) -> None:
         """Where the lower and upper bound of each level lie, in mean absolute errors."""
         quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+        shared: cython.double = 1 - exp(-2 * self._log_size(row, probe))
+        allowance: cython.double = DELAY_ALLOWANCE * (1 + shared) * (probe > 0)
         upper: cython.Py_ssize_t
         level: cython.Py_ssize_t
         for upper in range(2):
             self._quantiles(row, probe, upper == 1, quantiles)
             for level in range(levels.count):
                 reach: cython.double = exp(_interpolate(log(levels.z[level]), LOG_Z, quantiles))
-                reach *= 1 + DELAY_ALLOWANCE * (probe > 0)
+                reach *= 1 + allowance
                 out[2 * level + upper] = reach if upper else -reach
 
     def _log_size(self, row: cython.p_double, probe: cython.Py_ssize_t) -> cython.double:

@@ -25,6 +25,7 @@ cdef class Committee:
     cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
     cdef double highest(self, double* row) noexcept nogil
     cdef bint sees_counts(self, double* row) noexcept nogil
+    cdef double expected_count(self, double* row, double* x) noexcept nogil
     cdef double count_surprise(self, double* row, double y, double* x) noexcept nogil
     cdef dict describe(self, double* row)
     cdef void _confine(self, double* row, Py_ssize_t horizon, double* forecasts) noexcept nogil

@@ -174,6 +174,11 @@ class Committee:
     def sees_counts(self, row: cython.p_double) -> cython.bint:
         return row[self.own + READY + self.size - 1] != 0
 
+    def expected_count(self, row: cython.p_double, x: cython.p_double) -> cython.double:
+        moments = cython.declare(cython.double[2])  # type: ignore[misc, valid-type]
+        self.counter.project(row + self.start[self.size - 1], 1, x, moments, moments + 1)
+        return cython.cast(cython.double, moments[0])
+
     def count_surprise(
         self, row: cython.p_double, y: cython.double, x: cython.p_double
     ) -> cython.double:

@@ -34,6 +34,8 @@ def lineup(context: Context, short: float, long: float, thorough: bool) -> list[
         Member("autoregression", HarmonicUpdater(short, 0, False), adjusted=True, told_cycles=True),
     ]
     if whole[0]:
-        members.append(Member("seasonal smoothing", DoubleSeasonalUpdater(*whole), told_cycles=True))
+        members.append(
+            Member("seasonal smoothing", DoubleSeasonalUpdater(*whole), told_cycles=True)
+        )
     counts = Counts().build(replace(context, regressors=()))
     return [*members, Member("counts", counts, raw=True)]

@@ -32,6 +32,7 @@ cdef class Ensemble(Updater):
     cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
     cdef Py_ssize_t needed(self, double* row) noexcept nogil
     cdef bint treats_as_counts(self, double* row) noexcept nogil
+    cdef double baseline(self, double* row, double* x) noexcept nogil
     cdef dict describe(self, double* row)
 
     cdef Py_ssize_t observed(self, double* row) noexcept nogil

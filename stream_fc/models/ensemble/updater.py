@@ -12,7 +12,12 @@ from cython.cimports.libc.string import memcpy
 from cython.cimports.stream_fc.models.ensemble.calibration import Calibration
 from cython.cimports.stream_fc.models.ensemble.committee import Committee
 from cython.cimports.stream_fc.models.ensemble.probes import Probes
-from cython.cimports.stream_fc.models.ensemble.scale import SCALE_WIDTH, scale_power, scaled, unscaled
+from cython.cimports.stream_fc.models.ensemble.scale import (
+    SCALE_WIDTH,
+    scale_power,
+    scaled,
+    unscaled,
+)
 from cython.cimports.stream_fc.models.ensemble.weights import Weights
 from cython.cimports.stream_fc.models.levels import Levels
 from cython.cimports.stream_fc.models.slots import bounded
@@ -53,7 +58,9 @@ FEW_CASES = cython.declare(cython.double, 5.0)
 
 
 class Ensemble(Updater):
-    def __init__(self, committee: Committee, horizon: int, inputs: tuple[Input, ...], daily: bool) -> None:
+    def __init__(
+        self, committee: Committee, horizon: int, inputs: tuple[Input, ...], daily: bool
+    ) -> None:
         """`daily` says that periods are known to be a day or longer."""
         self.daily = daily
         self.committee = committee
@@ -171,6 +178,11 @@ class Ensemble(Updater):
 
     def treats_as_counts(self, row: cython.p_double) -> cython.bint:
         return self.committee.sees_counts(row + self.committee_at)
+
+    def baseline(self, row: cython.p_double, x: cython.p_double) -> cython.double:
+        if not self._judges_as_counts(row):
+            return NAN
+        return self.committee.expected_count(row + self.committee_at, x)
 
     def describe(self, row: cython.p_double) -> dict[str, Any]:
         weights = {}

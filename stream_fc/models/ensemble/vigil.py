@@ -19,7 +19,9 @@ class Vigil(Refit):
     ensemble: Ensemble
     eager: cython.bint
 
-    def __init__(self, ensemble: Ensemble, history: int, interval: int, growth: float, eager: bool) -> None:
+    def __init__(
+        self, ensemble: Ensemble, history: int, interval: int, growth: float, eager: bool
+    ) -> None:
         super().__init__(ensemble, 1, history, interval, growth)
         self.ensemble = ensemble
         self.eager = eager
