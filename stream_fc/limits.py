@@ -16,6 +16,8 @@ MAX_KEY_LENGTH = 1_000
 # Of the input that a reject repeats.
 MAX_RAW_LENGTH = 10_000
 MAX_SERIES = 5_000_000
+# For the series of one model, in one process.
+MAX_STATE_BYTES = 16 << 30
 MAX_GAP = 10_000
 MAX_HORIZON = 10_000
 MAX_SEASON = 20_160

@@ -72,6 +72,11 @@ class Engine:
     def __iter__(self) -> Iterator[str]:
         return iter(self._roster.places)
 
+    @property
+    def most_series(self) -> int:
+        """How many series fit within the limit on the size of state."""
+        return sum(group.most_series for group in self._roster.groups)
+
     def observe(
         self, series: str, time: date | int, value: float | None, **regressors: float | None
     ) -> Records:
@@ -159,15 +164,9 @@ class Engine:
     def describe(self, name: str) -> dict[str, Any]:
         """A series' row of the overview, with its model's own description."""
         group, slot = self._roster.find(name)
-        standing = self.overview([name]).to_dicts()
-        if not standing:
+        if np.isnan(group.table.clocks[slot, Clock.LAST]):
             return {"series": name, "status": "warming"}
-        detectors = [post.spec for post in group.recipe.posts]
-        return {
-            **inspection.describe_model(group.table, slot),
-            **standing[0],
-            "detectors": detectors,
-        }
+        return views.description(group, slot, self._book.firing)
 
     def recent(self, name: str) -> pl.DataFrame:
         """The scores of the latest periods, as far as they are kept for revision."""

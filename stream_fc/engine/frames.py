@@ -26,12 +26,12 @@ def score_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFrame
         [
             _names(series, causes),
             recipe.calendar.labels(pl.Series("time", sheet.positions[lines])),
-            floats("value", numbers[Result.VALUE]),
-            floats("expected", numbers[Result.EXPECTED]),
-            *(floats(name, column) for name, column in bounds),
-            floats("error", numbers[Result.ERROR]),
-            floats("tracking_signal", numbers[Result.SIGNAL]),
-            floats("score", numbers[Result.SCORE]),
+            _floats("value", numbers[Result.VALUE]),
+            _floats("expected", numbers[Result.EXPECTED]),
+            *(_floats(name, column) for name, column in bounds),
+            _floats("error", numbers[Result.ERROR]),
+            _floats("tracking_signal", numbers[Result.SIGNAL]),
+            _floats("score", numbers[Result.SCORE]),
             pl.Series("alarm", numbers[Result.ALARM] > 0),
             _STATUSES.gather(numbers[Result.STATUS].astype(np.uint32)),
             pl.Series("revision", sheet.revisions[0, lines].view(np.int32)),
@@ -58,14 +58,14 @@ def forecast_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFr
             calendar.labels(pl.Series("origin", origins.repeat(horizon))),
             calendar.labels(pl.Series("time", times.ravel())),
             pl.Series("horizon", np.tile(steps, len(origins))),
-            *(floats(name, part[lines].ravel()) for name, part in zip(names, numbers, strict=True)),
+            *(_floats(name, part[lines].ravel()) for name, part in zip(names, numbers, strict=True)),
             pl.Series("revision", sheet.revisions[1, lines].view(np.int32).repeat(horizon)),
             causes,
         ]
     )
 
 
-def floats(name: str, numbers: NDArray[np.float64]) -> pl.Series:
+def _floats(name: str, numbers: NDArray[np.float64]) -> pl.Series:
     return pl.Series(name, numbers, nan_to_null=bool(np.isnan(numbers).any()))
 
 

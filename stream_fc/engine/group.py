@@ -21,6 +21,7 @@ from stream_fc.engine.recipe import Recipe
 from stream_fc.engine.rows import Refusals, Rows, reason_for
 from stream_fc.engine.sheet import Sheet
 from stream_fc.engine.table import Table
+from stream_fc.limits import MAX_STATE_BYTES
 from stream_fc.timeline.admission import Admission
 from stream_fc.timeline.clock import Action, Clock
 
@@ -52,9 +53,14 @@ class Group:
     def __init__(self, recipe: Recipe, revise: int, saved: bool, every_origin: bool) -> None:
         self.recipe, self.revise, self.every_origin = recipe, revise, every_origin
         self.table = Table(Pipeline(recipe), revise, saved)
+        arrays = (self.table.clocks, self.table.heads, self.table.anchors, self.table.journals)
+        self.most_series = MAX_STATE_BYTES // sum(a.shape[1] * a.itemsize for a in arrays)
         self.names: list[str] = []
         self._vacant: list[int] = []
         self._threads = thread_count() if recipe.updater.history_size else 1
+
+    def is_full(self) -> bool:
+        return len(self.names) >= self.most_series and not self._vacant
 
     def add(self, name: str) -> int:
         if self._vacant:

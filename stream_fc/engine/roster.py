@@ -17,7 +17,8 @@ _UNSEEN = -2
 REFUSED = -1
 REFUSAL = (
     f"a series name has at most {limits.MAX_KEY_LENGTH:,} characters, "
-    f"and there can be at most {limits.MAX_SERIES:,} series"
+    f"and there can be at most {limits.MAX_SERIES:,} series, "
+    f"in {limits.MAX_STATE_BYTES >> 30} GiB of state"
 )
 
 
@@ -90,5 +91,7 @@ class Roster:
         if len(name) > limits.MAX_KEY_LENGTH or len(self.places) >= limits.MAX_SERIES:
             return REFUSED
         number = self.group_number(name) if len(self.groups) > 1 else 0
+        if self.groups[number].is_full():
+            return REFUSED
         place = self.places[name] = self.groups[number].add(name) * len(self.groups) + number
         return place

@@ -1,6 +1,8 @@
 """Tables that show series as they stand."""
 
 from collections.abc import Container
+from math import isnan
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -8,7 +10,7 @@ from numpy.typing import NDArray
 
 from stream_fc.engine import inspection
 from stream_fc.engine.events import Accuracy
-from stream_fc.engine.frames import CAUSE, floats, forecast_table
+from stream_fc.engine.frames import CAUSE, forecast_table
 from stream_fc.engine.group import Group
 from stream_fc.engine.rows import Rows
 from stream_fc.records import STATUS
@@ -16,29 +18,42 @@ from stream_fc.timeline.clock import Clock
 
 
 def overview(group: Group, slots: NDArray[np.int64], firing: Container[str]) -> pl.DataFrame:
+    table = pl.DataFrame(_standing(group, slots, firing), nan_to_null=True)
+    times = group.recipe.calendar.labels(table["time"])
+    return table.with_columns(times).cast({"series": pl.String, "status": STATUS})
+
+
+def description(group: Group, slot: int, firing: Container[str]) -> dict[str, Any]:
+    """One series' row of the overview, made without a table, after its model's description."""
+    columns = _standing(group, np.array([slot]), firing)
+    row = {name: np.asarray(column, object)[0] for name, column in columns.items()}
+    row["time"] = group.recipe.calendar.labels(pl.Series([row["time"]]))[0]
+    row |= {name: None for name, cell in row.items() if isinstance(cell, float) and isnan(cell)}
+    detectors = [post.spec for post in group.recipe.posts]
+    return {**inspection.describe_model(group.table, slot), **row, "detectors": detectors}
+
+
+def _standing(group: Group, slots: NDArray[np.int64], firing: Container[str]) -> dict[str, Any]:
     signal, *counted = inspection.conditions(group.table, slots)
-    needed, fits, failed_fits = np.nan_to_num(counted).clip(0, 2**53).astype(np.int64)
     sums = group.table.heads[slots, group.recipe.parts["accuracy"]].T
-    names = group.named(slots)
+    whole = np.nan_to_num([*counted, sums[Accuracy.OBSERVATIONS]]).clip(0, 2**53).astype(np.int64)
+    needed, fits, failed_fits, observations = whole
+    names = [group.names[slot] for slot in slots.tolist()]
     with np.errstate(all="ignore"):
-        return pl.DataFrame(
-            [
-                names,
-                group.recipe.calendar.labels(pl.Series("time", group.last_positions(slots))),
-                pl.Series("status", ["ok", "warming"], STATUS).gather(
-                    (needed > 0).astype(np.uint32)
-                ),
-                pl.Series("needed", needed),
-                pl.Series("observations", sums[Accuracy.OBSERVATIONS].astype(np.int64)),
-                floats("tracking_signal", signal),
-                floats("mape", 100 * sums[Accuracy.RELATIVE] / sums[Accuracy.RATIOS]),
-                floats("mad", sums[Accuracy.ABSOLUTE] / sums[Accuracy.ERRORS]),
-                floats("msd", sums[Accuracy.SQUARED] / sums[Accuracy.ERRORS]),
-                pl.Series("firing", [name in firing for name in names.to_list()], pl.Boolean),
-                pl.Series("fits", fits),
-                pl.Series("failed_fits", failed_fits),
-            ]
-        )
+        return {
+            "series": names,
+            "time": group.last_positions(slots),
+            "status": ["warming" if count else "ok" for count in needed.tolist()],
+            "needed": needed,
+            "observations": observations,
+            "tracking_signal": signal,
+            "mape": 100 * sums[Accuracy.RELATIVE] / sums[Accuracy.RATIOS],
+            "mad": sums[Accuracy.ABSOLUTE] / sums[Accuracy.ERRORS],
+            "msd": sums[Accuracy.SQUARED] / sums[Accuracy.ERRORS],
+            "firing": np.array([name in firing for name in names], bool),
+            "fits": fits,
+            "failed_fits": failed_fits,
+        }
 
 
 def forecasts(group: Group, slots: NDArray[np.int64], ahead: Rows | None) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -12,6 +13,7 @@ from stream_fc.records import Records
 from stream_fc.replaying.writers import TableWriter
 
 _DRAFTS = ".stream-fc-unfinished-"
+_ABANDONED_SECONDS = 24 * 3_600
 
 
 class OutputFolder:
@@ -21,6 +23,7 @@ class OutputFolder:
         self.path = path
         try:
             path.mkdir(parents=True, exist_ok=True)
+            _clear_abandoned_drafts(path)
             self.drafts = Path(tempfile.mkdtemp(prefix=_DRAFTS, dir=path))
         except OSError as error:
             raise InputError(
@@ -64,3 +67,12 @@ class OutputFolder:
             with suppress(Exception):
                 writer.close()
         shutil.rmtree(self.drafts, ignore_errors=True)
+
+
+def _clear_abandoned_drafts(path: Path) -> None:
+    """A killed run cannot clear up after itself."""
+    for drafts in path.glob(f"{_DRAFTS}*"):
+        with suppress(OSError):
+            touched = max(entry.stat().st_mtime for entry in (drafts, *drafts.iterdir()))
+            if time.time() - touched > _ABANDONED_SECONDS:
+                shutil.rmtree(drafts)

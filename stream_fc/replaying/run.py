@@ -11,6 +11,7 @@ from stream_fc.detectors.registry import parse_detector
 from stream_fc.engine.engine import Engine
 from stream_fc.engine.group import CHUNK
 from stream_fc.engine.plan import Plan
+from stream_fc.errors import InputError
 from stream_fc.models.registry import parse_model
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset
@@ -43,6 +44,12 @@ class Replay:
             options = options.model_copy(update={"revise": 1})
         settings = settings.model_copy(update={"input": options})
         self.engine = Engine(settings, calendar=data.calendar, saved=saved is not None)
+        if data.reading.series > self.engine.most_series:
+            raise InputError(
+                f"{data.reading.series:,} series are over the limit of {self.engine.most_series:,} "
+                "for this model's size of state; split the file, or give a --model with its "
+                "parameters, which keeps no history"
+            )
         self.notes = saved.begin(self.engine) if saved else []
         self.ledger = pl.DataFrame()
         self._ahead: list[pl.DataFrame] = []

@@ -93,6 +93,11 @@ def test_a_failed_run_leaves_the_earlier_output_whole(folder, monkeypatch):
     assert contents(folder / "out") == before
 
 
+def test_too_many_series_for_the_model_are_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr("stream_fc.engine.group.MAX_STATE_BYTES", 500)
+    assert "split the file" in stream_fc("replay", "counts.csv", *SES, expect=2).err
+
+
 def test_the_input_is_never_replaced_by_the_output(folder):
     (folder / "counts.csv").rename("scores.csv")
     assert (
