@@ -134,7 +134,9 @@ class InputOptions(Section):
 class ForecastOptions(Section):
     """What is forecast."""
 
-    model: ModelSpec = Field("auto", description="The model, such as ses or 'holt_winters(period=7)'")
+    model: ModelSpec = Field(
+        "auto", description="The model, such as ses or 'holt_winters(period=7)'"
+    )
     horizon: int | None = Field(
         None, ge=1, le=limits.MAX_HORIZON, description="Periods ahead; the default suits the period"
     )

@@ -154,4 +154,4 @@ def _arrow(table: pl.DataFrame) -> Any:
 
 
 def _aliases(wanted: Iterable[str], names: list[str]) -> list[str]:
-    return [f"c{names.index(require_column("key", name, names))}" for name in wanted]
+    return [f"c{names.index(require_column('key', name, names))}" for name in wanted]

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from stream_fc.cli.terminal import counted, figure, section, table
+from stream_fc.cli.terminal import figure, section, table
 from stream_fc.limits import MAX_DIAGNOSED_PERIODS
+from stream_fc.words import counted
 
 Found = Mapping[str, Any]
 

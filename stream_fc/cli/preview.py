@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import polars as pl
 
-from stream_fc.cli.terminal import counted, section, table
+from stream_fc.cli.terminal import section, table
 from stream_fc.config import Config
 from stream_fc.decode.messages import MessageDecoder
 from stream_fc.engine.engine import Engine
@@ -22,6 +22,7 @@ from stream_fc.runtime.source import Batch, Source
 from stream_fc.state.header import saved_setup
 from stream_fc.state.sqlite import FILE_NAME, SQLiteStore
 from stream_fc.timeline.calendar import Calendar
+from stream_fc.words import counted
 
 _SAMPLE = 2_000
 _SAMPLE_SECONDS = 5.0

@@ -9,13 +9,14 @@ from typing import Any
 import msgspec
 import polars as pl
 
-from stream_fc.cli.terminal import counted, figure, section, table
+from stream_fc.cli.terminal import figure, section, table
 from stream_fc.engine.engine import Engine
 from stream_fc.errors import InputError
 from stream_fc.formats import json_rows
 from stream_fc.records import with_iso_times
 from stream_fc.runtime.logs import printable
 from stream_fc.runtime.saved_state import SavedState, matching, undelivered
+from stream_fc.words import counted
 
 _FIGURES = ("observations", "mad", "tracking_signal")
 _SERIES_AT_ONCE = 1_000

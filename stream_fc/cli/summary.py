@@ -6,9 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from stream_fc.cli.terminal import counted, figure, section, table
+from stream_fc.cli.terminal import figure, section, table
 from stream_fc.records import Records, bound_names, with_iso_times
 from stream_fc.replaying.run import Replay
+from stream_fc.words import counted
 
 _SERIES = 8
 _STEPS = 14
@@ -40,8 +41,7 @@ class Summary:
                 inside=inside.sum(),
             ).row(0, named=True)
             self._counts.update(found, revised=scores.height - found["periods"])
-            times = scores["time"]
-            ends = times.gather([times.arg_min(), times.arg_max()])
+            ends = scores.select(pl.col("time").min().append(pl.col("time").max()))["time"]
             ends = ends if self._span is None else pl.concat([self._span, ends]).sort()
             self._span = ends.gather([0, -1])
         if (alerts := records.alerts).height:
@@ -142,7 +142,7 @@ class Summary:
         withdrawn = f", {counts['withdrawn']:,} withdrawn" if counts["withdrawn"] else ""
         yield (
             f"{counts['firing']:,} raised, {counts['resolved']:,} resolved{withdrawn}; "
-            f"{firing.height or 'none':{',' if firing.height else ''}} firing now"
+            f"{firing.height:,} firing now"
         )
         examples = firing if firing.height else self._alerts
         for message in examples.sort("time", "series").tail(_EXAMPLES if firing.height else 2)[

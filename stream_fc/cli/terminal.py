@@ -19,10 +19,6 @@ def figure(number: float | None, digits: int = 4) -> str:
     return f"{number:,.{max(0, digits - 1 - math.floor(math.log10(abs(number))))}f}"
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], text: int = 1) -> list[str]:
     """Lines in columns: the first `text` of them flush left, and the rest flush right."""
     cells = [[_cell(value) for value in row] for row in (header, *rows)]

@@ -58,7 +58,10 @@ def forecast_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFr
             calendar.labels(pl.Series("origin", origins.repeat(horizon))),
             calendar.labels(pl.Series("time", times.ravel())),
             pl.Series("horizon", np.tile(steps, len(origins))),
-            *(_floats(name, part[lines].ravel()) for name, part in zip(names, numbers, strict=True)),
+            *(
+                _floats(name, part[lines].ravel())
+                for name, part in zip(names, numbers, strict=True)
+            ),
             pl.Series("revision", sheet.revisions[1, lines].view(np.int32).repeat(horizon)),
             causes,
         ]

@@ -9,9 +9,9 @@ from stream_fc.decode.headings import listed
 from stream_fc.decode.lags import NONE, lags
 from stream_fc.decode.spacing import Spacing
 from stream_fc.errors import InputError
-from stream_fc.reading.facts import counted
 from stream_fc.reading.inputs import Inputs
 from stream_fc.reading.timing import Timing
+from stream_fc.words import counted
 
 
 def check_crowding(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from stream_fc.decode.delimited import SEPARATORS
 from stream_fc.decode.headings import listed
+from stream_fc.words import counted
 
 _FILES_SHOWN = 5
 
@@ -71,7 +72,3 @@ class Reading:
         if self.unused_columns:
             lines.append(f"Columns not used: {listed(self.unused_columns, 8)}")
         return lines + self.notes
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -29,8 +29,11 @@ def test_a_firing_alert_has_its_labels_and_a_reminder_prolongs_it(url):
     sink(url, labels={"severity": "page"}).write("alerts", rows)
     first = active_alerts(url)["one"]
     assert first["labels"] == {
-        "alertname": "StreamForecast", "severity": "page",
-        "series": name, "detector": "shewhart", "id": "one",
+        "alertname": "StreamForecast",
+        "severity": "page",
+        "series": name,
+        "detector": "shewhart",
+        "id": "one",
     }
     assert (first["annotations"]["summary"], first["annotations"]["time"]) == (
         "High.",

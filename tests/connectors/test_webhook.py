@@ -36,9 +36,17 @@ def test_each_alert_is_posted_as_its_record_with_the_credentials():
         deliver(alerts("x"), url=url, headers={"X-Key": "k"})
     (request,) = hook.requests
     assert request.body == {
-        "id": "x", "series": "a", "detector": "shewhart", "state": "firing",
-        "started": "2024-03-01", "time": "2024-03-01", "value": 9, "expected": None,
-        "score": 4, "threshold": 3, "message": "High.",
+        "id": "x",
+        "series": "a",
+        "detector": "shewhart",
+        "state": "firing",
+        "started": "2024-03-01",
+        "time": "2024-03-01",
+        "value": 9,
+        "expected": None,
+        "score": 4,
+        "threshold": 3,
+        "message": "High.",
     }
     assert (request.path, request.headers["X-Key"]) == ("/in?token=t", "k")
     assert request.headers["Authorization"] == "Basic " + base64.b64encode(b"me:p@ss").decode()
