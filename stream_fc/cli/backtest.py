@@ -90,7 +90,7 @@ def _write(result: Mapping[str, Any], folder: Path) -> None:
 
 def _tables(result: Mapping[str, Any]) -> list[str]:
     from stream_fc.cli.terminal import section, table
-from stream_fc.words import counted
+    from stream_fc.words import counted
 
     errors = {"mae": "MAE", "rmse": "RMSE", "mape": "MAPE %", "mase": "MASE", "bias": "bias"}
     levels = [f"{level:g}" for level in result["levels"]]
