@@ -1,6 +1,7 @@
 """Writes docs/reference.md from the code: `make docs`."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, get_args
@@ -24,8 +25,9 @@ Generated from the code by `make docs`.
 ## Configuration
 
 A configuration is TOML, and unknown keys are errors. Paths are relative to the file. In a string,
-`${NAME}` is read from the environment. The keys of `[input]`, `[forecast]`, `[alerts]` and `[output]`
-are also the flags of `stream-fc replay`. `stream-fc check --schema` prints the JSON Schema."""
+`${NAME}` is read from the environment. The keys of `[input]`, `[forecast]`, `[alerts]` and
+`[output]` are also the flags of `stream-fc replay`. `stream-fc check --schema` prints the JSON
+Schema."""
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -68,6 +70,16 @@ def catalogue(names: Iterable[str], find: Callable[[str], Any]) -> str:
     return table(["Name", "What it is", "Arguments"], rows)
 
 
+def stated_limits() -> Iterator[tuple[str, str]]:
+    """Each limit, described by the comment above it."""
+    for meaning, name in re.findall(r"^# (.*)\.\n(\w+) =", inspect.getsource(limits), re.MULTILINE):
+        value = getattr(limits, name)
+        if name.endswith("BYTES"):
+            yield meaning, f"{value >> 30} GiB" if value >> 30 else f"{value >> 20} MiB"
+        else:
+            yield meaning, f"{value:g}" if value > 1e12 or "YEAR" in name else f"{value:,}"
+
+
 def sections() -> Iterator[str]:
     yield INTRODUCTION
     for name, field in Config.model_fields.items():
@@ -90,11 +102,7 @@ def sections() -> Iterator[str]:
         yield f"### `{stream}`"
         yield table(["Field", "Meaning"], [(f"`{name}`", text) for name, text in fields.items()])
     yield "## Limits"
-    rows = [
-        (meaning, f"{value:,}" if isinstance(value := getattr(limits, name), int) else f"{value:g}")
-        for name, meaning in limits.MEANINGS.items()
-    ]
-    yield table(["Limit", "At most"], rows)
+    yield table(["Limit", "Value"], stated_limits())
     yield "## Exit status\n\n0 when done; 2 for bad usage, configuration or input; 1 otherwise."
 
 

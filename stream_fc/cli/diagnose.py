@@ -3,7 +3,6 @@
 import argparse
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,7 +35,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "--lags", type=int, metavar="N", help="how many lags to show (default: 24, or two seasons)"
     )
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="write report.html, with plots")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write diagnosis.html, with plots")
     add_options(parser, InputOptions, without=("order", "revise", "grace"))
     add_options(parser, ForecastOptions, without=("model", "horizon", "level", "forecasts"))
 
@@ -122,17 +121,9 @@ def _diagnoses(
 
 
 def _write(result: dict[str, Any], folder: Path) -> Path:
+    from stream_fc.replaying.folder import OutputFolder
     from stream_fc.report.diagnosis import write_diagnosis
 
-    path, draft = folder / "report.html", folder / ".report.html.partial"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        write_diagnosis(result, draft)
-        draft.replace(path)
-    except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
-        raise InputError(
-            f"cannot write {path}: {error.strerror}; name a folder that can be written"
-        ) from None
-    return path
+    with OutputFolder(folder) as output:
+        write_diagnosis(result, output.drafts / "diagnosis.html")
+        return folder / output.publish()[0]

@@ -117,7 +117,8 @@ class Summary:
         yield from table(header, ((*row[:-1], f"{row[-1] or 0:.2f}") for row in columns.rows()))
         if judged := self._counts["judged"]:
             level = self._engine.context.levels[-1]
-            yield f"The {level:g}% intervals held {self._counts['inside'] / judged:.1%} of the values"
+            share = self._counts["inside"] / judged
+            yield f"The {level:g}% intervals held {share:.1%} of the values"
 
     def _forecasts(self, names: list[str]) -> Iterator[str]:
         forecasts = with_iso_times(self._replay.forecasts(names)).cast({"time": pl.String})

@@ -120,7 +120,7 @@ def test_many_series_get_an_overview_and_can_be_picked(diagnose, tmp_path):
 def test_degenerate_series_are_diagnosed_without_complaint(diagnose, tmp_path, y):
     path = write(tmp_path, value=y)
     assert "--model" in diagnose(path, "--every", "1", "--out", tmp_path / "out")
-    assert (tmp_path / "out" / "report.html").stat().st_size
+    assert (tmp_path / "out" / "diagnosis.html").stat().st_size
 
 
 def test_too_short_a_series_is_refused(diagnose, tmp_path):
