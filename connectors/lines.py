@@ -36,8 +36,9 @@ class Lines(msgspec.Struct, omit_defaults=True):
 
     Attributes:
         header: The header's bytes, spelt as Latin-1. One given at the start is that of an earlier
-            file, which stands unless the first line is another.
+            file, which stands unless this file has another.
         codec: None until the first bytes are seen.
+        begun: Whether the header or a row has come, so that no later line can be a new header.
         skipping: Whether the rest of an over-long line is still to come.
     """
 
@@ -99,15 +100,16 @@ class Lines(msgspec.Struct, omit_defaults=True):
                 if payloads:
                     break
                 return Fragments(source, [self.line + 1], [text]), used + len(line)
-            if not (self.skipping or text == header or _is_blank(text)):
-                if self._settles(text):
+            if not (self.skipping or _is_blank(text)):
+                if text != header and self._settles(text):
                     if payloads:
                         break
                     header = self._adopt(text)
                 if text != header:
                     positions.append(self.line + 1)
                     payloads.append(text[: limits.MAX_LINE_BYTES + 1])
-                self.begun = True
+                if header and not self.begun:
+                    self.begun = text == header or separator_of(header).encode() in text
             self.skipping = not ended and (self.skipping or len(text) > limits.MAX_LINE_BYTES)
             self.line += count - (not ended)
             used += len(line)

@@ -96,6 +96,12 @@ class Folder:
         for inode in self._open.keys() - {cursor.inode for cursor in self._cursors}:
             os.close(self._open.pop(inode))
 
+    def pass_header_on(self, cursor: Cursor) -> None:
+        """A writer that is not told of a rotation writes no new header."""
+        for other in self._cursors:
+            if other.origin == cursor.origin and not other.offset:
+                other.lines.header = cursor.lines.header
+
     def doubt(self) -> None:
         """Make the next look check every file, even one whose size and time are as they were."""
         self._listing = None

@@ -164,10 +164,13 @@ class FileSource(Source):
         size = min(limit * _USUAL_LINE_BYTES, MOST_BYTES)
         while (rest := file.found.size - cursor.offset) > 0:
             before, data = cursor.read(descriptor, min(size, rest))
+            header = cursor.lines.header
             messages, used = cursor.lines.take(
                 str(file.found.path), data, limit, tail if len(data) == rest else "wait"
             )
             cursor.advance(before, data[:used])
+            if cursor.lines.header != header:
+                self._folder.pass_header_on(cursor)
             if messages:
                 cursor.has_rows = True
                 return messages

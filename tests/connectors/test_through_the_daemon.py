@@ -163,3 +163,27 @@ def test_a_new_alertmanager_hears_of_an_open_episode_after_a_restart_and_of_its_
                 live.add(days(1, start=1))
                 live.drain()
                 assert active_alerts(url) == {}
+
+
+def test_an_open_episode_is_sent_to_alertmanager_again_while_the_feed_is_idle(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("stream_fc.runtime.loop._REMIND_SECONDS", 0.1)
+    with receiving() as manager:
+        live = FileFeed(
+            tmp_path, alerts=OVER_50, sinks=[{"type": "alertmanager", "url": manager.url}]
+        )
+        live.add(days(1, 99))
+        with live.running():
+            wait_for(lambda: len(manager.accepted()) >= 3)
+    (first,), _, (third,) = manager.accepted()[:3]
+    assert first["labels"] == third["labels"]
+    assert first["endsAt"] < third["endsAt"]
+
+
+def test_csv_on_stdout_has_one_header_however_many_batches(tmp_path, capfd):
+    sinks = [{"type": "stdout", "format": "csv", "streams": ["scores"]}]
+    live = FileFeed(tmp_path, sinks=sinks, run={"batch": 1})
+    live.add(days(1, 2, 3))
+    live.drain()
+    assert pl.read_csv(capfd.readouterr().out.encode())["value"].to_list() == [1, 2, 3]

@@ -263,3 +263,31 @@ def test_what_cannot_be_followed_is_refused_by_name(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(InputError, match="stdin"):
         Reader(tmp_path / "pipe").step()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_mix_of_writes_rotations_reads_and_restarts_gives_each_line_once_in_order(feed, seed):
+    rng = random.Random(seed)
+    reader, written, rotations = Reader(feed, limit=7), 3, 0
+    for _ in range(40):
+        action = rng.choice(["write", "write", "rotate", "read", "restart"])
+        if action == "write":
+            # File times move in steps of a few milliseconds.
+            time.sleep(0.011)
+            count = rng.choice([1, 5, 40])
+            append(feed, rows(written, written + count))
+            written += count
+        elif action == "rotate":
+            time.sleep(0.011)
+            for number in range(rotations, 0, -1):
+                feed.with_name(f"feed.csv.{number}").rename(
+                    feed.with_name(f"feed.csv.{number + 1}")
+                )
+            rng.choice([rename, copy_and_truncate])(feed, "feed.csv.1")
+            rotations += 1
+        elif action == "read":
+            reader.step()
+        else:
+            reader.restart()
+    assert reader.values() == list(range(written))
+    assert reader.rejects == []
