@@ -1,3 +1,4 @@
+import re
 from datetime import date, timedelta
 
 import numpy as np
@@ -191,7 +192,9 @@ def test_an_outbreak_does_not_teach_the_detectors_that_outbreaks_are_normal():
     means = np.repeat([20, 60, 20, 60], [200, 14, 28, 14])
     records = run(daily(np.random.default_rng(0).poisson(means)), model="auto")
     assert records.scores["alarm"].to_numpy()[means == 60].mean() > 0.9
-    assert records.alerts["expected"].max() < 30
+    # The first outbreak is 14 days of 40 extra cases.
+    ended = records.alerts.filter(state="resolved")["message"][-1]
+    assert float(re.search(r"excess of (\d+)", ended)[1]) == pytest.approx(560, rel=0.2)
 
 
 def test_the_description_names_the_members_with_weights_that_add_up():
