@@ -3,7 +3,7 @@
 Rate: 1,000 series already in a one-partition topic go through `ses(alpha=0.3)` with intervals and
 a tracking signal to a scores topic. Every contender is its own process, and is timed from outside:
 from its first output until its last is committed. The peers are in `kafka_peers.py`. Quix Streams
-pins other library versions, so it runs under the Python named by STREAM_FC_QUIX_PYTHON.
+pins other library versions, so it runs in the environment of `make peers`, or STREAM_FC_QUIX.
 
 Latency: 1,000 messages a second over four partitions, from each send until a read_committed
 consumer has its score. Idle CPU is that worker's, afterwards.
@@ -39,8 +39,9 @@ from tests.support.broker import CLIENTS, Broker, unique
 from tests.support.waiting import wait_for
 from tests.support.workers import Pipeline, Worker, drain
 
+QUIX = Path(os.environ.get("STREAM_FC_QUIX", ROOT / ".venv-quix"), "bin", "python")
 SERIES = 1_000
-MESSAGES = 6 * COMMIT_EVERY
+MESSAGES = 4 * COMMIT_EVERY
 SMOOTHER = f"ses(alpha={ALPHA})"
 SEASONAL = "holt_winters(period=7, alpha=0.3, beta=0.05, gamma=0.1)"
 
@@ -81,7 +82,17 @@ def rate(broker, topic, messages=MESSAGES):
 
 def peer_rate(broker, source, python, name, argument):
     target = broker.create(unique("peer"))
-    command = [python, "-m", "benchmarks.kafka_peers", name, broker.servers, source, target]
+    command = [
+        python,
+        "-W",
+        "ignore",
+        "-m",
+        "benchmarks.kafka_peers",
+        name,
+        broker.servers,
+        source,
+        target,
+    ]
     with subprocess.Popen([*command, argument], cwd=ROOT) as process:
         try:
             return rate(broker, target)
@@ -105,16 +116,16 @@ def rates(broker, folder):
     table.append(
         ("confluent", "stream-fc on kafka-python", ours["confluent"], ours["kafka-python"])
     )
-    if python := os.environ.get("STREAM_FC_QUIX_PYTHON"):
-        quix = peer_rate(broker, source, python, "quix", str(folder / "quix"))
+    if QUIX.exists():
+        quix = peer_rate(broker, source, QUIX, "quix", str(folder / "quix"))
         table.append(("confluent", "Quix Streams", ours["confluent"], quix))
     report(
         "Kafka to Kafka, messages a second",
         ["Client", "Against", "stream-fc", "Peer", "Ratio"],
         [(c, peer, f"{a:,.0f}", f"{b:,.0f}", f"{a / b:.2f}") for c, peer, a, b in table],
     )
-    if not python:
-        print("\nQuix Streams was skipped: set STREAM_FC_QUIX_PYTHON to a Python that has it.")
+    if not QUIX.exists():
+        print("\nQuix Streams was skipped: its environment is absent; `make peers` creates it.")
 
 
 def delays(pipeline, seconds=10):

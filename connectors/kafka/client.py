@@ -21,6 +21,7 @@ Edge = Literal["start", "stable", "end"]
 # transaction does not last this long: the next claim aborts it. Brokers allow 15 minutes.
 TRANSACTION_MS = 600_000
 HEARTBEAT_MS = 1_000
+ABORT_SECONDS = 2
 # Seconds between an idle reader's looks for new messages.
 IDLE_NAP = 0.1
 # Sent messages are awaited in lots of this many, which bounds both memory and each wait.
@@ -59,6 +60,8 @@ class Writer(ABC):
     """An idempotent producer that places keys as Java's does. An error ends its use.
 
     One with a transactional id has fenced its predecessor, and opens a transaction when it sends.
+    It fails once it has been cut off from the whole cluster, even briefly: a broker may come back
+    having aborted the transaction, and yet acknowledge its commit.
     """
 
     @abstractmethod
@@ -140,6 +143,10 @@ class Client(ABC):
 
 def unavailable(options: Connection, cause: object) -> UnavailableError:
     return UnavailableError(f"Kafka at {','.join(options.servers)}: {cause}")
+
+
+def cut_off(options: Connection) -> UnavailableError:
+    return unavailable(options, "the connection was lost")
 
 
 def refused(options: Connection, cause: object) -> InputError:

@@ -102,11 +102,11 @@ class Connection(Section):
             if file is not None and not file.is_file():
                 raise InputError(f"the TLS file {file} does not exist")
         if self.client == "kafka-python":
-            from .kafka_python import KafkaPython
+            from .kafka_python.cluster import KafkaPython
 
             return KafkaPython(self)
         try:
-            from .confluent import Confluent
+            from .confluent.cluster import Confluent
         except ModuleNotFoundError:
             raise InputError(
                 "client = \"confluent\" needs its library: pip install 'stream-fc[confluent]'"

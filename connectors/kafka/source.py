@@ -38,7 +38,9 @@ class KafkaSourceOptions(SourceOptions, Connection):
     """Reads JSON messages from a Kafka topic."""
 
     topic: Topic = Field(description="The topic to read")
-    group: str = Field("stream-fc", min_length=1, description="The workers' consumer group")
+    group: str = Field(
+        "stream-fc", min_length=1, description="The consumer group; by default state.topic, if set"
+    )
     start: Literal["earliest", "latest"] = Field(
         "earliest", description="Where to begin a partition that has no checkpoint"
     )
@@ -90,6 +92,9 @@ class KafkaSource(Source):
 
     def share(self, topic: str) -> SharedStore:
         self._shared = True
+        if "group" not in self._options.model_fields_set:
+            # In one group, two pipelines on a topic would each get only some of its partitions.
+            self._options = self._options.model_copy(update={"group": topic})
         return StateTopic(self._client, self._options, topic)
 
     def assignment(self) -> set[int] | None:

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -192,6 +192,8 @@ class Loop:
                 claims = [
                     pool.submit(self._store.claim, n) for n in numbers[first:][:_CLAIMS_AT_ONCE]
                 ]
+                while wait(claims, _POLL_SECONDS).not_done:
+                    self._observer.heartbeat()
                 yield from [claim.result() for claim in claims]
 
     def _release(self, numbers: Iterable[int]) -> None:

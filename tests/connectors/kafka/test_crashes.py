@@ -16,7 +16,8 @@ STORE = "stream_fc.connectors.kafka.state_topic:StateTopic"
 
 
 def writer(client):
-    return f"stream_fc.connectors.kafka.{client.replace('-', '_')}:_Writer"
+    name = client.title().replace("-", "")
+    return f"stream_fc.connectors.kafka.{client.replace('-', '_')}.writer:{name}Writer"
 
 
 def commit_steps(client):
@@ -143,7 +144,8 @@ def test_a_second_worker_joining_while_the_first_restores_changes_nothing(pipeli
     assert pipeline.results() == EXPECTED
 
 
-def test_a_broker_restart_changes_nothing(tmp_path, client):
+@pytest.mark.parametrize("noticed", [True, False])
+def test_a_broker_restart_inside_a_transaction_changes_nothing(tmp_path, client, noticed):
     with Broker(tmp_path / "broker", own=True) as broker:
         pipeline = Pipeline(broker, tmp_path, client)
         pipeline.send(ROWS[:300])
@@ -151,9 +153,11 @@ def test_a_broker_restart_changes_nothing(tmp_path, client):
         with Worker(config, fault=(f"{STORE}.commit", "before", "hold", 4)) as worker:
             worker.says("injected")
             broker.stop()
-            worker.process.send_signal(signal.SIGUSR1)
-            worker.says("trying again")
+            if noticed:
+                worker.process.send_signal(signal.SIGUSR1)
+                worker.says("trying again")
             broker.start()
+            worker.process.send_signal(signal.SIGUSR1)
             pipeline.send(ROWS[300:])
             pipeline.reaches(len(ROWS))
             assert worker.terminate() == 0

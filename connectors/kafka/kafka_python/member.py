@@ -1,0 +1,60 @@
+"""Group membership with kafka-python."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import kafka
+from kafka import errors
+from kafka.admin import MemberToRemove
+
+from .. import client
+from ..client import Member
+from ..deadline import within
+
+if TYPE_CHECKING:
+    from .cluster import KafkaPython
+
+
+class KafkaPythonMember(Member):
+    def __init__(
+        self, owner: "KafkaPython", group: str, topic: str, instance: str, session_ms: int
+    ) -> None:
+        self._owner, self._group, self._instance = owner, group, instance
+        with owner.explained():
+            self._consumer = owner.make(
+                kafka.KafkaConsumer,
+                group_id=group,
+                group_instance_id=instance,
+                session_timeout_ms=session_ms,
+                heartbeat_interval_ms=client.HEARTBEAT_MS,
+                enable_auto_commit=False,
+                retry_backoff_ms=250,
+            )
+            self._listener = _Listener(self._consumer)
+            self._consumer.subscribe([topic], listener=self._listener)
+
+    def poll(self, timeout: float) -> set[int] | None:
+        with self._owner.explained():
+            self._consumer.poll(timeout * 1000, 1)
+        return self._listener.assigned
+
+    def close(self, *, leave: bool) -> None:
+        with suppress(errors.KafkaError, TimeoutError):
+            within(2, lambda: self._consumer.close(autocommit=False, timeout_ms=500))
+        if leave:
+            removed = [MemberToRemove(group_instance_id=self._instance)]
+            self._owner.ask(lambda admin: admin.remove_group_members(self._group, removed))
+
+
+class _Listener(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, consumer: Any) -> None:
+        self._consumer = consumer
+        self.assigned: set[int] | None = None
+
+    def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
+        self._consumer.pause(*assigned)
+        self.assigned = {place.partition for place in assigned}
+
+    def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
+        self.assigned = None

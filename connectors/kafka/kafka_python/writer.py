@@ -1,0 +1,114 @@
+"""Producing and transactions with kafka-python."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import kafka
+from kafka import errors
+from kafka.structs import OffsetAndMetadata, TopicPartition
+
+from .. import client
+from ..client import Writer
+from ..deadline import in_background, within
+
+if TYPE_CHECKING:
+    from .cluster import KafkaPython
+
+
+class KafkaPythonWriter(Writer):
+    def __init__(self, owner: "KafkaPython", transactional_id: str | None) -> None:
+        self._explained, options = owner.explained, owner.options
+        self._options, self._seconds = options, options.seconds
+        self._transactional = self._must_begin = transactional_id is not None
+        self._connections: list[Any] = []
+        self._sent: list[Any] = []
+        with self._explained():
+            self._producer = owner.make(
+                kafka.KafkaProducer,
+                transactional_id=transactional_id,
+                transaction_timeout_ms=client.TRANSACTION_MS,
+                enable_idempotence=True,
+                compression_type=None if options.compression == "none" else options.compression,
+                linger_ms=20,
+                batch_size=262_144,
+                retry_backoff_ms=20,
+                max_block_ms=1000 * options.seconds,
+                kafka_client=self._network,
+            )
+            try:
+                if transactional_id is not None:
+                    self._producer.init_transactions()
+            except errors.KafkaError:
+                self.close()
+                raise
+        self._check_connection()
+
+    def send(
+        self,
+        topic: str,
+        keys: Iterable[bytes | None],
+        values: Iterable[bytes | None],
+        partition: int | None = None,
+    ) -> None:
+        send, sent = self._producer.send, self._sent
+        self._check_connection()
+        with self._explained():
+            if self._must_begin:
+                self._producer.begin_transaction()
+                self._must_begin = False
+            for key, value in zip(keys, values, strict=True):
+                sent.append(send(topic, value, key, None, partition))
+                if len(sent) >= client.UNFLUSHED:
+                    self.flush()
+
+    def flush(self) -> None:
+        with self._explained():
+            with suppress(errors.KafkaTimeoutError):
+                self._producer.flush(self._seconds)
+            # A fenced producer's commit can seem to succeed, so every send is checked first.
+            for future in self._sent:
+                if not future.succeeded():
+                    future.get(self._seconds)
+        self._sent.clear()
+        self._check_connection()
+
+    def commit(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
+        def finish() -> None:
+            if offsets:
+                self._producer.send_offsets_to_transaction(placed(topic, offsets), group)
+            self._producer.commit_transaction()
+
+        self.flush()
+        with self._explained():
+            within(self._seconds, finish)
+        self._must_begin = True
+        self._check_connection()
+
+    def close(self) -> None:
+        def finish() -> None:
+            if self._transactional and not self._must_begin:
+                with suppress(errors.KafkaError, TimeoutError):
+                    within(client.ABORT_SECONDS, self._producer.abort_transaction)
+            self._producer.close(timeout=0)
+
+        in_background(finish)
+
+    def _network(self, **settings: Any) -> Any:
+        """The library has no callback for a lost connection, so its connections are watched."""
+        network = kafka.KafkaProducer.DEFAULT_CONFIG["kafka_client"](**settings)
+        self._open_connections = network._manager._conns
+        return network
+
+    def _check_connection(self) -> None:
+        if self._connections and all(each.closed for each in self._connections):
+            raise client.cut_off(self._options)
+        if self._transactional:
+            self._connections = list(self._open_connections.values()) or self._connections
+
+
+def placed(topic: str, offsets: Mapping[int, int]) -> dict[Any, Any]:
+    return {
+        TopicPartition(topic, partition): OffsetAndMetadata(offset, "", -1)
+        for partition, offset in offsets.items()
+    }
