@@ -62,10 +62,12 @@ lint: $(VENV)/with-dev
 docs: build
 	$(BIN)/python docs/generate.py
 
-# statsforecast pins its own versions, so the benchmarks run it apart.
+# statsforecast and Quix Streams pin their own versions, so the benchmarks run them apart.
 peers:
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/pip install --quiet statsforecast==2.1.1
+	$(PYTHON) -m venv .venv-quix
+	.venv-quix/bin/pip install --quiet quixstreams==3.28.1
 
 bench: build $(VENV)/with-dev $(VENV)/with-bench peers
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
