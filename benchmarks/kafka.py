@@ -162,6 +162,7 @@ def latency(broker, folder):
         with Worker(scoring(pipeline)) as worker:
             pipeline.reaches(SERIES)
             median, p99 = np.percentile(delays(pipeline), [50, 99])
+            time.sleep(2)
             before = cpu_seconds(worker.process)
             time.sleep(5)
             idle = (cpu_seconds(worker.process) - before) / 5
