@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import cython
-from cython.cimports.libc.math import NAN, fabs, isnan, pow, sqrt
+from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan, pow, sqrt
 from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch, is_open
 from cython.cimports.stream_fc.detectors.evidence import Evidence
 from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
@@ -18,10 +18,14 @@ from stream_fc.parameters import flag, number
 
 # The sum of the errors' weights, which rises from 0 to 1; -1 while it defers to another detector.
 WEIGHT = cython.declare(cython.Py_ssize_t, OWN)
-SIGNAL = cython.declare(cython.Py_ssize_t, OWN + 1)
+# The smoothed surprise, clipped so that no single error can make it large.
+BIAS = cython.declare(cython.Py_ssize_t, OWN + 1)
+SIGNAL = cython.declare(cython.Py_ssize_t, OWN + 2)
 
 # The signal starts at 1 or -1, and means little before the weights come to this.
 LEAST_WEIGHT = cython.declare(cython.double, 0.75)
+MOST_SURPRISE = cython.declare(cython.double, 2)
+LEAST_BIAS = cython.declare(cython.double, 0.5)
 
 
 @cython.final
@@ -36,7 +40,7 @@ class TrackingWatch(EpisodeWatch):
         self.smoothing = rules.smoothing
         self.defers = rules.defer
         self.shares_signal = rules.smoothing == SMOOTHING
-        super().__init__(1 if self.shares_signal else 1 + TRACKING_WIDTH, rules, context)
+        super().__init__(2 if self.shares_signal else 2 + TRACKING_WIDTH, rules, context)
 
     @cython.cfunc
     @cython.nogil
@@ -47,6 +51,9 @@ class TrackingWatch(EpisodeWatch):
         signal: cython.double = seen.tracking_signal
         if not self.shares_signal:
             signal = track(row + SIGNAL, seen.value - seen.expected, seen.value, self.smoothing)
+        if self.defers and not isnan(seen.surprise):
+            clipped: cython.double = fmax(fmin(seen.surprise, MOST_SURPRISE), -MOST_SURPRISE)
+            row[BIAS] += self.smoothing * (clipped - row[BIAS])
         if self.defers and seen.alarmed and not is_open(row):
             row[WEIGHT] = -1
         elif row[WEIGHT] >= 0:
@@ -70,6 +77,7 @@ class TrackingWatch(EpisodeWatch):
         adds: cython.bint = side * (seen.value - seen.expected) > self.least_spread(row, seen)
         return (
             row[WEIGHT] >= LEAST_WEIGHT
+            and (not self.defers or side * row[BIAS] > LEAST_BIAS)
             and (adds or self.firing_age(row) >= 0)
             and EpisodeWatch.matters(self, row, seen, side)
         )
@@ -81,7 +89,8 @@ class TrackingSignal(EpisodeDetector):
 
     Without a `limit`, it is the level that independent normal errors pass in a share `rate` of
     periods, and widens on a series that keeps crossing it. With `defer`, it stays quiet from an
-    earlier detector's alarm until the signal has cleared, so that one jump pages once.
+    earlier detector's alarm until the signal has cleared, so that one jump pages once; and it
+    passes over a signal that rests on one spike, or on errors that are small beside the usual.
 
     Trigg (1964), Monitoring a forecasting system, Operational Research Quarterly 15(3).
     """
