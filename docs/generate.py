@@ -1,6 +1,7 @@
 """Writes docs/reference.md from the code: `make docs`."""
 
 import inspect
+import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -15,7 +16,6 @@ from stream_fc.detectors.registry import DETECTORS, detector_class
 from stream_fc.models.registry import MODELS, model_class
 from stream_fc.records import FIELDS
 from stream_fc.runtime.connectors import connector_class, connector_names
-from stream_fc.spec import Spec
 
 PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """# Reference
@@ -42,7 +42,7 @@ def default(field: FieldInfo) -> str:
     if value is None or value in ((), {}):
         return ""
     plain = str(value) if isinstance(value, Path) else value
-    return f"`{str(Spec('_', (plain,)))[2:-1]}`"
+    return f"`{json.dumps(plain)}`"
 
 
 def keys(title: str, section: type[BaseModel]) -> str:
@@ -51,14 +51,14 @@ def keys(title: str, section: type[BaseModel]) -> str:
     for name, field in section.model_fields.items():
         forms = [schema[name], *schema[name].get("anyOf", [])]
         words = [f"`{word}`" for form in forms for word in form.get("enum", [])]
-        meaning = (field.description or "") + (f": {', '.join(words)}" if words else "")
+        meaning = (field.description or "") + (f". One of {', '.join(words)}" if words else "")
         if name != "type":
             rows.append((f"`{name}`", default(field), meaning))
     return f"### {title}\n\n{summary(section)}\n\n{table(['Key', 'Default', 'Meaning'], rows)}"
 
 
 def summary(documented: Any) -> str:
-    return " ".join((inspect.getdoc(documented) or "").split("\n\n")[0].split())
+    return " ".join((inspect.getdoc(documented) or "").split("\n\n")[0].split()).split(". ")[0].rstrip(".") + "."
 
 
 def catalogue(names: Iterable[str], find: Callable[[str], Any]) -> str:
