@@ -18,6 +18,7 @@ $(VENV)/installed: pyproject.toml setup.py
 	$(PYTHON) -m venv $(VENV)
 	@echo "Installing and compiling: a few minutes, the first time."
 	$(PIP) --editable .
+	$(BIN)/python -m compileall -q stream_fc connectors
 	touch $@ $(VENV)/compiled
 
 $(VENV)/compiled: $(VENV)/installed $(COMPILED)

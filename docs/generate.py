@@ -58,7 +58,12 @@ def keys(title: str, section: type[BaseModel]) -> str:
 
 
 def summary(documented: Any) -> str:
-    return " ".join((inspect.getdoc(documented) or "").split("\n\n")[0].split()).split(". ")[0].rstrip(".") + "."
+    return (
+        " ".join((inspect.getdoc(documented) or "").split("\n\n")[0].split())
+        .split(". ")[0]
+        .rstrip(".")
+        + "."
+    )
 
 
 def catalogue(names: Iterable[str], find: Callable[[str], Any]) -> str:

@@ -1,6 +1,7 @@
 """The `stream-fc` command."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -71,5 +72,7 @@ def _dispatch(words: list[str]) -> int:
     if arguments.command is None:
         parser.print_help(sys.stderr)
         return 2
+    # Full collections over the objects of large libraries are a good part of a short run.
+    gc.set_threshold(50_000)
     status: int = import_module(f"stream_fc.cli.{arguments.command}").execute(arguments)
     return status

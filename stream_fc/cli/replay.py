@@ -1,7 +1,7 @@
 """`stream-fc replay`: forecast and alert over historical files."""
 
 import argparse
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from stream_fc.cli.flags import add_options, given_options
@@ -28,6 +28,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from stream_fc.cli.summary import Summary
     from stream_fc.cli.terminal import section
     from stream_fc.config import Config, load_config
+    from stream_fc.overlap import one_ahead
     from stream_fc.reading.dataset import open_dataset
     from stream_fc.replaying.outputs import Outputs
     from stream_fc.replaying.run import Replay, check_specs
@@ -50,7 +51,7 @@ def execute(arguments: argparse.Namespace) -> int:
         replay = Replay(data, config.settings, saved)
         summary = Summary(replay)
         outputs = opened.enter_context(Outputs(output, replay.engine, saved))
-        for records in replay.records(progress):
+        for records in opened.enter_context(closing(one_ahead(replay.records(progress)))):
             outputs.add(records)
             summary.add(records)
         title = ", ".join(Path(name).name if name != "-" else "stdin" for name in arguments.files)

@@ -29,6 +29,8 @@ from cython.cimports.stream_fc.timeline.admission import (
     Admission,
 )
 
+AHEAD = cython.declare(cython.Py_ssize_t, 4)
+
 
 @cython.final
 @cython.cclass
@@ -62,6 +64,8 @@ class Chunk:
         index: cython.Py_ssize_t
         with cython.nogil:
             for index in range(self.plan.size):
+                if mask == 0 and index + AHEAD < self.plan.size:
+                    self.table.prefetch(self.slots[index + AHEAD])
                 if self.slots[index] & mask == mine:
                     self.take(index, self.slots[index])
 

@@ -6,7 +6,6 @@ missing) and a column for each regressor.
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -17,6 +16,7 @@ from stream_fc.decode.keys import name_endings
 from stream_fc.decode.local_time import LocalClock
 from stream_fc.decode.spacing import Spacing
 from stream_fc.decode.spellings import DAY_LENGTH
+from stream_fc.overlap import one_ahead
 from stream_fc.reading.facts import FileFacts
 from stream_fc.reading.plan import Plan
 from stream_fc.reading.series_codes import SeriesCodes
@@ -110,11 +110,7 @@ def _parsed(plan: Plan) -> Iterator[tuple[Chunk, Cells | None]]:
     """Each chunk and its cells. Another thread parses the next chunk while this one is spooled."""
     chunks = plan.table.chunks()
     parsed = ((chunk, plan.cells(chunk) if chunk.fields.height else None) for chunk in chunks)
-    with ThreadPoolExecutor(1) as parser:
-        coming = parser.submit(next, parsed, None)
-        while ready := coming.result():
-            coming = parser.submit(next, parsed, None)
-            yield ready
+    return one_ahead(parsed)
 
 
 def _decoded(

@@ -58,7 +58,8 @@ class TableWriter:
     def _fill(self, file: IO[bytes]) -> None:
         if self._format == "parquet":
             source = register_io_source(lambda *_: self._tables(), schema=self._empty.schema)
-            source.sink_parquet(file)
+            # Forecasts hardly compress, so the quickest codec that every reader knows is best.
+            source.sink_parquet(file, compression="snappy")
             return
         if self._format == "csv":
             formats.write_csv(self._empty, file)
