@@ -44,6 +44,15 @@ def test_skewed_errors_miss_each_side_about_equally():
     assert (scores["value"] < scores["lower_95"]).mean() == pytest.approx(0.025, abs=0.015)
 
 
+@pytest.mark.parametrize("whole", [True, False])
+def test_intervals_hold_for_intermittent_demand(whole):
+    rng = np.random.default_rng(0)
+    sizes = rng.poisson(2, LENGTH) + 1 if whole else rng.uniform(10, 30, LENGTH)
+    table = observations(range(LENGTH), sizes * (rng.random(LENGTH) < 0.1))
+    scores = run(table, model="auto", every=1).scores.filter(pl.col("time") > 300)
+    assert scores["value"].is_between(scores["lower_95"], scores["upper_95"]).mean() > 0.93
+
+
 def test_a_random_walks_interval_grows_as_the_root_of_the_horizon():
     made = replayed("random walk", horizon=16)[1].forecasts
     widths = made.group_by("horizon").agg(width=(pl.col("upper_80") - pl.col("lower_80")).mean())

@@ -15,6 +15,7 @@ cdef class Calibration:
         self, double* row, double gap, Py_ssize_t horizon, Levels levels, double* out
     ) noexcept nogil
     cdef double surprise(self, double* row, double error) noexcept nogil
+    cdef double _clip(self, double* row, Py_ssize_t probe, bint upper) noexcept nogil
     cdef void _reaches(self, double* row, Py_ssize_t probe, Levels levels, double* out) noexcept nogil
     cdef double _log_size(self, double* row, Py_ssize_t probe) noexcept nogil
     cdef void _quantiles(

@@ -78,7 +78,9 @@ class Calibration:
         row[ONE_STEP_ERRORS] += 1
         size: cython.double = fabs(error)
         if usual > 0:
-            size = fmin(size, usual * CLIP * (1 + 10 / row[ONE_STEP_ERRORS]))
+            size = fmin(
+                size, usual * self._clip(row, 0, error > 0) * (1 + 10 / row[ONE_STEP_ERRORS])
+            )
         row[RECENT] += (size - row[RECENT]) / fmin(row[ONE_STEP_ERRORS], RECENT_MEMORY)
         # The first errors are those of a model that knew little, so they fade faster.
         row[LASTING] += (size - row[LASTING]) / fmin((row[ONE_STEP_ERRORS] + 1) / 2, MEMORY)
@@ -119,7 +121,9 @@ class Calibration:
         same[FAR] -= same[FAR] / FAR_MEMORY
         other[FAR] -= other[FAR] / FAR_MEMORY
         own[ERRORS] += 1
-        own[SIZE] += (fmin(fabs(error), CLIP * size) - own[SIZE]) / fmin(own[ERRORS], SIZE_MEMORY)
+        own[SIZE] += (fmin(fabs(error), self._clip(row, probe, upper) * size) - own[SIZE]) / fmin(
+            own[ERRORS], SIZE_MEMORY
+        )
 
     def size(self, row: cython.p_double, horizon: cython.double) -> cython.double:
         """The mean absolute error at any horizon, in volatilities."""
@@ -167,6 +171,13 @@ class Calibration:
         quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
         self._quantiles(row, 0, error > 0, quantiles)
         return copysign(exp(_interpolate(log(fabs(error)), quantiles, LOG_Z)), error)
+
+    def _clip(
+        self, row: cython.p_double, probe: cython.Py_ssize_t, upper: cython.bint
+    ) -> cython.double:
+        """Where large errors keep coming, as with intermittent demand, they are no spikes."""
+        offsets: cython.p_double = row + PROBES + probe * PROBE_WIDTH + OFFSETS + QUANTILES * upper
+        return CLIP * exp(3 * max(offsets[FAR - 1] - 0.15, 0))
 
     def _reaches(
         self, row: cython.p_double, probe: cython.Py_ssize_t, levels: Levels, out: cython.p_double

@@ -29,7 +29,7 @@ def lineup(context: Context, short: float, long: float, thorough: bool) -> list[
         Member("naive", Naive(nonnegative=False).build(Context()), prior=0.5, adjusted=True),
         Member("theta", ThetaUpdater(), least=4, most=WINDOW, raw=True, adjusted=True),
         Member("damped trend", damped, least=6, most=WINDOW, adjusted=True),
-        Member("ARIMA", quick_arima(period), least=10, most=WINDOW, adjusted=not period),
+        Member("ARIMA", quick_arima(period), least=6, most=WINDOW, adjusted=not period),
         Member("harmonic regression", HarmonicUpdater(short, long, True), told_cycles=True),
         Member("autoregression", HarmonicUpdater(short, 0, False), adjusted=True, told_cycles=True),
     ]
