@@ -67,7 +67,7 @@ class Auto(Model):
         seconds = context.period_seconds
         sought = not seasons and self._periods is None
         if not sought:
-            short, long = (*seasons[:1], *seasons[1:][-1:], 0, 0)[:2]
+            short, long = seasons[0] if seasons else 0, seasons[-1] if len(seasons) > 1 else 0
         elif seconds and seconds > 100 * DAY:
             short, long = LONGEST_SOUGHT_IN_YEARS, 0
         else:

@@ -35,10 +35,13 @@ MOST_HARMONICS = cython.declare(cython.Py_ssize_t, 4)
 LONGEST_LAG = 168
 QUICK_RATE = cython.declare(cython.double, 0.25)
 SLOW_RATE = cython.declare(cython.double, 0.02)
+# The pull towards the random walk, in periods.
 PENALTY = cython.declare(cython.double, 15.0)
 # The weight of the oldest period that a full window holds is about exp(-FADING).
 FADING = cython.declare(cython.double, 0.5)
 LEAST_LENGTH = cython.declare(cython.Py_ssize_t, 12)
+# Forecasts are laid after the past values in a buffer of this length, which slides when full.
+PATH = cython.declare(cython.Py_ssize_t, 400)
 
 
 @cython.final
@@ -89,7 +92,7 @@ class HarmonicUpdater(Updater):
         now: cython.Py_ssize_t = self.reach
         step: cython.Py_ssize_t
         for step in range(horizon):
-            if now == 400:
+            if now == PATH:
                 memmove(path, path + now - self.reach, size)
                 now = self.reach
             path[now] = self._next(row, cursor, path + now)

@@ -6,8 +6,9 @@ noise, so a smooth season comes out smooth, a sharp one sharp, and an absent one
 """
 
 import cython
-from cython.cimports.libc.math import INFINITY, M_PI, NAN, ceil, cos, fmax, isnan, pow, sin, sqrt
+from cython.cimports.libc.math import INFINITY, M_PI, ceil, cos, fmax, isnan, pow, sin, sqrt
 from cython.cimports.libc.stdlib import calloc, free
+from cython.cimports.stream_fc.fitting.components import fill_gaps, moving_level
 from cython.cimports.stream_fc.models.slots import bounded
 
 PERIOD = cython.declare(cython.Py_ssize_t, 0)
@@ -18,8 +19,11 @@ INDICES = cython.declare(cython.Py_ssize_t, 2)
 MOST_PLACES = 336
 # In standard deviations.
 SIGNIFICANT = cython.declare(cython.double, 2.3)
+# What a cycle counts for beside the next is chosen from these, by how well it forecasts.
 SLOWEST_DISCOUNT = cython.declare(cython.double, 0.97)
-SHRINKAGE = cython.declare(cython.double, 1.0)
+QUICKEST_DISCOUNT = cython.declare(cython.double, 0.6)
+DISCOUNT_STEP = cython.declare(cython.double, 0.12)
+# The share of a harmonic's ratio of signal to noise that is not borrowed from its neighbours.
 OWN_SHARE = cython.declare(cython.double, 0.5)
 
 
@@ -43,13 +47,13 @@ class Profile:
         if places < 2 or length < 2 * period:
             return
         work = cython.cast(
-            cython.p_double, calloc(3 * length + 2 + 6 * places, cython.sizeof(cython.double))
+            cython.p_double, calloc(2 * length + 5 * places, cython.sizeof(cython.double))
         )
         if not work:
             return
         _detrend(y, length, cython.cast(cython.Py_ssize_t, period + 0.5), work)
         t: cython.Py_ssize_t
-        if _estimate(work, length, period, places, row + INDICES, work + 3 * length + 2):
+        if _estimate(work, length, period, places, row + INDICES, work + 2 * length):
             row[PERIOD] = period
             for t in range(length):
                 y[t] -= self.at(row, t)
@@ -93,22 +97,11 @@ def _detrend(
     y: cython.p_double, length: cython.Py_ssize_t, span: cython.Py_ssize_t, out: cython.p_double
 ) -> cython.void:
     """Subtract the centred moving average, continued in a straight line at both ends."""
-    sums: cython.p_double = out + length
-    counts: cython.p_double = sums + length + 1
-    t: cython.Py_ssize_t
-    for t in range(length):
-        sums[t + 1] = sums[t] + (0 if isnan(y[t]) else y[t])
-        counts[t + 1] = counts[t] + (not isnan(y[t]))
+    fill_gaps(y, length, span, out + length)
+    moving_level(out + length, length, span, out)
     first: cython.Py_ssize_t = span // 2
     last: cython.Py_ssize_t = length - 1 - first
-    for t in range(first, last + 1):
-        early: cython.Py_ssize_t = t - first
-        late: cython.Py_ssize_t = t - (span - 1) // 2
-        total: cython.double = sums[early + span] - sums[early] + sums[late + span] - sums[late]
-        seen: cython.double = (
-            counts[early + span] - counts[early] + counts[late + span] - counts[late]
-        )
-        out[t] = total / seen if seen > span else NAN
+    t: cython.Py_ssize_t
     reach: cython.Py_ssize_t = min(span, last - first)
     for t in range(1, first + 1):
         out[first - t] = out[first] - t * (out[first + reach] - out[first]) / reach
@@ -161,13 +154,13 @@ def _estimate(
     best: cython.double = INFINITY
     chosen: cython.double = SLOWEST_DISCOUNT
     discount: cython.double = SLOWEST_DISCOUNT
-    while discount > 0.5:
+    while discount > QUICKEST_DISCOUNT:
         squares: cython.double = _average(
             detrended, length, period, places, discount, indices, work
         )
         if squares < best:
             best, chosen = squares, discount
-        discount -= 0.12
+        discount -= DISCOUNT_STEP
     _average(detrended, length, period, places, chosen, indices, work)
 
     # The noise is taken to be AR(1), measured over the cycles that the means remember.
@@ -240,13 +233,12 @@ def _denoise(
     for place in range(places):
         indices[place] = 0
     for k in range(1, harmonics + 1):
-        # One harmonic's ratio is noisy, so it borrows from its neighbours.
         around: cython.double = 0
         for place in range(max(k - 2, 1), min(k + 2, harmonics) + 1):
             around += min(ratios[place], 10) / (min(k + 2, harmonics) + 1 - max(k - 2, 1))
         ratio: cython.double = OWN_SHARE * ratios[k] + (1 - OWN_SHARE) * around
         gain: cython.double = (
-            fmax(1 - SHRINKAGE / ratio, 0) * (1 if 2 * k == places else 2) / places
+            fmax(1 - 1 / ratio, 0) * (1 if 2 * k == places else 2) / places
         )
         angle = 0
         for place in range(places):

@@ -143,6 +143,13 @@ def test_a_level_shift_is_followed_within_days_and_the_season_survives_it(shift)
     assert model.forecast(7) == pytest.approx(truth[214:], abs=2)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_interval_recovers_from_a_level_shift(seed):
+    model = learnt(10 + noise(100, seed))
+    model.learn_many(500 + noise(60, seed + 10))
+    assert width(model) < 2 * (2 * 1.96)
+
+
 def test_a_gap_widens_the_interval_until_values_return():
     values = 100 + noise(200).cumsum()
     model = learnt(values)

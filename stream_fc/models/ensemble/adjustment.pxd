@@ -17,6 +17,7 @@ cdef class Adjustment:
         double* adjusted
     ) noexcept nogil
     cdef double* scale(self, double* row) noexcept nogil
+    cdef double usual_step(self, double* row) noexcept nogil
     cdef double* cycles(self, double* row) noexcept nogil
     cdef double season(self, double* row, Py_ssize_t ahead) noexcept nogil
     cdef double effect(self, double* row, double* x) noexcept nogil

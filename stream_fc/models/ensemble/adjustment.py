@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import cython
 from cython.cimports.libc.math import NAN, floor
 from cython.cimports.libc.string import memcpy
-from cython.cimports.stream_fc.fitting.breaks import mend_breaks
+from cython.cimports.stream_fc.fitting.breaks import mend_breaks, usual_size
 from cython.cimports.stream_fc.fitting.seasons import detect_seasons
 from cython.cimports.stream_fc.models.ensemble.effects import effect, fit_effects
 from cython.cimports.stream_fc.models.ensemble.scale import (
@@ -22,7 +22,8 @@ from cython.cimports.stream_fc.models.slots import bounded
 from stream_fc.context import Column, Input
 
 CYCLES = cython.declare(cython.Py_ssize_t, 0)
-SCALE = cython.declare(cython.Py_ssize_t, 2)
+USUAL_STEP = cython.declare(cython.Py_ssize_t, 2)
+SCALE = cython.declare(cython.Py_ssize_t, 3)
 EFFECTS = cython.declare(cython.Py_ssize_t, SCALE + SCALE_WIDTH)
 
 # A break of this many usual steps distorts the seasons, so they are found again once it is mended.
@@ -93,6 +94,7 @@ class Adjustment:
                 least_step = scaled(row + SCALE, 1) / 2
                 break
         self._decompose(row, z, length, adjusted)
+        row[USUAL_STEP] = usual_size(adjusted, length, True)
         _: cython.Py_ssize_t
         for _ in range(MOST_MENDINGS):
             for t in range(length):
@@ -106,6 +108,10 @@ class Adjustment:
 
     def scale(self, row: cython.p_double) -> cython.p_double:
         return row + SCALE
+
+    def usual_step(self, row: cython.p_double) -> cython.double:
+        """The naive forecast's mean absolute error in the adjusted window."""
+        return row[USUAL_STEP]
 
     def cycles(self, row: cython.p_double) -> cython.p_double:
         """The short and the long cycle, whether or not the series follows them."""

@@ -33,16 +33,19 @@ SIZE_MEMORY = cython.declare(cython.double, 100.0)
 FORMULA_WORTH = cython.declare(cython.double, 10.0)
 # An error counts for at most this many usual ones, so that a spike is soon forgotten.
 CLIP = cython.declare(cython.double, 4.0)
+# A miss moves the logarithm of a quantile by this much.
 STEP = cython.declare(cython.double, 0.04)
 # The step is at first greater by this share, half of which is left after so many errors.
 HASTE = cython.declare(cython.double, 1.0)
 HASTE_MEMORY = cython.declare(cython.double, 200.0)
+# The far quantile takes this share of the tail's heaviness, and slowly forgets its own misses.
 TAIL_FOLLOW = cython.declare(cython.double, 0.5)
 FAR_STEP = cython.declare(cython.double, 0.1)
 FAR_MEMORY = cython.declare(cython.double, 2000.0)
 # How much a miss on one side moves the other.
 SYMPATHY = cython.declare(cython.double, 0.2)
 SMALL_SAMPLE = cython.declare(cython.double, 0.5)
+# In logarithms: how far a quantile may move, and how close to the next.
 MOST_OFFSET = cython.declare(cython.double, 3.0)
 LEAST_GAP = cython.declare(cython.double, 0.1)
 # Past one step, misses come in runs, and are counted against quantiles that the run has already
@@ -91,6 +94,10 @@ class Calibration:
         row[RECENT] *= factor
         row[LASTING] *= factor
 
+    def limit(self, row: cython.p_double, volatility: cython.double) -> None:
+        row[RECENT] = fmin(row[RECENT], volatility)
+        row[LASTING] = fmin(row[LASTING], volatility)
+
     def expect_growth(
         self, row: cython.p_double, probe: cython.Py_ssize_t, growth: cython.double
     ) -> None:
@@ -121,9 +128,8 @@ class Calibration:
         same[FAR] -= same[FAR] / FAR_MEMORY
         other[FAR] -= other[FAR] / FAR_MEMORY
         own[ERRORS] += 1
-        own[SIZE] += (fmin(fabs(error), self._clip(row, probe, upper) * size) - own[SIZE]) / fmin(
-            own[ERRORS], SIZE_MEMORY
-        )
+        clipped: cython.double = fmin(fabs(error), self._clip(row, probe, upper) * size)
+        own[SIZE] += (clipped - own[SIZE]) / fmin(own[ERRORS], SIZE_MEMORY)
 
     def size(self, row: cython.p_double, horizon: cython.double) -> cython.double:
         """The mean absolute error at any horizon, in volatilities."""

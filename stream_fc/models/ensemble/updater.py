@@ -46,9 +46,12 @@ WARM_UP = cython.declare(cython.Py_ssize_t, 5)
 # The surprise of an outlier, and the errors that it takes to tell one.
 OUTLIER = cython.declare(cython.double, 3.7)
 KNOWS_OUTLIERS = cython.declare(cython.double, 8)
-# The most that one period can cost a member, in usual errors.
+# The most that one period can cost a member, and the combination, in usual errors.
 MOST_LOSS = cython.declare(cython.double, 10.0)
 USUAL_LOSS = cython.declare(cython.double, 4.0)
+# In usual steps, after a change of scale.
+MOST_VOLATILITY = cython.declare(cython.double, 1.5)
+# As a multiple of the record, or of the forecast if that is higher.
 KNEE = cython.declare(cython.double, 1.3)
 DEVIATION_PER_MEAN_ERROR = cython.declare(cython.double, 1.2533)
 # The counts member is trusted while its errors are within this share of the best member's, and
@@ -166,6 +169,10 @@ class Ensemble(Updater):
             self.calibration.rescale(
                 calibration, (entry[EDGE] - entry[POINT]) / self._stretch(row, 1)
             )
+        if scale_power(scale) != scale_power(former):
+            # On a scale that did not suit, the errors at this level were misjudged.
+            step: cython.double = self.adjustment.usual_step(row + self.committee_at)
+            self.calibration.limit(calibration, MOST_VOLATILITY * step)
         growths = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
         self.committee.growths(row + self.committee_at, self.probes, growths)
         for index in range(self.probes.count):

@@ -8,8 +8,8 @@ from cython.cimports.stream_fc.models.updater import Updater
 
 # The unscheduled refits that can be saved up; two more are earned in each interval.
 MOST_SAVED = cython.declare(cython.double, 3)
-# An eager series is also refitted this many times in each doubling, until it is no longer young.
-EAGER_FITS = cython.declare(cython.Py_ssize_t, 30)
+# While young, an eager series is also refitted whenever it has grown by one part in this many.
+EAGER_PARTS = cython.declare(cython.Py_ssize_t, 30)
 YOUNG = cython.declare(cython.Py_ssize_t, 240)
 
 
@@ -38,7 +38,7 @@ class Vigil(Refit):
         if isnan(y) or self.fits(row, False) != fits:
             return
         seen: cython.Py_ssize_t = self.ensemble.observed(row)
-        if self.eager and seen < YOUNG and seen % (1 + seen // EAGER_FITS) == 0:
+        if self.eager and seen < YOUNG and seen % (1 + seen // EAGER_PARTS) == 0:
             self._refit(row)
         elif self.ensemble.disturbed(row) and spent[0] + 1 <= MOST_SAVED:
             spent[0] += 1
