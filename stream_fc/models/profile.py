@@ -237,9 +237,7 @@ def _denoise(
         for place in range(max(k - 2, 1), min(k + 2, harmonics) + 1):
             around += min(ratios[place], 10) / (min(k + 2, harmonics) + 1 - max(k - 2, 1))
         ratio: cython.double = OWN_SHARE * ratios[k] + (1 - OWN_SHARE) * around
-        gain: cython.double = (
-            fmax(1 - 1 / ratio, 0) * (1 if 2 * k == places else 2) / places
-        )
+        gain: cython.double = fmax(1 - 1 / ratio, 0) * (1 if 2 * k == places else 2) / places
         angle = 0
         for place in range(places):
             indices[place] += gain * (real[k] * cosines[angle] + imaginary[k] * sines[angle])
