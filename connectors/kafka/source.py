@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 _SURVEY_SECONDS = 1.0
 # While there is a backlog, the next fetch is worth waiting for: a commit costs more.
 _GATHER_SECONDS = 0.02
+_FRESH_SECONDS = 0.01
 _SAMPLE_FOR_PRIMING = 50_000
 
 
@@ -255,10 +256,13 @@ class KafkaSource(Source):
         behind = sum(max(0, cursor.end - cursor.offset) for cursor in self._cursors.values())
         taken = 0
         while taken < limit and (found := reader.read(timeout, limit - taken)):
+            # The first lot may have been fetched before the last commit; a fresh one is on its way.
+            timeout = 0 if taken else _FRESH_SECONDS
             for partition, lot in found.items():
                 lots.setdefault(partition, []).append(lot)
                 taken += len(lot.offsets)
-            timeout = _GATHER_SECONDS if taken < behind else 0
+            if taken < behind:
+                timeout = _GATHER_SECONDS
         return lots
 
     def _messages(self, partition: int, lots: list[Fetched]) -> Messages:

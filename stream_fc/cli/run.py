@@ -22,10 +22,12 @@ def execute(arguments: argparse.Namespace) -> int:
 
     from stream_fc.config import load_config
     from stream_fc.errors import InputError
+    from stream_fc.replaying.run import check_specs
     from stream_fc.runtime.daemon import run_daemon
     from stream_fc.runtime.logs import configure_logs, redacted
 
     config = load_config(arguments.config)
+    check_specs(config.settings)
     configure_logs(config)
     # A batch is many short-lived objects and few cycles; collecting as usual costs a fifth.
     gc.freeze()

@@ -2,12 +2,14 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import polars as pl
 
 from stream_fc.records import Records
+from stream_fc.runtime.connectors import UnavailableError
 from stream_fc.runtime.outbox import Outbox
 from stream_fc.runtime.shared_store import SharedStore
 from stream_fc.runtime.sink import RewindableSink, Sink
@@ -65,9 +67,10 @@ class Outputs:
         for stream, rows in records.items():
             if rows.is_empty():
                 continue
-            for sink in self._rewindable.values():
-                if stream in sink.streams:
-                    sink.write(stream, rows)
+            with _fatal():
+                for sink in self._rewindable.values():
+                    if stream in sink.streams:
+                        sink.write(stream, rows)
             for carried in self._carried:
                 if stream in carried.streams and isinstance(self._store, SharedStore):
                     self._store.carry(partition, carried, stream, rows)
@@ -77,8 +80,9 @@ class Outputs:
         """Make the rewindable sinks durable; what to add to which partition's progress."""
         if not self._rewindable:
             return {}
-        for sink in self._rewindable.values():
-            sink.flush()
+        with _fatal():
+            for sink in self._rewindable.values():
+                sink.flush()
         self._positions = {name: sink.position() for name, sink in self._rewindable.items()}
         return {_POSITIONS_PARTITION: {"sinks": self._positions}}
 
@@ -106,3 +110,12 @@ class Outputs:
         self._outbox.close(0)
         for sink in (*self._carried, *self._rewindable.values()):
             sink.close()
+
+
+@contextmanager
+def _fatal() -> Iterator[None]:
+    """The engines are past what a rewindable sink failed to take, so only a restart helps."""
+    try:
+        yield
+    except UnavailableError as error:
+        raise OSError(f"a sink failed: {error}; nothing committed is lost") from None

@@ -49,6 +49,8 @@ class PeriodFinder:
         self._held: list[Batch] = []
         # Observations by provisional period: one for times, one for numbered periods.
         self._seen: dict[str, list[pl.DataFrame]] = {"1s": [], "1": []}
+        self._times: pl.DataFrame | None = None
+        self._longest = 0
 
     def admit(self, batches: list[Batch], *, caught_up: bool, last: bool) -> list[Batch]:
         """The batches that can be run now. `last` says that no more will come."""
@@ -58,7 +60,7 @@ class PeriodFinder:
             self.calendar = self._infer(caught_up=caught_up, last=last)
         if self.calendar is None:
             return []
-        admitted, self._held, self._seen = self._held, [], {}
+        admitted, self._held, self._seen, self._times = self._held, [], {}, None
         return admitted
 
     def drop(self, partition: int) -> None:
@@ -73,12 +75,13 @@ class PeriodFinder:
             decoder = MessageDecoder(self._options.model_copy(update={"every": every}))
             for batch in batches:
                 seen.append(decoder.decode(batch.messages)[0].select("series", "time"))
+            if (times := pl.concat(seen).unique()).height:
+                self._times, self._longest = times, times["series"].unique_counts().sort()[-1]
+                return
 
     def _infer(self, *, caught_up: bool, last: bool) -> Calendar | None:
         held = sum(len(batch.messages) for batch in self._held)
-        tables = (pl.concat(seen).unique() for seen in self._seen.values() if seen)
-        times = next((table for table in tables if table.height), None)
-        longest = 0 if times is None else times["series"].unique_counts().sort()[-1]
+        times, longest = self._times, self._longest
         last = last or held > _MOST_HELD
         if times is not None and longest >= (2 if last else _ENOUGH if caught_up else _PLENTY):
             columns = InputOptions.checked({"time": "time", "value": "value", "key": "series"})

@@ -39,10 +39,11 @@ def expected(tmp_path_factory):
     return files.output()
 
 
-def test_a_kill_at_each_commit_step_changes_nothing(tmp_path, expected):
+def test_a_kill_or_failure_at_each_commit_step_changes_nothing(tmp_path, expected):
     files = FileFeed(tmp_path, LINES)
     for target, moment, call in STEPS:
         drain(files.config(), -signal.SIGKILL, fault=(target, moment, "kill", call))
+    drain(files.config(), status=1, fault=(STEPS[1][0], "before", "unavailable", 2))
     run_here(files.config())
     assert files.output() == expected
 
