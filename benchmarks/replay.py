@@ -2,8 +2,9 @@
 
 The input is a CSV of 10,000 daily series in time order. stream-fc runs Holt-Winters with given
 parameters, intervals and the default detectors, and writes Parquet. polars only reads the same CSV
-and writes the same four tables, which it is handed ready made. River runs its Holt-Winters over a
-tenth of the rows. Each time is the best of three; memory is the peak resident size.
+and writes the same four tables, which it is handed ready made: once with its default codec, zstd,
+and once with the quicker one that stream-fc uses. River runs its Holt-Winters over a tenth of the
+rows. Each time is the best of three; memory is the peak resident size.
 """
 
 import os
@@ -30,7 +31,7 @@ spent = time.perf_counter() - started
 for stream in ("scores", "forecasts", "alerts", "rejects"):
     table = pl.read_parquet(f"{sys.argv[2]}/{stream}.parquet")
     started = time.perf_counter()
-    table.write_parquet(f"{sys.argv[2]}/copy.parquet")
+    table.write_parquet(f"{sys.argv[2]}/copy.parquet", compression=sys.argv[3])
     spent += time.perf_counter() - started
 print(spent)
 """
@@ -97,7 +98,7 @@ def main(folder: Path) -> None:
     write_input(source, SERIES, DAYS)
     reported, _ = measure(*replay)
     seconds, memory = measure(*replay, "--no-report")
-    polars = peer(POLARS, source, out)
+    polars, snappy = (peer(POLARS, source, out, codec) for codec in ("zstd", "snappy"))
     river = peer(RIVER, source, folder / "river.csv", rows // 10) * 10
     report(
         f"Replay of {rows:,} rows",
@@ -114,6 +115,7 @@ def main(folder: Path) -> None:
                 "stream-fc, `--no-report`": seconds,
                 "stream-fc, with the report": reported,
                 "polars, reading and writing only": polars,
+                "The same with snappy": snappy,
                 "River loop": river,
             }.items()
         ],

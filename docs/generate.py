@@ -58,12 +58,9 @@ def keys(title: str, section: type[BaseModel]) -> str:
 
 
 def summary(documented: Any) -> str:
-    return (
-        " ".join((inspect.getdoc(documented) or "").split("\n\n")[0].split())
-        .split(". ")[0]
-        .rstrip(".")
-        + "."
-    )
+    """The first sentence of a docstring."""
+    paragraph = " ".join((inspect.getdoc(documented) or "").split("\n\n")[0].split())
+    return paragraph.split(". ")[0].rstrip(".") + "."
 
 
 def catalogue(names: Iterable[str], find: Callable[[str], Any]) -> str:
