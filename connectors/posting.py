@@ -80,6 +80,8 @@ class Poster:
                 if parts.scheme == "https"
                 else None
             )
+        except ssl.SSLError:
+            raise InputError(f"ca_file: {options.ca_file} has no certificate in PEM form") from None
         except OSError as error:
             raise InputError(f"ca_file: cannot use {options.ca_file}: {error.strerror}") from None
 
@@ -90,7 +92,7 @@ class Poster:
             with self._opener.open(request, timeout=timeout) as answer:
                 status, retry_after = answer.status, answer.headers.get("Retry-After")
         except OSError as error:
-            raise UnavailableError(f"no answer: {getattr(error, 'reason', error)}") from None
+            raise UnavailableError(_in_words(getattr(error, "reason", error))) from None
         except HTTPException:
             raise UnavailableError("the answer is not HTTP") from None
         cause = f"the receiver answered {status} {responses.get(status, '')}".rstrip()
@@ -107,6 +109,14 @@ class Poster:
         if self._trust is not None:
             opener.add_handler(urllib.request.HTTPSHandler(context=self._trust))
         return opener
+
+
+def _in_words(failure: object) -> str:
+    if isinstance(failure, ssl.SSLCertVerificationError):
+        # OpenSSL ends some causes with the host's name, which is part of the address.
+        cause = failure.verify_message.partition(",")[0]
+        return f"the receiver's certificate is not trusted ({cause}); check url and ca_file"
+    return f"no answer: {failure}"
 
 
 def _seconds(retry_after: str) -> float:

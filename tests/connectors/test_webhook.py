@@ -7,8 +7,9 @@ import pytest
 from stream_fc.config import Config
 from stream_fc.errors import InputError
 from stream_fc.runtime import delivery
+from stream_fc.runtime.connectors import UnavailableError
 from stream_fc.runtime.outbox import Outbox
-from tests.support.receiver import alerts, receiving
+from tests.support.receiver import alerts, receiving, self_signed
 from tests.support.waiting import wait_for
 
 
@@ -95,6 +96,34 @@ def test_a_receiver_that_hangs_is_tried_again():
     with receiving((500, {}, 2)) as hook:
         deliver(alerts("x"), url=hook.url, timeout="300ms")
     assert hook.requests[1].at - hook.requests[0].at < 2
+
+
+def test_https_reaches_a_receiver_that_ca_file_vouches_for(tmp_path):
+    with receiving(tls=self_signed(tmp_path / "ca.pem")) as hook:
+        failures = deliver(alerts("x"), url=hook.url, ca_file=tmp_path / "ca.pem")
+    assert ([body["id"] for body in hook.accepted()], failures) == (["x"], [])
+
+
+@pytest.mark.parametrize(
+    ("name", "trusted"),
+    [("IP:127.0.0.1", None), ("IP:127.0.0.1", "other.pem"), ("DNS:ward.invalid", "own.pem")],
+)
+def test_https_sends_nothing_to_an_untrusted_or_misnamed_receiver(tmp_path, name, trusted):
+    self_signed(tmp_path / "other.pem")
+    with receiving(tls=self_signed(tmp_path / "own.pem", name)) as hook:
+        sink = configured(url=hook.url, ca_file=trusted and tmp_path / trusted).build()
+        with pytest.raises(UnavailableError, match=r"certificate is not trusted.*ca_file"):
+            sink.write("alerts", alerts("x").alerts)
+    assert hook.requests == []
+
+
+@pytest.mark.parametrize(
+    ("file", "cause"), [("absent.pem", "No such file"), ("notes.txt", "no certificate in PEM")]
+)
+def test_an_unusable_ca_file_is_refused_at_the_start(tmp_path, file, cause):
+    (tmp_path / "notes.txt").write_text("not a certificate")
+    with pytest.raises(InputError, match=f"ca_file.*{cause}"):
+        configured(url="https://127.0.0.1", ca_file=tmp_path / file).build()
 
 
 def test_a_refused_body_is_logged_and_does_not_hold_up_the_next(caplog):

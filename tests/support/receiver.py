@@ -1,6 +1,8 @@
 """A web server on loopback that records what is POSTed to it, and alerts to send there."""
 
 import json
+import ssl
+import subprocess
 import threading
 import time
 from contextlib import contextmanager
@@ -12,6 +14,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import polars as pl
 
 from stream_fc.records import Records
+from tests.support.tools import require
 
 NOTHING = Records.empty(pl.Date(), [95])
 
@@ -28,10 +31,12 @@ class Request:
 class Receiver(ThreadingHTTPServer):
     """Gives the `answers` in turn, each a status or (status, headers, delay), and then `usual`."""
 
-    def __init__(self, answers):
+    def __init__(self, answers, tls):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.answers, self.usual, self.requests = list(answers), 200, []
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
 
     def accepted(self):
         return [request.body for request in self.requests if request.status == 200]
@@ -56,9 +61,20 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
+def self_signed(certificate, name="IP:127.0.0.1"):
+    """Writes a new certificate for `name`, and gives the `tls` of a receiver that presents it."""
+    key = certificate.with_suffix(".key")
+    request = "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=ward"
+    rest = ["-keyout", key, "-out", certificate, "-addext", f"subjectAltName={name}"]
+    subprocess.run([require("openssl"), *request.split(), *rest], check=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    return context
+
+
 @contextmanager
-def receiving(*answers):
-    with Receiver(answers) as receiver:
+def receiving(*answers, tls=None):
+    with Receiver(answers, tls) as receiver:
         threading.Thread(target=receiver.serve_forever, args=[0.02], daemon=True).start()
         try:
             yield receiver
