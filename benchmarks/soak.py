@@ -31,7 +31,7 @@ RESTARTS = {2: subprocess.Popen.kill, 8: subprocess.Popen.terminate}
 LIFETIME = 60
 TICKS_A_SECOND = 20
 CONFIG = """
-source = { type = "file", path = "feed.jsonl" }
+source = { type = "file", path = "feed.jsonl", follow = true }
 input = { time = "time", value = "value", key = "series", every = "1s", timezone = "UTC" }
 forecast = { model = "holt_winters(period=5)", horizon = 5 }
 state = { expire = "20s" }

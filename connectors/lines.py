@@ -65,6 +65,16 @@ class Lines(msgspec.Struct, omit_defaults=True):
         taken = text[:used].decode(errors="surrogatepass").encode(self.codec, "surrogatepass")
         return messages, len(taken)
 
+    def ends_whole(self, data: bytes) -> bool:
+        """Whether the last line is a JSON object, whose brace shows that no more of it can come."""
+        if self.format != "jsonl" or not data.endswith(b"}"):
+            return False
+        try:
+            msgspec.json.decode(data.rpartition(b"\n")[2], type=msgspec.Raw)
+        except (msgspec.DecodeError, RecursionError):
+            return False
+        return True
+
     def _find_codec(self, source: str, data: bytes, tail: Tail) -> int:
         if len(data) < 4 and tail == "wait" and b"\n" not in data:
             return 0

@@ -35,7 +35,7 @@ class FileSourceOptions(LineOptions):
     """Reads CSV or JSON Lines from a file, or from each file in a folder."""
 
     path: Path = Field(description="A file or a folder")
-    follow: bool = Field(True, description="Wait for more lines; if false, stop at the end")
+    follow: bool = Field(False, description="Wait for more lines, rather than stop at the end")
     pattern: str | None = Field(
         None,
         description="Which of a folder's files to read, such as 'visits-*.csv'; by default those "
@@ -43,8 +43,8 @@ class FileSourceOptions(LineOptions):
     )
     settle: Period | None = Field(
         None,
-        description="Use a last line that lacks its line end once the file has been unchanged "
-        "this long; by default it waits for the end",
+        description="When following, use a last CSV row that lacks its line end once the file has "
+        "been unchanged this long; by default it waits for the end",
     )
 
 
@@ -94,6 +94,8 @@ class FileSource(Source):
     def close(self) -> None:
         for file in filter(self._is_unfinished, self._folder.files):
             self._tell_once(_UNFINISHED, file.found.path)
+        if self._standing.ended:
+            log.info("%s has ended; source.follow = true waits for more", self._options.path)
         self._folder.close()
 
     def _next_batches(self, limit: int) -> list[Batch]:
@@ -165,8 +167,9 @@ class FileSource(Source):
         while (rest := file.found.size - cursor.offset) > 0:
             before, data = cursor.read(descriptor, min(size, rest))
             header = cursor.lines.header
+            ending = "use" if tail == "wait" and cursor.lines.ends_whole(data) else tail
             messages, used = cursor.lines.take(
-                str(file.found.path), data, limit, tail if len(data) == rest else "wait"
+                str(file.found.path), data, limit, ending if len(data) == rest else "wait"
             )
             cursor.advance(before, data[:used])
             if cursor.lines.header != header:

@@ -107,8 +107,15 @@ def test_bad_lines_and_a_row_dated_2099_are_rejected_and_the_feed_goes_on(tmp_pa
     assert [(row["value"], row["revision"]) for row in live.rows("scores")] == [(2, 0), (2, 0)]
 
 
+def test_a_file_that_is_not_followed_is_read_to_its_last_byte(tmp_path):
+    (tmp_path / "in.csv").write_text("time,series,value\n2024-01-01,a,1\n2024-01-02,a,2")
+    once = FileFeed(tmp_path, source={"type": "file", "path": "in.csv"})
+    once.drain()
+    assert [row["value"] for row in once.rows("scores")] == [1, 2]
+
+
 def test_output_in_the_followed_folder_is_not_taken_as_input(tmp_path):
-    live = FileFeed(tmp_path, source={"type": "file", "path": "out"})
+    live = FileFeed(tmp_path, source={"type": "file", "path": "out", "follow": True})
     live.path = tmp_path / "out" / "feed.jsonl"
     live.path.parent.mkdir()
     live.add(days(1, 2))

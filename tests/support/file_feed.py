@@ -17,7 +17,7 @@ class FileFeed:
 
     def configure(self, **tables):
         usual = {
-            "source": {"type": "file", "path": self.path.name},
+            "source": {"type": "file", "path": self.path.name, "follow": True},
             "sinks": [{"type": "file", "path": "out", "format": "jsonl"}],
         }
         self.config = write_config(self.folder, SETTINGS | usual | tables)

@@ -191,7 +191,7 @@ class FileFeed:
 
     def config(self, **tables):
         usual = {
-            "source": {"type": "file", "path": "feed.jsonl"},
+            "source": {"type": "file", "path": "feed.jsonl", "follow": True},
             "sinks": [{"type": "file", "path": "out", "format": "jsonl"}],
             "run": {"batch": 40, "linger": 0},
         }

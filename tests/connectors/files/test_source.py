@@ -33,7 +33,8 @@ class Reader:
     """Reads as the daemon does, and can restart from the last position that it was given."""
 
     def __init__(self, path, limit=1_000, **options):
-        self.options = FileSourceOptions.checked({"type": "file", "path": path} | options)
+        usual = {"type": "file", "path": path, "follow": True}
+        self.options = FileSourceOptions.checked(usual | options)
         self.decoder = MessageDecoder(InputOptions.checked({"every": 1}))
         self.limit, self.position, self.source = limit, None, None
         self.rows, self.rejects, self.losses = [], [], 0
@@ -92,6 +93,19 @@ def test_a_last_line_without_its_end_is_used_when_asked(feed, options):
     reader = Reader(feed, **options)
     assert reader.values() == [0, 1, 2, 3]
     assert reader.source.standing(0).ended == ("follow" in options)
+
+
+def test_a_whole_json_object_does_not_wait_for_its_line_end(tmp_path):
+    feed = tmp_path / "feed.jsonl"
+    feed.write_text('{"time": 0, "value": 5}\n{"time": 1, "value": 6}')
+    reader = Reader(feed)
+    assert reader.values() == [5, 6]
+    reader.restart()
+    append(feed, '\n{"time": 2, "value": 7, "tags": {}')
+    assert reader.values() == [5, 6]
+    append(feed, "}")
+    assert reader.values() == [5, 6, 7]
+    assert ([row["position"] for row in reader.rows], reader.rejects) == ([1, 2, 3], [])
 
 
 def test_a_backlog_is_not_caught_up(feed):
