@@ -109,7 +109,7 @@ class Connection(Section):
             from .confluent.cluster import Confluent
         except ModuleNotFoundError:
             raise InputError(
-                "client = \"confluent\" needs its library: pip install 'stream-fc[confluent]'"
+                'client = "confluent" needs its library: pip install confluent-kafka'
             ) from None
         return Confluent(self)
 
