@@ -13,7 +13,14 @@ from stream_fc.decode.cells import as_text, shown
 from stream_fc.decode.headings import names_a_date, plain, time_part, words
 from stream_fc.decode.kinds import column_kind, spread
 from stream_fc.decode.numbers import Mark, read_number
-from stream_fc.decode.spellings import Moment, TimeStyle, date_parts, read_time, tidy
+from stream_fc.decode.spellings import (
+    YEAR_AND_NUMBER,
+    Moment,
+    TimeStyle,
+    date_parts,
+    read_time,
+    tidy,
+)
 from stream_fc.decode.times import style_of
 from stream_fc.decode.weeks import Week, system_shown
 from stream_fc.errors import InputError
@@ -51,6 +58,8 @@ def settle_style(
             )
     elif any(re.match(_DAY_AND_MONTH, text) for text in texts):
         return replace(style, day_first=_day_first(everything(), earlier))
+    elif _numbers_weeks(texts, names[0]):
+        style = replace(style, numbers="weeks")
     if options.week is None and grain_of(texts, style) == "week":
         return replace(style, week=_week_system(everything(), names) or (earlier or style).week)
     return style
@@ -60,6 +69,21 @@ def grain_of(texts: Sequence[str], style: TimeStyle) -> str:
     moments = (read_time(text, style) for text in texts)
     grains = Counter(moment.grain for moment in moments if isinstance(moment, Moment))
     return grains.most_common(1)[0][0] if grains else "day"
+
+
+def _numbers_weeks(texts: Sequence[str], name: str) -> bool:
+    """Whether times such as `2020-07` are weeks: by the column's name, or as they run past 12."""
+    pairs = [pair for pair in map(YEAR_AND_NUMBER.fullmatch, texts) if pair]
+    if 2 * len(pairs) <= len(texts):
+        return False
+    if plain(name) == "yearweek" or "week" in map(time_part, words(name)):
+        return True
+    # A thirteenth period may be a year's total, and `2013-14` a financial year.
+    beyond = sum(
+        13 < (number := int(pair[1] or pair[2])) <= 53 and f"{number - 1}-" not in pair[0]
+        for pair in pairs
+    )
+    return 5 * beyond > len(pairs)
 
 
 def _bare_numbers(texts: list[str], name: str, style: TimeStyle) -> TimeStyle:
@@ -153,7 +177,8 @@ def _week_system(columns: Iterable[pl.Series], names: Sequence[str]) -> Week | N
     weeks = set()
     for cells in columns:
         for text in as_text(cells).unique().drop_nulls():
-            parts = date_parts(re.sub(r"^(\d{4})(\d\d)$", r"\1w\2", tidy(text)))
+            spelt = re.sub(r"^(\d{4})[-/]?(\d\d)$", r"\1w\2", tidy(text))
+            parts = date_parts(re.sub(r"^(?=\d\d[-/]\d{4}$)", "w", spelt))
             # That a week 53 is absent means little where the spelling is ISO's own.
             if "week" in parts and (len(names) > 1 or parts["week"] == "53"):
                 weeks.add((int(parts["year"]), int(parts["week"])))

@@ -16,6 +16,8 @@ _YEAR = re.compile(r"((1[5-9]|2[01])\d\d|[34]\d{4})(\.0)?")
 _NOTE_START = re.compile(
     r"""["']?(#|\*|```|©|(data )?sources?\b|(foot)?notes?\b|quelle\b|copyright\b)""", re.I
 )
+# The rows that InfluxDB puts above a header.
+_ANNOTATIONS = ("#group", "#datatype", "#default")
 _DATA_LIKE = re.compile(r"\d{4}[-/]\d|\d[-/.]\d\d?[-/.]\d|[,;\t|]\"?-?[\d.]+\"?([,;\t|]|$)|\\x")
 
 
@@ -29,7 +31,7 @@ class Header(NamedTuple):
 
 
 def is_comment(row: Sequence[str]) -> bool:
-    return bool(row) and row[0].startswith(("# ", "##", "```"))
+    return bool(row) and (row[0].startswith(("# ", "##", "```")) or row[0] in _ANNOTATIONS)
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header:

@@ -20,7 +20,7 @@ PARTS = {
     "minute": "minute",
 }
 _PART_OF = {word: part for part, names in PARTS.items() for word in names.split()}
-_QUALIFIERS = {"mmwr", "iso", "epi", "calendar", "number", "no", "num", "nr"}
+_QUALIFIERS = {"mmwr", "iso", "epi", "calendar", "current", "number", "no", "num", "nr"}
 _DATE_WORDS = "date datum fecha data dt datetime timestamp ts ds epoch"
 _TIME_WORDS = f"{_DATE_WORDS} time t zeit period step index"
 _KEY_WORDS = (

@@ -16,7 +16,7 @@ MISSING = frozenset(
     (
         *("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "+nan", "-nan", "null", "none"),
         *("nil", "missing", "x", ".", "..", "...", "-", "--", "\u2013", "\u2014", "?", "*", ":"),
-        "\\n",
+        *("**", "***", "****", "\\n"),
     )
 )
 _WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf}

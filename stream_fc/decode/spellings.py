@@ -54,6 +54,9 @@ MONTHS = {
 
 NUMBER = re.compile(r"[+-]?[0-9]{1,19}(?:\.[0-9]*)?(?:e\+?[0-9]{1,2})?")
 DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+YEAR_AND_NUMBER = re.compile(r"\d{4}[-/](\d\d?)|(\d\d?)[-/]\d{4}")
+# A period written as its two ends, each with a year.
+_SPAN = re.compile(r"(.*\d{4}.*?)(?: (?:-|\u2013|to) |/(?=\d{4}-\d\d-\d\d))(?=.*\d{4}).{8,}")
 _ZONE = r" ?(z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?(?: utc|\[[\w/+-]+\])?$"
 _CLOCK = re.compile(
     r"(?:,? at |,? |(?<=\d)[t_:])(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)?" + _ZONE
@@ -149,6 +152,8 @@ def _read(text: str, style: TimeStyle) -> Moment:
         return _number(Decimal(text), style)
     if style.numbers == "steps" or style.format:
         raise ValueError(text)
+    if span := _SPAN.fullmatch(text):
+        return _read(span[1], style)
     clock = _CLOCK.search(text) or _BARE_CLOCK.search(text)
     day, grain = _date(_WEEKDAY.sub("", text[: clock.start()] if clock else text), style)
     if clock is None:
@@ -208,6 +213,8 @@ def _date(text: str, style: TimeStyle) -> tuple[date, Grain]:
     year = _year(parts["year"])
     if "weekday" in parts:
         return date.fromisocalendar(year, int(parts["week"]), int(parts["weekday"])), "day"
+    if style.numbers == "weeks" and (pair := YEAR_AND_NUMBER.fullmatch(text)):
+        return week_start(year, int(pair[1] or pair[2]), style.week), "week"
     if "week" in parts:
         return week_start(year, int(parts["week"]), style.week), "week"
     if "quarter" in parts:

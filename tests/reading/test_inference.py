@@ -204,3 +204,36 @@ def test_rows_far_down_a_file_settle_the_day_the_decimal_mark_and_the_key(tmp_pa
     result = read_text(tmp_path, "date;label;v\n" + "".join(rows))
     assert result.rows[:2] == [("p", date(2024, 1, 1), 1.25), ("p", date(2024, 1, 2), 1.25)]
     assert (result.data.size, result.data.reading.inferred["key"]) == (50, "'label'")
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling", "count", "first"),
+    [
+        ("year_week", "2021-{:02}", 9, date(2021, 1, 4)),
+        ("date", "2021-{:02}", 30, date(2021, 1, 4)),
+        ("Woche", "{:02}/2021", 30, date(2021, 1, 4)),
+        ("Current MMWR Year,MMWR WEEK", "2021,{}", 9, date(2021, 1, 3)),
+    ],
+)
+def test_a_year_and_a_bare_number_can_be_a_week(tmp_path, header, spelling, count, first):
+    rows = [(spelling.format(week), 5) for week in range(1, count + 1)]
+    assert read_text(tmp_path, csv(f"{header},n", rows))["time"] == days(7 * count, first)[::7]
+
+
+def test_one_mistyped_month_does_not_turn_months_into_weeks(tmp_path):
+    rows = [(f"2021-{month:02}", 5) for month in (*range(1, 12), 21)]
+    found = read_text(tmp_path, csv("date,n", rows))
+    assert (str(found.data.calendar.every), found.rejects.height) == ("1mo", 1)
+
+
+@pytest.mark.parametrize("spelling", ["{}/{}", "{} to {}", "{:%d.%m.%Y} - {:%d.%m.%Y}"])
+def test_a_span_stands_for_its_start(tmp_path, spelling):
+    starts = days(28)[::7]
+    rows = [(spelling.format(day, day + timedelta(6)), 5) for day in starts]
+    assert read_text(tmp_path, csv("week,n", rows))["time"] == starts
+
+
+def test_annotation_rows_are_not_the_header_and_stars_are_missing(tmp_path):
+    above = "#group,false,false\n#datatype,dateTime,double\n#default,,\n,_time,_value"
+    found = read_text(tmp_path, csv(above, zip([""] * 3, days(3), [1, "***", 3], strict=True)))
+    assert (found["value"], found.rejects.height) == ([1, None, 3], 0)
