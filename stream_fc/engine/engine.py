@@ -153,12 +153,12 @@ class Engine:
     ) -> pl.DataFrame:
         """Forecasts from the last origin. `ahead` has observations that give future regressors."""
         future = None if ahead is None else self._rows(ahead)
-        chosen = self._roster.select(series)
+        chosen = self._roster.select([series] if isinstance(series, str) else series)
         return pl.concat([views.forecasts(group, slots, future) for group, slots in chosen])
 
     def overview(self, series: Iterable[str] | None = None) -> pl.DataFrame:
         """A row for each series: where it stands, and its running accuracy."""
-        chosen = self._roster.select(series)
+        chosen = self._roster.select([series] if isinstance(series, str) else series)
         return pl.concat([views.overview(*each, self._book.firing) for each in chosen])
 
     def describe(self, name: str) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from stream_fc.decode.headings import unique_names
 from stream_fc.errors import InputError
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import open_dataset
@@ -30,6 +31,8 @@ def replay(data: Any, /, **options: Any) -> Records:
 def _source(data: Any) -> Any:
     if isinstance(data, str | os.PathLike):
         return [os.fspath(data)]
+    if isinstance(data, pl.Series):
+        return data.to_frame(data.name or "value")
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
         return data.lazy().collect()
     if type(data).__module__.partition(".")[0] == "pandas":
@@ -42,9 +45,12 @@ def _from_pandas(data: Any) -> pl.DataFrame:
     frame = data.to_frame(data.name or "value") if data.ndim == 1 else data
     timed = frame.index.dtype.kind in "MO"
     if timed or any(frame.index.names) or frame.shape[1] == 1:
-        frame = frame.reset_index(names=None if any(frame.index.names) else "time")
+        names = list(frame.index.names) if any(frame.index.names) else ["time"]
+        if frame.index.nlevels == len(names) and not set(names) <= set(frame.columns):
+            frame = frame.reset_index(names=names, allow_duplicates=True)
     columns = []
-    for name, column in frame.items():
+    headings = unique_names(None if name is None else str(name) for name in frame.columns)
+    for name, (_, column) in zip(headings, frame.items(), strict=True):
         if str(column.dtype).startswith("period"):
             column = column.dt.to_timestamp()
         if getattr(column.dtype, "tz", None) is not None:
@@ -58,5 +64,5 @@ def _from_pandas(data: Any) -> pl.DataFrame:
         else:
             cells = column.astype(object).where(column.notna(), None).tolist()
             converted = pl.Series(cells, strict=False)
-        columns.append(converted.alias(str(name)))
+        columns.append(converted.alias(name))
     return pl.DataFrame(columns)

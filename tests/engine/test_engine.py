@@ -141,3 +141,12 @@ def test_times_of_the_wrong_kind_are_refused():
         Engine(every="1d", model="naive").observe("a", 1, 1)
     with pytest.raises(InputError, match="numbered"):
         Engine(every=1, model="naive").observe("a", date(2024, 1, 1), 1)
+
+
+def test_one_name_stands_for_a_list_of_it_and_rows_must_be_a_frame():
+    engine = Engine(every="1d", model="naive", horizon=1)
+    engine.observe("beds", MONDAY, 4)
+    assert engine.forecasts("beds")["forecast"].to_list() == [4]
+    assert engine.overview("beds").height == 1
+    with pytest.raises(InputError, match="polars DataFrame"):
+        engine.process([{"series": "beds", "time": MONDAY, "value": 1}])

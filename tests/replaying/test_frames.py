@@ -37,3 +37,9 @@ def test_a_model_object_can_stand_for_its_specification():
 def test_anything_else_is_refused():
     with pytest.raises(stream_fc.InputError, match="polars or pandas"):
         stream_fc.replay([1, 2, 3])
+
+
+def test_an_index_whose_name_a_column_has_is_passed_over():
+    frame = pd.DataFrame({"time": pd.date_range("2024-01-01", periods=3), "beds": [1, 2, 3]})
+    for data in (frame.set_index("time", drop=False), frame.set_axis(["a", "b", "c"])):
+        assert stream_fc.replay(data, model="naive").scores["value"].to_list() == [1, 2, 3]
