@@ -18,6 +18,7 @@ from stream_fc.timeline.clock import Action
 
 _SKEW = timedelta(minutes=5)
 _WIDEST_ZONE = timedelta(hours=14)
+IN_THE_FUTURE = "the time is in the future"
 
 Refusals = list[tuple[NDArray[np.int64], str]]
 
@@ -65,6 +66,9 @@ class Rows:
 
 
 def require_columns(table: pl.DataFrame, regressors: Sequence[str]) -> None:
+    if not isinstance(table, pl.DataFrame):
+        given = f"{type(table).__module__.partition('.')[0]}.{type(table).__name__}"
+        raise InputError(f"the engine takes a polars DataFrame, not {given}")
     for name in ("series", "time", "value", *regressors):
         if name not in table.columns:
             raise InputError(f"the observations have no column {name!r}, only {table.columns}")
@@ -91,7 +95,7 @@ def screen(table: pl.DataFrame, rows: Rows, calendar: Calendar, now: datetime | 
         unzoned = calendar.timezone is None or calendar.kind != "clock"
         latest = now + _SKEW + _WIDEST_ZONE * unzoned
         future = rows.positions > calendar.positions(pl.Series([latest]))[0] + calendar.step
-        faults.append((future, "the time is in the future"))
+        faults.append((future, IN_THE_FUTURE))
     refusals: Refusals = []
     refused = np.zeros(len(rows), bool)
     for fault, reason in faults:

@@ -9,13 +9,13 @@ import polars as pl
 
 from stream_fc import limits
 from stream_fc.decode.decoder import check_regressors
-from stream_fc.decode.headings import listed
+from stream_fc.decode.headings import listed, words
 from stream_fc.decode.lags import NONE
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
 from stream_fc.reading.crowding import check_crowding
 from stream_fc.reading.forgotten_keys import forgotten_keys
-from stream_fc.reading.inputs import POSITION_MASK, Inputs, Progress
+from stream_fc.reading.inputs import ORIGIN, POSITION_MASK, Inputs, Progress
 from stream_fc.reading.intake import POSITION_BITS
 from stream_fc.reading.ordered import Ordered
 from stream_fc.reading.sorting import in_order
@@ -25,6 +25,7 @@ from stream_fc.reading.strays import Strays
 from stream_fc.reading.timing import Timing, as_written
 
 BATCH_ROWS = 250_000
+_ID_WORDS = {"id", "uuid", "case", "caseid", "number", "no"}
 Location = str | os.PathLike[str]
 
 
@@ -109,6 +110,16 @@ class Dataset:
                     pl.Series("position", origins & POSITION_MASK),
                 ]
             )
+
+    def ids(self) -> pl.Series | None:
+        """Each row's cell of an unused column named as an id, if that tells all rows apart."""
+        names = [name for name in self.reading.unused_columns if _ID_WORDS & set(words(name)[-1:])]
+        if not names:
+            return None
+        origins = pl.concat([rows["origin"] for rows in self._kept(self._rows)]).alias(ORIGIN)
+        cells = self._inputs.unused_cells(origins.to_numpy()).unique(ORIGIN)
+        cells = origins.to_frame().join(cells, ORIGIN, "left", maintain_order="left")
+        return next((cells[name] for name in names if cells[name].is_unique().all()), None)
 
     def rejects(self) -> Iterator[pl.DataFrame]:
         return iter(self._inputs.intake.rejects)

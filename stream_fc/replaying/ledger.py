@@ -11,6 +11,8 @@ from stream_fc.engine.rows import Rows, reject_table
 from stream_fc.records import REJECTS
 
 _PERIOD = ["series", "time"]
+# The column of an event's own identifier, null where the file has none.
+EVENT_ID = "event id"
 
 
 @dataclass(frozen=True)
@@ -35,15 +37,18 @@ def news_in_events(events: pl.DataFrame, seen: pl.DataFrame, begun: pl.Series, p
     """For rows that are events. Only the series in `begun` have any state.
 
     A file that repeats most of the known events of its time span is a new export of that span, and
-    replaces them, so that a case can be struck out. Any other holds further events.
+    replaces them, so that a case can be struck out. Any other holds further events, as does one
+    with only new ids that repeats just a small part of all that is known.
     """
-    own = events.select(seen.columns)
+    own = events.select(seen.columns).drop(EVENT_ID)
     within = pl.col("time").is_between(own["time"].min(), own["time"].max())
-    spanned = seen.filter(within) if own.height else seen.clear()
+    spanned = (seen.filter(within) if own.height else seen.clear()).drop(EVENT_ID)
     repeated = (
         spanned.height - _without(_numbered(spanned), _numbered(own), [*own.columns, "nth"]).height
     )
-    replaces = 2 * repeated > spanned.height
+    ids, known = events[EVENT_ID].drop_nulls(), seen[EVENT_ID].drop_nulls()
+    all_new = len(ids) > 0 and len(known) > 0 and not ids.is_in(known.implode()).any()
+    replaces = 2 * repeated > (seen if all_new else spanned).height
     kept = seen.filter(~within) if replaces else seen
     ledger = pl.concat([kept, events], how="diagonal").sort("time", maintain_order=True)
     after, rejects = _gathered(ledger, plan)

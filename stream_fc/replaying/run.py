@@ -2,21 +2,25 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 from itertools import chain
 
+import numpy as np
 import polars as pl
 
 from stream_fc.detectors.registry import parse_detector
 from stream_fc.engine.engine import Engine
+from stream_fc.engine.frames import CAUSE
 from stream_fc.engine.group import CHUNK
 from stream_fc.engine.plan import Plan
+from stream_fc.engine.rows import IN_THE_FUTURE, reject_table
 from stream_fc.errors import InputError
 from stream_fc.models.registry import parse_model
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset
 from stream_fc.records import Records
-from stream_fc.replaying.ledger import news_in_events, news_in_values
+from stream_fc.replaying.future import first_stray
+from stream_fc.replaying.ledger import EVENT_ID, news_in_events, news_in_values
 from stream_fc.replaying.saved import SavedReplay
 
 Progress = Callable[[str, float | None], None]
@@ -53,6 +57,7 @@ class Replay:
         self.notes = saved.begin(self.engine) if saved else []
         self.ledger = pl.DataFrame()
         self._ahead: list[pl.DataFrame] = []
+        self._strays: list[pl.DataFrame] = []
 
     def records(
         self, progress: Progress | None = None, end: date | int | None = None
@@ -67,6 +72,10 @@ class Replay:
             if resumed:
                 moved.update(records.scores["series"].unique())
             yield records
+        for strays in self._strays:
+            engine.tally["rejected"] += strays.height
+            rejects = reject_table(strays, [(np.arange(strays.height), IN_THE_FUTURE)])
+            yield replace(engine.empty, rejects=rejects.drop(CAUSE))
         if engine.settings.forecast.forecasts == "all":
             return
         names = [name for name in engine if name in moved or not resumed]
@@ -89,7 +98,7 @@ class Replay:
         """The observations, less rows after a series' last value that only give its regressors."""
         ends = self._last_values() if self.engine.context.regressors else None
         done = 0
-        for batch in self._data.batches():
+        for batch in self._usable():
             if progress is not None:
                 progress("Forecasting", done / max(self._data.size, 1))
             done += batch.height
@@ -100,6 +109,24 @@ class Replay:
             beyond = (batch["time"] > known["time"]).fill_null(False)
             self._ahead.append(batch.filter(beyond))
             yield batch.filter(~beyond)
+
+    def _usable(self) -> Iterator[pl.DataFrame]:
+        """The batches, less stray future rows if more rows may follow those."""
+        data, given = self._data, self.engine.settings.input
+        stray = None
+        if self._saved is not None or given.order == "arrival":
+            times = (batch["time"] for batch in data.batches())
+            stray = first_stray(times, data.calendar, datetime.now(UTC))
+        compared = self._saved is not None and given.order == "time" and given.aggregate
+        ids, done = data.ids() if compared else None, 0
+        for batch in data.batches():
+            if compared:
+                own = pl.lit(None, pl.String) if ids is None else ids.slice(done, batch.height)
+                batch, done = batch.with_columns(own.alias(EVENT_ID)), done + batch.height
+            if stray is not None and (far := data.calendar.positions(batch["time"]) >= stray).any():
+                self._strays.append(batch.filter(far))
+                batch = batch.filter(~far)
+            yield batch
 
     def _last_values(self) -> pl.DataFrame | None:
         def last(table: pl.DataFrame) -> pl.DataFrame:
@@ -112,6 +139,8 @@ class Replay:
         engine = self.engine
         columns = ["series", "time", "value", *engine.context.regressors]
         rows = pl.concat(batches).cast({"series": pl.String})
+        if engine.settings.input.aggregate:
+            columns.append(EVENT_ID)
         seen = saved.ledger(rows.select(columns))
         # The state of a series may have been reset since.
         begun = pl.Series(list(engine), dtype=pl.String)

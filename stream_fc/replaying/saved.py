@@ -57,7 +57,7 @@ class SavedReplay:
         return self._setup is not None
 
     def input_defaults(self, given: InputOptions) -> dict[str, object]:
-        """The saved calendar, which a short file could not show."""
+        """The saved calendar and keys, which a short file could not show."""
         if self._setup is None:
             return {}
         settings, calendar = self._setup
@@ -68,7 +68,8 @@ class SavedReplay:
             )
         saved = {"every": str(calendar.every), "timezone": settings.input.timezone}
         saved["week"] = settings.input.week
-        return {name: value for name, value in saved.items() if getattr(given, name) is None}
+        chosen = saved | {"key": settings.input.key}
+        return {name: value for name, value in chosen.items() if value and not getattr(given, name)}
 
     def begin(self, engine: Engine) -> list[str]:
         notes = engine.restore(self._checkpoint.engine)

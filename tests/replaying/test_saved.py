@@ -135,3 +135,35 @@ def test_state_in_use_or_damaged_is_refused(folder):
         assert "locked" in replay(daily(range(21)), expect=2).err
     shutil.rmtree(folder / "state" / "replays")
     assert "damaged" in replay(daily(range(21)), expect=2).err
+
+
+def test_a_short_export_is_split_by_the_saved_keys():
+    rows = [(MONDAY + timedelta(n), w, sex, 1) for n in range(9) for w in "ab" for sex in "fm"]
+    table = pl.DataFrame(rows, ["time", "ward", "sex", "value"], orient="row")
+    replay(until(table, 8))
+    replay(table.tail(4).filter(sex="f"))
+    assert set(read("scores")["series"]) == {"a / f", "a / m", "b / f", "b / m"}
+
+
+def test_further_cases_with_new_ids_do_not_replace_those_of_their_day():
+    times = [MONDAY + timedelta(n // 5) for n in range(55)]
+    cases = pl.DataFrame({"case_id": [f"c{n}" for n in range(55)], "time": times})
+    replay(cases.head(47))
+    replay(cases.tail(8))
+    assert_ends_as(cases)
+
+
+@pytest.mark.parametrize("order", ["time", "arrival"])
+def test_a_date_mistyped_into_the_future_makes_no_later_row_late(order):
+    weeks = pl.DataFrame({"time": [MONDAY + timedelta(weeks=n) for n in range(12)], "value": 1})
+    stray = weeks.head(1).with_columns(pl.col("time") + timedelta(weeks=5_000))
+    replay(pl.concat([weeks[:5], stray, weeks[5:10]]), "--order", order)
+    replay(weeks[10:], "--order", order)
+    assert read("scores")["time"].to_list() == weeks["time"].to_list()
+    assert read("rejects").select("position", "reason").rows() == [(7, "the time is in the future")]
+
+
+def test_data_that_runs_on_into_the_future_is_kept():
+    weeks = [MONDAY + timedelta(weeks=n) for n in range(3_000)]
+    replay(pl.DataFrame({"time": weeks, "value": 1}))
+    assert read("scores").height == 3_000
