@@ -60,7 +60,15 @@ Length = Annotated[str, BeforeValidator(_duration, json_schema_input_type=str | 
 Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | int)]
 Gaps = Literal["missing", "zero", "last", "same_season"]
 Season = Annotated[float, Field(gt=1, le=limits.MAX_SEASON)]
-Level = Annotated[float, Field(gt=0, lt=100)]
+
+
+def _percent(level: float) -> float:
+    if level < 1:
+        raise ValueError(f"a level is in percent: write {100 * level:g}, not {level:g}")
+    return level
+
+
+Level = Annotated[float, Field(gt=0, lt=100), AfterValidator(_percent)]
 
 
 class Section(BaseModel):
@@ -74,7 +82,11 @@ class Section(BaseModel):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            raise InputError("\n".join(map(_explain, error.errors()))) from None
+            # A list whose items are refused is also reported as too short.
+            problems = error.errors()
+            within = {problem["loc"][:-1] for problem in problems}
+            causes = [p for p in problems if p["type"] != "too_short" or p["loc"] not in within]
+            raise InputError("\n".join(map(_explain, causes))) from None
 
 
 def _explain(problem: Mapping[str, Any]) -> str:

@@ -150,3 +150,9 @@ def test_one_name_stands_for_a_list_of_it_and_rows_must_be_a_frame():
     assert engine.overview("beds").height == 1
     with pytest.raises(InputError, match="polars DataFrame"):
         engine.process([{"series": "beds", "time": MONDAY, "value": 1}])
+
+
+@pytest.mark.parametrize(("level", "cure"), [(0.95, "write 95, not 0.95"), (-5, "than 0, not -5")])
+def test_a_bad_level_is_refused_with_one_cause(level, cure):
+    with pytest.raises(InputError, match=f"{cure}$"):
+        Engine(every="1d", level=level)
