@@ -99,6 +99,8 @@ def _time(sample: pl.DataFrame, kinds: dict[str, Kind], options: InputOptions) -
     ]
     if stamps:
         return (_one_time(sample, stamps),)
+    if "week" in parts and all(re.search(r"\d{4}", text) for text in spread(sample[parts["week"]])):
+        return (parts["week"],)
     if "year" in parts:
         for finer in (("month", "day", "hour", "minute"), ("week",), ("month",), ("quarter",)):
             if all(part in parts for part in finer[:2]):

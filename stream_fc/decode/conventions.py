@@ -18,6 +18,7 @@ from stream_fc.decode.spellings import (
     Moment,
     TimeStyle,
     date_parts,
+    is_split_year,
     read_time,
     tidy,
 )
@@ -58,6 +59,8 @@ def settle_style(
             )
     elif any(re.match(_DAY_AND_MONTH, text) for text in texts):
         return replace(style, day_first=_day_first(everything(), earlier))
+    elif len(set(filter(is_split_year, texts))) > max(1, len(set(texts)) / 2):
+        return replace(style, numbers="years")
     elif _numbers_weeks(texts, names[0]):
         style = replace(style, numbers="weeks")
     if options.week is None and grain_of(texts, style) == "week":
@@ -78,11 +81,8 @@ def _numbers_weeks(texts: Sequence[str], name: str) -> bool:
         return False
     if plain(name) == "yearweek" or "week" in map(time_part, words(name)):
         return True
-    # A thirteenth period may be a year's total, and `2013-14` a financial year.
-    beyond = sum(
-        13 < (number := int(pair[1] or pair[2])) <= 53 and f"{number - 1}-" not in pair[0]
-        for pair in pairs
-    )
+    # A thirteenth period may be a year's total.
+    beyond = sum(13 < int(pair[1] or pair[2]) <= 53 for pair in pairs)
     return 5 * beyond > len(pairs)
 
 

@@ -78,6 +78,7 @@ _DATES = [
         rf"{_WEEK}(?:[-/ _]|, ){_YEAR}",
         rf"{_YEAR}[-/ :_]?q(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4])[-/ ]?{_SHORT_YEAR}",
+        rf"(?P<quarter>[1-4])q[-/ ]?{_SHORT_YEAR}",
         rf"{_YEAR}(?:[-/]|[- ]?m)(?P<month>\d\d?)",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
         rf"{_DAY}[-/ ]?{_NAME}(?:[-/ ]?|, ){_SHORT_YEAR}",
@@ -200,6 +201,12 @@ def date_parts(text: str) -> dict[str, str]:
     return {}
 
 
+def is_split_year(text: str) -> bool:
+    """Whether the text could be a financial year or a season: `2011-12`, `2011/2012`."""
+    match = re.fullmatch(r"(\d{4})[-/](\d\d|\d{4})", text)
+    return match is not None and str(int(match[1]) + 1).endswith(match[2])
+
+
 def _date(text: str, style: TimeStyle) -> tuple[date, Grain]:
     if match := DAY_AND_MONTH.fullmatch(text):
         first, second, day_first = int(match[1]), int(match[3]), style.day_first
@@ -209,6 +216,8 @@ def _date(text: str, style: TimeStyle) -> tuple[date, Grain]:
             day_first = second <= 12
         month, day = (second, first) if day_first else (first, second)
         return date(_year(match[4]), month, day), "day"
+    if style.numbers == "years" and is_split_year(text):
+        return date(int(text[:4]), 1, 1), "year"
     parts = date_parts(text)
     year = _year(parts["year"])
     if "weekday" in parts:

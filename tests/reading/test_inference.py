@@ -237,3 +237,18 @@ def test_annotation_rows_are_not_the_header_and_stars_are_missing(tmp_path):
     above = "#group,false,false\n#datatype,dateTime,double\n#default,,\n,_time,_value"
     found = read_text(tmp_path, csv(above, zip([""] * 3, days(3), [1, "***", 3], strict=True)))
     assert (found["value"], found.rejects.height) == ([1, None, 3], 0)
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "expected"),
+    [
+        ("year", ["2009-10", "2010-11", "2011-12"], ["2009-01-01", "2010-01-01", "2011-01-01"]),
+        ("year", ["2019/2020", "2020/2021"], ["2019-01-01", "2020-01-01"]),
+        ("month", ["2009-09", "2009-10", "2009-11"], ["2009-09-01", "2009-10-01", "2009-11-01"]),
+        ("quarter", ["4Q99", "1Q00"], ["1999-10-01", "2000-01-01"]),
+        ("year,week", ["2021,2021-01", "2021,2021-02"], ["2021-01-04", "2021-01-11"]),
+    ],
+)
+def test_split_years_months_and_weeks_are_told_apart(tmp_path, header, times, expected):
+    found = read_text(tmp_path, csv(f"{header},n", [(time, 5) for time in times]))
+    assert list(map(str, found["time"])) == expected
