@@ -54,15 +54,15 @@ class Summary:
 
     def reading(self, lines: Sequence[str]) -> list[str]:
         """What the reader said, then what the engine made of it."""
-        counts, tally = self._counts, self._engine.tally
+        counts, tally, read = self._counts, self._engine.tally, self._replay.reading
         periods = f"{len(self._engine):,} series, {counted(counts['periods'], 'period')}"
         if self._span is not None:
             periods += " from {} to {}".format(*with_iso_times(self._span.to_frame())["time"])
         oddities = {
             "missing": counts["missing"],
             "imputed": counts["imputed"],
-            "repeats ignored": tally["repeated"],
-            "corrected": tally["corrected"],
+            "repeats ignored": tally["repeated"] + read.repeats,
+            "corrected": tally["corrected"] + read.corrections,
             "late": tally["late"],
             "rows of scores revised": counts["revised"],
             "downward corrections of a running total, kept as negative values": tally["decreases"],

@@ -41,7 +41,7 @@ class Replay:
     """`notes` say what resuming did, and `ledger` is what the saved state will have seen."""
 
     def __init__(self, data: Dataset, settings: Settings, saved: SavedReplay | None = None) -> None:
-        self._data, self._saved = data, saved
+        self._data, self._saved, self.reading = data, saved, data.reading
         options = data.options
         if options.revise is None and options.order == "time" and saved is None and data.crowded:
             # A second time in one period is then a correction, as a second row of one time is.

@@ -162,3 +162,11 @@ def test_progress_appears_only_once_a_job_has_proved_long(monkeypatch, capsys):
     now[0] = 2
     progress("Reading", 0.5)
     assert capsys.readouterr().err == "Reading 50%\n"
+
+
+@pytest.mark.parametrize("order", ["time", "arrival"])
+def test_the_summary_counts_repeats_and_corrections(tmp_path, order):
+    rows = [f"2024-01-{day:02},5" for day in (*range(1, 21), 19, 20)]
+    (tmp_path / "twice.csv").write_text("\n".join(["date,n", *rows, "2024-01-18,6"]))
+    said = stream_fc("replay", tmp_path / "twice.csv", "--model", "naive", "--order", order).out
+    assert "2 repeats ignored, 1 corrected" in said
