@@ -63,12 +63,16 @@ Season = Annotated[float, Field(gt=1, le=limits.MAX_SEASON)]
 
 
 def _percent(level: float) -> float:
-    if level < 1:
-        raise ValueError(f"a level is in percent: write {100 * level:g}, not {level:g}")
+    if not 1 <= level < 100:
+        raise ValueError(f"must be a percentage, at least 1 and below 100, not {level:g}")
     return level
 
 
-Level = Annotated[float, Field(gt=0, lt=100), AfterValidator(_percent)]
+Level = Annotated[
+    float,
+    AfterValidator(_percent),
+    Field(json_schema_extra={"minimum": 1, "exclusiveMaximum": 100}),
+]
 
 
 class Section(BaseModel):

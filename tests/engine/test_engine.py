@@ -152,7 +152,7 @@ def test_one_name_stands_for_a_list_of_it_and_rows_must_be_a_frame():
         engine.process([{"series": "beds", "time": MONDAY, "value": 1}])
 
 
-@pytest.mark.parametrize(("level", "cure"), [(0.95, "write 95, not 0.95"), (-5, "than 0, not -5")])
-def test_a_bad_level_is_refused_with_one_cause(level, cure):
-    with pytest.raises(InputError, match=f"{cure}$"):
+@pytest.mark.parametrize("level", [0.95, -5, 100])
+def test_a_bad_level_is_refused_with_one_cause(level):
+    with pytest.raises(InputError, match=f"level.0: .* at least 1 and below 100, not {level}$"):
         Engine(every="1d", level=level)
