@@ -10,6 +10,7 @@ import secrets
 import socket
 import sys
 import threading
+import time
 from contextlib import suppress
 
 from stream_fc.errors import InputError
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _RETRY_SECONDS = 1.0
+_FIRST_PATIENCE, _MOST_PATIENCE = 5.0, 120.0
 _MOST_SLOTS = 1_000
 
 
@@ -34,6 +36,7 @@ class Membership:
         self._instance = instance or self._default_instance()
         self._assigned: set[int] | None = None
         self._error: Exception | None = None
+        self._patience = _FIRST_PATIENCE
         self._leaving = threading.Event()
         self._thread = threading.Thread(target=self._attend, name="kafka-group", daemon=True)
         log.info("joining the group %s as %s", group, self._instance)
@@ -74,8 +77,17 @@ class Membership:
     def _stay(self) -> None:
         member = self._client.member(self._group, self._topic, self._instance, self._session_ms)
         try:
+            settled = time.monotonic()
             while not self._leaving.is_set():
                 self._assigned = member.poll(_POLL_SECONDS)
+                if self._assigned is not None:
+                    settled, self._patience = time.monotonic(), _FIRST_PATIENCE
+                elif time.monotonic() - settled > self._patience:
+                    # kafka-python can drop a join that ends between two polls. A static member
+                    # loses nothing by asking again.
+                    log.info("still waiting for the group %s; asking again", self._group)
+                    self._patience = min(2 * self._patience, _MOST_PATIENCE)
+                    return
         finally:
             self._assigned = None
             with suppress(UnavailableError):

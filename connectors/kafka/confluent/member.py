@@ -23,6 +23,7 @@ class ConfluentMember(Member):
             "group.id": group,
             "group.instance.id": instance,
             "session.timeout.ms": session_ms,
+            "max.poll.interval.ms": session_ms,
             "heartbeat.interval.ms": client.HEARTBEAT_MS,
             "enable.auto.commit": False,
         }

@@ -27,10 +27,13 @@ class KafkaPythonMember(Member):
                 group_id=group,
                 group_instance_id=instance,
                 session_timeout_ms=session_ms,
+                max_poll_interval_ms=session_ms,
                 heartbeat_interval_ms=client.HEARTBEAT_MS,
                 enable_auto_commit=False,
                 retry_backoff_ms=250,
             )
+            # A leader that joins before it knows the topic assigns nothing, and then joins again.
+            within(owner.options.seconds, lambda: self._consumer.partitions_for_topic(topic))
             self._listener = _Listener(self._consumer)
             self._consumer.subscribe([topic], listener=self._listener)
 

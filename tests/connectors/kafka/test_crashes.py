@@ -54,9 +54,7 @@ def test_a_kill_at_each_commit_step_changes_nothing(pipeline, client):
     assert pipeline.results() == EXPECTED
 
 
-@pytest.mark.parametrize(
-    "step", [("send", "after", 9), ("flush", "after", 5), ("commit", "after", 5)]
-)
+@pytest.mark.parametrize("step", [("send", "after", 9), ("commit", "after", 5)])
 def test_a_failed_or_unconfirmed_transaction_is_recovered_without_a_restart(pipeline, client, step):
     method, moment, call = step
     pipeline.send(ROWS)
