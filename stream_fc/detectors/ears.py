@@ -94,7 +94,10 @@ class EarsWatch(EpisodeWatch):
 
 @dataclass(frozen=True, kw_only=True)
 class EarsC1(EpisodeDetector):
-    """The limit is the normal quantile of `rate`. Missing periods are left out of the baseline."""
+    """Fires on a count far above the mean of the last `baseline` periods (EARS C1).
+
+    The limit is the normal quantile of `rate`. Missing periods are left out of the baseline.
+    """
 
     direction: str = "up"
     baseline: int = 7
@@ -117,14 +120,20 @@ class EarsC1(EpisodeDetector):
 
 @dataclass(frozen=True, kw_only=True)
 class EarsC2(EarsC1):
-    """The two periods left out keep the start of an outbreak from raising its own baseline."""
+    """Fires on a count far above the mean of a baseline that skips the last two periods (EARS C2).
+
+    The periods left out keep the start of an outbreak from raising its own baseline.
+    """
 
     guard = 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class EarsC3(EarsC2):
-    """The usual three-period sum. That of R's surveillance 1.20.3 leaves out the current period."""
+    """Fires on a slower rise, by adding up C2's excess over three periods (EARS C3).
+
+    This is the usual sum. That of R's surveillance 1.20.3 leaves out the current period.
+    """
 
     rate: float = 0.025
     sums = True

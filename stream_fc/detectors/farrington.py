@@ -170,7 +170,10 @@ class FarringtonWatch(EpisodeWatch):
 
 @dataclass(frozen=True, kw_only=True)
 class Farrington(EpisodeDetector):
-    """Daily counts are judged as moving 7-day totals. It starts once it has a year of history."""
+    """Fires on more cases than a regression on past years expects in this season.
+
+    Daily counts are judged as moving 7-day totals. It starts once it has a year of history.
+    """
 
     direction: str = "up"
     rate: float = 0.01
