@@ -3,3 +3,10 @@
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def tabled_p(test: str, p_value: float | None) -> str:
+    """A unit root test's p-value, marked where it is only the end of the table it came from."""
+    highest = 0.99 if test == "ADF" else 0.1
+    edge = "<" if p_value == 0.01 else ">" if p_value == highest else ""
+    return "-" if p_value is None else f"{edge}{p_value:.3f}"

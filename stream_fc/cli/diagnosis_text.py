@@ -7,7 +7,7 @@ from typing import Any
 
 from stream_fc.cli.terminal import figure, section, table
 from stream_fc.limits import MAX_DIAGNOSED_PERIODS
-from stream_fc.words import counted
+from stream_fc.words import counted, tabled_p
 
 Found = Mapping[str, Any]
 
@@ -112,10 +112,9 @@ def _correlogram(found: Found) -> list[str]:
 def _unit_roots(tests: Sequence[Found]) -> list[str]:
     rows = []
     for test in tests:
-        p_value, highest = test["p_value"], 0.99 if test["test"] == "ADF" else 0.1
-        edge = "<" if p_value == 0.01 else ">" if p_value == highest else ""
         verdict = {True: "stationary", False: "not stationary", None: "-"}[test["stationary"]]
-        numbers = [test["lags"], _decimal(test["statistic"], 3), edge + _decimal(p_value, 3)]
+        p_value = tabled_p(test["test"], test["p_value"])
+        numbers = [test["lags"], _decimal(test["statistic"], 3), p_value]
         rows.append([test["of"], test["test"], test["terms"], *numbers, verdict])
     header = ["of", "test", "about a", "lags", "statistic", "p", "at 5%"]
     return [*table(header, rows, text=3), "ADF presumes a unit root, and KPSS presumes none."]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_fc.report.panels import Part, Plot, Table, write_panels
+from stream_fc.words import tabled_p
 
 Found = Mapping[str, Any]
 
@@ -63,7 +64,12 @@ def _identification(series: Found) -> Iterator[Plot | Table]:
         verdicts = {True: "stationary", False: "not stationary"}
         yield _table(
             "Unit root tests",
-            [{**test, "verdict": verdicts.get(test["stationary"])} for test in tests],
+            [
+                test
+                | {"verdict": verdicts.get(test["stationary"])}
+                | {"p_value": tabled_p(test["test"], test["p_value"])}
+                for test in tests
+            ],
             {"test": "Test", "of": "Of", "terms": "Terms", "lags": "Lags"}
             | {"statistic": "Statistic", "p_value": "p", "verdict": "Suggests"},
             wide=True,

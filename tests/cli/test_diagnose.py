@@ -8,6 +8,7 @@ from scipy.stats import linregress
 
 from stream_fc.cli.main import main
 from tests.support.arima import simulate
+from tests.support.pages import embedded
 from tests.support.reference import CASES, FOLDER
 
 AIR = FOLDER / "series" / "air_passengers.csv"
@@ -125,3 +126,9 @@ def test_degenerate_series_are_diagnosed_without_complaint(diagnose, tmp_path, y
 
 def test_too_short_a_series_is_refused(diagnose, tmp_path):
     assert "has 3 values" in diagnose(write(tmp_path, value=[1, 4, 2]), status=2)
+
+
+def test_the_page_marks_a_p_value_that_is_only_the_end_of_its_table(diagnose, tmp_path):
+    path = write(tmp_path, value=np.random.default_rng(0).normal(size=200))
+    assert "<0.010" in diagnose(path, "--every", "1", "--out", tmp_path)
+    assert "<0.010" in str(embedded(tmp_path / "diagnosis.html"))
