@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from stream_fc.context import Context
+from stream_fc.detectors.detector import Change, Episode
 from stream_fc.detectors.rules import EpisodeDetector
-from stream_fc.detectors.wording import Facts
+from stream_fc.detectors.wording import Facts, comparison, withdrawal
 from stream_fc.errors import InputError
 from stream_fc.parameters import flag
 
@@ -24,3 +26,17 @@ class DriftDetector(EpisodeDetector):
         if self.absolute:
             return f"becoming {'harder' if facts.rising else 'easier'} to forecast"
         return f"drifting {'above' if facts.rising else 'below'} its forecasts"
+
+    def message(self, episode: Episode, context: Context) -> str:
+        # A drift lies in earlier errors, so this period's says nothing of its size or its end.
+        facts = Facts.of(episode, context)
+        if episode.change == Change.WITHDRAWN:
+            return withdrawal(facts)
+        now = f"It had {comparison(facts.observed, facts.usual)} {facts.when}."
+        found = facts.at(episode.started)
+        if episode.change == Change.RESOLVED:
+            return f"{episode.series} has shown no new drift since the alert {found}. {now}"
+        return (
+            f"{episode.series} has been {self.finding(facts)}: its earlier errors added up to "
+            f"a drift {found}. {now}"
+        )

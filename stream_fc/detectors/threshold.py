@@ -99,7 +99,9 @@ class Threshold(EpisodeDetector):
         sign, side, other = (1, "above", "below") if facts.rising else (-1, "below", "above")
         level = f"{self.limit:,.15g}"
         now = f"{comparison(episode.value, episode.expected)} {facts.when}"
-        since = f"since {episode.started} ({facts.length})"
+        since = f"since {episode.started}"
+        if episode.change != Change.FIRING:
+            since += f" ({facts.length})"
         if episode.change == Change.RESOLVED:
             ahead = f"forecast to go {side} {level} within {facts.span(self.within)}"
             state = f"no longer {ahead}" if self.within else f"back at or {other} {level}"

@@ -42,6 +42,11 @@ class Facts:
         return self.span(self.episode.age + 1)
 
     @property
+    def opening(self) -> str:
+        """The episode so far, in words that stay true while the alert is on show."""
+        return f"the first {self.length if self.episode.age else self.unit}"
+
+    @property
     def when(self) -> str:
         return self.at(self.episode.time)
 
@@ -85,7 +90,7 @@ def sentence(facts: Facts, finding: str, measure: str = "") -> str:
         still = "still " if episode.change == Change.REMINDER else ""
         return (
             f"{episode.series} is {still}{finding}: {seen}. "
-            f"Since {episode.started} ({facts.length}) there has been {total}."
+            f"It has been so since {episode.started}, with {total} in {facts.opening}."
         )
     summary = f"The episode began {facts.at(episode.started)} and had {total} in {facts.length}."
     if facts.shifted:

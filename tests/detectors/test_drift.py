@@ -52,6 +52,15 @@ def test_a_drift_is_reported_in_its_direction_only(name):
 
 
 @each_detector
+def test_a_drift_is_not_described_by_the_excess_of_one_period(name):
+    alerts = run(daily([10] * 100 + [50] * 60), model="counts", detector=name).alerts
+    fired, resolved = alerts["message"][:2]
+    assert "has been drifting above its forecasts" in fired
+    assert f"no new drift since the alert on {alerts['started'][0]}" in resolved
+    assert "excess" not in fired + resolved
+
+
+@each_detector
 def test_growing_errors_are_found_by_their_size(name):
     y = noise(1_000) * np.repeat([1, 4], [800, 200])
     assert "harder to forecast" in firing(y, f"{name}(absolute=true)")["message"][0]

@@ -71,9 +71,9 @@ def test_messages_say_what_was_seen_and_expected_since_when_and_the_excess():
     spec = "ears_c2(remind=1, clear_after=1)"
     assert watch(values, spec).alerts["message"].to_list() == [
         "a is unusually high: 30 against 10 expected on 2024-01-15. "
-        "Since 2024-01-15 (1 day) there has been an excess of 20.",
+        "It has been so since 2024-01-15, with an excess of 20 in the first day.",
         "a is still unusually high: 25 against 10 expected on 2024-01-16. "
-        "Since 2024-01-15 (2 days) there has been an excess of 35.",
+        "It has been so since 2024-01-15, with an excess of 35 in the first 2 days.",
         "a is back in its expected range: 10 against 10 expected on 2024-01-17. "
         "The episode began on 2024-01-15 and had an excess of 35 in 3 days.",
     ]

@@ -42,7 +42,11 @@ export class Detail {
       this.facts,
       drawn ? this.remarks(series, chart) : empty("No chart", reason ?? "It has no periods yet."),
       el("dl", { class: "figures" }, this.accuracy(series)),
-      chart && [this.episodes(chart, drawn), this.forecasts(chart), this.model(chart.model)],
+      chart && [
+        this.episodes(series, chart, drawn),
+        this.forecasts(chart),
+        this.model(chart.model),
+      ],
     );
     this.facts.querySelectorAll(".scroller").forEach((each, at) => {
       each.scrollTop = same ? scrolled[at] : 0;
@@ -87,7 +91,7 @@ export class Detail {
     );
   }
 
-  episodes({ alerts, more_alerts: more }, drawn) {
+  episodes({ time }, { alerts, more_alerts: more }, drawn) {
     if (!alerts.length) return null;
     const item = (alert) => {
       const started = this.timeline.text(alert.started);
@@ -107,6 +111,7 @@ export class Detail {
             "small",
             {},
             alert.detector,
+            alert.state === "firing" && `, still open at ${this.timeline.text(time)}`,
             alert.state === "resolved" && `, until ${this.timeline.text(alert.ended)}`,
           ),
         ),
