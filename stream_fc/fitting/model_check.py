@@ -20,6 +20,8 @@ from stream_fc.spec import Spec
 
 _MOST_CANDIDATES = 10
 _NUDGE = 1e-6
+# Parameters that come from the dates, and are never estimated.
+_CALENDAR = ("period", "cycle")
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def check_other(
     description = model.clone().start(context).fit(y, xs).describe()
     accepted = inspect.signature(type(model).__init__).parameters
     given = model._given()
-    numbers = {k: v for k, v in _numbers(description["parameters"]) if k != "period"}
+    numbers = {k: v for k, v in _numbers(description["parameters"]) if k not in _CALENDAR}
     held = {k: v for k, v in numbers.items() if k in accepted and given.get(k) is None}
 
     # Towards the middle of the range that a smoothing rate may take.

@@ -10,6 +10,7 @@ from stream_fc.cli.main import main
 from tests.support.arima import simulate
 from tests.support.pages import embedded
 from tests.support.reference import CASES, FOLDER
+from tests.support.streams import daily
 
 AIR = FOLDER / "series" / "air_passengers.csv"
 
@@ -132,3 +133,9 @@ def test_the_page_marks_a_p_value_that_is_only_the_end_of_its_table(diagnose, tm
     path = write(tmp_path, value=np.random.default_rng(0).normal(size=200))
     assert "<0.010" in diagnose(path, "--every", "1", "--out", tmp_path)
     assert "<0.010" in str(embedded(tmp_path / "diagnosis.html"))
+
+
+def test_the_length_of_the_year_is_not_reported_as_an_estimate(diagnose, tmp_path):
+    path = tmp_path / "counts.csv"
+    daily(np.random.default_rng(0).poisson(20, 100)).write_csv(path)
+    assert "cycle" not in diagnose(path, "--model", "counts")
