@@ -36,7 +36,7 @@ demo: build
 	@echo "Open out/report.html in a browser. For a live feed and its page: $(BIN)/stream-fc demo"
 
 test: build $(VENV)/with-dev
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 test-package: $(VENV)/with-dev
 	$(BIN)/pytest tests/package/test_package.py
@@ -51,7 +51,7 @@ sanitize: $(VENV)/with-dev
 	cd build/sanitize && STREAM_FC_CHECKED=1 $(abspath $(BIN))/python setup.py --quiet build_ext --inplace
 	cd build/sanitize && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
-		$(abspath $(BIN))/pytest --numprocesses auto
+		$(abspath $(BIN))/pytest --numprocesses auto --dist worksteal
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

@@ -11,7 +11,6 @@ from stream_fc.engine.group import CHUNK, Group
 from stream_fc.engine.plan import Plan
 from stream_fc.engine.rows import Refusals, Rows, reason_for
 from stream_fc.errors import InputError
-from stream_fc.limits import MAX_GAP
 from stream_fc.timeline.aggregation import Aggregator
 from stream_fc.timeline.clock import Action, Clock
 from stream_fc.timeline.durations import Duration
@@ -65,12 +64,11 @@ class Closing:
                 ],
             )
 
-    def by_clock(self, aggregator: Aggregator, now: datetime) -> Rows:
+    def by_clock(self, aggregator: Aggregator, now: datetime, furthest: int) -> Rows:
         if aggregator.latest is not None and self._calendar.kind != "numbered":
             start = self._calendar.period_starts(self._less_grace(pl.Series([now])))[0]
             due = start // self._calendar.step - 1
-            # Events from long ago are not followed by empty periods up to today.
-            aggregator.close(due if due - aggregator.latest <= MAX_GAP else aggregator.latest)
+            aggregator.close(due if due - aggregator.latest <= furthest else aggregator.latest)
         return self._ready(aggregator)
 
     def at_end(self, aggregator: Aggregator, end: date | int | None = None) -> Rows:
@@ -81,13 +79,13 @@ class Closing:
             aggregator.close(aggregator.latest)
         return self._ready(aggregator)
 
-    def overdue(self, group: Group, now: datetime) -> Rows:
+    def overdue(self, group: Group, now: datetime, furthest: int) -> Rows:
         """A missing value for each series whose next period has ended without one."""
         step, slots = self._calendar.step, group.begun()
         clocks = group.table.clocks[slots]
         phases = clocks[:, Clock.PHASE].astype(np.int64)
         due = (self._calendar.positions(self._less_grace(pl.Series([now])))[0] - phases) // step - 1
-        late = (due > clocks[:, Clock.LAST]) & (due <= clocks[:, Clock.HEARD] + MAX_GAP)
+        late = (due > clocks[:, Clock.LAST]) & (due <= clocks[:, Clock.HEARD] + furthest)
         positions = due * step + clocks[:, Clock.OFFSET].astype(np.int64)
         count = int(late.sum())
         blanks = np.full((count, 1 + len(self._regressors)), np.nan)

@@ -19,6 +19,7 @@ from stream_fc.engine.plan import Plan
 from stream_fc.engine.roster import REFUSAL, REFUSED
 from stream_fc.engine.rows import Refusals, Rows, reject_table, require_columns, screen
 from stream_fc.errors import InputError
+from stream_fc.limits import MAX_GAP
 from stream_fc.options import Settings
 from stream_fc.records import Records
 from stream_fc.timeline.calendar import Calendar
@@ -121,18 +122,23 @@ class Engine:
         yield from self._say_unsaid()
         yield from self._run(self._rows(periods), self.tally, periods, [])
 
-    def advance(self, now: datetime) -> Iterator[Records]:
-        """Let the wall clock close periods. Call it only when a live source has caught up."""
+    def advance(self, now: datetime, *, furthest: int = MAX_GAP) -> Iterator[Records]:
+        """Let the wall clock close periods. Call it only when a live source has caught up.
+
+        Data more than `furthest` periods old is history: no empty periods follow it up to `now`.
+        """
         yield from self._say_unsaid()
         if self._last_advance == int(now.timestamp()):
             return
         self._last_advance = int(now.timestamp())
         if self._closing.aggregator is not None:
-            yield from self._run_closed(self._closing.by_clock(self._closing.aggregator, now))
+            yield from self._run_closed(
+                self._closing.by_clock(self._closing.aggregator, now, furthest)
+            )
         elif self.calendar.kind != "numbered":
             for group in self._roster.groups:
                 if any(post.detector.needs_clock for post in group.recipe.posts):
-                    yield from self._run_closed(self._closing.overdue(group, now))
+                    yield from self._run_closed(self._closing.overdue(group, now, furthest))
 
     def finish(self, end: date | int | None = None) -> Iterator[Records]:
         """The input has ended: close the periods of events, up to the last one's or to `end`."""

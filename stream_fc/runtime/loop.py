@@ -135,6 +135,8 @@ class Loop:
                 own = [batch for batch in batches if batch.partition == number]
                 for records in partition.take(own, standings[number], now, drained=until_idle):
                     yield number, records
+                for records in partition.leave(standings[number]) if idle else ():
+                    yield number, records
 
         commit = self._committer.step(work(), messages=messages)
         self._report_lag()

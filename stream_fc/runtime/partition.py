@@ -10,6 +10,7 @@ import polars as pl
 
 from stream_fc.config import Config
 from stream_fc.engine.engine import Engine
+from stream_fc.options import LIVE_REVISE
 from stream_fc.records import Records
 from stream_fc.runtime.expiry import Expiry
 from stream_fc.runtime.period import decoder_for, settled
@@ -75,7 +76,7 @@ class Partition:
     ) -> Iterator[Records]:
         """Run new batches, then whatever the passing of time brings.
 
-        `drained` says that the run ends once it has caught up, so the wall clock means nothing.
+        `drained` says that the run ends once it has caught up, so the wall clock waits for `leave`.
         """
         if self.engine is None:
             return
@@ -90,6 +91,13 @@ class Partition:
             self.expired += idle
             self._quiet.difference_update(idle)
             yield self.engine.forget(idle)
+
+    def leave(self, standing: Standing) -> Iterator[Records]:
+        """Close what the wall clock has passed, but no more than the next run could revise."""
+        if self.engine is not None and standing.caught_up is not None:
+            revise = self._config.input.revise
+            furthest = LIVE_REVISE if revise is None else revise
+            yield from self.engine.advance(standing.caught_up, furthest=furthest)
 
     def primed(self, *, quietly: bool) -> None:
         """The engine has been given its history."""

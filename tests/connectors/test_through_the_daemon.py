@@ -104,7 +104,9 @@ def test_bad_lines_and_a_row_dated_2099_are_rejected_and_the_feed_goes_on(tmp_pa
         (4, "not a JSON object"),
         (5, "the time is in the future"),
     ]
-    assert [(row["value"], row["revision"]) for row in live.rows("scores")] == [(2, 0), (2, 0)]
+    # The first run closed the first day as it left, and the second revises it.
+    scores = [(row["value"], row["revision"]) for row in live.rows("scores")]
+    assert scores == [(1, 0), (2, 1), (2, 0), (3, 0)]
 
 
 def test_a_file_that_is_not_followed_is_read_to_its_last_byte(tmp_path):

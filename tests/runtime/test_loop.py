@@ -1,5 +1,6 @@
 import json
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -58,12 +59,21 @@ def test_observers_hear_each_commit_and_an_idle_loop_commits_nothing(tmp_path):
     assert sum(commit.tally.get("rejected", 0) for commit in diary.commits) == 1
 
 
-def test_until_idle_never_closes_periods_by_the_wall_clock(tmp_path):
+def test_until_idle_closes_the_last_period_of_old_events_and_adds_no_empty_ones(tmp_path):
     files = FileFeed(
         tmp_path, [{"series": "a", "time": day(n // 20), "value": 1} for n in range(99)]
     )
     run_here(files.config(input=SETTINGS["input"] | {"aggregate": "count"}))
-    assert [row["value"] for row in files.rows("scores")] == [20] * 4
+    assert [row["value"] for row in files.rows("scores")] == [20] * 4 + [19]
+
+
+def test_until_idle_closes_recent_empty_periods_and_leaves_the_current_one_open(tmp_path):
+    today = datetime.now(UTC).date()
+    times = [str(today - timedelta(days=back)) for back in (5, 4)]
+    files = FileFeed(tmp_path, [{"series": "a", "time": time, "value": 1} for time in times])
+    run_here(files.config(input=SETTINGS["input"] | {"aggregate": "count"}))
+    days = (datetime.now(UTC).date() - today).days
+    assert [row["value"] for row in files.rows("scores")][: 5 + (not days)] == [1, 1, 0, 0, 0]
 
 
 def test_a_dead_sink_holds_back_the_source_and_then_gets_everything(tmp_path, monkeypatch):
