@@ -30,7 +30,14 @@ def description(group: Group, slot: int, firing: Container[str]) -> dict[str, An
     row["time"] = group.recipe.calendar.labels(pl.Series([row["time"]]))[0]
     row |= {name: None for name, cell in row.items() if isinstance(cell, float) and isnan(cell)}
     detectors = [post.spec for post in group.recipe.posts]
-    return {**inspection.describe_model(group.table, slot), **row, "detectors": detectors}
+    model = inspection.describe_model(group.table, slot)
+    read = [source for source in group.recipe.input_sources if isinstance(source, int)]
+    if unread := [
+        name for at, name in enumerate(group.recipe.context.regressors) if at not in read
+    ]:
+        note = f"This model does not use {', '.join(unread)}; arima and auto take regressors."
+        model["notes"] = [*model.get("notes", ()), note]
+    return {**model, **row, "detectors": detectors}
 
 
 def _standing(group: Group, slots: NDArray[np.int64], firing: Container[str]) -> dict[str, Any]:
