@@ -165,6 +165,9 @@ def _parameters(parameters: Mapping[str, Any]) -> str:
             return f"[{', '.join(map(spell, value[:12]))}{', ...' if len(value) > 12 else ''}]"
         if isinstance(value, Mapping):
             return f"({_parameters(value)})"
+        if isinstance(value, bool):
+            return str(value).lower()
         return figure(value, 3).replace(",", "") if isinstance(value, float) else str(value)
 
-    return ", ".join(f"{name}={spell(value)}" for name, value in parameters.items())
+    given = {name: value for name, value in parameters.items() if value not in (None, [], ())}
+    return ", ".join(f"{name}={spell(value)}" for name, value in given.items())
