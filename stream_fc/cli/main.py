@@ -1,6 +1,7 @@
 """The `stream-fc` command."""
 
 import argparse
+import atexit
 import gc
 import io
 import os
@@ -25,9 +26,8 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A terminal that cannot show a series' name is no reason to fail.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if argv is None:
+        _set_up_process()
     try:
         return _dispatch(words)
     except InputError as error:
@@ -45,6 +45,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         print(f"stream-fc: {_describe(error)}", file=sys.stderr)
         return 1
+
+
+def _set_up_process() -> None:
+    # Collections over large libraries' objects, the last one at exit above all, and idle BLAS
+    # threads would be a quarter of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show a series' name is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _describe(error: Exception) -> str:
@@ -72,7 +83,5 @@ def _dispatch(words: list[str]) -> int:
     if arguments.command is None:
         parser.print_help(sys.stderr)
         return 2
-    # Full collections over the objects of large libraries are a good part of a short run.
-    gc.set_threshold(50_000)
     status: int = import_module(f"stream_fc.cli.{arguments.command}").execute(arguments)
     return status

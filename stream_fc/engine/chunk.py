@@ -4,6 +4,7 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, NAN, isfinite, isnan
+from cython.cimports.stream_fc.cache import prefetch_line
 from cython.cimports.stream_fc.engine.desk import EXPECTED, VALUE, Desk
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
 from cython.cimports.stream_fc.engine.sheet import Sheet
@@ -18,6 +19,7 @@ from cython.cimports.stream_fc.engine.table import (
 from cython.cimports.stream_fc.memory import doubles, integers
 from cython.cimports.stream_fc.timeline.admission import (
     ANCHOR,
+    CLOCK_WIDTH,
     LAST,
     NEXT,
     OFFSET,
@@ -28,6 +30,8 @@ from cython.cimports.stream_fc.timeline.admission import (
     START,
     Admission,
 )
+
+from stream_fc.engine.threads import Shard
 
 AHEAD = cython.declare(cython.Py_ssize_t, 4)
 
@@ -55,19 +59,29 @@ class Chunk:
         # In a rewind, this one runs the data as it was before.
         self.before = Desk(self.pipeline)
 
-    def run(self, slots: Any, values: Any, regressors: Any, shard: int, shards: int) -> None:
+    def run(self, slots: Any, values: Any, regressors: Any, shard: Shard) -> None:
         self.slots = integers(slots, self.plan.size)
         self.values = doubles(values, self.plan.size)
         self.regressors = doubles(regressors, self.plan.size * self.pipeline.regressors)
-        mine: cython.Py_ssize_t = shard
-        mask: cython.Py_ssize_t = shards - 1
+        mine: cython.Py_ssize_t = shard.bits
+        mask: cython.Py_ssize_t = shard.mask
         index: cython.Py_ssize_t
         with cython.nogil:
             for index in range(self.plan.size):
-                if mask == 0 and index + AHEAD < self.plan.size:
-                    self.table.prefetch(self.slots[index + AHEAD])
                 if self.slots[index] & mask == mine:
+                    if index + AHEAD < self.plan.size:
+                        self.prefetch(self.slots[index + AHEAD])
                     self.take(index, self.slots[index])
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def prefetch(self, slot: cython.Py_ssize_t) -> cython.void:
+        """Ask for the start of a row ahead of its use, as many series' rows outgrow the cache."""
+        at: cython.Py_ssize_t
+        prefetch_line(self.table.clock_memory + slot * CLOCK_WIDTH)
+        for at in range(0, min(self.pipeline.width, 64), 8):
+            prefetch_line(self.table.head_memory + slot * self.pipeline.width + at)
 
     @cython.cfunc
     @cython.nogil
@@ -78,7 +92,9 @@ class Chunk:
         if action == REVISE:
             self.revise(index, slot)
             return
-        self.table.remark(slot, CHANGED, 0)
+        # A call into another module costs as much as a cheap model's step: the usual row has few.
+        if not self.table.mark[slot] & CHANGED:
+            self.table.remark(slot, CHANGED, 0)
         if action in (START, RESTART):
             self.restart(index, slot)
             self.advance(index, slot)
@@ -100,13 +116,14 @@ class Chunk:
     @cython.exceptval(check=False)
     def advance(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
         """Run the row's period, after any empty ones before it."""
-        head: cython.p_double = self.table.head(slot)
-        clock: cython.p_double = self.table.clock(slot)
-        phase: cython.longlong = self.table.time(slot, PHASE)
+        head: cython.p_double = self.table.head_memory + slot * self.pipeline.width
+        clock: cython.p_double = self.table.clock_memory + slot * CLOCK_WIDTH
+        phase: cython.longlong = cython.cast(cython.longlong, clock[PHASE])
         own: cython.longlong = self.plan.period[index]
         period: cython.longlong = own - (self.plan.start[index + 1] - self.plan.start[index])
         line: cython.Py_ssize_t
-        self.table.refresh(slot, period, self.desk)
+        if self.table.mark[slot] & STALE:
+            self.table.refresh(slot, period, self.desk)
         for line in range(self.plan.start[index], self.plan.start[index + 1]):
             period += 1
             entry: cython.p_double = self.desk.entry

@@ -1,9 +1,7 @@
 """The series that share a recipe, and the running of their rows."""
 
-import os
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -21,14 +19,13 @@ from stream_fc.engine.recipe import Recipe
 from stream_fc.engine.rows import Refusals, Rows, reason_for
 from stream_fc.engine.sheet import Sheet
 from stream_fc.engine.table import Table
+from stream_fc.engine.threads import Shard, in_shards
 from stream_fc.limits import MAX_STATE_BYTES
 from stream_fc.timeline.admission import Admission
 from stream_fc.timeline.clock import Action, Clock
 
 # Records in a chunk, which bounds the memory that one row's gap or horizon can ask for.
 CHUNK = 1 << 18
-_SHARDS = 32
-_FEWEST_FOR_THREADS = 512
 
 
 @dataclass(frozen=True)
@@ -38,13 +35,6 @@ class Piece:
     tables: dict[str, pl.DataFrame]
     refusals: Refusals
     until: float
-
-
-def thread_count() -> int:
-    given = os.environ.get("STREAM_FC_THREADS", "")
-    if given.isdecimal():
-        return max(1, int(given))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Group:
@@ -57,7 +47,6 @@ class Group:
         self.most_series = MAX_STATE_BYTES // sum(a.shape[1] * a.itemsize for a in arrays)
         self.names: list[str] = []
         self._vacant: list[int] = []
-        self._threads = thread_count() if recipe.updater.history_size else 1
 
     def is_full(self) -> bool:
         return len(self.names) >= self.most_series and not self._vacant
@@ -130,19 +119,14 @@ class Group:
     def _compute(
         self, plan: Admission, sheet: Sheet, rows: Rows, slots: NDArray[np.int64]
     ) -> list[Chunk]:
-        def work(shard: int) -> Chunk:
+        def work(shard: Shard) -> Chunk:
             chunk = Chunk(self.table, plan, sheet, self.every_origin)
-            chunk.run(slots, rows.values, rows.regressors, shard, shards)
+            chunk.run(slots, rows.values, rows.regressors, shard)
             return chunk
 
         rewound = slots[: plan.size][np.isin(plan.actions[: plan.size], _DISTURBING)]
         self.table.marks[rewound] |= Mark.DISTURBED.value
-        shards = _SHARDS if self._threads > 1 and sheet.positions.size > _FEWEST_FOR_THREADS else 1
-        if shards == 1:
-            chunks = [work(0)]
-        else:
-            with ThreadPoolExecutor(self._threads) as pool:
-                chunks = list(pool.map(work, range(shards)))
+        chunks = in_shards(work, sheet.positions.size, costly=self.recipe.updater.history_size > 0)
         self.table.marks[rewound] ^= Mark.DISTURBED.value
         return chunks
 

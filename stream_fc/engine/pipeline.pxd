@@ -40,7 +40,7 @@ cdef class Pipeline:
     cdef Py_ssize_t accuracy_at, shaping_at, carried_at, local_at, model_at
     cdef long long step, grain
     cdef double smoothing
-    cdef bint gaps_are_real
+    cdef bint gaps_are_real, may_count
 
     cdef void reset(self, double* row) noexcept nogil
     cdef void run(

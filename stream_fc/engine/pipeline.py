@@ -99,6 +99,7 @@ class Pipeline:
         self.step, self.grain = recipe.calendar.step, recipe.calendar.grain
         self.clock_offsets: Steps | None = recipe.clock_offsets
         self.gaps_are_real = recipe.gaps_are_real
+        self.may_count = recipe.updater.count_mode != "never"
         self.smoothing = SMOOTHING
         self.width = int(recipe.width)
         self.accuracy_at = recipe.parts["accuracy"].start
@@ -155,10 +156,13 @@ class Pipeline:
             if not repeated:
                 row[self.local_at] = local
 
-        reported: cython.double = self.shaping.increment(row + self.shaping_at, entry[0])
-        value: cython.double = self.shaping.fill(row + self.shaping_at, reported, local)
+        reported: cython.double = entry[0]
+        value: cython.double = reported
+        if self.shaping.width or not isfinite(reported):
+            reported = self.shaping.increment(row + self.shaping_at, reported)
+            value = self.shaping.fill(row + self.shaping_at, reported, local)
         warming: cython.bint = self.updater.needed(model) > 0
-        counts: cython.bint = self.updater.treats_as_counts(model)
+        counts: cython.bint = self.may_count and self.updater.treats_as_counts(model)
         surprise: cython.double = self.updater.assess(
             model, value, desk.xs, self.levels, result + EXPECTED
         )

@@ -24,7 +24,6 @@ cdef class Table:
     cdef double* entry(self, Py_ssize_t slot, long long period) noexcept nogil
     cdef long long time(self, Py_ssize_t slot, Py_ssize_t which) noexcept nogil
     cdef void remark(self, Py_ssize_t slot, unsigned char add, unsigned char drop) noexcept nogil
-    cdef void prefetch(self, Py_ssize_t slot) noexcept nogil
     cdef void copy(self, double* target, double* source) noexcept nogil
     cdef void rerun(
         self, Py_ssize_t slot, double* row, long long through, Desk desk

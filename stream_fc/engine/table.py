@@ -7,7 +7,6 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import NAN
 from cython.cimports.libc.string import memcpy, memmove
-from cython.cimports.stream_fc.cache import prefetch_line
 from cython.cimports.stream_fc.engine.desk import Desk
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
 from cython.cimports.stream_fc.memory import doubles, flags
@@ -86,13 +85,6 @@ class Table:
 
     def remark(self, slot: cython.Py_ssize_t, add: cython.uchar, drop: cython.uchar) -> None:
         self.mark[slot] = (self.mark[slot] | add) & ~drop
-
-    def prefetch(self, slot: cython.Py_ssize_t) -> None:
-        """Ask for the start of a row ahead of its use, as many series' rows outgrow the cache."""
-        at: cython.Py_ssize_t
-        prefetch_line(self.clock(slot))
-        for at in range(0, min(self.pipeline.width + 7, 64), 8):
-            prefetch_line(self.head(slot) + at)
 
     def copy(self, target: cython.p_double, source: cython.p_double) -> None:
         memcpy(target, source, self.pipeline.width * DOUBLE)

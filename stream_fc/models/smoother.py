@@ -121,7 +121,9 @@ class Smoother(Updater):
             return expected
         row[PERIODS] += 1
         expected = self.step(row, y)
-        error: cython.double = self.scaled_error(row, y, expected, cython.address(scale))
+        error: cython.double = y - expected
+        if isnan(y) or row[GAP] or self.relative:
+            error = self.scaled_error(row, y, expected, cython.address(scale))
         if fabs(error) < RUNAWAY:
             learn_error(row + ERRORS, error, self.variance)
         elif not isnan(y):

@@ -130,11 +130,13 @@ def test_late_events_and_restarts_end_in_the_periods_of_the_final_events(how):
 
 
 def test_threads_and_chunks_change_nothing(monkeypatch):
-    table = disturbed(weekly_counts(10, names=list("abcdefgh")), 10)
+    table = disturbed(weekly_counts(10, names=[*"acdefgh", "b1", "b2", "b3"]), 10)
     setup = options({"model": "ses", "live": True, **SETUPS["rules"]})
     monkeypatch.setenv("STREAM_FC_THREADS", "1")
     expected = run(table, **setup)
     monkeypatch.setenv("STREAM_FC_THREADS", "3")
+    monkeypatch.setattr("stream_fc.engine.threads._FEWEST_CHEAP_PERIODS", 1)
+    monkeypatch.setattr("stream_fc.engine.threads._RUN", 1)
     assert_same(run(table.cast({"series": pl.Categorical}), **setup), expected)
     monkeypatch.setattr("stream_fc.engine.group.CHUNK", 50)
     assert_same(run(table, **setup), expected)

@@ -1,0 +1,40 @@
+"""Shares a chunk's series out over threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_FEWEST_COSTLY_PERIODS = 512
+_FEWEST_CHEAP_PERIODS = 30_000
+_COSTLY_SHARDS = 32
+# Cheap series go in runs of neighbours, so that threads seldom write to one line of the cache.
+_RUN = 32
+
+
+@dataclass(frozen=True)
+class Shard:
+    """The series whose slots have these `bits` under the `mask`."""
+
+    bits: int = 0
+    mask: int = 0
+
+
+def thread_count() -> int:
+    given = os.environ.get("STREAM_FC_THREADS", "")
+    if given.isdecimal():
+        return max(1, int(given))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_shards(work: Callable[[Shard], T], periods: int, *, costly: bool) -> list[T]:
+    """Costly series, which refit, vary in cost, so they are split finely."""
+    fewest = _FEWEST_COSTLY_PERIODS if costly else _FEWEST_CHEAP_PERIODS
+    if periods < fewest or (threads := thread_count()) == 1:
+        return [work(Shard())]
+    count, run = (_COSTLY_SHARDS, 1) if costly else (min(1 << threads.bit_length() - 1, 8), _RUN)
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, [Shard(n * run, (count - 1) * run) for n in range(count)]))
