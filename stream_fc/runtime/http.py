@@ -83,8 +83,16 @@ class HttpServer(FeedHealth):
     def close(self) -> None:
         if self._thread.is_alive():
             self._server.task_dispatcher.shutdown(timeout=1)
+            pulled = threading.Event()
+
+            def close_sockets() -> None:
+                # Woken by something else, the thread must not close the trigger still in use.
+                pulled.wait(1)
+                wasyncore.close_all(self._channels)
+
             # Only the server's own thread may touch its sockets; it ends when none is left.
-            self._server.trigger.pull_trigger(lambda: wasyncore.close_all(self._channels))
+            self._server.trigger.pull_trigger(close_sockets)
+            pulled.set()
             self._thread.join(timeout=5)
 
 
