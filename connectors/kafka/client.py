@@ -61,7 +61,8 @@ class Writer(ABC):
 
     One with a transactional id has fenced its predecessor, and opens a transaction when it sends.
     It fails once it has been cut off from the whole cluster, even briefly: a broker may come back
-    having aborted the transaction, and yet acknowledge its commit.
+    having aborted the transaction, and yet acknowledge its commit. Nor does it then abort, which
+    that broker could take as meant for the successor's transaction.
     """
 
     @abstractmethod

@@ -89,9 +89,10 @@ class ConfluentWriter(Writer):
         def finish() -> None:
             with suppress(KafkaException, SystemError):
                 self._producer.purge(blocking=False)
-                if self._transactional and not self._must_begin:
-                    self._producer.abort_transaction(client.ABORT_SECONDS)
                 self._producer.poll(0)
+                if self._transactional and not self._must_begin and not self._is_cut_off():
+                    self._producer.abort_transaction(client.ABORT_SECONDS)
+                    self._producer.poll(0)
 
         in_background(finish)
 
@@ -103,8 +104,11 @@ class ConfluentWriter(Writer):
         self._producer.poll(0)
         if self._failures:
             raise KafkaException(self._failures[0])
-        if self._transactional and KafkaError._ALL_BROKERS_DOWN in self._troubles:
+        if self._is_cut_off():
             raise client.cut_off(self._options)
+
+    def _is_cut_off(self) -> bool:
+        return self._transactional and KafkaError._ALL_BROKERS_DOWN in self._troubles
 
 
 @cache

@@ -87,7 +87,7 @@ class KafkaPythonWriter(Writer):
 
     def close(self) -> None:
         def finish() -> None:
-            if self._transactional and not self._must_begin:
+            if self._transactional and not self._must_begin and not self._is_cut_off():
                 with suppress(errors.KafkaError, TimeoutError):
                     within(client.ABORT_SECONDS, self._producer.abort_transaction)
             self._producer.close(timeout=0)
@@ -100,8 +100,11 @@ class KafkaPythonWriter(Writer):
         self._open_connections = network._manager._conns
         return network
 
+    def _is_cut_off(self) -> bool:
+        return bool(self._connections) and all(each.closed for each in self._connections)
+
     def _check_connection(self) -> None:
-        if self._connections and all(each.closed for each in self._connections):
+        if self._is_cut_off():
             raise client.cut_off(self._options)
         if self._transactional:
             self._connections = list(self._open_connections.values()) or self._connections
