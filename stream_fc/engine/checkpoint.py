@@ -1,8 +1,9 @@
 """Saves what has changed in an engine, and loads it again."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, compress, islice
 from typing import TypeVar
 
 import msgspec
@@ -10,17 +11,17 @@ import numpy as np
 
 from stream_fc.engine.alerts import Alert, AlertBook
 from stream_fc.engine.migration import migrate, require_same_timeline
-from stream_fc.engine.packing import DOUBLE, leaps, pack, unpack
+from stream_fc.engine.packing import DOUBLE, leaps, pack, unpack, unpack_anchors
 from stream_fc.engine.plan import Plan
 from stream_fc.engine.roster import REFUSED, Roster
-from stream_fc.errors import InputError
 from stream_fc.options import Settings
-from stream_fc.state.entries import Kind, damaged, seal, unseal
+from stream_fc.state.entries import CHECKSUM_BYTES, Kind, check_seals, damaged, seal, unseal
 from stream_fc.state.header import HEADER_KEY, VERSION, Header
 from stream_fc.timeline.aggregation import TALLY_WIDTH, Aggregator
 
 T = TypeVar("T")
 Payloads = Mapping[bytes, dict[str, bytes]]
+_ENTRIES_AT_ONCE = 2_048
 
 
 class Watermark(msgspec.Struct):
@@ -75,47 +76,51 @@ class Checkpointer:
 
     def restore(self, entries: Iterable[tuple[bytes, bytes]]) -> tuple[list[str], list[Alert]]:
         """Returns notes on what a changed configuration did, and the alerts that it causes."""
-        payloads = self._sort(entries)
-        if not payloads and not self._saved:
+        remaining, early = iter(entries), []
+        for key, value in remaining:
+            early.append((key, value))
+            if key == HEADER_KEY:
+                break
+        else:
+            if early:
+                raise damaged("it has no header")
             return [], []
-        if HEADER_KEY not in self._saved:
-            raise damaged("it has no header")
-        header = Header.read(self._saved[HEADER_KEY])
+        # Read first, since a newer format, whose entries may be sealed another way, is not damage.
+        header = Header.read(value)
         settings, calendar = header.setup()
         before = Plan(settings, calendar, header.holidays, header.revise, False, True)
         require_same_timeline(before, self._plan)
+        unchanged = _essence(header) == _essence(self._header())
+        roster = self._roster if unchanged else before.roster()
+        if header.layouts != _layouts(roster):
+            raise damaged("its rows are not laid out as its own settings say")
+        payloads = self._load(chain(early, remaining), roster)
         self._load_events(payloads, before)
         self._load_firing(payloads[Kind.FIRING])
-        if _essence(header) == _essence(self._header()):
-            _load_series(self._roster, payloads)
+        if unchanged:
             return [], []
-        old = before.roster()
-        if header.layouts != _layouts(old):
-            raise damaged("its rows are not laid out as its own settings say")
-        _load_series(old, payloads)
         self._deleted.update(Kind.ANCHOR.value + name.encode() for name in payloads[Kind.ANCHOR])
-        return migrate(old, self._roster, self._book)
+        return migrate(roster, self._roster, self._book)
 
-    def _sort(self, entries: Iterable[tuple[bytes, bytes]]) -> Payloads:
+    def _load(self, entries: Iterator[tuple[bytes, bytes]], roster: Roster) -> Payloads:
+        """Put the series in the roster as they come, and return the other entries by kind."""
         payloads: Payloads = defaultdict(dict)
-        fault: InputError | None = None
-        for key, value in entries:
-            if len(key) == 1 and key in (HEADER_KEY, Kind.WATERMARK):
-                self._saved[key] = value
-                continue
-            try:
-                payloads[key[:1]][key[1:].decode()] = unseal(key, value)
-            except InputError as error:
-                fault = error
-            except UnicodeError:
-                fault = damaged(f"the key {key[:60]!r} is not text")
-        # A newer format, whose entries may be sealed in another way, is not damage.
-        if HEADER_KEY in self._saved:
-            Header.read(self._saved[HEADER_KEY])
-        if fault is not None:
-            raise fault
-        if strange := payloads.keys() - {Kind.SERIES, Kind.ANCHOR, Kind.EVENTS, Kind.FIRING}:
+        series = Kind.SERIES.value
+        while page := dict(islice(entries, _ENTRIES_AT_ONCE)):
+            check_seals(list(page), list(page.values()))
+            for key in [key for key in page if key[:1] != series]:
+                if key in (HEADER_KEY, Kind.WATERMARK):
+                    self._saved[key] = page.pop(key)
+                else:
+                    payloads[key[:1]][_names([key])[0]] = page.pop(key)[:-CHECKSUM_BYTES]
+            _load_series(roster, _names(page), list(page.values()))
+        if strange := payloads.keys() - {Kind.ANCHOR, Kind.EVENTS, Kind.FIRING}:
             raise damaged(f"it has entries of the unknown kind {min(strange)!r}")
+        for name in chain(payloads[Kind.ANCHOR], payloads[Kind.FIRING]):
+            if name not in roster.places:
+                raise damaged(f"the series {name!r} is not whole")
+        for group in roster.groups:
+            unpack_anchors(group, payloads[Kind.ANCHOR])
         return payloads
 
     def _own_entries(self) -> Iterator[tuple[bytes, bytes]]:
@@ -179,18 +184,21 @@ class Checkpointer:
             self._book.firing[name] = {alert.id: alert for alert in alerts}
 
 
-def _load_series(roster: Roster, payloads: Payloads) -> None:
-    series = payloads[Kind.SERIES]
-    places = roster.enrol(series)
+def _names(keys: Iterable[bytes]) -> list[str]:
+    try:
+        return [key[1:].decode() for key in keys]
+    except UnicodeDecodeError as error:
+        raise damaged(f"the name {error.object[:60]!r} is not text") from None
+
+
+def _load_series(roster: Roster, names: Sequence[str], sealed: Sequence[bytes]) -> None:
+    places = roster.enrol(names)
     if (places == REFUSED).any():
         raise damaged("it has more series, or longer names, than the limits allow")
-    if lost := (payloads[Kind.ANCHOR].keys() | payloads[Kind.FIRING].keys()) - series.keys():
-        raise damaged(f"the series {min(lost)!r} is not whole")
     slots, numbers = np.divmod(places, len(roster.groups))
-    values = list(series.values())
     for number, group in enumerate(roster.groups):
-        own = np.flatnonzero(numbers == number)
-        unpack(group, slots[own], [values[index] for index in own.tolist()], payloads[Kind.ANCHOR])
+        own = numbers == number
+        unpack(group, slots[own], list(compress(sealed, own.tolist())))
 
 
 def _layouts(roster: Roster) -> list[dict[str, int]]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from stream_fc.engine.events import Mark
 from stream_fc.engine.group import Group
-from stream_fc.state.entries import Kind, damaged, seal
+from stream_fc.state.entries import CHECKSUM_BYTES, Kind, damaged, seal
 from stream_fc.timeline.clock import Clock
 
 DOUBLE = np.dtype("<f8")
@@ -41,32 +41,47 @@ def pack(group: Group) -> Iterator[tuple[bytes, bytes]]:
         table.marks[slots] &= Mark.STALE.value
 
 
-def unpack(
-    group: Group, slots: NDArray[np.int64], series: Sequence[bytes], anchors: Mapping[str, bytes]
-) -> None:
+def unpack(group: Group, slots: NDArray[np.int64], sealed: Sequence[bytes]) -> None:
     """Fill the slots from their entries, checking every number that will be used as an index."""
     table = group.table
-    inline = 0 if leaps(group) else group.recipe.width
-    fixed = len(Clock) + inline
+    fixed = len(Clock) + (0 if leaps(group) else group.recipe.width)
     width = fixed + table.capacity * table.entry_width
     done = 0
     for block in _blocks(group, slots):
-        payloads = series[done : done + len(block)]
+        values = sealed[done : done + len(block)]
         done += len(block)
-        sizes = np.array(list(map(len, payloads))) / DOUBLE.itemsize
-        _require(group, block, sizes <= width)
-        padded = b"".join([payload.ljust(width * DOUBLE.itemsize, b"\0") for payload in payloads])
-        rows = np.frombuffer(padded, DOUBLE).reshape(-1, width)
+        sizes = (np.array(list(map(len, values))) - CHECKSUM_BYTES) / DOUBLE.itemsize
+        _require(group, block, (fixed < sizes) & (sizes <= width) & (sizes % 1 == 0))
+        rows = _padded(values, sizes.astype(np.int64), width)
         clocks, journals = rows[:, : len(Clock)], rows[:, fixed:]
         with np.errstate(all="ignore"):
             lengths = clocks[:, Clock.LAST] - clocks[:, Clock.ANCHOR]
-            _require(group, block, (lengths >= 1) & (sizes == fixed + lengths * table.entry_width))
+            _require(group, block, sizes == fixed + lengths * table.entry_width)
             _require(group, block, _is_sound(group, clocks, journals))
         table.clocks[block], table.journals[block] = clocks, journals
-        table.anchors[block] = (
-            rows[:, len(Clock) : fixed] if inline else _anchors(group, block, anchors)
-        )
+        if not leaps(group):
+            table.anchors[block] = rows[:, len(Clock) : fixed]
         table.marks[block] = Mark.STALE.value
+
+
+def unpack_anchors(group: Group, anchors: Mapping[str, bytes]) -> None:
+    """Complete the unpacked series whose anchors have entries of their own."""
+    size = (1 + group.recipe.width) * DOUBLE.itemsize
+    for block in _blocks(group, group.begun()) if leaps(group) else ():
+        payloads = [anchors.get(group.names[slot], b"") for slot in block.tolist()]
+        _require(group, block, np.array([len(each) == size for each in payloads]))
+        rows = np.frombuffer(b"".join(payloads), DOUBLE).reshape(len(block), -1)
+        _require(group, block, rows[:, 0] == group.table.clocks[block, Clock.ANCHOR])
+        group.table.anchors[block] = rows[:, 1:]
+
+
+def _padded(sealed: Sequence[bytes], sizes: NDArray[np.int64], width: int) -> NDArray[np.float64]:
+    """Rows of `width` numbers: the `sizes` that the values hold, then zeros for their checksums."""
+    length = width * DOUBLE.itemsize + CHECKSUM_BYTES
+    joined = bytearray().join([value.ljust(length, b"\0") for value in sealed])
+    words = np.frombuffer(joined, np.uint32).reshape(len(sealed), -1)
+    words[np.arange(len(sealed)), sizes * (DOUBLE.itemsize // words.itemsize)] = 0
+    return words[:, :-1].view(DOUBLE)
 
 
 def _is_sound(
@@ -82,17 +97,6 @@ def _is_sound(
     sound &= (phases >= 0) & (phases < calendar.step)
     sound &= (np.abs(offsets) <= 2 * calendar.step).all(axis=1)
     return np.asarray(sound)
-
-
-def _anchors(
-    group: Group, slots: NDArray[np.int64], anchors: Mapping[str, bytes]
-) -> NDArray[np.float64]:
-    width = 1 + group.recipe.width
-    payloads = [anchors.get(group.names[slot], b"") for slot in slots.tolist()]
-    _require(group, slots, np.array([len(each) == width * DOUBLE.itemsize for each in payloads]))
-    rows = np.frombuffer(b"".join(payloads), DOUBLE).reshape(-1, width)
-    _require(group, slots, rows[:, 0] == group.table.clocks[slots, Clock.ANCHOR])
-    return rows[:, 1:]
 
 
 def _require(group: Group, slots: NDArray[np.int64], sound: NDArray[np.bool_]) -> None:

@@ -1,11 +1,14 @@
 """The entries of a checkpoint: a kind and a series as key, and checksummed bytes as value."""
 
+from collections.abc import Sequence
 from enum import Enum
 from zlib import crc32
 
 from stream_fc.errors import InputError
 
-_CHECKSUM = 4
+CHECKSUM_BYTES = 4
+# The CRC-32 of any bytes followed by their own CRC-32.
+_RESIDUE = 0x2144DF1C
 
 
 class Kind(bytes, Enum):
@@ -25,14 +28,19 @@ def series_name(key: bytes) -> str | None:
 
 
 def seal(key: bytes, payload: bytes) -> tuple[bytes, bytes]:
-    return key, payload + crc32(payload, crc32(key)).to_bytes(_CHECKSUM, "little")
+    return key, payload + crc32(payload, crc32(key)).to_bytes(CHECKSUM_BYTES, "little")
 
 
 def unseal(key: bytes, value: bytes) -> bytes:
-    payload = value[:-_CHECKSUM]
-    if crc32(payload, crc32(key)).to_bytes(_CHECKSUM, "little") != value[-_CHECKSUM:]:
+    check_seals([key], [value])
+    return value[:-CHECKSUM_BYTES]
+
+
+def check_seals(keys: Sequence[bytes], values: Sequence[bytes]) -> None:
+    sums = list(map(crc32, values, map(crc32, keys)))
+    if sums.count(_RESIDUE) < len(sums):
+        key = next(key for key, found in zip(keys, sums, strict=True) if found != _RESIDUE)
         raise damaged(f"the entry {key[:60]!r} fails its checksum")
-    return payload
 
 
 def damaged(detail: str) -> InputError:
