@@ -83,8 +83,7 @@ class Membership:
                 if self._assigned is not None:
                     settled, self._patience = time.monotonic(), _FIRST_PATIENCE
                 elif time.monotonic() - settled > self._patience:
-                    # kafka-python can drop a join that ends between two polls. A static member
-                    # loses nothing by asking again.
+                    # A join can be lost, and a static member loses nothing by asking again.
                     log.info("still waiting for the group %s; asking again", self._group)
                     self._patience = min(2 * self._patience, _MOST_PATIENCE)
                     return

@@ -39,6 +39,9 @@ class KafkaPythonMember(Member):
 
     def poll(self, timeout: float) -> set[int] | None:
         with self._owner.explained():
+            if self._listener.assigned is None:
+                # The library forgets a join that outlasts a poll if new metadata was its cause.
+                self._consumer._coordinator.request_rejoin()
             self._consumer.poll(timeout * 1000, 1)
         return self._listener.assigned
 
