@@ -32,8 +32,8 @@ def bare_confluent(servers, source, target, message):
     from confluent_kafka import Consumer, Producer
 
     common = {"bootstrap.servers": servers}
-    reading = {"group.id": target, "auto.offset.reset": "earliest", "fetch.queue.backoff.ms": 10}
-    consumer = Consumer(common | reading)
+    reading = {"group.id": target, "auto.offset.reset": "earliest"}
+    consumer = Consumer(common | reading | {"queued.min.messages": 1, "fetch.queue.backoff.ms": 4})
     consumer.subscribe([source])
     writing = {"linger.ms": 20, "queue.buffering.max.messages": 0, "enable.idempotence": True}
     producer = Producer(common | writing | {"delivery.report.only.error": True})

@@ -117,6 +117,6 @@ def iso_text(times: pl.Series) -> pl.Series:
 
 def with_iso_times(table: pl.DataFrame) -> pl.DataFrame:
     """The table as text formats carry it."""
-    return table.with_columns(
-        iso_text(column) for column in table if isinstance(column.dtype, pl.Datetime)
+    return pl.DataFrame(
+        [iso_text(column) if isinstance(column.dtype, pl.Datetime) else column for column in table]
     )

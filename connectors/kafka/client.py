@@ -23,7 +23,7 @@ TRANSACTION_MS = 600_000
 HEARTBEAT_MS = 1_000
 ABORT_SECONDS = 2
 # Seconds between an idle reader's looks for new messages.
-IDLE_NAP = 0.1
+IDLE_NAP = 0.2
 # Sent messages are awaited in lots of this many, which bounds both memory and each wait.
 UNFLUSHED = 50_000
 

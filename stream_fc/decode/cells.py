@@ -2,8 +2,8 @@
 
 import polars as pl
 
-# Below this many cells, plain Python is quicker than a chain of polars calls.
-FEW = 24
+# Plain Python is quicker than a chain of polars calls at reading a few cells, or sorting out some.
+FEW, SOME = 24, 1_000
 _SHOWN = 60
 # 0001-01-01 and 9999-12-31, in days from 1970.
 _PRINTABLE_DAYS = (-719_162, 2_932_896)
@@ -53,10 +53,10 @@ def problems_at(rows: pl.Series, reasons: pl.Series, length: int) -> pl.Series |
 
 def distinct(cells: pl.Series) -> tuple[list[str], pl.Series]:
     """The distinct texts, null counting as empty, and each cell's place among them."""
-    if len(cells) <= FEW:
-        return [text or "" for text in cells.to_list()], pl.Series(
-            range(len(cells)), dtype=pl.UInt32
-        )
+    if len(cells) <= SOME:
+        found: dict[str, int] = {}
+        places = [found.setdefault(text or "", len(found)) for text in cells.to_list()]
+        return list(found), pl.Series(places, dtype=pl.UInt32)
     cells = cells.fill_null("")
-    texts = cells.unique()
+    texts = cells.unique(maintain_order=True)
     return texts.to_list(), cells.cast(pl.Enum(texts)).to_physical()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from stream_fc.decode.cells import as_text, first_problem
+from stream_fc.decode.cells import as_text, distinct, first_problem
 from stream_fc.decode.keys import name_endings, name_problem, series_name
 from stream_fc.decode.numbers import Mark, Values, read_numbers
 from stream_fc.decode.spellings import TimeStyle
@@ -16,6 +16,7 @@ from stream_fc.records import REJECTS
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.durations import Duration
 
+Key = tuple[str | None, ...]
 _RESERVED = ("series", "time", "value", "source", "position", "raw")
 
 
@@ -81,12 +82,11 @@ class Decoder:
         options = self._options
         cells = read_cells(fields, options, self._style, options.decimal or ".")
         times = on_calendar(cells.times, self._calendar, options.aggregate is not None)
-        columns = [as_text(fields[name]).to_list() for name in options.key]
-        keys = list(zip(*columns, strict=True)) or [()] * fields.height
+        keys, places = _distinct_keys(fields, options.key)
         parts = []
         reasons = []
         for ending, values in zip(self._endings, cells.values, strict=True):
-            names, problems = _names(keys, ending)
+            names, problems = _names(keys, places, ending)
             reasons.append(first_problem(values.problems, problems))
             parts.append(
                 pl.DataFrame(
@@ -116,12 +116,24 @@ def by_row(parts: list[pl.DataFrame]) -> pl.DataFrame:
     ]
 
 
+def _distinct_keys(fields: pl.DataFrame, names: Sequence[str]) -> tuple[list[Key], pl.Series]:
+    """The keys that the rows have, and each row's place among them."""
+    columns = [as_text(fields[name]) for name in names]
+    if len(columns) == 1:
+        texts, places = distinct(columns[0])
+        return [(text,) for text in texts], places
+    keys = list(zip(*map(pl.Series.to_list, columns), strict=True)) or [()] * fields.height
+    found: dict[Key, int] = {}
+    places = pl.Series([found.setdefault(key, len(found)) for key in keys], dtype=pl.UInt32)
+    return list(found), places
+
+
 def _names(
-    keys: Sequence[tuple[str | None, ...]], ending: str | None
+    keys: Sequence[Key], places: pl.Series, ending: str | None
 ) -> tuple[pl.Series, pl.Series | None]:
-    names = {key: series_name(key, ending) for key in set(keys)}
-    problems = {key: reason for key, name in names.items() if (reason := name_problem(name))}
+    names = [series_name(key, ending) for key in keys]
+    problems = list(map(name_problem, names))
     return (
-        pl.Series([names[key] for key in keys], dtype=pl.String),
-        pl.Series([problems.get(key) for key in keys], dtype=pl.String) if problems else None,
+        pl.Series(names, dtype=pl.String)[places],
+        pl.Series(problems, dtype=pl.String)[places] if any(problems) else None,
     )

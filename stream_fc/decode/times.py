@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from stream_fc import limits
-from stream_fc.decode.cells import FEW, as_text, distinct, problems_at, shown, tamed
+from stream_fc.decode.cells import FEW, SOME, as_text, distinct, problems_at, shown, tamed
 from stream_fc.decode.headings import PARTS, time_part
 from stream_fc.decode.spellings import (
     DAY_LENGTH,
@@ -86,6 +86,8 @@ def read_times(cells: pl.Series, style: TimeStyle) -> Times:
         local, offset = cells.cast(pl.Int64, strict=False), None
     else:
         cells = as_text(cells)
+        if len(cells) <= SOME and len((found := distinct(cells))[0]) <= FEW:
+            return _one_by_one(*found, style)
         local, offset = _common(cells, style)
     low, high = (
         (-limits.MAX_STEP, limits.MAX_STEP) if style.numbers == "steps" else (EARLIEST, LATEST)
@@ -93,16 +95,24 @@ def read_times(cells: pl.Series, style: TimeStyle) -> Times:
     if not local.has_nulls() and _within(local, low, high):
         return Times(local, offset)
     rows = (~local.is_between(low, high)).fill_null(True).arg_true()
-    texts, places = distinct(as_text(cells.gather(rows)))
+    rest = _one_by_one(*distinct(as_text(cells.gather(rows))), style)
+    if offset is not None or rest.offset is not None:
+        offset = pl.Series(dtype=pl.Int32).clear(len(cells)) if offset is None else offset
+        offset = offset.scatter(rows, rest.offset)
+    problems = None if rest.problems is None else problems_at(rows, rest.problems, len(cells))
+    return Times(local.clone().scatter(rows, rest.local), offset, problems)
+
+
+def _one_by_one(texts: list[str], places: pl.Series, style: TimeStyle) -> Times:
     read = [read_time(text, style) for text in texts]
     moments = [each if isinstance(each, Moment) else (None, None) for each in read]
-    local = local.clone().scatter(rows, pl.Series([m[0] for m in moments], dtype=pl.Int64)[places])
     offsets = pl.Series([moment[1] for moment in moments], dtype=pl.Int32)
-    if offset is not None or offsets.count():
-        offset = offsets.clear(len(cells)) if offset is None else offset
-        offset = offset.scatter(rows, offsets[places])
-    reasons = pl.Series(list(map(_reason, texts, read)), dtype=pl.String)
-    return Times(local, offset, problems_at(rows, reasons[places], len(cells)))
+    reasons = list(map(_reason, texts, read))
+    return Times(
+        pl.Series([moment[0] for moment in moments], dtype=pl.Int64)[places],
+        offsets[places] if offsets.count() else None,
+        pl.Series(reasons, dtype=pl.String)[places] if any(reasons) else None,
+    )
 
 
 def _within(numbers: pl.Series, low: int, high: int) -> bool:
@@ -130,7 +140,7 @@ def _common(texts: pl.Series, style: TimeStyle) -> tuple[pl.Series, pl.Series | 
     """The cells that are spelt like the middle one, if polars can read that; others are null."""
     if style.numbers == "steps":
         return texts.cast(pl.Int64, strict=False), None
-    model = texts[len(texts) // 2] if len(texts) > FEW and style.format is None else None
+    model = texts[len(texts) // 2] if style.format is None else None
     if model and (iso := _ISO.fullmatch(model)):
         return _iso(texts, iso)
     if model and re.fullmatch(r"\d{9,10}(\.\d{1,3})?|\d{12,13}", model):
@@ -189,4 +199,4 @@ def on_calendar(times: Times, calendar: Calendar, events: bool) -> pl.Series:
         return calendar.instants(local.cast(pl.Datetime("us"))).cast(calendar.time_type)
     if calendar.kind == "clock" or events:
         return local.cast(pl.Datetime("us"))
-    return (local // DAY_LENGTH).cast(pl.Date)
+    return local.cast(pl.Datetime("us")).cast(pl.Date)

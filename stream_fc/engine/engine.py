@@ -12,7 +12,7 @@ from stream_fc.engine import inspection, views
 from stream_fc.engine.alerts import Alert, AlertBook
 from stream_fc.engine.checkpoint import Checkpointer
 from stream_fc.engine.closing import Closing
-from stream_fc.engine.frames import CAUSE, score_table
+from stream_fc.engine.frames import CAUSE, score_table, without_causes
 from stream_fc.engine.group import Piece
 from stream_fc.engine.merging import merged
 from stream_fc.engine.plan import Plan
@@ -274,7 +274,7 @@ class Engine:
         if piece.refusals and observations is not None:
             tables["rejects"] = reject_table(observations, piece.refusals)
             self.tally["rejected"] += tables["rejects"].height
-        found = {stream: table.drop(CAUSE) for stream, table in tables.items()}
+        found = {stream: without_causes(table) for stream, table in tables.items()}
         return Records(**dict(self.empty.items()) | found)
 
     def _alerts(self, alerts: list[Alert]) -> Records:

@@ -33,7 +33,7 @@ def score_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFrame
             _floats("tracking_signal", numbers[Result.SIGNAL]),
             _floats("score", numbers[Result.SCORE]),
             pl.Series("alarm", numbers[Result.ALARM] > 0),
-            _STATUSES.gather(numbers[Result.STATUS].astype(np.uint32)),
+            _STATUSES[numbers[Result.STATUS].astype(np.uint32)],
             pl.Series("revision", sheet.revisions[0, lines].view(np.int32)),
             causes,
         ]
@@ -68,6 +68,11 @@ def forecast_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFr
     )
 
 
+def without_causes(table: pl.DataFrame) -> pl.DataFrame:
+    # Most of polars' own methods start a query, which costs more than a small batch's work.
+    return pl.DataFrame([column for column in table if column.name != CAUSE])
+
+
 def _floats(name: str, numbers: NDArray[np.float64]) -> pl.Series:
     return pl.Series(name, numbers, nan_to_null=bool(np.isnan(numbers).any()))
 
@@ -80,4 +85,4 @@ def _names(series: pl.Series, causes: pl.Series) -> pl.Series:
     if isinstance(kind := series.dtype, pl.Enum):
         # Several times quicker than a cast.
         return kind.categories.gather(series.to_physical().gather(causes)).alias("series")
-    return series.gather(causes).cast(pl.String).alias("series")
+    return series[causes].cast(pl.String).alias("series")

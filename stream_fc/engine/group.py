@@ -105,9 +105,9 @@ class Group:
             if events := self._events(plan, chunks, taken[Action.RESTART] > 0):
                 names = [self.names[slots[event.cause]] for event in events]
                 tables["alerts"] = book.table(book.announce(events, names, self.recipe))
-            for stream, table in tables.items():
+            for table in tables.values():
                 causes = pl.Series(CAUSE, rows.causes[table[CAUSE].to_numpy()])
-                tables[stream] = table.with_columns(causes)
+                table.replace_column(table.get_column_index(CAUSE), causes)
             refusals = [
                 (rows.causes[np.flatnonzero(actions == action)], reason_for(action, self.revise))
                 for action in (Action.TOO_LATE, Action.TOO_FAR)

@@ -56,8 +56,9 @@ class Roster:
 
     def enrol(self, names: Iterable[str]) -> NDArray[np.int64]:
         """Each series' place, made if it is new, or `REFUSED`."""
-        known = self.places.get
-        places = [self._add(name) if (place := known(name)) is None else place for name in names]
+        known, listed = self.places.get, list(names)
+        if None in (places := list(map(known, listed))):
+            places = [self._add(name) if (at := known(name)) is None else at for name in listed]
         for group in self.groups:
             group.table.reserve(len(group.names))
         return np.array(places, np.int64)

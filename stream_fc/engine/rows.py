@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class Rows:
             inputs[:, index] = _numbers(table[name])
         return cls(
             table["series"],
-            positions.fill_null(0).to_numpy(),
+            (positions.fill_null(0) if positions.has_nulls() else positions).to_numpy(),
             _numbers(table["value"]),
             inputs,
             np.arange(table.height),
@@ -93,8 +94,8 @@ def screen(table: pl.DataFrame, rows: Rows, calendar: Calendar, now: datetime | 
     if now is not None and calendar.kind != "numbered":
         # A label may be its period's end, and a time without a zone may be anywhere's.
         unzoned = calendar.timezone is None or calendar.kind != "clock"
-        latest = now + _SKEW + _WIDEST_ZONE * unzoned
-        future = rows.positions > calendar.positions(pl.Series([latest]))[0] + calendar.step
+        latest = now.replace(microsecond=0) + _SKEW + _WIDEST_ZONE * unzoned
+        future = rows.positions > _position(calendar, latest) + calendar.step
         faults.append((future, IN_THE_FUTURE))
     refusals: Refusals = []
     refused = np.zeros(len(rows), bool)
@@ -103,6 +104,11 @@ def screen(table: pl.DataFrame, rows: Rows, calendar: Calendar, now: datetime | 
             refusals.append((np.flatnonzero(fault & ~refused), reason))
             refused |= fault
     return refusals
+
+
+@lru_cache(4)
+def _position(calendar: Calendar, moment: datetime) -> int:
+    return int(calendar.positions(pl.Series([moment]))[0])
 
 
 def reason_for(action: Action, revise: int) -> str:

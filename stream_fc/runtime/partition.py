@@ -9,6 +9,7 @@ from datetime import datetime
 import polars as pl
 
 from stream_fc.config import Config
+from stream_fc.decode.cells import distinct
 from stream_fc.engine.engine import Engine
 from stream_fc.options import LIVE_REVISE
 from stream_fc.records import Records
@@ -129,7 +130,7 @@ class Partition:
         self.position = batch.position
         observations, undecodable = self._decoder.decode(batch.messages)
         self._undecodable += undecodable.height
-        names = dict.fromkeys(observations["series"].to_list())
+        names, _ = distinct(observations["series"])
         unknown = [name for name in names if name not in engine]
         # Rejects leave in the order of the input, however it was batched.
         rejects = [undecodable]

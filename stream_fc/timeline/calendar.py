@@ -17,6 +17,7 @@ MONTH_END = 31
 _MONTHS = {"mo": 1, "q": 3, "y": 12}
 # Days from 1970-01-01, a Thursday, to the first day of its week.
 _WEEK_START = {"iso": -3, "mmwr": -4}
+_PLAIN = pl.Datetime("us")
 
 
 @dataclass(frozen=True)
@@ -154,7 +155,7 @@ class Calendar:
             return times.cast(pl.Int64, strict=False)
         if isinstance(times.dtype, pl.Date) or getattr(times.dtype, "time_zone", None) is None:
             times = self._zoned(times.cast(pl.Datetime("us")))
-        return times.dt.epoch("us")
+        return times.cast(pl.Int64) if times.dtype == _PLAIN else times.dt.epoch("us")
 
     def _zoned(self, local: pl.Series) -> pl.Series:
         """Local times in the zone; one that a clock change skipped moves an hour on."""

@@ -32,8 +32,9 @@ class ConfluentReader(Reader):
             "enable.auto.commit": False,
             "auto.offset.reset": "error",
             "max.partition.fetch.bytes": 4 << 20,
-            "queued.min.messages": 200_000,
-            "fetch.queue.backoff.ms": 10,
+            # One fetch ahead is enough, and the fetcher then rests while a batch is worked on.
+            "queued.min.messages": 1,
+            "fetch.queue.backoff.ms": 4,
         }
         with self._explained():
             self._consumer = rd.Consumer(owner.settings(own))
