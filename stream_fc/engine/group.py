@@ -1,7 +1,7 @@
 """The series that share a recipe, and the running of their rows."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -48,16 +48,14 @@ class Group:
         self.names: list[str] = []
         self._vacant: list[int] = []
 
-    def is_full(self) -> bool:
-        return len(self.names) >= self.most_series and not self._vacant
-
-    def add(self, name: str) -> int:
-        if self._vacant:
-            slot = self._vacant.pop()
+    def add(self, names: Sequence[str]) -> list[int]:
+        """The slots of as many of these series as there is room for."""
+        reused = [self._vacant.pop() for _ in names[: len(self._vacant)]]
+        for slot, name in zip(reused, names, strict=False):
             self.names[slot] = name
-            return slot
-        self.names.append(name)
-        return len(self.names) - 1
+        before = len(self.names)
+        self.names += names[len(reused) :][: self.most_series - before]
+        return [*reused, *range(before, len(self.names))]
 
     def remove(self, slot: int) -> None:
         self.table.clear(slot)

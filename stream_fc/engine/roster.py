@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import translate
+from itertools import compress, groupby, islice, repeat
+from operator import is_
 
 import numpy as np
 import polars as pl
@@ -58,7 +60,8 @@ class Roster:
         """Each series' place, made if it is new, or `REFUSED`."""
         known, listed = self.places.get, list(names)
         if None in (places := list(map(known, listed))):
-            places = [self._add(name) if (at := known(name)) is None else at for name in listed]
+            self._add_all(list(dict.fromkeys(compress(listed, map(is_, places, repeat(None))))))
+            places = list(map(known, listed, repeat(REFUSED)))
         for group in self.groups:
             group.table.reserve(len(group.names))
         return np.array(places, np.int64)
@@ -88,11 +91,12 @@ class Roster:
         del self.places[name]
         self._coded = None, self._coded[1]
 
-    def _add(self, name: str) -> int:
-        if len(name) > limits.MAX_KEY_LENGTH or len(self.places) >= limits.MAX_SERIES:
-            return REFUSED
-        number = self.group_number(name) if len(self.groups) > 1 else 0
-        if self.groups[number].is_full():
-            return REFUSED
-        place = self.places[name] = self.groups[number].add(name) * len(self.groups) + number
-        return place
+    def _add_all(self, names: list[str]) -> None:
+        """Give places to as many of these new names as the limits allow."""
+        if max(map(len, names)) > limits.MAX_KEY_LENGTH:
+            names = [name for name in names if len(name) <= limits.MAX_KEY_LENGTH]
+        count = len(self.groups)
+        for number, run in groupby(names, self.group_number) if count > 1 else [(0, names)]:
+            own = list(islice(run, limits.MAX_SERIES - len(self.places)))
+            slots = self.groups[number].add(own)
+            self.places.update(zip(own, [slot * count + number for slot in slots], strict=False))
