@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _set_up_process() -> None:
     # Collections over large libraries' objects, the last one at exit above all, and idle BLAS
     # threads would be a quarter of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(250_000)
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

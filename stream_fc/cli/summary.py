@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from stream_fc.cli.terminal import figure, section, table
-from stream_fc.records import Records, bound_names, with_iso_times
+from stream_fc.records import STATUSES, Records, bound_names, with_iso_times
 from stream_fc.replaying.run import Replay
 from stream_fc.words import counted
 
@@ -30,18 +30,9 @@ class Summary:
 
     def add(self, records: Records) -> None:
         if (scores := records.scores).height:
-            lower, upper = map(pl.col, self._bounds)
-            first = pl.col("revision") == 0
-            inside = (pl.col("value").is_between(lower, upper)).filter(pl.col("status") == "ok")
-            found = scores.select(
-                periods=first.sum(),
-                missing=(first & (pl.col("status") == "missing")).sum(),
-                imputed=(first & (pl.col("status") == "imputed")).sum(),
-                judged=inside.count(),
-                inside=inside.sum(),
-            ).row(0, named=True)
-            self._counts.update(found, revised=scores.height - found["periods"])
-            ends = scores.select(pl.col("time").min().append(pl.col("time").max()))["time"]
+            self._count(scores)
+            times = scores["time"].to_physical()
+            ends = pl.Series("time", [times.min(), times.max()]).cast(scores["time"].dtype)
             ends = ends if self._span is None else pl.concat([self._span, ends]).sort()
             self._span = ends.gather([0, -1])
         if (alerts := records.alerts).height:
@@ -51,6 +42,22 @@ class Summary:
         self._counts["rejects"] += records.rejects.height
         if records.rejects.height and self._rejects.height < _EXAMPLES:
             self._rejects = pl.concat([self._rejects, records.rejects]).head(_EXAMPLES)
+
+    def _count(self, scores: pl.DataFrame) -> None:
+        status, value = scores["status"].to_physical(), scores["value"]
+        lower, upper = (scores[name] for name in self._bounds)
+        ok, missing, imputed = (status == STATUSES.index(s) for s in ("ok", "missing", "imputed"))
+        first = scores["revision"] == 0
+        inside = (lower <= value) & (value <= upper)
+        flags = {
+            "periods": first,
+            "revised": ~first,
+            "missing": first & missing,
+            "imputed": first & imputed,
+            "judged": ok & inside.is_not_null(),
+            "inside": ok & inside,
+        }
+        self._counts.update({name: int(flag.sum()) for name, flag in flags.items()})
 
     def reading(self, lines: Sequence[str]) -> list[str]:
         """What the reader said, then what the engine made of it."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import polars as pl
 
@@ -174,10 +174,10 @@ class _Rest:
         ]
         candidates = possible_keys(self.sample, self.time, candidates)
         found = []
-        if self.repeats:
+        if candidates and self.repeats:
             by = [*self.time, *named]
             found = separating(self.sample, by, candidates)
-            if self.sample.n_unique(by + found) == self.sample.n_unique(by) + 1 > 3:
+            if found and self.sample.n_unique(by + found) == self.sample.n_unique(by) + 1 > 3:
                 found = []  # One row that differs is more likely a correction.
         if not found and not named:
             found = [name for name in candidates if self._runs_beside(name)][:1]
@@ -255,14 +255,19 @@ def possible_keys(rows: pl.DataFrame, time: Sequence[str], names: Sequence[str])
 def separating(rows: pl.DataFrame, by: Sequence[str], candidates: Sequence[str]) -> list[str]:
     """Few candidates that tell apart, as well as all of them do, rows that agree in `by`."""
 
+    count_by = cache(lambda *names: rows.n_unique([*by, *names]))
+
     def merit(name: str) -> tuple[int, bool, bool, float]:
         texts = spread(rows[name])
         letters = sum(map(str.isalpha, "".join(texts))) / max(len(texts), 1)
-        count = rows.n_unique([*by, *chosen, name])
-        return count, names_a_key(name), not rows[name].has_nulls(), min(letters, 12)
+        return (
+            count_by(*chosen, name),
+            names_a_key(name),
+            not rows[name].has_nulls(),
+            min(letters, 12),
+        )
 
     chosen: list[str] = []
-    target = rows.n_unique([*by, *candidates])
-    while rows.n_unique([*by, *chosen]) < target:
+    while count_by(*chosen) < count_by(*candidates):
         chosen.append(max((name for name in candidates if name not in chosen), key=merit))
     return [name for name in candidates if name in chosen]

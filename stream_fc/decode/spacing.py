@@ -67,7 +67,8 @@ class Spacing:
             series, lag = series[some], lag[some]
         self.sample = np.hstack([self.sample, np.stack([series.astype(np.int64), lag])])
         while self.sample.shape[1] > _SAMPLED:
-            self.sample = self.sample[:, self._random.random(self.sample.shape[1]) < 0.5]
+            kept = self._random.integers(2, size=self.sample.shape[1], dtype=bool)
+            self.sample = self.sample.compress(kept, axis=1)
             self._stride *= 2
 
     @property

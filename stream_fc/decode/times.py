@@ -8,6 +8,7 @@ import polars as pl
 
 from stream_fc import limits
 from stream_fc.decode.cells import FEW, SOME, as_text, distinct, problems_at, shown, tamed
+from stream_fc.decode.echoes import find_echoes
 from stream_fc.decode.headings import PARTS, time_part
 from stream_fc.decode.spellings import (
     DAY_LENGTH,
@@ -88,6 +89,9 @@ def read_times(cells: pl.Series, style: TimeStyle) -> Times:
         cells = as_text(cells)
         if len(cells) <= SOME and len((found := distinct(cells))[0]) <= FEW:
             return _one_by_one(*found, style)
+        if echoes := find_echoes(cells):
+            places, read = pl.Series(echoes.places), read_times(cells[echoes.rows], style)
+            return Times._make(None if part is None else part[places] for part in read)
         local, offset = _common(cells, style)
     low, high = (
         (-limits.MAX_STEP, limits.MAX_STEP) if style.numbers == "steps" else (EARLIEST, LATEST)

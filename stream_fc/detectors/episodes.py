@@ -96,7 +96,7 @@ class EpisodeWatch(Watch):
         return NAN
 
     def widened(self, row: cython.p_double, factor: cython.double) -> cython.double:
-        """The limit, made `factor` times as many standard deviations."""
+        """The limit, made `factor` times as many standard deviations; never less than it was."""
         return self.limit * factor
 
     def matters(self, row: cython.p_double, seen: Evidence, side: cython.double) -> cython.bint:
@@ -136,7 +136,8 @@ class EpisodeWatch(Watch):
         verdict.threshold = self.limit
         if self.adapts:
             row[WIDENING] = row[WIDENING] * RELAXATION if row[WIDENING] > 1e-6 else 0
-            verdict.threshold = self.widened(row, 1 + row[WIDENING])
+            if verdict.score > self.limit or is_open(row):
+                verdict.threshold = self.widened(row, 1 + row[WIDENING])
         verdict.alarm = False
         verdict.change = NONE
 

@@ -11,3 +11,5 @@ cdef class Evidence:
     cdef Updater updater
     cdef double* model_row
     cdef double* xs
+    # Keeps two threads' objects off one line of the cache.
+    cdef double margin[8]

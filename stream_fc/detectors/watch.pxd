@@ -7,6 +7,7 @@ cdef class Verdict:
     cdef int change
     cdef double age
     cdef double details[8]
+    cdef double margin[8]
 
 cdef class Watch:
     cdef readonly Py_ssize_t width

@@ -21,6 +21,7 @@ cdef class Desk:
     cdef readonly list events
     cdef readonly long long repeated, corrected, late, decreases
     cdef readonly double fits, failed_fits
+    cdef double margin[8]
 
     cdef void note(self, Py_ssize_t watch) noexcept with gil
     cdef void mark_corrected(self, double value, double expected) noexcept with gil

@@ -11,6 +11,8 @@ from cython.cimports.stream_fc.memory import doubles
 from stream_fc.engine.events import DETAILS, Event, Result
 
 VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, EXPECTED = map(int, Result)
+# Unused numbers around each array, so that no line of the cache is shared with another thread.
+_MARGIN = 8
 
 
 class Desk:
@@ -48,7 +50,7 @@ class Desk:
         self.events: list[Event] = []
 
     def _allot(self, size: int) -> Any:
-        self.memory.append(np.zeros(size + 1))
+        self.memory.append(np.zeros(size + 2 * _MARGIN)[_MARGIN:])
         return self.memory[-1]
 
     def note(self, watch: cython.Py_ssize_t) -> None:

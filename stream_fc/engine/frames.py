@@ -82,7 +82,4 @@ def _written(written: NDArray[Any]) -> slice | NDArray[np.intp]:
 
 
 def _names(series: pl.Series, causes: pl.Series) -> pl.Series:
-    if isinstance(kind := series.dtype, pl.Enum):
-        # Several times quicker than a cast.
-        return kind.categories.gather(series.to_physical().gather(causes)).alias("series")
     return series[causes].cast(pl.String).alias("series")

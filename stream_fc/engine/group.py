@@ -124,7 +124,8 @@ class Group:
 
         rewound = slots[: plan.size][np.isin(plan.actions[: plan.size], _DISTURBING)]
         self.table.marks[rewound] |= Mark.DISTURBED.value
-        chunks = in_shards(work, sheet.positions.size, costly=self.recipe.updater.history_size > 0)
+        costly = self.recipe.updater.history_size > 0
+        chunks = in_shards(work, sheet.positions.size, len(self.names), costly=costly)
         self.table.marks[rewound] ^= Mark.DISTURBED.value
         return chunks
 

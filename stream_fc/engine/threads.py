@@ -12,7 +12,7 @@ _FEWEST_COSTLY_PERIODS = 512
 _FEWEST_CHEAP_PERIODS = 30_000
 _COSTLY_SHARDS = 32
 # Cheap series go in runs of neighbours, so that threads seldom write to one line of the cache.
-_RUN = 32
+_SHORTEST_RUN, _LONGEST_RUN, _RUNS = 32, 256, 16
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,18 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_shards(work: Callable[[Shard], T], periods: int, *, costly: bool) -> list[T]:
+def in_shards(work: Callable[[Shard], T], periods: int, series: int, *, costly: bool) -> list[T]:
     """Costly series, which refit, vary in cost, so they are split finely."""
     fewest = _FEWEST_COSTLY_PERIODS if costly else _FEWEST_CHEAP_PERIODS
     if periods < fewest or (threads := thread_count()) == 1:
         return [work(Shard())]
-    count, run = (_COSTLY_SHARDS, 1) if costly else (min(1 << threads.bit_length() - 1, 8), _RUN)
+    count, run = _COSTLY_SHARDS, 1
+    if not costly:
+        count = min(_power_of_two(threads), 8)
+        run = min(_power_of_two(max(series // (count * _RUNS), _SHORTEST_RUN)), _LONGEST_RUN)
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, [Shard(n * run, (count - 1) * run) for n in range(count)]))
+
+
+def _power_of_two(number: int) -> int:
+    return 1 << number.bit_length() - 1

@@ -72,7 +72,9 @@ class Dataset:
         intake = inputs.intake
         self._inputs = inputs
         self._events = inputs.options.aggregate is not None
-        self._series = pl.Enum(list(intake.codes))
+        self._names = pl.Series("series", list(intake.codes), pl.String)
+        # An enum would copy all its names whenever its type was looked at.
+        self._series = self._names.cast(pl.Categorical(pl.Categories.random()))
         self.reading = inputs.reading
         self._timing = Timing(inputs, ordered.spacing)
         self.options, self.calendar = inputs.options, self._timing.calendar
@@ -101,7 +103,7 @@ class Dataset:
             numbers += [(name, f"x{at}") for at, name in enumerate(self.options.regressor)]
             yield pl.DataFrame(
                 [
-                    rows["series"].cat.to(self._series),
+                    self._series[rows["series"]],
                     self._timing.times(rows).alias("time"),
                     *(_with_nulls(rows[column]).alias(name) for name, column in numbers),
                     source_of.new_from_index(0, rows.height)
@@ -125,7 +127,7 @@ class Dataset:
         return iter(self._inputs.intake.rejects)
 
     def _note_near_names(self) -> None:
-        names = self._series.categories
+        names = self._names
         if alike := names.filter(names.str.to_lowercase().is_duplicated()).to_list():
             self.reading.notes.append(
                 f"Names that differ only in letter case are separate series: {listed(alike, 4)}"
@@ -138,7 +140,7 @@ class Dataset:
             longest = int(spacing.last.max() - spacing.first[spacing.first != NONE].min())
         if longest <= gap:
             return None
-        return Strays(ordered.rows, len(self._series.categories), gap, whole=self._events)
+        return Strays(ordered.rows, len(self._names), gap, whole=self._events)
 
     def _reject_strays(self) -> int:
         if self._strays is None:

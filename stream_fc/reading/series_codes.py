@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stream_fc import limits
 from stream_fc.decode.cells import as_text
+from stream_fc.decode.echoes import find_echoes
 from stream_fc.decode.keys import name_problem, series_name
 from stream_fc.errors import InputError
 
@@ -33,10 +34,13 @@ class SeriesCodes:
         """A code for each row and value column; -1 - n stands for `problems[n]`."""
         if not keys:
             return np.tile(np.array(self._named(()), np.int32), (height, 1))
-        texts = [as_text(cells).fill_null("") for cells in keys]
+        texts = [text.fill_null("") if text.has_nulls() else text for text in map(as_text, keys)]
         joined = texts[0]
         if len(texts) > 1:
             joined = pl.select(pl.concat_str(map(pl.lit, texts), separator="\0")).to_series()
+        if echoes := find_echoes(joined):
+            originals = self.of([cells[echoes.rows] for cells in texts], len(echoes.rows))
+            return originals.take(echoes.places, axis=0)
         interned = joined.cast(self._interned.dtype)
         if self._interned.is_empty():
             self._interned = interned.head(1)

@@ -10,6 +10,7 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import NAN, fabs, isnan
 from cython.cimports.libc.string import memmove
+from cython.cimports.stream_fc.cache import prefetch_line
 from cython.cimports.stream_fc.memory import doubles, integers
 
 SLOTS = ("time", "marks", "value", "expected")
@@ -34,6 +35,7 @@ THINNED = cython.declare(cython.Py_ssize_t, 2)
 TALLIES = cython.declare(cython.Py_ssize_t, 3)
 
 MIN_CAPACITY = 16
+AHEAD = cython.declare(cython.Py_ssize_t, 12)
 
 
 @cython.final
@@ -69,6 +71,8 @@ class Blocks:
         at: cython.Py_ssize_t
         with cython.nogil:
             for at in range(count):
+                if at + AHEAD < count and 0 <= owner[at + AHEAD] < self.size:
+                    self.prefetch(owner[at + AHEAD])
                 if 0 <= owner[at] < self.size:
                     self.insert(owner[at], source + at, count)
 
@@ -77,6 +81,17 @@ class Blocks:
         if not 0 <= owner < self.size or limit < MIN_CAPACITY // 2:
             raise ValueError("no such block, or too few points")
         self.reduce(owner, limit)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def prefetch(self, owner: cython.Py_ssize_t) -> cython.void:
+        """Ask for the end of a block ahead of its use, as the arena outgrows the cache."""
+        held: cython.Py_ssize_t = self.ledgers[owner * self.ledger_width + HELD]
+        end: cython.p_double = self.arena + (owner * self.capacity + held) * self.width
+        prefetch_line(end - self.width)
+        prefetch_line(end)
+        prefetch_line(end + self.width)
 
     @cython.cfunc
     @cython.nogil

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import polars as pl
 
+from stream_fc.decode.echoes import find_echoes
 from stream_fc.records import STATUS, STATUSES
 from stream_fc.report.points import BITS, LEDGER, MIN_CAPACITY, SLOTS, Blocks
 
@@ -132,6 +133,8 @@ class Traces:
         return packed
 
     def _owners_of(self, series: pl.Series) -> np.ndarray:
+        if echoes := find_echoes(series):
+            return self._owners_of(series[echoes.rows]).take(echoes.places)
         owners = series.cast(self._known, strict=False)
         if owners.has_nulls() and not self.full:
             new = series.filter(owners.is_null()).unique(maintain_order=True)
