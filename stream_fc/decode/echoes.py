@@ -32,11 +32,11 @@ def find_echoes(cells: pl.Series) -> Echoes | None:
     rows = np.flatnonzero(original[:count])
     if len(rows) > count // 3:
         return None
-    if len(rows) == lag:
-        return Echoes(rows, np.resize(np.arange(lag, dtype=np.uint32), count))
     if lag == 1:
         places = np.arange(len(rows), dtype=np.uint32).repeat(np.diff(rows, append=count))
         return Echoes(rows, places)
+    if len(rows) == lag:
+        return Echoes(rows, np.tile(np.arange(lag, dtype=np.uint32), len(original) // lag)[:count])
     places = np.zeros(len(original), np.uint32)
     places[rows] = np.arange(len(rows))
     return Echoes(rows, np.maximum.accumulate(places.reshape(-1, lag)).ravel()[:count])

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from stream_fc.engine.events import Mark
 from stream_fc.engine.group import Group
 from stream_fc.state.entries import CHECKSUM_BYTES, Kind, damaged, seal
+from stream_fc.state.sparse import DOUBLE, expand, squeeze
 from stream_fc.timeline.clock import Clock
 
-DOUBLE = np.dtype("<f8")
 _BLOCK_BYTES = 1 << 23
 _PERIODS = [Clock.LAST, Clock.ANCHOR, Clock.HEARD]
 
@@ -26,18 +26,13 @@ def pack(group: Group) -> Iterator[tuple[bytes, bytes]]:
     changed = np.flatnonzero(table.marks & Mark.CHANGED.value)
     apart = leaps(group)
     for slots in _blocks(group, changed):
-        clocks = table.clocks[slots]
-        parts = [clocks, *([] if apart else [table.anchors[slots]]), table.journals[slots]]
-        rows = np.concatenate(parts, axis=1, dtype=DOUBLE)
-        unused = table.capacity - (clocks[:, Clock.LAST] - clocks[:, Clock.ANCHOR])
-        sizes = (rows.shape[1] - unused * table.entry_width).astype(np.int64) * DOUBLE.itemsize
-        data, stride = rows.tobytes(), rows.strides[0]
-        for line, (slot, size) in enumerate(zip(slots.tolist(), sizes.tolist(), strict=True)):
-            name = group.names[slot].encode()
-            yield seal(Kind.SERIES.value + name, data[line * stride : line * stride + size])
-            if apart and table.marks[slot] & Mark.ANCHOR_CHANGED.value:
-                anchor = np.concatenate([clocks[line, [Clock.ANCHOR]], table.anchors[slot]])
-                yield seal(Kind.ANCHOR.value + name, anchor.astype(DOUBLE).tobytes())
+        clocks, journals = table.clocks[slots], table.journals[slots]
+        journals[_unused(group, clocks)] = 0
+        rows = np.hstack([clocks, *([] if apart else [table.anchors[slots]]), journals])
+        yield from _entries(Kind.SERIES, group, slots, rows)
+        if apart and (moved := slots[table.marks[slots] & Mark.ANCHOR_CHANGED.value > 0]).size:
+            rows = np.column_stack([table.clocks[moved, Clock.ANCHOR], table.anchors[moved]])
+            yield from _entries(Kind.ANCHOR, group, moved, rows)
         table.marks[slots] &= Mark.STALE.value
 
 
@@ -48,15 +43,11 @@ def unpack(group: Group, slots: NDArray[np.int64], sealed: Sequence[bytes]) -> N
     width = fixed + table.capacity * table.entry_width
     done = 0
     for block in _blocks(group, slots):
-        values = sealed[done : done + len(block)]
+        rows, whole = expand(sealed[done : done + len(block)], width, CHECKSUM_BYTES)
         done += len(block)
-        sizes = (np.array(list(map(len, values))) - CHECKSUM_BYTES) / DOUBLE.itemsize
-        _require(group, block, (fixed < sizes) & (sizes <= width) & (sizes % 1 == 0))
-        rows = _padded(values, sizes.astype(np.int64), width)
+        _require(group, block, whole)
         clocks, journals = rows[:, : len(Clock)], rows[:, fixed:]
         with np.errstate(all="ignore"):
-            lengths = clocks[:, Clock.LAST] - clocks[:, Clock.ANCHOR]
-            _require(group, block, sizes == fixed + lengths * table.entry_width)
             _require(group, block, _is_sound(group, clocks, journals))
         table.clocks[block], table.journals[block] = clocks, journals
         if not leaps(group):
@@ -66,22 +57,28 @@ def unpack(group: Group, slots: NDArray[np.int64], sealed: Sequence[bytes]) -> N
 
 def unpack_anchors(group: Group, anchors: Mapping[str, bytes]) -> None:
     """Complete the unpacked series whose anchors have entries of their own."""
-    size = (1 + group.recipe.width) * DOUBLE.itemsize
     for block in _blocks(group, group.begun()) if leaps(group) else ():
         payloads = [anchors.get(group.names[slot], b"") for slot in block.tolist()]
-        _require(group, block, np.array([len(each) == size for each in payloads]))
-        rows = np.frombuffer(b"".join(payloads), DOUBLE).reshape(len(block), -1)
+        rows, whole = expand(payloads, 1 + group.recipe.width)
+        _require(group, block, whole)
         _require(group, block, rows[:, 0] == group.table.clocks[block, Clock.ANCHOR])
         group.table.anchors[block] = rows[:, 1:]
 
 
-def _padded(sealed: Sequence[bytes], sizes: NDArray[np.int64], width: int) -> NDArray[np.float64]:
-    """Rows of `width` numbers: the `sizes` that the values hold, then zeros for their checksums."""
-    length = width * DOUBLE.itemsize + CHECKSUM_BYTES
-    joined = bytearray().join([value.ljust(length, b"\0") for value in sealed])
-    words = np.frombuffer(joined, np.uint32).reshape(len(sealed), -1)
-    words[np.arange(len(sealed)), sizes * (DOUBLE.itemsize // words.itemsize)] = 0
-    return words[:, :-1].view(DOUBLE)
+def _entries(
+    kind: Kind, group: Group, slots: NDArray[np.int64], rows: NDArray[np.float64]
+) -> Iterator[tuple[bytes, bytes]]:
+    prefix = kind.value
+    return map(
+        seal, [prefix + group.names[slot].encode() for slot in slots.tolist()], squeeze(rows)
+    )
+
+
+def _unused(group: Group, clocks: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which numbers of each journal lie beyond its last period."""
+    table = group.table
+    used = (clocks[:, [Clock.LAST]] - clocks[:, [Clock.ANCHOR]]) * table.entry_width
+    return np.arange(table.capacity * table.entry_width) >= used
 
 
 def _is_sound(
@@ -93,7 +90,9 @@ def _is_sound(
     if calendar.step > 1:
         offsets = np.hstack([offsets, journals[:, table.entry_width - 1 :: table.entry_width]])
     furthest = calendar.furthest_position / calendar.step + 2
-    sound = ((np.abs(periods) <= furthest) & (periods % 1 == 0)).all(axis=1)
+    sound = ((np.abs(periods) <= furthest) & (periods == np.floor(periods))).all(axis=1)
+    lengths = clocks[:, Clock.LAST] - clocks[:, Clock.ANCHOR]
+    sound &= (lengths >= 1) & (lengths <= table.capacity)
     sound &= (phases >= 0) & (phases < calendar.step)
     sound &= (np.abs(offsets) <= 2 * calendar.step).all(axis=1)
     return np.asarray(sound)

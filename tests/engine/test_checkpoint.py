@@ -8,6 +8,7 @@ from polars.testing import assert_frame_equal
 
 from stream_fc import Engine, InputError, Records
 from stream_fc.state.entries import seal, series_name, unseal
+from stream_fc.state.sparse import expand, squeeze
 from tests.support.streams import MONDAY, daily, run, save, weekly_counts
 
 FIXED = "holt_winters(alpha=0.3, beta=0.1, gamma=0.2)"
@@ -26,6 +27,12 @@ def checkpoint(table=None, **options):
 def restored(store, **options):
     second = engine(**options)
     return second, second.restore(store.items())
+
+
+def expanded(payload):
+    """The row of the least width at which the payload is whole, filled out to the map's end."""
+    tried = (expand([payload], width) for width in range(8, 8 * len(payload), 8))
+    return next(rows[0] for rows, whole in tried if whole[0])
 
 
 def test_only_changed_series_are_written():
@@ -87,11 +94,15 @@ def test_any_numbers_behind_a_valid_checksum_are_refused_or_harmless(options):
     outcomes = set()
     for _ in range(60):
         key = keys[rng.integers(len(keys))]
-        numbers = np.frombuffer(unseal(key, store[key])).copy()
+        payload = unseal(key, store[key])
+        if key[:1] == b"e":
+            numbers, encode = np.frombuffer(payload).copy(), np.ndarray.tobytes
+        else:
+            numbers, encode = expanded(payload), lambda row: squeeze(row[None])[0]
         places = rng.integers(len(numbers), size=rng.choice([1, 4, len(numbers) // 3]))
         numbers[places] = rng.choice([np.nan, np.inf, -1, 0.5, 1e9, -1e18, 1e300], len(places))
         try:
-            running, _ = restored(dict([*store.items(), seal(key, numbers.tobytes())]), **options)
+            running, _ = restored(dict([*store.items(), seal(key, encode(numbers))]), **options)
         except InputError:
             outcomes.add("refused")
             continue
