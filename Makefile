@@ -45,13 +45,14 @@ test-spark: build $(VENV)/with-dev $(VENV)/with-spark
 	$(BIN)/pytest tests/spark/test_spark.py
 
 # The suite on a copy of the tree, built with bounds checks and AddressSanitizer (GCC on Linux).
+# Chromium cannot start under the sanitizer.
 sanitize: $(VENV)/with-dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	git ls-files -z | xargs -0 cp --parents --target-directory build/sanitize
 	cd build/sanitize && STREAM_FC_CHECKED=1 $(abspath $(BIN))/python setup.py --quiet build_ext --inplace
 	cd build/sanitize && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
-		$(abspath $(BIN))/pytest --numprocesses auto --dist worksteal
+		$(abspath $(BIN))/pytest --numprocesses auto --dist worksteal --ignore tests/report/test_browser.py
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
@@ -77,5 +78,5 @@ soak: build $(VENV)/with-dev $(VENV)/with-bench
 	$(BIN)/python -m benchmarks.soak --minutes 30
 
 clean:
-	rm -rf build dist *.egg-info $(VENV) .venv-peers
+	rm -rf build dist *.egg-info $(VENV) .venv-peers .venv-quix
 	find stream_fc -name '*.so' -delete

@@ -4,7 +4,7 @@ The input is a CSV of 10,000 daily series in time order. stream-fc runs Holt-Win
 parameters, intervals and the default detectors, and writes Parquet. polars only reads the same CSV
 and writes the same four tables, which it is handed ready made: once with its default codec, zstd,
 and once with the quicker one that stream-fc uses. River runs its Holt-Winters over a tenth of the
-rows. Each time is the best of three; memory is the peak resident size.
+rows. They take turns, and each time is the best of five; memory is the peak resident size.
 """
 
 import os
@@ -31,7 +31,7 @@ spent = time.perf_counter() - started
 for stream in ("scores", "forecasts", "alerts", "rejects"):
     table = pl.read_parquet(f"{sys.argv[2]}/{stream}.parquet")
     started = time.perf_counter()
-    table.write_parquet(f"{sys.argv[2]}/copy.parquet", compression=sys.argv[3])
+    table.write_parquet(f"{sys.argv[2]}/{stream}.copy", compression=sys.argv[3])
     spent += time.perf_counter() - started
 print(spent)
 """
@@ -89,17 +89,24 @@ def measure(*arguments: object, repeats: int = 3) -> tuple[float, float]:
 
 def peer(script: str, *arguments: object) -> float:
     command = [sys.executable, "-c", script, *map(str, arguments)]
-    return min(float(subprocess.check_output(command)) for _ in range(3))
+    return float(subprocess.check_output(command))
 
 
 def main(folder: Path) -> None:
     rows, source, out = SERIES * DAYS, folder / "input.csv", folder / "out"
     replay = ("replay", source, "--model", MODEL, "--out", out, "--format", "parquet")
     write_input(source, SERIES, DAYS)
-    reported, _ = measure(*replay)
-    seconds, memory = measure(*replay, "--no-report")
-    polars, snappy = (peer(POLARS, source, out, codec) for codec in ("zstd", "snappy"))
-    river = peer(RIVER, source, folder / "river.csv", rows // 10) * 10
+    turns = [
+        (
+            measure(*replay, repeats=1)[0],
+            measure(*replay, "--no-report", repeats=1),
+            peer(POLARS, source, out, "zstd"),
+            peer(POLARS, source, out, "snappy"),
+            peer(RIVER, source, folder / "river.csv", rows // 10) * 10,
+        )
+        for _ in range(5)
+    ]
+    reported, (seconds, memory), polars, snappy, river = map(min, zip(*turns, strict=True))
     report(
         f"Replay of {rows:,} rows",
         ["", "Seconds", "Rows a second", "Times polars' time", "Times River's rate"],

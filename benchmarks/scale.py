@@ -2,16 +2,19 @@
 
 Bytes a series are the growth of a fresh process's resident memory, names included, once each series
 has had 21 days. River's are measured the same way, on a tenth as many. A restore runs from opening
-the SQLite file until the engine can take a row. Threads are compared on 400 series of 730 days.
+the SQLite file until the engine can take a row. Threads are compared on 400 series of 730 days,
+taking turns, by the best of five.
 """
 
 import ctypes
 import gc
+import math
 import os
 import tempfile
 import time
+import zlib
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
@@ -21,7 +24,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.replay import MODEL
-from benchmarks.support import best_time, report
+from benchmarks.support import report
 from stream_fc import Engine
 from stream_fc.state.sqlite import SQLiteStore
 from stream_fc.state.store import Changes
@@ -98,17 +101,34 @@ def apart(work: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(work, *arguments).result()
 
 
-def threads(model: str) -> tuple[str, ...]:
-    table, seconds, scores = rows(0, 400, range(730)), [], []
-    for count in ("1", "2"):
-        os.environ["STREAM_FC_THREADS"] = count
-        seconds.append(
-            best_time(
-                lambda: scores.append(Engine(every="1d", model=model).process(table).scores), 2
-            )
-        )
-    same = "yes" if scores[0].equals(scores[-1]) else "no"
-    return f"`{model}`", *(f"{s:.2f}" for s in seconds), f"{seconds[0] / seconds[1]:.2f}x", same
+def speed_up(name: str, work: Callable[[int], Any], same: Callable[[Any, Any], bool]) -> list[str]:
+    seconds, results = {1: math.inf, 2: math.inf}, {}
+    for count in (1, 2) * 5:
+        started = time.perf_counter()
+        results[count] = work(count)
+        seconds[count] = min(seconds[count], time.perf_counter() - started)
+    timed = [f"{seconds[1]:.2f}", f"{seconds[2]:.2f}", f"{seconds[1] / seconds[2]:.2f}x"]
+    return [name, *timed, "yes" if same(results[1], results[2]) else "no"]
+
+
+def fits(model: str) -> list[str]:
+    table = rows(0, 400, range(730))
+
+    def work(count: int) -> pl.DataFrame:
+        os.environ["STREAM_FC_THREADS"] = str(count)
+        return Engine(every="1d", model=model).process(table).scores
+
+    return speed_up(f"`{model}`", work, pl.DataFrame.equals)
+
+
+def ceiling() -> list[str]:
+    pieces = [np.random.default_rng(0).bytes(1 << 20)] * 64
+
+    def work(count: int) -> list[bytes]:
+        with ThreadPoolExecutor(count) as pool:
+            return list(pool.map(zlib.compress, pieces))
+
+    return speed_up("zlib, for what the machine allows", work, list.__eq__)
 
 
 def main(folder: Path) -> None:
@@ -123,7 +143,7 @@ def main(folder: Path) -> None:
     timed = [(name, f"{seconds:.3f}") for name, seconds in apart(resume, folder).items()]
     report("Their checkpoint", ["", "Seconds"], timed)
     header = ["Model", "One thread, s", "Two threads, s", "Speed-up", "Identical"]
-    report("Fits on two cores", header, map(threads, ["auto", "arima(order=[2,1,1])"]))
+    report("Fits on two cores", header, [fits("auto"), fits("arima(order=[2,1,1])"), ceiling()])
 
 
 if __name__ == "__main__":
