@@ -16,6 +16,7 @@ from stream_fc.decode.spellings import UNREADABLE, TimeStyle, read_time
 Kind = Literal["blank", "number", "time", "clock", "text"]
 TYPED: tuple[Kind, ...] = ("time", "number", "clock")
 _CLOCK = re.compile(r"(1899-12-3[01] )?\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[+-][\d:]{2,5})?", re.I)
+_DOTTED_CLOCK = re.compile(r"([01]\d|2[0-4])\.[0-5]\d\.[0-5]\d")
 _SAMPLED = 100
 
 
@@ -26,7 +27,9 @@ def cell_kind(text: str) -> Kind:
             return "blank" if math.isnan(number) else "number"
     if _CLOCK.fullmatch(text.strip()):
         return "clock"
-    return "text" if read_time(text, TimeStyle()) == UNREADABLE else "time"
+    if read_time(text, TimeStyle()) != UNREADABLE:
+        return "time"
+    return "clock" if _DOTTED_CLOCK.fullmatch(text.strip()) else "text"
 
 
 def spread(cells: pl.Series) -> list[str]:

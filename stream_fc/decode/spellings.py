@@ -64,6 +64,7 @@ _CLOCK = re.compile(
 _BARE_CLOCK = re.compile(
     r"(?:(?<=\d{8})|(?<=\d{4}-\d\d-\d\d))[t ](\d\d)(?:(\d\d)(\d\d)?)?(?:\.(\d+))?()" + _ZONE
 )
+_DOTTED_CLOCK = re.compile(r"(?<=\d) (\d\d?)\.(\d\d)(?:\.(\d\d)(?:[.,](\d+))?)?()" + _ZONE)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _WEEK = r"(?:w|kw|cw|ew|wk|week|woche)[ .]?(?P<week>\d\d?)"
 _YEAR, _SHORT_YEAR = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)"
@@ -155,7 +156,7 @@ def _read(text: str, style: TimeStyle) -> Moment:
         raise ValueError(text)
     if span := _SPAN.fullmatch(text):
         return _read(span[1], style)
-    clock = _CLOCK.search(text) or _BARE_CLOCK.search(text)
+    clock = _CLOCK.search(text) or _BARE_CLOCK.search(text) or _DOTTED_CLOCK.search(text)
     day, grain = _date(_WEEKDAY.sub("", text[: clock.start()] if clock else text), style)
     if clock is None:
         return Moment(microseconds(day), None, grain)

@@ -252,3 +252,10 @@ def test_annotation_rows_are_not_the_header_and_stars_are_missing(tmp_path):
 def test_split_years_months_and_weeks_are_told_apart(tmp_path, header, times, expected):
     found = read_text(tmp_path, csv(f"{header},n", [(time, 5) for time in times]))
     assert list(map(str, found["time"])) == expected
+
+
+@pytest.mark.parametrize(("header", "between"), [("Date,Time", ","), ("Time", " ")])
+def test_a_clock_written_with_dots_is_part_of_the_time(tmp_path, header, between):
+    times = spaced(range(0, 50 * 1_800, 1_800))
+    rows = [(f"{time:%d.%m.%Y}{between}{time:%H.%M.%S}", 1) for time in times]
+    assert read_text(tmp_path, csv(f"{header},load", rows))["time"] == times
