@@ -53,7 +53,7 @@ class AlertmanagerSink(RequestSink):
     """Alertmanager ends an alert at `endsAt`, so each reminder moves that on."""
 
     Options = AlertmanagerOptions
-    wants_reminders = True
+    wants_reminders = pages = True
     rows_at_once = 64
 
     def __init__(self, options: AlertmanagerOptions) -> None:

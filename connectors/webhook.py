@@ -46,6 +46,7 @@ class WebhookSink(RequestSink):
     """A request that is made again has the same body and the same `Idempotency-Key`."""
 
     Options = WebhookOptions
+    pages = True
 
     def __init__(self, options: WebhookOptions) -> None:
         super().__init__(options)

@@ -16,6 +16,7 @@ from stream_fc.errors import InputError
 from stream_fc.options import Period
 from stream_fc.runtime.connectors import UnavailableError
 from stream_fc.runtime.shared_store import SharedStore
+from stream_fc.runtime.sink import Sink
 from stream_fc.runtime.source import Batch, Position, Source, SourceOptions, Standing
 from stream_fc.timeline.durations import Duration
 
@@ -23,6 +24,7 @@ from .client import Fetched, Reader, unavailable
 from .membership import Membership
 from .options import Connection, Topic
 from .partitioners import Partitioner, partition_of
+from .sink import KafkaSink
 from .state_topic import StateTopic
 from .topics import read_span
 
@@ -90,6 +92,14 @@ class KafkaSource(Source):
         self._unmarked: dict[int, int] = {}
         self._count = 0
         self._next_survey = 0.0
+
+    def check_sink(self, sink: Sink) -> None:
+        if not isinstance(sink, KafkaSink) or {*sink.options.servers}.isdisjoint(
+            self._options.servers
+        ):
+            return
+        if self._topic in sink.topics.values():
+            raise InputError(f"sinks: the topic {self._topic} holds the input; name another")
 
     def share(self, topic: str) -> SharedStore:
         self._shared = True

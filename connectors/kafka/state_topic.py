@@ -80,10 +80,8 @@ class StateTopic(SharedStore):
     def can_carry(self, sink: Sink) -> bool:
         if not isinstance(sink, KafkaSink) or {*sink.options.servers} != {*self._source.servers}:
             return False
-        for topic in {self._topic, self._strays_topic, self._source.topic} & {
-            *sink.topics.values()
-        }:
-            raise InputError(f"sinks: the topic {topic} holds the input or the state; name another")
+        for topic in {self._topic, self._strays_topic} & {*sink.topics.values()}:
+            raise InputError(f"sinks: the topic {topic} holds the state; name another")
         self._sinks.append(sink)
         return True
 

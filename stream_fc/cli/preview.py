@@ -51,6 +51,9 @@ def sections(config: Config, records: int) -> Iterator[str]:
             calendar = calendar or data.calendar
             yield section("History, for new state", data.reading.lines())
     with closing(config.source.build()) as source:
+        for options in config.sinks:
+            with closing(options.build()) as sink:
+                source.check_sink(sink)
         if config.state.topic is not None:
             # Sharing joins the group when asked for partitions, so another source must try it.
             with closing(config.source.build()) as other:
@@ -58,6 +61,7 @@ def sections(config: Config, records: int) -> Iterator[str]:
         if not records:
             return
         try:
+            _try_positions(config)
             batches = _sample(source, max(records, _SAMPLE))
         except UnavailableError as error:
             yield section("Source", [f"Not read: {error}. The daemon would wait for it."])
@@ -86,6 +90,8 @@ def _state(config: Config, calendar: Calendar | None) -> tuple[list[str], Calend
     if config.state.topic is not None:
         return [f"In the topic {config.state.topic}"], calendar
     folder = config.state.path
+    if folder.is_file():
+        raise InputError(f"state.path: {folder} is a file; name a folder")
     if not (folder / FILE_NAME).exists():
         return [f"None yet in {folder}"], calendar
     series, notes = 0, []
@@ -97,6 +103,16 @@ def _state(config: Config, calendar: Calendar | None) -> tuple[list[str], Calend
                 notes += engine.restore(entries)
                 series += len(engine)
     return [f"{counted(series, 'series', 'series')} in {folder}", *dict.fromkeys(notes)], calendar
+
+
+def _try_positions(config: Config) -> None:
+    """Let a source refuse the saved positions, as it would those of another feed."""
+    folder = config.state.path
+    if config.source and config.state.topic is None and (folder / FILE_NAME).exists():
+        with SQLiteStore(folder, read_only=True) as store, closing(config.source.build()) as source:
+            for number in store.partitions():
+                if position := (store.load(number).progress or {}).get("source"):
+                    source.seek(number, position)
 
 
 def _sample(source: Source, size: int) -> list[Batch]:

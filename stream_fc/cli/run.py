@@ -12,8 +12,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--until-idle",
         action="store_true",
-        help="stop once the source is drained and everything is delivered; the wall clock then "
-        "closes no period",
+        help="stop once the source is drained and everything is delivered",
     )
 
 

@@ -17,6 +17,7 @@ from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.durations import Duration
 
 Key = tuple[str | None, ...]
+_KEYS_FOR_FLAGS = {"give --time-format": "give input.time_format", "(--decimal)": "(input.decimal)"}
 _RESERVED = ("series", "time", "value", "source", "position", "raw")
 
 
@@ -100,6 +101,7 @@ class Decoder:
         blank = pl.Series(dtype=pl.String).extend_constant(None, fields.height)
         reason = by_row([(blank if r is None else r).to_frame("reason") for r in reasons])["reason"]
         rejects = rows.select(origins.columns).with_columns(reason).filter(reason.is_not_null())
+        rejects = rejects.with_columns(pl.col("reason").str.replace_many(_KEYS_FOR_FLAGS))
         rejects = rejects.select(REJECTS.names()).cast(REJECTS)
         if len(parts) > 1:
             rejects = rejects.unique(maintain_order=True)

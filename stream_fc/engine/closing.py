@@ -35,19 +35,25 @@ class Closing:
         )
 
     def gather(
-        self, aggregator: Aggregator, rows: Rows, times: pl.Series
+        self, aggregator: Aggregator, rows: Rows, times: pl.Series, now: datetime | None = None
     ) -> Iterator[tuple[Rows, Refusals]]:
-        """The periods that these events close or change, and the events refused."""
+        """The periods that these events close or change, and the events refused.
+
+        One sender's fast clock must not close periods for all, so none closes ahead of `now`.
+        """
         calendar = self._calendar
         starts = calendar.period_starts(times)
         passed = calendar.period_starts(self._less_grace(times)) if self._grace.count else starts
+        closes = passed.to_numpy() // calendar.step - 1
+        if now is not None and calendar.kind != "numbered":
+            closes = closes.clip(max=self._last_ended(now))
         values = np.ones(len(rows)) if aggregator.how == "count" else rows.values
         events = zip(
             rows.causes.tolist(),
             rows.series.cast(pl.String).to_list(),
             starts.to_list(),
             calendar.instants(times).to_list(),
-            (passed // calendar.step - 1).to_list(),
+            closes.tolist(),
             values.tolist(),
             *rows.regressors.T.tolist(),
             strict=True,
@@ -66,8 +72,7 @@ class Closing:
 
     def by_clock(self, aggregator: Aggregator, now: datetime, furthest: int) -> Rows:
         if aggregator.latest is not None and self._calendar.kind != "numbered":
-            start = self._calendar.period_starts(self._less_grace(pl.Series([now])))[0]
-            due = start // self._calendar.step - 1
+            due = self._last_ended(now)
             aggregator.close(due if due - aggregator.latest <= furthest else aggregator.latest)
         return self._ready(aggregator)
 
@@ -90,6 +95,10 @@ class Closing:
         count = int(late.sum())
         blanks = np.full((count, 1 + len(self._regressors)), np.nan)
         return _rows(group.named(slots[late]), positions[late], blanks)
+
+    def _last_ended(self, now: datetime) -> int:
+        start: int = self._calendar.period_starts(self._less_grace(pl.Series([now])))[0]
+        return start // self._calendar.step - 1
 
     def _reason(self, action: Action) -> str:
         return reason_for(action, self._revise)

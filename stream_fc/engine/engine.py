@@ -88,13 +88,15 @@ class Engine:
     def process(self, observations: pl.DataFrame, now: datetime | None = None) -> Records:
         """Take rows of `series`, `time`, `value` and any regressors, as arriving in that order.
 
-        Given `now`, rows dated in the future are rejected.
+        Given `now`, rows dated in the future are rejected, and no event closes a period early.
         """
         return Records.concat(list(self.stream(observations, now)) or [self.empty])
 
     def stream(self, observations: pl.DataFrame, now: datetime | None = None) -> Iterator[Records]:
         """As `process`, in chunks of bounded size. Use all of them before calling anything else."""
         yield from self._say_unsaid()
+        if now is not None and not isinstance(now, datetime):
+            raise InputError(f"now: give a datetime, not {type(now).__name__}")
         require_columns(observations, self.context.regressors)
         if observations.is_empty():
             return
@@ -109,7 +111,7 @@ class Engine:
         late = aggregator.late
         times = observations["time"].gather(rows.causes)
         self.tally["used"] += len(rows)
-        for periods, refused in self._closing.gather(aggregator, rows, times):
+        for periods, refused in self._closing.gather(aggregator, rows, times, now):
             self.tally["used"] -= sum(len(causes) for causes, _ in refused)
             refusals += refused
             yield from self._run_closed(periods)

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from stream_fc.context import Column
+from stream_fc.detectors.wording import amount
 from stream_fc.engine import inspection
 from stream_fc.engine.alerts import Alert, AlertBook, episode_id
-from stream_fc.engine.events import Mark
+from stream_fc.engine.events import Mark, Result
 from stream_fc.engine.group import Group
 from stream_fc.engine.plan import Plan
 from stream_fc.engine.recipe import Recipe
@@ -154,11 +155,13 @@ def _episode_changes(name: str, group: Group, slot: int, book: AlertBook) -> lis
     alerts = book.end(name, time, "the configuration changed", keep=firing)
     for identity, (label, started) in firing.items():
         if identity not in book.firing.get(name, {}):
+            scores = inspection.recent_scores(group.table, slot).scores
+            seen = scores[[Result.VALUE, Result.EXPECTED], -1].tolist()
+            value, expected = (None if math.isnan(number) else number for number in seen)
             message = f"{name}: {label} fires on the latest periods under the new configuration."
-            alerts.append(
-                Alert(
-                    identity, name, label, "firing", started, time, None, None, None, None, message
-                )
-            )
+            if value is not None and expected is not None:
+                message += f" The last had {amount(value)} against {amount(expected)} expected."
+            numbers = value, expected, None, None
+            alerts.append(Alert(identity, name, label, "firing", started, time, *numbers, message))
             book.enter(alerts[-1])
     return alerts

@@ -40,6 +40,8 @@ def run_daemon(
     if not config.sinks:
         log.warning("there are no [[sinks]], so no records are written anywhere")
     sinks = {name: options.build() for name, options in config.named_sinks().items()}
+    for sink in sinks.values():
+        source.check_sink(sink)
     if not any("forecasts" in sink.streams for sink in sinks.values()):
         unasked = config.forecast.model_copy(update={"forecasts": "last"})
         config = config.model_copy(update={"forecast": unasked})

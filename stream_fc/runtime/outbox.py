@@ -8,7 +8,7 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -17,6 +17,7 @@ import polars as pl
 from stream_fc import limits
 from stream_fc.records import STREAMS, Records
 from stream_fc.runtime.delivery import Courier, Parcel
+from stream_fc.runtime.paging import worth_paging
 from stream_fc.runtime.sink import Sink
 from stream_fc.state.entries import damaged, seal, unseal
 from stream_fc.state.store import Entry
@@ -52,9 +53,8 @@ class Outbox:
         """Entries for the coming commit."""
         ledger = self._ledger(partition)
         entries = []
-        for stream, rows in records.items():
-            takers = [name for name, c in self._couriers.items() if stream in c.sink.streams]
-            for part in rows.iter_slices(_ROWS_AN_ENTRY) if takers else ():
+        for stream, rows, takers in self._shares(records):
+            for part in rows.iter_slices(_ROWS_AN_ENTRY):
                 body = _packed(part)
                 for name in takers:
                     key = ledger.next_key.to_bytes(_KEY_BYTES)
@@ -122,6 +122,16 @@ class Outbox:
             courier.drain(deadline - time.monotonic())
         for courier in self._couriers.values():
             courier.stop(max(deadline - time.monotonic(), _STOP_SECONDS))
+
+    def _shares(self, records: Records) -> Iterator[tuple[str, pl.DataFrame, list[str]]]:
+        """Each stream's rows, with the sinks that get them."""
+        for stream, rows in records.items():
+            sinks = {n: c.sink for n, c in self._couriers.items() if stream in c.sink.streams}
+            pagers = [name for name, sink in sinks.items() if sink.pages and stream == "alerts"]
+            if pagers:
+                yield stream, worth_paging(rows), pagers
+            if others := [name for name in sinks if name not in pagers]:
+                yield stream, rows, others
 
     def _ledger(self, partition: int) -> _Ledger:
         return self._ledgers.setdefault(partition, _Ledger())

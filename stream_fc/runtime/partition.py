@@ -11,6 +11,7 @@ import polars as pl
 from stream_fc.config import Config
 from stream_fc.decode.cells import distinct
 from stream_fc.engine.engine import Engine
+from stream_fc.limits import MAX_GAP
 from stream_fc.options import LIVE_REVISE
 from stream_fc.records import Records
 from stream_fc.runtime.expiry import Expiry
@@ -22,6 +23,8 @@ from stream_fc.state.store import Checkpoint, Progress
 from stream_fc.timeline.calendar import Calendar
 
 log = logging.getLogger(__name__)
+
+_SKEW_SECONDS = 300
 
 
 class Partition:
@@ -36,10 +39,14 @@ class Partition:
     def __init__(self, number: int, config: Config, checkpoint: Checkpoint) -> None:
         self.number = number
         self._config = config
+        self._revise = LIVE_REVISE if config.input.revise is None else config.input.revise
         progress = checkpoint.progress or {}
         self.position: Position | None = progress.get("source")
         # Series whose episodes began in primed history, and which no live row has confirmed.
         self._quiet: set[str] = set(progress.get("quiet", ()))
+        # Whether it has been primed, and has had no live row since.
+        self._awaiting = bool(progress.get("awaiting"))
+        self._told_of_skew = False
         self.engine: Engine | None = None
         self.arrived: list[str] = []
         self.expired: list[str] = []
@@ -86,7 +93,10 @@ class Partition:
         if standing.ended:
             yield from self.engine.finish()
         elif standing.caught_up is not None and not drained:
-            yield from self.engine.advance(standing.caught_up)
+            # What lies between an old history and the feed may yet come, and is not zeros.
+            cautious = self._awaiting and self._config.input.aggregate
+            furthest = self._revise if cautious else MAX_GAP
+            yield from self.engine.advance(standing.caught_up, furthest=furthest)
         clock = None if drained else standing.caught_up
         if idle := self._expiry.due(self.engine, clock, heard=bool(batches)):
             self.expired += idle
@@ -96,14 +106,13 @@ class Partition:
     def leave(self, standing: Standing) -> Iterator[Records]:
         """Close what the wall clock has passed, but no more than the next run could revise."""
         if self.engine is not None and standing.caught_up is not None:
-            revise = self._config.input.revise
-            furthest = LIVE_REVISE if revise is None else revise
-            yield from self.engine.advance(standing.caught_up, furthest=furthest)
+            yield from self.engine.advance(standing.caught_up, furthest=self._revise)
 
     def primed(self, *, quietly: bool) -> None:
         """The engine has been given its history."""
         assert self.engine is not None
         self.arrived += self.engine
+        self._awaiting = True
         self._reported = self.engine.tally.copy()
         if quietly:
             self._quiet = set(self.engine.firing()["series"])
@@ -115,7 +124,8 @@ class Partition:
         return [firing.filter(~firing["series"].is_in(self._quiet)) if self._quiet else firing]
 
     def progress(self) -> Progress:
-        return {"source": self.position} | ({"quiet": sorted(self._quiet)} if self._quiet else {})
+        primed = {"quiet": sorted(self._quiet), "awaiting": self._awaiting}
+        return {"source": self.position} | {key: value for key, value in primed.items() if value}
 
     def new_tally(self) -> Counter[str]:
         """What has been counted since this was last asked."""
@@ -143,6 +153,18 @@ class Partition:
             )
         self.arrived += filter(engine.__contains__, unknown)
         self._quiet.difference_update(names)
+        self._awaiting &= not names
         if engine.calendar.kind != "numbered" and observations.height:
             latest = engine.calendar.instants(pl.Series([observations["time"].max()]))[0]
             self.newest = max(self.newest or -float("inf"), latest / 1e6)
+            if self._config.input.aggregate and engine.calendar.kind == "clock":
+                self._note_skew(latest / 1e6 - now.timestamp())
+
+    def _note_skew(self, seconds: float) -> None:
+        if seconds > _SKEW_SECONDS and not self._told_of_skew:
+            self._told_of_skew = True
+            log.warning(
+                "an event is dated %.0f minutes ahead of the clock, which its period must wait "
+                "for; if the times are local, set input.timezone",
+                seconds / 60,
+            )

@@ -58,6 +58,8 @@ class Sink(ABC):
     Options: ClassVar[type[SinkOptions]] = SinkOptions
     # Whether `remind` should be called.
     wants_reminders: ClassVar[bool] = False
+    # Whether its alerts reach people, who are spared those that one batch makes and takes back.
+    pages: ClassVar[bool] = False
 
     def __init__(self, options: SinkOptions) -> None:
         self.streams: tuple[str, ...] = options.streams

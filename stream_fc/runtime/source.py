@@ -13,6 +13,7 @@ from stream_fc.errors import InputError
 from stream_fc.options import Section
 from stream_fc.runtime.connectors import connector_class
 from stream_fc.runtime.shared_store import SharedStore
+from stream_fc.runtime.sink import Sink
 
 # Plain JSON data that only its source understands. It is never changed once handed over.
 Position = dict[str, Any]
@@ -105,6 +106,10 @@ class Source(ABC):
     ) -> list[int]:
         """The partition on which each series will arrive. `named` tells the series in messages."""
         return [0] * len(series)
+
+    def check_sink(self, sink: Sink) -> None:
+        """Raise `InputError` for a sink that would write to this source's own input."""
+        return
 
     def share(self, topic: str) -> SharedStore:
         """Share the partitions with other workers from now on, keeping their state in `topic`."""

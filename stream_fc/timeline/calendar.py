@@ -144,9 +144,10 @@ class Calendar:
         return positions - (positions - first) % self.step
 
     def local_times(self, times: pl.Series) -> pl.Series:
-        """What the local clock showed at each time."""
+        """What the local clock showed. Without a zone of ours, days are those of the times' own."""
         if isinstance(times.dtype, pl.Datetime) and times.dtype.time_zone:
-            times = times.dt.convert_time_zone(self.timezone or "UTC").dt.replace_time_zone(None)
+            zone = self.timezone or ("UTC" if self.kind == "clock" else times.dtype.time_zone)
+            times = times.dt.convert_time_zone(zone).dt.replace_time_zone(None)
         return times.cast(pl.Datetime("us"))
 
     def instants(self, times: pl.Series) -> pl.Series:

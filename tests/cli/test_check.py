@@ -3,6 +3,8 @@ import json
 import pytest
 
 from benchmarks.support import ROOT
+from stream_fc.state.sqlite import SQLiteStore
+from stream_fc.state.store import Changes
 from tests.support.broker import free_port
 from tests.support.command import stream_fc
 from tests.support.file_feed import FileFeed
@@ -80,3 +82,11 @@ def test_the_schema_has_each_connectors_keys():
     keys = {kind["properties"]["type"]["const"]: kind["properties"] for kind in kinds}
     assert "rotate_mb" in keys["file"]
     assert "url" in keys["webhook"]
+
+
+def test_a_position_that_the_source_cannot_resume_is_refused(tmp_path):
+    live = FileFeed(tmp_path)
+    live.add([ROW])
+    with SQLiteStore(tmp_path / "state") as store:
+        store.commit({0: Changes(progress={"source": {"topic": "visits", "offset": 1}})})
+    assert "state" in stream_fc("check", live.config, expect=2).err

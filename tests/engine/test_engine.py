@@ -156,3 +156,10 @@ def test_one_name_stands_for_a_list_of_it_and_rows_must_be_a_frame():
 def test_a_bad_level_is_refused_with_one_cause(level):
     with pytest.raises(InputError, match=f"level.0: .* at least 1 and below 100, not {level}$"):
         Engine(every="1d", level=level)
+
+
+def test_days_are_those_of_the_times_own_zone_unless_one_is_given():
+    days = [date(2024, 3, 29) + timedelta(day) for day in range(5)]
+    times = pl.Series(days).cast(pl.Datetime).dt.replace_time_zone("Europe/London")
+    table = pl.DataFrame({"series": "a", "time": times, "value": 1.0})
+    assert Engine(every="1d", model="naive").process(table).scores["time"].to_list() == days

@@ -27,7 +27,7 @@ def test_secrets_are_hidden_in_arguments_tracebacks_and_library_logs(format, cap
     start_logging(format, secret=secret)
     log.info("with %s and %r", secret, {"password": secret})
     log.error("failed", exc_info=ValueError(secret))
-    logging.getLogger("kafka").warning("at https://me:hunter@3@127.0.0.1/x")
+    logging.getLogger("library").warning("at https://me:hunter@3@127.0.0.1/x")
     lines = capsys.readouterr().err.splitlines()
     assert len(lines) == 3
     assert all("***" in line and "hunter" not in line and "@3" not in line for line in lines)

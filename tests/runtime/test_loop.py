@@ -195,3 +195,22 @@ def test_an_episode_from_primed_history_reaches_alertmanager_only_once_it_is_liv
         with running(config):
             (body, *_) = wait_for(receiver.accepted)
     assert [alert["labels"]["series"] for alert in body] == ["a"]
+
+
+def test_the_span_after_an_old_history_is_left_for_the_feed_to_fill(tmp_path):
+    today = datetime.now(UTC).date()
+    rows = [
+        {"series": "a", "time": str(today - timedelta(n)), "value": 5} for n in range(40, 0, -1)
+    ]
+    (tmp_path / "history.jsonl").write_text("\n".join(map(json.dumps, rows[:10])))
+    files = FileFeed(tmp_path)
+    summed = SETTINGS["input"] | {"aggregate": "sum"}
+    config = files.config(input=summed, prime={"path": "history.jsonl"})
+    with running(config):
+        wait_for(lambda: files.rows("scores"))
+    with running(config):
+        time.sleep(1)
+        files.append(rows[10:])
+        wait_for(lambda: any(row["time"] == rows[-1]["time"] for row in files.rows("scores")))
+    assert {row["value"] for row in files.rows("scores")} == {5}
+    assert files.rows("rejects") == []

@@ -107,3 +107,12 @@ def test_periods_lost_with_the_input_are_missing_not_zero_across_a_restart():
 def test_a_grace_without_a_unit_is_refused():
     with pytest.raises(InputError, match=r"grace.*unit"):
         live(grace=2)
+
+
+def test_an_event_from_a_fast_clock_closes_no_period_before_its_time():
+    engine, now = live(), NOON + timedelta(minutes=2.5)
+    engine.process(at(0, 1, 2), now)
+    assert engine.process(at(7, series="fast"), now).scores.is_empty()
+    assert engine.process(at(2.4), now).rejects.is_empty()
+    assert advanced(engine, 3).scores.select("series", "value").rows() == [("a", 2)]
+    assert advanced(engine, 8).scores.filter(series="fast")["value"].to_list() == [1]

@@ -98,7 +98,10 @@ def test_alerts_owed_to_a_webhook_pass_to_the_next_worker_in_the_state_topic(pip
     assert delivered
 
 
-def test_a_sink_that_writes_to_the_input_is_refused(pipeline):
-    pipeline.topics["scores"] = pipeline.topic
-    with pytest.raises(InputError, match="holds the input or the state"):
+def test_a_sink_that_writes_to_the_input_or_the_state_is_refused(pipeline):
+    pipeline.topics["scores"] = pipeline.state
+    with pytest.raises(InputError, match="holds the state"):
         run_here(pipeline.config())
+    pipeline.topics["scores"] = pipeline.topic
+    with pytest.raises(InputError, match="holds the input"):
+        run_here(pipeline.config(state={"path": "state"}))
