@@ -75,3 +75,26 @@ def test_surprise_keeps_growing_with_the_size_of_a_spike():
     ]
     assert [row["alarm"] for row in scores] == [False, True, True, True]
     assert np.all(np.diff([row["score"] for row in scores]) > 2)
+
+
+@pytest.mark.parametrize("flat", [30, 200])
+@pytest.mark.parametrize(("level", "deviation"), [(50, 1), (20, 20**0.5)])
+def test_intervals_recover_soon_after_a_flat_start(flat, level, deviation):
+    rng = np.random.default_rng(1)
+    values = [np.r_[np.zeros(flat), rng.normal(level, deviation, 150)] for _ in range(4)]
+    table = pl.concat(observations(range(len(y)), y, f"s{n}") for n, y in enumerate(values))
+    records = run(table, model="auto(period=1)", every=1, horizon=7)
+    later = records.scores.filter(pl.col("time") >= flat + 10)
+    assert later["value"].is_between(later["lower_95"], later["upper_95"]).mean() > 0.85
+    # The values are independent, so the true width is 3.92 deviations at any horizon.
+    widths = records.forecasts["upper_95"] - records.forecasts["lower_95"]
+    assert widths.is_between(2 * deviation, 12 * deviation).all()
+
+
+def test_a_reading_that_flickers_in_its_last_digit_is_quiet():
+    rng = np.random.default_rng(1)
+    values = (20 + rng.normal(0, 0.025, LENGTH)).round(1)
+    assert np.count_nonzero(values != 20) > 50
+    records = run(observations(range(LENGTH), values, "a"), model="auto(period=1)", every=1)
+    assert records.alerts.filter(state="firing").height <= 3
+    assert (records.forecasts["upper_95"] - records.forecasts["lower_95"]).max() < 1

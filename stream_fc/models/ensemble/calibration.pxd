@@ -7,6 +7,7 @@ cdef class Calibration:
 
     cdef double volatility(self, double* row) noexcept nogil
     cdef void learn_volatility(self, double* row, double error) noexcept nogil
+    cdef void learn_rest(self, double* row, double error, bint rested, bint rests) noexcept nogil
     cdef void rescale(self, double* row, double volatility) noexcept nogil
     cdef void limit(self, double* row, double volatility) noexcept nogil
     cdef void expect_growth(self, double* row, Py_ssize_t probe, double growth) noexcept nogil

@@ -10,14 +10,19 @@ quantile.
 """
 
 import cython
-from cython.cimports.libc.math import NAN, copysign, exp, fabs, fmax, fmin, log
+from cython.cimports.libc.math import NAN, copysign, exp, fabs, fmax, fmin, log, pow, sqrt
 from cython.cimports.stream_fc.models.ensemble.probes import Probes
 from cython.cimports.stream_fc.models.levels import Levels
 
 RECENT = cython.declare(cython.Py_ssize_t, 0)
 LASTING = cython.declare(cython.Py_ssize_t, 1)
 ONE_STEP_ERRORS = cython.declare(cython.Py_ssize_t, 2)
-PROBES = cython.declare(cython.Py_ssize_t, 3)
+# How many errors in a row have been clipped.
+CLIPPED = cython.declare(cython.Py_ssize_t, 3)
+# The recent share of periods that repeated the last value, and the usual error on leaving one.
+REST = cython.declare(cython.Py_ssize_t, 4)
+JUMP = cython.declare(cython.Py_ssize_t, 5)
+PROBES = cython.declare(cython.Py_ssize_t, 6)
 # Each probe's slots. The offsets are those of the four lower quantiles, then the upper ones.
 ERRORS = cython.declare(cython.Py_ssize_t, 0)
 SIZE = cython.declare(cython.Py_ssize_t, 1)
@@ -33,6 +38,14 @@ SIZE_MEMORY = cython.declare(cython.double, 100.0)
 FORMULA_WORTH = cython.declare(cython.double, 10.0)
 # An error counts for at most this many usual ones, so that a spike is soon forgotten.
 CLIP = cython.declare(cython.double, 4.0)
+# More large errors in a row than a shift explains are a new spread: each counts this much more.
+SHIFT_ERRORS = cython.declare(cython.double, 3.0)
+LOOSENING = cython.declare(cython.double, 3.0)
+# A series at rest has no errors, yet may move again: its volatility keeps this share of a jump.
+JUMP_SHARE = cython.declare(cython.double, 0.35)
+JUMP_MEMORY = cython.declare(cython.double, 200.0)
+# After some 40 periods at rest, more of them say nothing of the errors to come.
+DORMANT = cython.declare(cython.double, 0.995)
 # A miss moves the logarithm of a quantile by this much.
 STEP = cython.declare(cython.double, 0.04)
 # The step is at first greater by this share, half of which is left after so many errors.
@@ -74,16 +87,33 @@ class Calibration:
     def volatility(self, row: cython.p_double) -> cython.double:
         if not row[ONE_STEP_ERRORS] > 0:
             return NAN
-        return RECENT_SHARE * row[RECENT] + (1 - RECENT_SHARE) * row[LASTING]
+        usual: cython.double = RECENT_SHARE * row[RECENT] + (1 - RECENT_SHARE) * row[LASTING]
+        return max(usual, JUMP_SHARE * row[REST] * row[JUMP])
+
+    def learn_rest(
+        self, row: cython.p_double, error: cython.double, rested: cython.bint, rests: cython.bint
+    ) -> None:
+        """`rested` and `rests` say whether the last value and this one repeated the one before."""
+        if rests:
+            row[JUMP] -= row[JUMP] / JUMP_MEMORY
+        elif rested and row[JUMP] > 0:
+            # The longer the rest, the less the earlier jumps say about this one.
+            most: cython.double = CLIP * row[JUMP] / sqrt(1 - row[REST])
+            row[JUMP] += (fmin(fabs(error), most) - row[JUMP]) / 2
+        elif rested:
+            row[JUMP] = fabs(error)
+        row[REST] += (rests - row[REST]) / RECENT_MEMORY
 
     def learn_volatility(self, row: cython.p_double, error: cython.double) -> None:
         usual: cython.double = self.volatility(row)
         row[ONE_STEP_ERRORS] += 1
         size: cython.double = fabs(error)
         if usual > 0:
-            size = fmin(
-                size, usual * self._clip(row, 0, error > 0) * (1 + 10 / row[ONE_STEP_ERRORS])
-            )
+            most: cython.double = self._clip(row, 0, error > 0) * (1 + 10 / row[ONE_STEP_ERRORS])
+            row[CLIPPED] = row[CLIPPED] + 1 if size > most * usual else 0
+            if row[CLIPPED] > SHIFT_ERRORS:
+                most *= pow(LOOSENING, row[CLIPPED] - SHIFT_ERRORS)
+            size = fmin(size, most * usual)
         row[RECENT] += (size - row[RECENT]) / fmin(row[ONE_STEP_ERRORS], RECENT_MEMORY)
         # The first errors are those of a model that knew little, so they fade faster.
         row[LASTING] += (size - row[LASTING]) / fmin((row[ONE_STEP_ERRORS] + 1) / 2, MEMORY)
@@ -93,6 +123,7 @@ class Calibration:
         factor: cython.double = volatility / self.volatility(row)
         row[RECENT] *= factor
         row[LASTING] *= factor
+        row[JUMP] *= factor
 
     def limit(self, row: cython.p_double, volatility: cython.double) -> None:
         row[RECENT] = fmin(row[RECENT], volatility)
@@ -106,6 +137,8 @@ class Calibration:
 
     def learn(self, row: cython.p_double, probe: cython.Py_ssize_t, error: cython.double) -> None:
         """Take in an error, in units of the volatility at the forecast's origin."""
+        if row[REST] > DORMANT and fabs(error) < 1:
+            return
         own: cython.p_double = row + PROBES + probe * PROBE_WIDTH
         size: cython.double = exp(self._log_size(row, probe))
         upper: cython.bint = error > 0

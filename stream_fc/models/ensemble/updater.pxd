@@ -42,6 +42,7 @@ cdef class Ensemble(Updater):
     cdef double* _next(self, double* row) noexcept nogil
     cdef double _surprise(self, double* row, double z) noexcept nogil
     cdef double _stretch(self, double* row, Py_ssize_t horizon) noexcept nogil
+    cdef void _note_rest(self, double* row, double y, double z) noexcept nogil
     cdef void _score(self, double* row, Py_ssize_t probe, double z) noexcept nogil
     cdef double _temper(self, double* row, double z) noexcept nogil
     cdef void _issue(self, double* row) noexcept nogil

@@ -35,7 +35,10 @@ RUN = cython.declare(cython.Py_ssize_t, 3)
 RUN_BEFORE = cython.declare(cython.Py_ssize_t, 4)
 # How far the last value was moved before the members saw it.
 TEMPERED = cython.declare(cython.Py_ssize_t, 5)
-PARTS = 6
+# The last value, and whether it repeated the one before.
+LAST = cython.declare(cython.Py_ssize_t, 6)
+RESTED = cython.declare(cython.Py_ssize_t, 7)
+PARTS = 8
 # A waiting forecast: the combination, the same plus one volatility, then each member's.
 POINT = cython.declare(cython.Py_ssize_t, 0)
 EDGE = cython.declare(cython.Py_ssize_t, 1)
@@ -91,6 +94,7 @@ class Ensemble(Updater):
             tempered = self._temper(row, z)
             for probe in range(self.probes.count):
                 self._score(row, probe, z)
+            self._note_rest(row, y, z)
             row[OBSERVED] += 1
         row[GAP] = row[GAP] + 1 if isnan(y) else 0
         row[CLOCK] += 1
@@ -257,6 +261,14 @@ class Ensemble(Updater):
         kept: cython.double = entry[POINT] + (z - entry[POINT]) * (OUTLIER / fabs(surprise)) ** 4
         row[TEMPERED] = kept - z
         return kept
+
+    def _note_rest(self, row: cython.p_double, y: cython.double, z: cython.double) -> None:
+        entry: cython.p_double = self._next(row)
+        rests: cython.bint = y == row[LAST] and row[OBSERVED] > 0
+        if entry and not isnan(entry[POINT]):
+            calibration: cython.p_double = row + self.calibration_at
+            self.calibration.learn_rest(calibration, z - entry[POINT], row[RESTED] != 0, rests)
+        row[LAST], row[RESTED] = y, rests
 
     def _score(self, row: cython.p_double, probe: cython.Py_ssize_t, z: cython.double) -> None:
         origin: cython.Py_ssize_t = bounded(row[CLOCK], LATEST) + 1 - self.probes.horizon[probe]
