@@ -220,7 +220,9 @@ class _Rest:
         return tuple(names)
 
     def _is_label(self, name: str) -> bool:
-        """Whether a column of numbers numbers the rows, or repeats a part of the time."""
+        """Whether a column of numbers numbers or describes the rows, or is part of the time."""
+        if plain(name) in ("age", "ageyears"):
+            return True
         if words(name)[-1:] in (["id"], ["code"]) or time_part(name) or plain(name) == "weekday":
             return True
         may_count = is_unnamed(name) or plain(name) in ("x", "no", "row", "rownames")
@@ -267,6 +269,10 @@ def separating(rows: pl.DataFrame, by: Sequence[str], candidates: Sequence[str])
             min(letters, 12),
         )
 
+    # A row whose key is blank is lost, so columns with blanks serve only if they must.
+    complete = [name for name in candidates if not rows[name].has_nulls()]
+    if count_by(*complete) == count_by(*candidates):
+        candidates = complete
     chosen: list[str] = []
     while count_by(*chosen) < count_by(*candidates):
         chosen.append(max((name for name in candidates if name not in chosen), key=merit))

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from stream_fc.context import Holiday
 from stream_fc.engine import inspection
 from stream_fc.engine.events import Accuracy
 from stream_fc.engine.frames import CAUSE, forecast_table
@@ -36,6 +37,9 @@ def description(group: Group, slot: int, firing: Container[str]) -> dict[str, An
         name for at, name in enumerate(group.recipe.context.regressors) if at not in read
     ]:
         note = f"This model does not use {', '.join(unread)}; arima and auto take regressors."
+        model["notes"] = [*model.get("notes", ()), note]
+    if group.recipe.context.holidays and Holiday not in map(type, group.recipe.updater.inputs):
+        note = "This model does not use holidays; counts, arima and auto do."
         model["notes"] = [*model.get("notes", ()), note]
     return {**model, **row, "detectors": detectors}
 

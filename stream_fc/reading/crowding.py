@@ -42,9 +42,10 @@ def check_crowding(
         shared += int(np.count_nonzero(2 * lag < calendar.step))
     is_usual = shared >= max(total / 4, 3) or 1.5 * spacing.densest < timing.period
     if is_usual and "every" not in inputs.reading.inferred:
+        ways = "last" if inputs.options.cumulative else "(such as sum, mean or last)"
         raise InputError(
             f"{inputs.names[0]}: several rows fall in each period of {period}; say how to combine "
-            "them with --aggregate (such as sum, mean or last), or give a shorter --every"
+            f"them with --aggregate {ways}, or give a shorter --every"
         )
     if shared:
         inputs.reading.notes.append(

@@ -15,6 +15,7 @@ from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
 from stream_fc.reading.crowding import check_crowding
 from stream_fc.reading.forgotten_keys import forgotten_keys
+from stream_fc.reading.gathering import check_gathering
 from stream_fc.reading.inputs import ORIGIN, POSITION_MASK, Inputs, Progress
 from stream_fc.reading.intake import POSITION_BITS
 from stream_fc.reading.ordered import Ordered
@@ -87,6 +88,11 @@ class Dataset:
         self.crowded = not self._events and check_crowding(
             inputs, self._timing, ordered.spacing, self._kept(ordered.rows)
         )
+        if self._events:
+            last = ordered.rows[len(ordered.rows) - 1].tail(1)
+            check_gathering(inputs, self._timing, ordered.spacing, last)
+        if self.options.cumulative:
+            self.reading.notes.append("Each series' first total counts as one period's amount")
         self.reading.series = len(intake.codes)
         self._note_near_names()
         self.reading.rejects = intake.rejects.height

@@ -10,6 +10,7 @@ from stream_fc.decode.cells import as_text
 from stream_fc.decode.columns import Columns
 from stream_fc.decode.headings import is_unnamed, listed
 from stream_fc.decode.spacing import Integers
+from stream_fc.decode.spellings import UNREADABLE
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
 from stream_fc.reading.facts import Reading
@@ -56,7 +57,8 @@ class Inputs:
                 earlier = plan
         if not self.intake.rows.height:
             source, position, reason, _ = self.intake.rejects[0].row(0)
-            raise InputError(f"{source}: no row can be used; at line {position}, {reason}")
+            cure = "; name its spelling with --time-format" if reason.endswith(UNREADABLE) else ""
+            raise InputError(f"{source}: no row can be used; at line {position}, {reason}{cure}")
 
     @contextmanager
     def _naming(self, index: int) -> Iterator[ExitStack]:

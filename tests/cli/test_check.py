@@ -88,5 +88,5 @@ def test_a_position_that_the_source_cannot_resume_is_refused(tmp_path):
     live = FileFeed(tmp_path)
     live.add([ROW])
     with SQLiteStore(tmp_path / "state") as store:
-        store.commit({0: Changes(progress={"source": {"topic": "visits", "offset": 1}})})
-    assert "state" in stream_fc("check", live.config, expect=2).err
+        store.commit({0: Changes(progress={"source": {"files": 1}})})
+    assert "saved position" in stream_fc("check", live.config, expect=2).err

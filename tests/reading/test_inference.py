@@ -259,3 +259,30 @@ def test_a_clock_written_with_dots_is_part_of_the_time(tmp_path, header, between
     times = spaced(range(0, 50 * 1_800, 1_800))
     rows = [(f"{time:%d.%m.%Y}{between}{time:%H.%M.%S}", 1) for time in times]
     assert read_text(tmp_path, csv(f"{header},load", rows))["time"] == times
+
+
+def test_a_key_with_blanks_is_passed_over_for_others_that_do_as_well(tmp_path):
+    places = [("Kings", "NY", "36047"), ("Kings", "CA", "06031"), ("Unknown", "NY", "")]
+    rows = [(day, *place, 1) for day in days(9) for place in places]
+    result = read_text(tmp_path, csv("date,county,state,fips,cases", rows), value="cases")
+    assert result.data.options.key == ("county", "state")
+    assert result.rejects.is_empty()
+
+
+def test_ages_in_a_line_list_are_not_its_values(tmp_path):
+    rows = [(day, 20 + number) for number, day in enumerate([*days(20), *days(2)])]
+    assert set(read_text(tmp_path, csv("onset,age", rows))["series"]) == {"count"}
+
+
+def test_running_totals_of_different_days_are_not_summed(tmp_path):
+    text = csv("date,total", [(day, 10 * number) for number, day in enumerate(days(30))])
+    with pytest.raises(InputError, match="--aggregate last"):
+        read_text(tmp_path, text, cumulative=True, every="1w", aggregate="sum")
+    assert read_text(tmp_path, text, cumulative=True, every="1d", aggregate="sum").table.height
+
+
+@pytest.mark.parametrize(("count", "noted"), [(34, True), (60, False)])
+def test_a_last_period_that_the_rows_do_not_fill_is_pointed_out(tmp_path, count, noted):
+    text = csv("date,sales", [(day, 100) for day in days(count, date(2024, 1, 1))])
+    said = read_text(tmp_path, text, every="1mo", aggregate="sum").said
+    assert ("may be incomplete" in said) == noted

@@ -10,6 +10,7 @@ import pyspark
 import pytest
 from polars.testing import assert_frame_equal
 from pyspark.sql import SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
 
 import stream_fc
 import stream_fc.spark
@@ -35,7 +36,9 @@ def spark():
 
 def assert_as_local(spark, table, **options):
     expected = stream_fc.replay(table, **options)
-    frame = spark.createDataFrame(table.to_arrow(compat_level=pl.CompatLevel.oldest()))
+    arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
+    # Left to itself, Spark would give times without a zone the session's.
+    frame = spark.createDataFrame(arrow, from_arrow_schema(arrow.schema, prefer_timestamp_ntz=True))
     found = stream_fc.spark.replay(frame, partitions=4, **options)
     for stream in ("scores", "forecasts", "alerts"):
         local = getattr(expected, stream).with_columns(pl.col("^status$").cast(pl.String))
