@@ -98,3 +98,12 @@ def test_a_reading_that_flickers_in_its_last_digit_is_quiet():
     records = run(observations(range(LENGTH), values, "a"), model="auto(period=1)", every=1)
     assert records.alerts.filter(state="firing").height <= 3
     assert (records.forecasts["upper_95"] - records.forecasts["lower_95"]).max() < 1
+
+
+def test_a_load_that_switches_between_idle_and_full_has_no_astronomical_bounds():
+    rng = np.random.default_rng(1)
+    busy = np.repeat(rng.random(LENGTH // 5) < 0.1, 5)
+    values = np.where(busy, rng.uniform(80, 100, LENGTH), rng.uniform(0.05, 0.15, LENGTH))
+    table = observations(range(LENGTH), values, "cpu")
+    forecasts = run(table, model="auto(period=1)", every=1, forecasts="all").forecasts
+    assert forecasts["upper_95"].max() < 20 * values.max()

@@ -38,7 +38,9 @@ TEMPERED = cython.declare(cython.Py_ssize_t, 5)
 # The last value, and whether it repeated the one before.
 LAST = cython.declare(cython.Py_ssize_t, 6)
 RESTED = cython.declare(cython.Py_ssize_t, 7)
-PARTS = 8
+# The highest value ever.
+RECORD = cython.declare(cython.Py_ssize_t, 8)
+PARTS = 9
 # A waiting forecast: the combination, the same plus one volatility, then each member's.
 POINT = cython.declare(cython.Py_ssize_t, 0)
 EDGE = cython.declare(cython.Py_ssize_t, 1)
@@ -96,6 +98,7 @@ class Ensemble(Updater):
                 self._score(row, probe, z)
             self._note_rest(row, y, z)
             row[OBSERVED] += 1
+            row[RECORD] = fmax(row[RECORD], y)
         row[GAP] = row[GAP] + 1 if isnan(y) else 0
         row[CLOCK] += 1
         self.committee.update(row + self.committee_at, tempered, y, x)
@@ -358,7 +361,11 @@ class Ensemble(Updater):
             out[index] = unscaled(self._scale(row), out[index])
         # Undoing a transform can blow an upper bound up: far past the record, it grows slowly.
         record: cython.double = self.committee.highest(row + self.committee_at)
+        # The window may hold only zeros, or have been moved up with a shift.
+        if not 0 < record < row[RECORD]:
+            record = row[RECORD]
         for index in range(horizon * (1 + 2 * levels.count) * (scale_power(self._scale(row)) < 1)):
             knee: cython.double = KNEE * fmax(record, out[index % horizon])
             if out[index] > knee > 0:
-                out[index] = knee * (1 + log(out[index] / knee))
+                excess: cython.double = log(out[index] / knee)
+                out[index] = knee * (1 + (excess if excess < 1 else 1 + log(excess)))
