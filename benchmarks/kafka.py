@@ -2,8 +2,9 @@
 
 Rate: 1,000 series already in a one-partition topic go through `ses(alpha=0.3)` with intervals and
 a tracking signal to a scores topic. Every contender is its own process, and is timed from outside:
-from its first output until its last is committed. The peers are in `kafka_peers.py`. Quix Streams
-pins other library versions, so it runs in the environment of `make peers`, or STREAM_FC_QUIX.
+from its first output until its last is committed, by the best of three turns. The peers are in
+`kafka_peers.py`. Quix Streams pins other library versions, so it runs in the environment of
+`make peers`, or STREAM_FC_QUIX.
 
 Latency: 1,000 messages a second over four partitions, from each send until a read_committed
 consumer has its score. Idle CPU is that worker's, afterwards.
@@ -100,25 +101,34 @@ def peer_rate(broker, source, python, name, argument):
             process.kill()
 
 
-def rates(broker, folder):
-    source = broker.create(unique("rate"))
-    broker.send(source, rows(SERIES, MESSAGES // SERIES))
-    ours, table = {}, []
+def turn(broker, folder, source):
+    """Each contender's rate, once."""
+    found = {}
     for client in CLIENTS:
         pipeline = Pipeline(broker, folder, client, partitions=1)
         pipeline.topic, scores = source, broker.create(pipeline.topics["scores"])
         with Worker(scoring(pipeline)):
-            ours[client] = rate(broker, scores)
+            found[client] = rate(broker, scores)
         with closing(broker.consumer(scores, 1, {})) as consumer:
             sample = consumer.consume(30 * SERIES, 30)[-1].value().decode()
-        bare = peer_rate(broker, source, sys.executable, client, sample)
-        table.append((client, "its bare loop", ours[client], bare))
-    table.append(
-        ("confluent", "stream-fc on kafka-python", ours["confluent"], ours["kafka-python"])
-    )
+        found["bare", client] = peer_rate(broker, source, sys.executable, client, sample)
     if QUIX.exists():
-        quix = peer_rate(broker, source, QUIX, "quix", str(folder / "quix"))
-        table.append(("confluent", "Quix Streams", ours["confluent"], quix))
+        found["quix"] = peer_rate(broker, source, QUIX, "quix", str(folder / unique("quix")))
+    return found
+
+
+def rates(broker, folder):
+    source = broker.create(unique("rate"))
+    broker.send(source, rows(SERIES, MESSAGES // SERIES))
+    turns = [turn(broker, folder, source) for _ in range(3)]
+    best = {name: max(each[name] for each in turns) for name in turns[0]}
+    table = [(client, "its bare loop", best[client], best["bare", client]) for client in CLIENTS]
+    others = {"stream-fc on kafka-python": "kafka-python", "Quix Streams": "quix"}
+    table += [
+        ("confluent", title, best["confluent"], best[name])
+        for title, name in others.items()
+        if name in best
+    ]
     report(
         "Kafka to Kafka, messages a second",
         ["Client", "Against", "stream-fc", "Peer", "Ratio"],

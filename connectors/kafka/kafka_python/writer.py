@@ -2,18 +2,23 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import kafka
 from kafka import errors
+from kafka.partitioner import DefaultPartitioner
 from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from .. import client
 from ..client import Writer
 from ..deadline import in_background, within
+from ..partitioners import partition_of
 
 if TYPE_CHECKING:
     from .cluster import KafkaPython
+
+_partition_of = lru_cache(1 << 16)(partition_of)
 
 
 class KafkaPythonWriter(Writer):
@@ -35,6 +40,7 @@ class KafkaPythonWriter(Writer):
                 retry_backoff_ms=20,
                 max_block_ms=1000 * options.seconds,
                 kafka_client=self._network,
+                partitioner=_RememberingPartitioner(),
             )
             try:
                 if transactional_id is not None:
@@ -108,6 +114,16 @@ class KafkaPythonWriter(Writer):
             raise client.cut_off(self._options)
         if self._transactional:
             self._connections = list(self._open_connections.values()) or self._connections
+
+
+class _RememberingPartitioner(DefaultPartitioner):  # type: ignore[misc]
+    """The library hashes each key in Python, which is a tenth of the cost of sending."""
+
+    def partition(self, topic: str, key: Any, serialized_key: bytes | None, *rest: Any) -> int:
+        count = len(rest[-1].partitions_for_topic(topic) or ())
+        if serialized_key is None or not count:
+            return int(super().partition(topic, key, serialized_key, *rest))
+        return _partition_of(serialized_key, count, "murmur2")
 
 
 def placed(topic: str, offsets: Mapping[int, int]) -> dict[Any, Any]:
