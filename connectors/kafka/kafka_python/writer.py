@@ -96,6 +96,9 @@ class KafkaPythonWriter(Writer):
             if self._transactional and not self._must_begin and not self._is_cut_off():
                 with suppress(errors.KafkaError, TimeoutError):
                     within(client.ABORT_SECONDS, self._producer.abort_transaction)
+            # With messages unsent, the library's `close` raises before it stops sending them.
+            self._producer._sender.force_close()
+            self._producer._sender.join()
             self._producer.close(timeout=0)
 
         in_background(finish)

@@ -3,9 +3,11 @@
 import random
 import signal
 import time
+from contextlib import closing
 
 import pytest
 
+from stream_fc.connectors.kafka.options import Connection
 from tests.support.broker import Broker
 from tests.support.waiting import wait_for
 from tests.support.workers import Pipeline, Worker, drain, feed, undisturbed
@@ -160,3 +162,18 @@ def test_a_broker_restart_inside_a_transaction_changes_nothing(tmp_path, client,
             pipeline.reaches(len(ROWS))
             assert worker.terminate() == 0
         assert pipeline.results() == EXPECTED
+
+
+def test_a_closed_writer_sends_nothing_when_the_broker_returns(tmp_path, client):
+    with Broker(tmp_path / "broker", own=True) as broker:
+        topic = broker.create("scores")
+        link = Connection.checked({"servers": broker.servers, "client": client}).connect()
+        with closing(link), closing(link.writer()) as closed:
+            closed.send(topic, [b"key"], [b"delivered"])
+            closed.flush()
+            broker.stop()
+            closed.send(topic, [b"key"], [b"abandoned"])
+        broker.start()
+        # Longer than either library waits before it reconnects.
+        time.sleep(2)
+        assert [message.value() for message in broker.messages(topic)] == [b"delivered"]
