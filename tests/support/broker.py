@@ -44,6 +44,9 @@ class Broker:
         return self
 
     def __exit__(self, *_):
+        # A clean stop saves every topic, which can take minutes and is no longer of use.
+        if self._process is not None:
+            self._process.kill()
         self.stop()
 
     def start(self):
