@@ -4,10 +4,12 @@ The input is a CSV of 10,000 daily series in time order. stream-fc runs Holt-Win
 parameters, intervals and the default detectors, and writes Parquet. polars only reads the same CSV
 and writes the same four tables, which it is handed ready made: once with its default codec, zstd,
 and once with the quicker one that stream-fc uses. River runs its Holt-Winters over a tenth of the
-rows. They take turns, and each time is the best of five; memory is the peak resident size.
+rows. They take turns, and each time is the best of five; memory is the peak resident size. Output
+goes to new files, since deleting a large old one takes the file system a time that varies widely.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -31,7 +33,7 @@ spent = time.perf_counter() - started
 for stream in ("scores", "forecasts", "alerts", "rejects"):
     table = pl.read_parquet(f"{sys.argv[2]}/{stream}.parquet")
     started = time.perf_counter()
-    table.write_parquet(f"{sys.argv[2]}/{stream}.copy", compression=sys.argv[3])
+    table.write_parquet(f"{sys.argv[2]}/{stream}.{sys.argv[3]}", compression=sys.argv[3])
     spent += time.perf_counter() - started
 print(spent)
 """
@@ -94,12 +96,17 @@ def peer(script: str, *arguments: object) -> float:
 
 def main(folder: Path) -> None:
     rows, source, out = SERIES * DAYS, folder / "input.csv", folder / "out"
-    replay = ("replay", source, "--model", MODEL, "--out", out, "--format", "parquet")
+    words = ("replay", source, "--model", MODEL, "--out", out, "--format", "parquet")
+
+    def replay(*flags: str) -> tuple[float, float]:
+        shutil.rmtree(out, ignore_errors=True)
+        return measure(*words, *flags, repeats=1)
+
     write_input(source, SERIES, DAYS)
     turns = [
         (
-            measure(*replay, repeats=1)[0],
-            measure(*replay, "--no-report", repeats=1),
+            replay()[0],
+            replay("--no-report"),
             peer(POLARS, source, out, "zstd"),
             peer(POLARS, source, out, "snappy"),
             peer(RIVER, source, folder / "river.csv", rows // 10) * 10,
@@ -128,7 +135,7 @@ def main(folder: Path) -> None:
         ],
     )
     write_input(source, SERIES, 10 * DAYS)
-    longer, more = measure(*replay, "--no-report", repeats=1)
+    longer, more = replay("--no-report")
     report(
         "Ten times the rows",
         ["Rows", "Seconds", "Peak MB"],

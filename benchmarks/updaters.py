@@ -2,11 +2,12 @@
 
 Both sides make a one-step forecast and then learn the value, on the same daily series with the same
 rates. River is called once for each observation, as it must be. Ours is timed the same way, and
-through `learn_many`. Each time is the least of several runs. The other smoothers follow, with their
+through `learn_many`. They take turns, and each time is the least of 15. The other smoothers follow, with their
 rates given and with them estimated, refits included.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def one_by_one(make: Callable[[], Any], y: list[float]) -> float:
             model.forecast(1)
             model.learn_one(value)
 
-    return best_time(work, 9) / len(y) * 1e9
+    return best_time(work, 1) / len(y) * 1e9
 
 
 def batch(model: Model, y: np.ndarray, repeats: int) -> float:
@@ -39,11 +40,16 @@ def main() -> None:
     days = np.arange(LENGTH)
     y = 100 + 20 * np.sin(days * 2 * np.pi / 7) + np.random.default_rng(0).normal(0, 5, LENGTH)
     ours = HoltWinters(**RATES, period=7)
-    river = one_by_one(lambda: time_series.HoltWinters(**RATES, seasonality=7), y.tolist())
+    peer = partial(time_series.HoltWinters, **RATES, seasonality=7)
+    turns = [
+        (one_by_one(peer, y.tolist()), one_by_one(ours.clone, y.tolist()), batch(ours, y, 5))
+        for _ in range(15)
+    ]
+    river, singly, batched = map(min, zip(*turns, strict=True))
     rows = [
         ("River: `forecast(1)` and `learn_one`", river, ""),
-        ("stream-fc: `forecast(1)` and `learn_one`", one_by_one(ours.clone, y.tolist()), "10x"),
-        ("stream-fc: `learn_many`", batch(ours, y, 50), "100x"),
+        ("stream-fc: `forecast(1)` and `learn_one`", singly, "10x"),
+        ("stream-fc: `learn_many`", batched, "100x"),
     ]
     report(
         "Holt-Winters, period 7",

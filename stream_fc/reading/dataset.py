@@ -25,7 +25,7 @@ from stream_fc.reading.spool import regrouped
 from stream_fc.reading.strays import Strays
 from stream_fc.reading.timing import Timing, as_written
 
-BATCH_ROWS = 250_000
+BATCH_ROWS = 125_000
 _ID_WORDS = {"id", "uuid", "case", "caseid", "number", "no"}
 Location = str | os.PathLike[str]
 

@@ -12,6 +12,9 @@ from polars.io.plugins import register_io_source
 
 from stream_fc import formats
 
+# A Parquet file's index is held until the end, and takes about 40 kB for each group of rows.
+_ROW_GROUP = 250_000
+
 
 class TableWriter:
     """The engine goes on with the next chunk while one is written; more than that must wait."""
@@ -59,7 +62,7 @@ class TableWriter:
         if self._format == "parquet":
             source = register_io_source(lambda *_: self._tables(), schema=self._empty.schema)
             # Forecasts hardly compress, so the quickest codec that every reader knows is best.
-            source.sink_parquet(file, compression="snappy")
+            source.sink_parquet(file, compression="snappy", row_group_size=_ROW_GROUP)
             return
         if self._format == "csv":
             formats.write_csv(self._empty, file)
