@@ -9,6 +9,9 @@ from its first output until its last is committed, by the best of three turns. T
 Latency: 1,000 messages a second over four partitions, from each send until a read_committed
 consumer has its score. Idle CPU is that worker's, afterwards.
 
+Many series: as for the rate, but 100,000 Holt-Winters series take turns, so that every message
+changes a series of its own and its state is written too.
+
 Hand-over: a worker holding 100,000 Holt-Winters series gets SIGTERM; the time is until a waiting
 worker has restored them and committed a score.
 
@@ -194,6 +197,14 @@ def shared_rate(broker, folder, count):
         return rate(broker, scores, MESSAGES // 2)
 
 
+def many_series_rate(broker, folder, series=100_000, days=10):
+    pipeline = Pipeline(broker, folder, "confluent", partitions=1)
+    pipeline.send(rows(series, days))
+    scores = broker.create(pipeline.topics["scores"])
+    with Worker(scoring(pipeline, SEASONAL)):
+        return rate(broker, scores, series * days)
+
+
 def handover(broker, folder, client, series=100_000):
     pipeline = Pipeline(broker, folder, client, partitions=1)
     pipeline.send(rows(series, 1))
@@ -213,9 +224,11 @@ def handover(broker, folder, client, series=100_000):
 
 def workers(broker, folder):
     one, two = (shared_rate(broker, folder, count) for count in (1, 2))
+    many = many_series_rate(broker, folder)
     table = [
         ("One kafka-python worker on four partitions", f"{one:,.0f} messages a second"),
         ("Two workers sharing them", f"{two:,.0f} messages a second ({two / one:.2f}x)"),
+        ("One confluent worker on 100,000 series", f"{many:,.0f} messages a second"),
     ]
     for client in CLIENTS:
         table.append(
