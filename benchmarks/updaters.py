@@ -2,8 +2,8 @@
 
 Both sides make a one-step forecast and then learn the value, on the same daily series with the same
 rates. River is called once for each observation, as it must be. Ours is timed the same way, and
-through `learn_many`. They take turns, and each time is the least of 15. The other smoothers follow, with their
-rates given and with them estimated, refits included.
+through `learn_many`. They take turns, and each time is the least of 15. The other smoothers follow,
+with their rates given and with them estimated, refits included.
 """
 
 from collections.abc import Callable
