@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip --disable-pip-version-check install --quiet
 COMPILED := $(shell grep -rlE '^(import|from) cython' --include='*.py' stream_fc) \
-	$(wildcard stream_fc/*.pxd stream_fc/*/*.pxd)
+	$(shell find stream_fc -name '*.pxd')
 BENCHMARKS := updaters arima replay scale auto_speed accuracy outbreaks anomalies kafka
 
 # An extra's packages alone: asking pip for the extra would compile the project again.

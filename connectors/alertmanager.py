@@ -9,9 +9,9 @@ import polars as pl
 from pydantic import Field, field_validator
 
 from stream_fc.errors import InputError
-from stream_fc.formats import json_rows
 from stream_fc.options import Period
-from stream_fc.runtime.delivery import RequestSink
+from stream_fc.plugins.request_sink import RequestSink
+from stream_fc.record_text import json_rows
 from stream_fc.timeline.durations import Duration
 
 from .posting import Poster, PostOptions

@@ -8,12 +8,12 @@ import msgspec
 from pydantic import Field
 
 from stream_fc import limits
-from stream_fc.decode.delimited import MAX_ROW_LINES, split_rows
-from stream_fc.decode.encodings import marked_encoding
-from stream_fc.decode.payloads import Fragments, is_header, separator_of
-from stream_fc.decode.raw import Messages
 from stream_fc.errors import InputError
-from stream_fc.runtime.source import SourceOptions
+from stream_fc.messages.batch import Messages
+from stream_fc.messages.payloads import Fragments, is_header, separator_of
+from stream_fc.parsing.delimited import MAX_ROW_LINES, split_rows
+from stream_fc.parsing.encodings import marked_encoding
+from stream_fc.plugins.source import SourceOptions
 
 Format = Literal["csv", "jsonl"]
 # What to do with a last line that has no end: wait for the rest, use it, or reject it.

@@ -16,9 +16,9 @@ from pydantic import Field, SecretStr, field_validator
 
 from stream_fc.errors import InputError
 from stream_fc.options import Period
-from stream_fc.runtime.connectors import UnavailableError
-from stream_fc.runtime.delivery import RefusedError, RetryLaterError
-from stream_fc.runtime.sink import SinkOptions
+from stream_fc.plugins.discovery import UnavailableError
+from stream_fc.plugins.request_sink import PayloadRejectedError, RetryLaterError
+from stream_fc.plugins.sink import SinkOptions
 from stream_fc.timeline.durations import Duration
 
 # These blame the body. Other errors blame the address or the credentials, which can be mended.
@@ -97,7 +97,7 @@ class Poster:
             raise UnavailableError("the answer is not HTTP") from None
         cause = f"the receiver answered {status} {responses.get(status, '')}".rstrip()
         if status in _REFUSALS:
-            raise RefusedError(cause)
+            raise PayloadRejectedError(cause)
         if status >= 300:
             raise RetryLaterError(cause, _seconds(retry_after or ""))
 

@@ -9,7 +9,7 @@ import sys
 import time
 from datetime import UTC, datetime
 
-from stream_fc.runtime.source import Batch, Position, Source, Standing
+from stream_fc.plugins.source import Batch, Position, Source, Standing
 
 from .lines import MOST_BYTES, LineOptions, Lines, Tail
 

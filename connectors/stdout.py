@@ -9,8 +9,8 @@ import polars as pl
 from pydantic import Field, model_validator
 
 from stream_fc.errors import InputError
-from stream_fc.formats import csv_bytes, jsonl_bytes
-from stream_fc.runtime.sink import Sink, SinkOptions
+from stream_fc.plugins.sink import Sink, SinkOptions
+from stream_fc.record_text import csv_bytes, jsonl_bytes
 
 
 class StdoutOptions(SinkOptions):

@@ -9,9 +9,9 @@ import polars as pl
 from pydantic import Field, model_validator
 
 from stream_fc.errors import InputError
-from stream_fc.formats import json_rows
-from stream_fc.runtime.delivery import RequestSink
-from stream_fc.runtime.sink import Stream
+from stream_fc.plugins.request_sink import RequestSink
+from stream_fc.plugins.sink import Stream
+from stream_fc.record_text import json_rows
 
 from .posting import Poster, PostOptions
 

@@ -14,8 +14,8 @@ from stream_fc import limits
 from stream_fc.config import Config
 from stream_fc.detectors.registry import DETECTORS, detector_class
 from stream_fc.models.registry import MODELS, model_class
+from stream_fc.plugins.discovery import connector_class, connector_names
 from stream_fc.records import FIELDS
-from stream_fc.runtime.connectors import connector_class, connector_names
 
 PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """# Reference

@@ -10,39 +10,39 @@ if TYPE_CHECKING:
     from stream_fc.context import Context as Context
     from stream_fc.engine.engine import Engine as Engine
     from stream_fc.errors import InputError as InputError
-    from stream_fc.models.arima import ARIMA as ARIMA
-    from stream_fc.models.auto import Auto as Auto
+    from stream_fc.models.arima.inputs import holiday as holiday
+    from stream_fc.models.arima.inputs import pulse as pulse
+    from stream_fc.models.arima.inputs import step as step
+    from stream_fc.models.arima.inputs import transfer as transfer
+    from stream_fc.models.arima.model import ARIMA as ARIMA
+    from stream_fc.models.auto.model import Auto as Auto
+    from stream_fc.models.base.model import Model as Model
     from stream_fc.models.brown import Brown as Brown
-    from stream_fc.models.counts import Counts as Counts
+    from stream_fc.models.counts.model import Counts as Counts
     from stream_fc.models.holt import Holt as Holt
     from stream_fc.models.holt_winters import HoltWinters as HoltWinters
-    from stream_fc.models.inputs import holiday as holiday
-    from stream_fc.models.inputs import pulse as pulse
-    from stream_fc.models.inputs import step as step
-    from stream_fc.models.inputs import transfer as transfer
     from stream_fc.models.mean import Mean as Mean
-    from stream_fc.models.model import Model as Model
     from stream_fc.models.moving_average import MovingAverage as MovingAverage
     from stream_fc.models.naive import Naive as Naive
-    from stream_fc.models.river import River as River
+    from stream_fc.models.river.model import River as River
     from stream_fc.models.seasonal_naive import SeasonalNaive as SeasonalNaive
     from stream_fc.models.ses import SES as SES
-    from stream_fc.models.theta import Theta as Theta
-    from stream_fc.models.trend_curve import TrendCurve as TrendCurve
+    from stream_fc.models.theta.model import Theta as Theta
+    from stream_fc.models.trend_curve.model import TrendCurve as TrendCurve
     from stream_fc.models.trigg_leach import TriggLeach as TriggLeach
     from stream_fc.records import Records as Records
-    from stream_fc.replaying.frames import replay as replay
+    from stream_fc.replaying.api import replay as replay
 
 _MODULES = {
-    "replay": "replaying.frames",
-    "Auto": "models.auto",
-    "Theta": "models.theta",
-    "ARIMA": "models.arima",
-    "TrendCurve": "models.trend_curve",
-    "holiday": "models.inputs",
-    "pulse": "models.inputs",
-    "step": "models.inputs",
-    "transfer": "models.inputs",
+    "replay": "replaying.api",
+    "Auto": "models.auto.model",
+    "Theta": "models.theta.model",
+    "ARIMA": "models.arima.model",
+    "TrendCurve": "models.trend_curve.model",
+    "holiday": "models.arima.inputs",
+    "pulse": "models.arima.inputs",
+    "step": "models.arima.inputs",
+    "transfer": "models.arima.inputs",
     "Engine": "engine.engine",
     "Records": "records",
     "InputError": "errors",
@@ -51,14 +51,14 @@ _MODULES = {
     "SeasonalNaive": "models.seasonal_naive",
     "MovingAverage": "models.moving_average",
     "Naive": "models.naive",
-    "River": "models.river",
+    "River": "models.river.model",
     "SES": "models.ses",
     "Holt": "models.holt",
     "HoltWinters": "models.holt_winters",
-    "Counts": "models.counts",
+    "Counts": "models.counts.model",
     "Brown": "models.brown",
     "TriggLeach": "models.trigg_leach",
-    "Model": "models.model",
+    "Model": "models.base.model",
 }
 
 __all__ = sorted(_MODULES)

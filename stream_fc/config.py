@@ -19,12 +19,11 @@ from pydantic import (
 )
 
 from stream_fc.errors import InputError
-from stream_fc.options import Length, Names, OutputOptions, Period, Section, Settings
-from stream_fc.runtime.connectors import Kind, connector_class, connector_names
-from stream_fc.runtime.sink import SinkOptions
-from stream_fc.runtime.source import SourceOptions
+from stream_fc.options import TOPIC_PATTERN, Length, Names, OutputOptions, Period, Section, Settings
+from stream_fc.plugins.discovery import Kind, connector_class, connector_names
+from stream_fc.plugins.sink import SinkOptions
+from stream_fc.plugins.source import SourceOptions
 
-TOPIC_PATTERN = r"^[A-Za-z0-9._-]{1,240}$"
 _MAX_BYTES = 16 << 20
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
 _ADDRESS = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]:|([\w.-]*):)?([0-9]{1,5})")

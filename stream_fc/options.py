@@ -21,6 +21,7 @@ from stream_fc.spec import unknown
 from stream_fc.timeline.durations import Duration
 
 LIVE_REVISE = 14
+TOPIC_PATTERN = r"^[A-Za-z0-9._-]{1,240}$"
 
 
 def _listed(value: Any) -> Any:

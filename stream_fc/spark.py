@@ -16,12 +16,12 @@ from pyspark import StorageLevel
 from pyspark.sql import functions
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from stream_fc.decode.headings import require_column
 from stream_fc.errors import InputError
 from stream_fc.options import Settings
+from stream_fc.parsing.column_names import require_column
 from stream_fc.reading.dataset import Dataset, open_dataset
 from stream_fc.records import Records
-from stream_fc.replaying.run import Replay
+from stream_fc.replaying.replay import Replay
 
 __all__ = ["SparkRecords", "replay"]
 

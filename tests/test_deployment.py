@@ -10,7 +10,7 @@ from prometheus_client import generate_latest
 
 from benchmarks.support import ROOT
 from stream_fc.config import load_config
-from stream_fc.runtime.metrics import Metrics
+from stream_fc.runtime.http.metrics import Metrics
 from tests.support.broker import Broker, unique
 from tests.support.tools import require
 from tests.support.waiting import wait_for

@@ -11,7 +11,7 @@ from zlib import crc32
 import polars as pl
 
 from stream_fc import limits
-from stream_fc.formats import csv_bytes, jsonl_bytes
+from stream_fc.record_text import csv_bytes, jsonl_bytes
 
 HIDDEN_FOLDER = ".stream-fc"
 _CHECKED_BYTES = 512

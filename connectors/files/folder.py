@@ -11,8 +11,8 @@ from pathlib import Path
 import msgspec
 
 from stream_fc.errors import InputError
+from stream_fc.plugins.source import Position
 from stream_fc.records import STREAMS
-from stream_fc.runtime.source import Position
 
 from ..lines import Format, Lines
 from .contents import HIDDEN_FOLDER

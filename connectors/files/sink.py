@@ -9,7 +9,7 @@ import polars as pl
 from pydantic import Field
 
 from stream_fc.errors import InputError
-from stream_fc.runtime.sink import RewindableSink, SinkOptions
+from stream_fc.plugins.sink import RewindableSink, SinkOptions
 
 from .contents import ParquetContents, TextContents
 from .output import Output

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from pydantic import Field
 
-from stream_fc.decode.raw import Messages
 from stream_fc.errors import InputError
+from stream_fc.messages.batch import Messages
 from stream_fc.options import Period
-from stream_fc.runtime.connectors import UnavailableError
-from stream_fc.runtime.source import Batch, Position, Source, Standing
+from stream_fc.plugins.discovery import UnavailableError
+from stream_fc.plugins.source import Batch, Position, Source, Standing
 from stream_fc.timeline.durations import Duration
 
 from ..lines import MOST_BYTES, LineOptions, Tail

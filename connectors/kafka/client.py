@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from stream_fc.errors import InputError
-from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.plugins.discovery import UnavailableError
 
 from .options import Connection
 

@@ -14,7 +14,7 @@ import time
 from contextlib import suppress
 
 from stream_fc.errors import InputError
-from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.plugins.discovery import UnavailableError
 
 from .client import Client, InstanceTakenError
 

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
-from stream_fc.config import TOPIC_PATTERN
 from stream_fc.errors import InputError
-from stream_fc.options import Period, Section
+from stream_fc.options import TOPIC_PATTERN, Period, Section
 from stream_fc.timeline.durations import Duration
 
 if TYPE_CHECKING:

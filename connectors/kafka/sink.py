@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import polars as pl
 from pydantic import Field
 
-from stream_fc.formats import json_rows
-from stream_fc.runtime.sink import Sink, SinkOptions, Stream
+from stream_fc.plugins.sink import Sink, SinkOptions, Stream
+from stream_fc.record_text import json_rows
 
 from .client import Client, Writer
 from .options import Connection, Topic

@@ -11,13 +11,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from stream_fc.decode.raw import Messages
 from stream_fc.errors import InputError
+from stream_fc.messages.batch import Messages
 from stream_fc.options import Period
-from stream_fc.runtime.connectors import UnavailableError
-from stream_fc.runtime.shared_store import SharedStore
-from stream_fc.runtime.sink import Sink
-from stream_fc.runtime.source import Batch, Position, Source, SourceOptions, Standing
+from stream_fc.plugins.discovery import UnavailableError
+from stream_fc.plugins.shared_store import SharedStore
+from stream_fc.plugins.sink import Sink
+from stream_fc.plugins.source import Batch, Position, Source, SourceOptions, Standing
 from stream_fc.timeline.durations import Duration
 
 from .client import Fetched, Reader, unavailable

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from stream_fc.errors import InputError
-from stream_fc.runtime.connectors import UnavailableError
-from stream_fc.runtime.shared_store import ClaimLostError, SharedStore
-from stream_fc.runtime.sink import Sink
+from stream_fc.plugins.discovery import UnavailableError
+from stream_fc.plugins.shared_store import ClaimLostError, SharedStore
+from stream_fc.plugins.sink import Sink
 from stream_fc.state.store import Changes, Checkpoint
 
 from .client import Client, Edge, Writer, unavailable

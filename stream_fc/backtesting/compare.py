@@ -11,7 +11,7 @@ from stream_fc.backtesting.measures import measures
 from stream_fc.errors import InputError
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset
-from stream_fc.replaying.run import Progress, Replay
+from stream_fc.replaying.replay import Progress, Replay
 
 # Past this many forecasts a model, origins are thinned unless a step is given.
 MOST_FORECASTS = 2_000_000

@@ -79,7 +79,7 @@ def execute(arguments: argparse.Namespace) -> int:
 def _write(result: Mapping[str, Any], folder: Path) -> None:
     import polars as pl
 
-    from stream_fc.formats import csv_bytes
+    from stream_fc.record_text import csv_bytes
     from stream_fc.report.backtest import write_backtest_report
 
     rows = [{"model": m["model"], **row} for m in result["models"] for row in m["by_horizon"]]
@@ -90,7 +90,7 @@ def _write(result: Mapping[str, Any], folder: Path) -> None:
 
 def _tables(result: Mapping[str, Any]) -> list[str]:
     from stream_fc.cli.terminal import section, table
-    from stream_fc.words import counted
+    from stream_fc.util.text import counted
 
     errors = {"mae": "MAE", "rmse": "RMSE", "mape": "MAPE %", "mase": "MASE", "bias": "bias"}
     levels = [f"{level:g}" for level in result["levels"]]

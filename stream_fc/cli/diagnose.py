@@ -91,9 +91,9 @@ def _diagnoses(
     import polars as pl
 
     from stream_fc.context import Column
-    from stream_fc.engine.plan import Plan
-    from stream_fc.engine.regular import regular_series
-    from stream_fc.fitting.diagnosis import diagnose
+    from stream_fc.diagnostics.diagnosis import diagnose
+    from stream_fc.engine.regular_series import regular_series
+    from stream_fc.engine.resolved_settings import Plan
     from stream_fc.models.registry import parse_model
     from stream_fc.records import with_iso_times
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from stream_fc.cli.terminal import figure, section, table
 from stream_fc.limits import MAX_DIAGNOSED_PERIODS
-from stream_fc.words import counted, tabled_p
+from stream_fc.util.text import counted, tabled_p
 
 Found = Mapping[str, Any]
 

@@ -9,20 +9,20 @@ import polars as pl
 
 from stream_fc.cli.terminal import section, table
 from stream_fc.config import Config
-from stream_fc.decode.messages import MessageDecoder
 from stream_fc.engine.engine import Engine
 from stream_fc.errors import InputError
+from stream_fc.messages.decoder import MessageDecoder
+from stream_fc.plugins.discovery import UnavailableError
+from stream_fc.plugins.source import Batch, Source
 from stream_fc.reading.dataset import open_dataset
 from stream_fc.records import with_iso_times
-from stream_fc.replaying.run import check_specs
-from stream_fc.runtime.connectors import UnavailableError
-from stream_fc.runtime.period import PeriodFinder, decoder_for, settled
+from stream_fc.replaying.replay import check_specs
+from stream_fc.runtime.period_inference import PeriodFinder, decoder_for, settled
 from stream_fc.runtime.priming import history_options
-from stream_fc.runtime.source import Batch, Source
 from stream_fc.state.header import saved_setup
 from stream_fc.state.sqlite import FILE_NAME, SQLiteStore
 from stream_fc.timeline.calendar import Calendar
-from stream_fc.words import counted
+from stream_fc.util.text import counted
 
 _SAMPLE = 2_000
 _SAMPLE_SECONDS = 5.0

@@ -28,11 +28,11 @@ def execute(arguments: argparse.Namespace) -> int:
     from stream_fc.cli.summary import Summary
     from stream_fc.cli.terminal import section
     from stream_fc.config import Config, load_config
-    from stream_fc.overlap import one_ahead
     from stream_fc.reading.dataset import open_dataset
     from stream_fc.replaying.outputs import Outputs
-    from stream_fc.replaying.run import Replay, check_specs
+    from stream_fc.replaying.replay import Replay, check_specs
     from stream_fc.replaying.saved import SavedReplay
+    from stream_fc.util.read_ahead import one_ahead
 
     config = load_config(arguments.config) if arguments.config else Config.checked({})
     config = config.updated(**given_options(arguments))

@@ -21,7 +21,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     from stream_fc.config import load_config
     from stream_fc.errors import InputError
-    from stream_fc.replaying.run import check_specs
+    from stream_fc.replaying.replay import check_specs
     from stream_fc.runtime.daemon import run_daemon
     from stream_fc.runtime.logs import configure_logs, redacted
 

@@ -12,11 +12,11 @@ import polars as pl
 from stream_fc.cli.terminal import figure, section, table
 from stream_fc.engine.engine import Engine
 from stream_fc.errors import InputError
-from stream_fc.formats import json_rows
+from stream_fc.record_text import json_rows
 from stream_fc.records import with_iso_times
 from stream_fc.runtime.logs import printable
 from stream_fc.runtime.saved_state import SavedState, matching, undelivered
-from stream_fc.words import counted
+from stream_fc.util.text import counted
 
 _FIGURES = ("observations", "mad", "tracking_signal")
 _SERIES_AT_ONCE = 1_000

@@ -8,8 +8,8 @@ import polars as pl
 
 from stream_fc.cli.terminal import figure, section, table
 from stream_fc.records import STATUSES, Records, bound_names, with_iso_times
-from stream_fc.replaying.run import Replay
-from stream_fc.words import counted
+from stream_fc.replaying.replay import Replay
+from stream_fc.util.text import counted
 
 _SERIES = 8
 _STEPS = 14

@@ -1,1 +1,1 @@
-"""Turns the fields of files and messages into observations."""
+"""An import path that other packages use. The code is in `stream_fc.messages`."""

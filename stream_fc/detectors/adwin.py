@@ -7,9 +7,9 @@ from statistics import fmean
 from typing import Any
 
 from stream_fc.context import Context
-from stream_fc.detectors.drift import DriftDetector
-from stream_fc.detectors.drift_watch import DriftWatch
-from stream_fc.detectors.watch import Watch
+from stream_fc.detectors.base.drift import DriftDetector
+from stream_fc.detectors.base.drift_updater import DriftWatch
+from stream_fc.detectors.base.updater import Watch
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_WINDOW
 from stream_fc.parameters import number, whole

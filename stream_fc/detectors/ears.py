@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import NAN, fmax, isnan
-from cython.cimports.stream_fc.detectors.episodes import OWN, USUAL, EpisodeWatch
-from cython.cimports.stream_fc.detectors.evidence import Evidence
-from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
-from cython.cimports.stream_fc.models.updater import standardise
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, USUAL, EpisodeWatch
+from cython.cimports.stream_fc.detectors.base.inputs import Evidence
+from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.models.base.updater import standardise
 
 from stream_fc.context import Context
-from stream_fc.detectors.rules import EpisodeDetector, check_rate
+from stream_fc.detectors.base.options import EpisodeDetector, check_rate
 from stream_fc.parameters import whole
 
 PERIODS = cython.declare(cython.Py_ssize_t, OWN)

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import cython
 from cython.cimports.libc.math import NAN, fmax, fmin, isnan
 from cython.cimports.libc.stdlib import free, malloc
-from cython.cimports.stream_fc.detectors.episodes import OBSERVED, OWN, USUAL, EpisodeWatch
-from cython.cimports.stream_fc.detectors.evidence import Evidence
+from cython.cimports.stream_fc.detectors.base.episodes import OBSERVED, OWN, USUAL, EpisodeWatch
+from cython.cimports.stream_fc.detectors.base.inputs import Evidence
+from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
 from cython.cimports.stream_fc.detectors.quasi_poisson import (
     COLUMNS,
     COUNT,
@@ -22,15 +23,14 @@ from cython.cimports.stream_fc.detectors.quasi_poisson import (
     TIME,
     QuasiPoisson,
 )
-from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
-from cython.cimports.stream_fc.models.count_distribution import tail_score
-from cython.cimports.stream_fc.models.slots import bounded
+from cython.cimports.stream_fc.native.bounds import bounded
+from cython.cimports.stream_fc.numerics.negative_binomial import tail_score
 
 from stream_fc.context import Context
-from stream_fc.detectors import wording
-from stream_fc.detectors.detector import Episode
+from stream_fc.detectors.base import messages
+from stream_fc.detectors.base.detector import Episode
+from stream_fc.detectors.base.options import DAY, EpisodeDetector, check_rate
 from stream_fc.detectors.quasi_poisson import MAX_LEVELS
-from stream_fc.detectors.rules import DAY, EpisodeDetector, check_rate
 from stream_fc.errors import InputError
 from stream_fc.parameters import flag, number, whole
 
@@ -218,6 +218,6 @@ class Farrington(EpisodeDetector):
         return FarringtonWatch(self, context)
 
     def message(self, episode: Episode, context: Context) -> str:
-        facts = wording.Facts.of(episode, context)
+        facts = messages.Facts.of(episode, context)
         measure = "a 7-day average of " if context.period_seconds == DAY else ""
-        return wording.sentence(facts, f"{self.finding(facts)} for the time of year", measure)
+        return messages.sentence(facts, f"{self.finding(facts)} for the time of year", measure)

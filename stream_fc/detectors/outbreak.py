@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import cython
 from cython.cimports.libc.math import NAN, fmax, fmin, isnan
-from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch, is_closed
-from cython.cimports.stream_fc.detectors.evidence import Evidence
-from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeWatch, is_closed
+from cython.cimports.stream_fc.detectors.base.inputs import Evidence
+from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
 
 from stream_fc.context import Context
-from stream_fc.detectors.rules import DAY, EpisodeDetector, check_rate
+from stream_fc.detectors.base.options import DAY, EpisodeDetector, check_rate
 
 HIGH_SUM = cython.declare(cython.Py_ssize_t, OWN)
 LOW_SUM = cython.declare(cython.Py_ssize_t, OWN + 1)

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from stream_fc.context import Context
-from stream_fc.detectors.drift import DriftDetector
-from stream_fc.detectors.drift_watch import DriftWatch
-from stream_fc.detectors.rules import MAX_PERIODS
-from stream_fc.detectors.watch import Watch
+from stream_fc.detectors.base.drift import DriftDetector
+from stream_fc.detectors.base.drift_updater import DriftWatch
+from stream_fc.detectors.base.options import MAX_PERIODS
+from stream_fc.detectors.base.updater import Watch
 from stream_fc.parameters import number, whole
 
 # The row holds the count and the mean of the errors, then these attributes of River's test.

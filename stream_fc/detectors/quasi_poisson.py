@@ -5,7 +5,7 @@ Given the slope, each constant has a closed form, so Newton's method runs on the
 
 import cython
 from cython.cimports.libc.math import NAN, exp, fabs, fmax, fmin, pow, sqrt
-from cython.cimports.stream_fc.models.slots import bounded
+from cython.cimports.stream_fc.native.bounds import bounded
 
 # A table has a row for each past count. Its time is in years, negative; level 0 is the present's.
 COUNT = 0

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from stream_fc.detectors.detector import Detector
+from stream_fc.detectors.base.detector import Detector
 from stream_fc.errors import InputError
 from stream_fc.spec import Spec, parse_spec, unknown
 

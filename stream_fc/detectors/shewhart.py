@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import INFINITY
-from cython.cimports.stream_fc.detectors.episodes import EpisodeWatch, has_spread, observations
-from cython.cimports.stream_fc.detectors.evidence import Evidence
-from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import EpisodeWatch, has_spread, observations
+from cython.cimports.stream_fc.detectors.base.inputs import Evidence
+from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
 
 from stream_fc.context import Context
-from stream_fc.detectors.rules import EpisodeDetector
+from stream_fc.detectors.base.options import EpisodeDetector
 
 
 @cython.final

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import isnan
-from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch, is_open
-from cython.cimports.stream_fc.detectors.evidence import Evidence
-from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeWatch, is_open
+from cython.cimports.stream_fc.detectors.base.inputs import Evidence
+from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
 
 from stream_fc.context import Context
-from stream_fc.detectors.detector import Change, Episode
-from stream_fc.detectors.rules import EpisodeDetector
-from stream_fc.detectors.wording import Facts, amount, withdrawal
+from stream_fc.detectors.base.detector import Change, Episode
+from stream_fc.detectors.base.messages import Facts, amount, withdrawal
+from stream_fc.detectors.base.options import EpisodeDetector
 from stream_fc.errors import InputError
 
 SILENT = cython.declare(cython.Py_ssize_t, OWN)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import cython
 from cython.cimports.libc.math import NAN, isnan
 from cython.cimports.libc.stdlib import free, malloc
-from cython.cimports.stream_fc.detectors.episodes import OWN_DETAIL, EpisodeWatch
-from cython.cimports.stream_fc.detectors.evidence import Evidence
-from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OWN_DETAIL, EpisodeWatch
+from cython.cimports.stream_fc.detectors.base.inputs import Evidence
+from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
 
 from stream_fc.context import Context
-from stream_fc.detectors.detector import Change, Episode
-from stream_fc.detectors.rules import EpisodeDetector
-from stream_fc.detectors.wording import Facts, amount, comparison, withdrawal
+from stream_fc.detectors.base.detector import Change, Episode
+from stream_fc.detectors.base.messages import Facts, amount, comparison, withdrawal
+from stream_fc.detectors.base.options import EpisodeDetector
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_HORIZON
 from stream_fc.parameters import number, whole

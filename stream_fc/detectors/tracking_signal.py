@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan, pow, sqrt
-from cython.cimports.stream_fc.detectors.episodes import OWN, EpisodeWatch, is_open
-from cython.cimports.stream_fc.detectors.evidence import Evidence
-from cython.cimports.stream_fc.detectors.watch import Verdict, Watch
-from cython.cimports.stream_fc.models.tracking import TRACKING_WIDTH, track
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeWatch, is_open
+from cython.cimports.stream_fc.detectors.base.inputs import Evidence
+from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.models.base.tracking_signal import TRACKING_WIDTH, track
 
 from stream_fc.context import Context
-from stream_fc.detectors.rules import EpisodeDetector, check_rate
-from stream_fc.detectors.wording import Facts
-from stream_fc.models.tracking import SMOOTHING
+from stream_fc.detectors.base.messages import Facts
+from stream_fc.detectors.base.options import EpisodeDetector, check_rate
+from stream_fc.models.base.tracking_signal import SMOOTHING
 from stream_fc.parameters import flag, number
 
 # The sum of the errors' weights, which rises from 0 to 1; -1 while it defers to another detector.

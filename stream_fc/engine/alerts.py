@@ -9,10 +9,10 @@ from operator import attrgetter
 
 import polars as pl
 
-from stream_fc.detectors.detector import Change, Episode
-from stream_fc.engine.events import Event
-from stream_fc.engine.frames import CAUSE
-from stream_fc.engine.recipe import Recipe
+from stream_fc.detectors.base.detector import Change, Episode
+from stream_fc.engine.output_frames import CAUSE
+from stream_fc.engine.pipeline_spec import Recipe
+from stream_fc.engine.results import Event
 from stream_fc.records import FIELDS, iso_text
 from stream_fc.timeline.calendar import Calendar
 

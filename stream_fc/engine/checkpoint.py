@@ -11,9 +11,9 @@ import numpy as np
 
 from stream_fc.engine.alerts import Alert, AlertBook
 from stream_fc.engine.migration import migrate, require_same_timeline
-from stream_fc.engine.packing import leaps, pack, unpack, unpack_anchors
-from stream_fc.engine.plan import Plan
-from stream_fc.engine.roster import REFUSED, Roster
+from stream_fc.engine.resolved_settings import Plan
+from stream_fc.engine.series_index import REFUSED, Roster
+from stream_fc.engine.state_codec import leaps, pack, unpack, unpack_anchors
 from stream_fc.options import Settings
 from stream_fc.state.entries import CHECKSUM_BYTES, Kind, check_seals, damaged, seal, unseal
 from stream_fc.state.header import HEADER_KEY, VERSION, Header

@@ -11,19 +11,19 @@ import polars as pl
 from stream_fc.engine import inspection, views
 from stream_fc.engine.alerts import Alert, AlertBook
 from stream_fc.engine.checkpoint import Checkpointer
-from stream_fc.engine.closing import Closing
-from stream_fc.engine.frames import CAUSE, score_table, without_causes
 from stream_fc.engine.group import Piece
 from stream_fc.engine.merging import merged
-from stream_fc.engine.plan import Plan
-from stream_fc.engine.roster import REFUSAL, REFUSED
-from stream_fc.engine.rows import Refusals, Rows, reject_table, require_columns, screen
+from stream_fc.engine.observations import Refusals, Rows, reject_table, require_columns, screen
+from stream_fc.engine.output_frames import CAUSE, score_table, without_causes
+from stream_fc.engine.period_closing import Closing
+from stream_fc.engine.resolved_settings import Plan
+from stream_fc.engine.series_index import REFUSAL, REFUSED
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_GAP
 from stream_fc.options import Settings
 from stream_fc.records import Records
 from stream_fc.timeline.calendar import Calendar
-from stream_fc.timeline.clock import Clock
+from stream_fc.timeline.series_position import Clock
 
 
 class Engine:

@@ -9,20 +9,20 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stream_fc.detectors.detector import Change
+from stream_fc.detectors.base.detector import Change
 from stream_fc.engine.alerts import AlertBook, net_changes
-from stream_fc.engine.chunk import Chunk
-from stream_fc.engine.events import Event, Mark
-from stream_fc.engine.frames import CAUSE, forecast_table, score_table
+from stream_fc.engine.observations import Refusals, Rows, reason_for
+from stream_fc.engine.output_buffer import Sheet
+from stream_fc.engine.output_frames import CAUSE, forecast_table, score_table
 from stream_fc.engine.pipeline import Pipeline
-from stream_fc.engine.recipe import Recipe
-from stream_fc.engine.rows import Refusals, Rows, reason_for
-from stream_fc.engine.sheet import Sheet
-from stream_fc.engine.table import Table
+from stream_fc.engine.pipeline_spec import Recipe
+from stream_fc.engine.results import Event, Mark
+from stream_fc.engine.runner import Chunk
+from stream_fc.engine.state_table import Table
 from stream_fc.engine.threads import Shard, in_shards
 from stream_fc.limits import MAX_STATE_BYTES
-from stream_fc.timeline.admission import Admission
-from stream_fc.timeline.clock import Action, Clock
+from stream_fc.timeline.placement import Admission
+from stream_fc.timeline.series_position import Action, Clock
 
 # Records in a chunk, which bounds the memory that one row's gap or horizon can ask for.
 CHUNK = 1 << 18

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from stream_fc.engine.frames import CAUSE
 from stream_fc.engine.group import Piece
-from stream_fc.engine.rows import Refusals
+from stream_fc.engine.observations import Refusals
+from stream_fc.engine.output_frames import CAUSE
 
 
 def merged(runs: Sequence[Iterator[Piece]]) -> Iterator[Piece]:

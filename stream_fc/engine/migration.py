@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from stream_fc.context import Column
-from stream_fc.detectors.wording import amount
+from stream_fc.detectors.base.messages import amount
 from stream_fc.engine import inspection
 from stream_fc.engine.alerts import Alert, AlertBook, episode_id
-from stream_fc.engine.events import Mark, Result
 from stream_fc.engine.group import Group
-from stream_fc.engine.plan import Plan
-from stream_fc.engine.recipe import Recipe
-from stream_fc.engine.roster import Roster
+from stream_fc.engine.pipeline_spec import Recipe
+from stream_fc.engine.resolved_settings import Plan
+from stream_fc.engine.results import Mark, Result
+from stream_fc.engine.series_index import Roster
 from stream_fc.errors import InputError
-from stream_fc.timeline.clock import Clock
+from stream_fc.timeline.series_position import Clock
 
 
 def require_same_timeline(before: Plan, after: Plan) -> None:

@@ -1,8 +1,8 @@
-from stream_fc.detectors.watch cimport Watch
-from stream_fc.engine.desk cimport Desk
-from stream_fc.models.levels cimport Levels
-from stream_fc.models.updater cimport Updater
-from stream_fc.timeline.shaping cimport Shaping
+from stream_fc.detectors.base.updater cimport Watch
+from stream_fc.engine.workspace cimport Desk
+from stream_fc.models.base.interval_levels cimport Levels
+from stream_fc.models.base.updater cimport Updater
+from stream_fc.timeline.gap_filling cimport Shaping
 from stream_fc.timeline.steps cimport Steps
 
 cimport cython

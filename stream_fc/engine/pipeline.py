@@ -5,8 +5,8 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import NAN, fabs, isfinite, isnan
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.stream_fc.detectors.watch import Watch
-from cython.cimports.stream_fc.engine.desk import (
+from cython.cimports.stream_fc.detectors.base.updater import Watch
+from cython.cimports.stream_fc.engine.workspace import (
     ALARM,
     ERROR,
     EXPECTED,
@@ -16,13 +16,13 @@ from cython.cimports.stream_fc.engine.desk import (
     VALUE,
     Desk,
 )
-from cython.cimports.stream_fc.models.slots import bounded
-from cython.cimports.stream_fc.models.tracking import signal, track
-from cython.cimports.stream_fc.timeline.admission import floor_divide
+from cython.cimports.stream_fc.models.base.tracking_signal import signal, track
+from cython.cimports.stream_fc.native.bounds import bounded
+from cython.cimports.stream_fc.timeline.placement import floor_divide
 from cython.cimports.stream_fc.timeline.steps import Steps
 
-from stream_fc.engine.events import Accuracy
-from stream_fc.models.tracking import SMOOTHING
+from stream_fc.engine.results import Accuracy
+from stream_fc.models.base.tracking_signal import SMOOTHING
 from stream_fc.records import STATUSES
 
 OBSERVATIONS = cython.declare(cython.Py_ssize_t, Accuracy.OBSERVATIONS)

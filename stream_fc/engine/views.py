@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from stream_fc.context import Holiday
 from stream_fc.engine import inspection
-from stream_fc.engine.events import Accuracy
-from stream_fc.engine.frames import CAUSE, forecast_table
 from stream_fc.engine.group import Group
-from stream_fc.engine.rows import Rows
+from stream_fc.engine.observations import Rows
+from stream_fc.engine.output_frames import CAUSE, forecast_table
+from stream_fc.engine.results import Accuracy
 from stream_fc.records import STATUS
-from stream_fc.timeline.clock import Clock
+from stream_fc.timeline.series_position import Clock
 
 
 def overview(group: Group, slots: NDArray[np.int64], firing: Container[str]) -> pl.DataFrame:

@@ -1,10 +1,10 @@
 """Holt's linear trend, with optional damping."""
 
 from stream_fc.context import Context
-from stream_fc.models.model import Transform
-from stream_fc.models.smoother import Smoother
-from stream_fc.models.smoothing import Smoothing, StartRule, damping, multiplies, rate
-from stream_fc.models.winters import Winters
+from stream_fc.models.base.model import Transform
+from stream_fc.models.smoothing.ets import Winters
+from stream_fc.models.smoothing.model import Smoothing, StartRule, damping, multiplies, rate
+from stream_fc.models.smoothing.updater import Smoother
 
 
 class Holt(Smoothing):

@@ -2,11 +2,11 @@
 
 from stream_fc.context import Context
 from stream_fc.errors import InputError
-from stream_fc.models.model import Transform
-from stream_fc.models.seasons import checked_period, season_length
-from stream_fc.models.smoother import Smoother
-from stream_fc.models.smoothing import Smoothing, StartRule, damping, multiplies, rate
-from stream_fc.models.winters import Winters
+from stream_fc.models.base.model import Transform
+from stream_fc.models.base.season_length import checked_period, season_length
+from stream_fc.models.smoothing.ets import Winters
+from stream_fc.models.smoothing.model import Smoothing, StartRule, damping, multiplies, rate
+from stream_fc.models.smoothing.updater import Smoother
 from stream_fc.parameters import flag
 
 

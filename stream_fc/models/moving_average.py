@@ -5,15 +5,19 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import INFINITY, isnan, sqrt
 from cython.cimports.libc.stdlib import free, malloc
-from cython.cimports.stream_fc.models.slots import bounded
-from cython.cimports.stream_fc.models.updater import Updater
-from cython.cimports.stream_fc.models.variance import VARIANCE_WIDTH, error_variance, learn_error
+from cython.cimports.stream_fc.models.base.updater import Updater
+from cython.cimports.stream_fc.models.base.variance import (
+    VARIANCE_WIDTH,
+    error_variance,
+    learn_error,
+)
+from cython.cimports.stream_fc.native.bounds import bounded
 
 from stream_fc.context import Context
-from stream_fc.fitting.refit import Refit
 from stream_fc.limits import MAX_WINDOW
-from stream_fc.models.model import Model, Transform
-from stream_fc.models.variance import variance_rule
+from stream_fc.models.base.model import Model, Transform
+from stream_fc.models.base.refit import Refit
+from stream_fc.models.base.variance import variance_rule
 from stream_fc.parameters import whole
 
 WINDOW = cython.declare(cython.Py_ssize_t, 0)

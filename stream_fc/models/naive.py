@@ -4,13 +4,17 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import NAN, isnan, sqrt
-from cython.cimports.stream_fc.models.slots import bounded
-from cython.cimports.stream_fc.models.updater import Updater
-from cython.cimports.stream_fc.models.variance import VARIANCE_WIDTH, error_variance, learn_error
+from cython.cimports.stream_fc.models.base.updater import Updater
+from cython.cimports.stream_fc.models.base.variance import (
+    VARIANCE_WIDTH,
+    error_variance,
+    learn_error,
+)
+from cython.cimports.stream_fc.native.bounds import bounded
 
 from stream_fc.context import Context
-from stream_fc.models.model import Model, Transform
-from stream_fc.models.variance import variance_rule
+from stream_fc.models.base.model import Model, Transform
+from stream_fc.models.base.variance import variance_rule
 
 LAST = cython.declare(cython.Py_ssize_t, 0)
 PHASE = cython.declare(cython.Py_ssize_t, 1)

@@ -1,15 +1,12 @@
 """The models that a specification can name."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import Any
 
 from stream_fc.errors import InputError
 from stream_fc.spec import Spec, parse_spec, unknown
 
-if TYPE_CHECKING:
-    from stream_fc.models.model import Model
-
-# Each lives in the module of its name.
+# Each is exported by the module of its name.
 MODELS = {
     "auto": "Auto",
     "theta": "Theta",
@@ -29,20 +26,20 @@ MODELS = {
 }
 
 
-def model_class(name: str) -> type["Model"]:
+def model_class(name: str) -> Any:
     if name not in MODELS:
         raise InputError(unknown("model", name, MODELS))
-    found: type[Model] = getattr(import_module(f"stream_fc.models.{name}"), MODELS[name])
-    return found
+    return getattr(import_module(f"stream_fc.models.{name}"), MODELS[name])
 
 
-def model_name(kind: type["Model"]) -> str:
+def model_name(kind: type) -> str:
     for name, class_name in MODELS.items():
-        if (kind.__module__, kind.__name__) == (f"stream_fc.models.{name}", class_name):
+        if kind.__name__ == class_name and kind is model_class(name):
             return name
     raise InputError(f"{kind.__name__} is not a registered model, so it cannot be saved")
 
 
-def parse_model(spec: str | Spec) -> "Model":
+def parse_model(spec: str | Spec) -> Any:
+    """The `Model` that a specification names. That class imports this module, so is not named."""
     parsed = parse_spec(spec) if isinstance(spec, str) else spec
     return parsed.apply(model_class(parsed.name))

@@ -1,11 +1,11 @@
 """The seasonal naive forecast."""
 
 from stream_fc.context import Context
-from stream_fc.models.model import Model, Transform
+from stream_fc.models.base.model import Model, Transform
+from stream_fc.models.base.season_length import checked_period, season_length
+from stream_fc.models.base.updater import Updater
+from stream_fc.models.base.variance import variance_rule
 from stream_fc.models.naive import RepeatingUpdater
-from stream_fc.models.seasons import checked_period, season_length
-from stream_fc.models.updater import Updater
-from stream_fc.models.variance import variance_rule
 
 
 class SeasonalNaive(Model):

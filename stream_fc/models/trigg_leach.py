@@ -4,15 +4,15 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import fabs, isnan
-from cython.cimports.stream_fc.models.smoother import Smoother
-from cython.cimports.stream_fc.models.smoother_slots import STATE
-from cython.cimports.stream_fc.models.starts import Start
-from cython.cimports.stream_fc.models.tracking import TRACKING_WIDTH, signal, track
+from cython.cimports.stream_fc.models.base.tracking_signal import TRACKING_WIDTH, signal, track
+from cython.cimports.stream_fc.models.smoothing.initial_state import Start
+from cython.cimports.stream_fc.models.smoothing.slots import STATE
+from cython.cimports.stream_fc.models.smoothing.updater import Smoother
 
 from stream_fc.context import Context
-from stream_fc.models.model import Transform
-from stream_fc.models.smoother import Rate
-from stream_fc.models.smoothing import Smoothing, StartRule
+from stream_fc.models.base.model import Transform
+from stream_fc.models.smoothing.model import Smoothing, StartRule
+from stream_fc.models.smoothing.updater import Rate
 from stream_fc.parameters import number
 
 DELTA = cython.declare(cython.Py_ssize_t, 0)

@@ -8,22 +8,22 @@ import numpy as np
 import polars as pl
 
 from stream_fc import limits
-from stream_fc.decode.decoder import check_regressors
-from stream_fc.decode.headings import listed, words
-from stream_fc.decode.lags import NONE
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
-from stream_fc.reading.crowding import check_crowding
-from stream_fc.reading.forgotten_keys import forgotten_keys
-from stream_fc.reading.gathering import check_gathering
-from stream_fc.reading.inputs import ORIGIN, POSITION_MASK, Inputs, Progress
-from stream_fc.reading.intake import POSITION_BITS
-from stream_fc.reading.ordered import Ordered
+from stream_fc.parsing.column_names import listed, words
+from stream_fc.parsing.rows import check_regressors
+from stream_fc.reading.calendar import Timing, as_written
+from stream_fc.reading.checks.aggregation import check_gathering
+from stream_fc.reading.checks.missing_keys import forgotten_keys
+from stream_fc.reading.checks.period_fit import check_crowding
+from stream_fc.reading.checks.time_outliers import Strays
+from stream_fc.reading.formats.input_file import Source
+from stream_fc.reading.inference.lags import NONE
+from stream_fc.reading.ingest import POSITION_BITS
+from stream_fc.reading.input_set import ORIGIN, POSITION_MASK, Inputs, Progress
+from stream_fc.reading.sorted_rows import Ordered
 from stream_fc.reading.sorting import in_order
-from stream_fc.reading.source import Source
 from stream_fc.reading.spool import regrouped
-from stream_fc.reading.strays import Strays
-from stream_fc.reading.timing import Timing, as_written
 
 BATCH_ROWS = 125_000
 _ID_WORDS = {"id", "uuid", "case", "caseid", "number", "no"}

@@ -8,10 +8,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stream_fc import limits
-from stream_fc.decode.cells import as_text
-from stream_fc.decode.echoes import find_echoes
-from stream_fc.decode.keys import name_problem, series_name
 from stream_fc.errors import InputError
+from stream_fc.parsing.cells import as_text
+from stream_fc.parsing.keys import name_problem, series_name
+from stream_fc.parsing.repeated_cells import find_echoes
 
 # The apostrophe that keeps a spreadsheet from running text as a formula.
 _GUARD = re.compile(r"^'(?=[\t\r]|\s*[=+\-@])")

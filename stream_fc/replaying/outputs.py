@@ -7,7 +7,7 @@ from stream_fc.engine.engine import Engine
 from stream_fc.options import OutputOptions
 from stream_fc.records import Records
 from stream_fc.replaying.folder import OutputFolder
-from stream_fc.replaying.run import Replay
+from stream_fc.replaying.replay import Replay
 from stream_fc.replaying.saved import SavedReplay
 from stream_fc.report.replay import ReplayReport
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_fc.report.panels import Part, Plot, Table, write_panels
-from stream_fc.words import tabled_p
+from stream_fc.util.text import tabled_p
 
 Found = Mapping[str, Any]
 

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from stream_fc.detectors.registry import parse_detector
-from stream_fc.models.tracking import SMOOTHING
+from stream_fc.models.base.tracking_signal import SMOOTHING
 from stream_fc.spec import parse_spec
 from stream_fc.timeline.calendar import Calendar
 

@@ -10,8 +10,8 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import NAN, fabs, isnan
 from cython.cimports.libc.string import memmove
-from cython.cimports.stream_fc.cache import prefetch_line
-from cython.cimports.stream_fc.memory import doubles, integers
+from cython.cimports.stream_fc.native.pointers import doubles, integers
+from cython.cimports.stream_fc.native.prefetch import prefetch_line
 
 SLOTS = ("time", "marks", "value", "expected")
 TIME = cython.declare(cython.Py_ssize_t, 0)

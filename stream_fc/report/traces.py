@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import polars as pl
 
-from stream_fc.decode.echoes import find_echoes
+from stream_fc.parsing.repeated_cells import find_echoes
 from stream_fc.records import STATUS, STATUSES
 from stream_fc.report.points import BITS, LEDGER, MIN_CAPACITY, SLOTS, Blocks
 

@@ -5,13 +5,13 @@ from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from stream_fc.plugins.shared_store import ClaimLostError, SharedStore
+from stream_fc.plugins.source import Source
 from stream_fc.records import Records
 from stream_fc.runtime.observer import Commit, Engines, Observer
-from stream_fc.runtime.outputs import Outputs
 from stream_fc.runtime.partition import Partition
-from stream_fc.runtime.shared_store import ClaimLostError, SharedStore
-from stream_fc.runtime.source import Source
-from stream_fc.runtime.splits import Splits
+from stream_fc.runtime.sink_router import Outputs
+from stream_fc.runtime.split_series import Splits
 from stream_fc.state.store import Changes, Store
 
 _ROWS_SHOWN = 1_000_000

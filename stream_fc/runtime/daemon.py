@@ -8,10 +8,10 @@ from contextlib import ExitStack, closing
 from stream_fc.config import Config
 from stream_fc.engine.engine import Engine
 from stream_fc.errors import InputError
+from stream_fc.plugins.source import Source
 from stream_fc.runtime.loop import Loop
 from stream_fc.runtime.observer import Commit, Engines, Observer
-from stream_fc.runtime.outputs import Outputs
-from stream_fc.runtime.source import Source
+from stream_fc.runtime.sink_router import Outputs
 from stream_fc.state.sqlite import SQLiteStore
 from stream_fc.state.store import Store
 
@@ -63,8 +63,8 @@ def _open_store(config: Config, source: Source) -> Store:
 def _serve(config: Config, stack: ExitStack) -> list[Observer]:
     if config.http is None:
         return []
-    from stream_fc.runtime.http import HttpServer
-    from stream_fc.runtime.metrics import Metrics
+    from stream_fc.runtime.http.metrics import Metrics
+    from stream_fc.runtime.http.server import HttpServer
 
     metrics = Metrics(config)
     return [metrics, stack.enter_context(closing(HttpServer(config, metrics.registry)))]

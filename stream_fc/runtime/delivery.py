@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from stream_fc.errors import InputError
-from stream_fc.runtime.connectors import UnavailableError
-from stream_fc.runtime.sink import Sink
+from stream_fc.plugins.request_sink import PayloadRejectedError, RequestSink, RetryLaterError
+from stream_fc.plugins.sink import Sink
 
 log = logging.getLogger(__name__)
 
@@ -19,27 +19,6 @@ FIRST_PAUSE = 0.25
 LONGEST_PAUSE = 30.0
 LONGEST_REQUESTED_PAUSE = 3_600.0
 _BYTES_AT_ONCE = 1 << 20
-
-
-class RetryLaterError(UnavailableError):
-    """The receiver asked to be left alone for some seconds."""
-
-    def __init__(self, cause: str, seconds: float) -> None:
-        super().__init__(cause)
-        self.seconds = seconds
-
-
-class RefusedError(Exception):
-    """The receiver will never take these rows. They are given up, so that the next can go."""
-
-
-class RequestSink(Sink):
-    """A sink whose `write` is one request. Only the request that failed is made again."""
-
-    rows_at_once = 1
-
-    def flush(self) -> None:
-        return
 
 
 @dataclass(eq=False)
@@ -159,7 +138,7 @@ class Courier:
                 self.sink.remind(rows)
             else:
                 self.sink.write(stream, rows)
-        except RefusedError as error:
+        except PayloadRejectedError as error:
             self._failed(self.name)
             what = ", ".join(rows["id"]) if "id" in rows.columns else f"{rows.height:,} rows"
             log.error(

@@ -9,18 +9,18 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from stream_fc.config import Config
+from stream_fc.plugins.discovery import UnavailableError
+from stream_fc.plugins.shared_store import ClaimLostError, SharedStore
+from stream_fc.plugins.source import Source
 from stream_fc.records import Records
 from stream_fc.runtime.committer import Committer
-from stream_fc.runtime.connectors import UnavailableError
 from stream_fc.runtime.observer import Engines, Observer
-from stream_fc.runtime.outputs import Outputs
-from stream_fc.runtime.pace import BackOff, BatchSize
+from stream_fc.runtime.pacing import BackOff, BatchSize
 from stream_fc.runtime.partition import Partition
-from stream_fc.runtime.period import PeriodFinder
+from stream_fc.runtime.period_inference import PeriodFinder
 from stream_fc.runtime.priming import prime
-from stream_fc.runtime.shared_store import ClaimLostError, SharedStore
-from stream_fc.runtime.source import Source
-from stream_fc.runtime.splits import Splits
+from stream_fc.runtime.sink_router import Outputs
+from stream_fc.runtime.split_series import Splits
 from stream_fc.state.store import Checkpoint, Store
 from stream_fc.timeline.durations import Duration
 

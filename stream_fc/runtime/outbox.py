@@ -15,10 +15,10 @@ from functools import partial
 import polars as pl
 
 from stream_fc import limits
+from stream_fc.plugins.sink import Sink
 from stream_fc.records import STREAMS, Records
+from stream_fc.runtime.alert_debounce import worth_paging
 from stream_fc.runtime.delivery import Courier, Parcel
-from stream_fc.runtime.paging import worth_paging
-from stream_fc.runtime.sink import Sink
 from stream_fc.state.entries import damaged, seal, unseal
 from stream_fc.state.store import Entry
 

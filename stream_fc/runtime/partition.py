@@ -9,14 +9,14 @@ from datetime import datetime
 import polars as pl
 
 from stream_fc.config import Config
-from stream_fc.decode.cells import distinct
 from stream_fc.engine.engine import Engine
 from stream_fc.limits import MAX_GAP
 from stream_fc.options import LIVE_REVISE
+from stream_fc.parsing.cells import distinct
+from stream_fc.plugins.source import Batch, Position, Standing
 from stream_fc.records import Records
 from stream_fc.runtime.expiry import Expiry
-from stream_fc.runtime.period import decoder_for, settled
-from stream_fc.runtime.source import Batch, Position, Standing
+from stream_fc.runtime.period_inference import decoder_for, settled
 from stream_fc.state.entries import damaged
 from stream_fc.state.header import saved_setup
 from stream_fc.state.store import Checkpoint, Progress

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from stream_fc.config import Config, PrimeOptions
-from stream_fc.decode.fields import MESSAGE_KEY, RECORD_TIME
+from stream_fc.messages.fields import MESSAGE_KEY, RECORD_TIME
 from stream_fc.options import InputOptions
+from stream_fc.plugins.source import Source
 from stream_fc.reading.dataset import open_dataset
 from stream_fc.records import Records
 from stream_fc.runtime.partition import Partition
-from stream_fc.runtime.period import decoder_for, settled
-from stream_fc.runtime.source import Source
+from stream_fc.runtime.period_inference import decoder_for, settled
 
 log = logging.getLogger(__name__)
 

@@ -12,9 +12,9 @@ import polars as pl
 from stream_fc.config import load_config
 from stream_fc.engine.engine import Engine
 from stream_fc.errors import InputError
-from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.plugins.discovery import UnavailableError
+from stream_fc.plugins.shared_store import SharedStore
 from stream_fc.runtime.outbox import unpack
-from stream_fc.runtime.shared_store import SharedStore
 from stream_fc.state.entries import damaged, series_name
 from stream_fc.state.header import saved_setup
 from stream_fc.state.sqlite import FILE_NAME, SQLiteStore

@@ -7,7 +7,7 @@ import cython
 from cython.cimports.libc.math import NAN, isnan
 
 from stream_fc.limits import MAX_GAP
-from stream_fc.timeline.clock import LOST, Action
+from stream_fc.timeline.series_position import LOST, Action
 
 # A series, the position of a period, its value, and the mean of each regressor.
 PeriodValue = tuple[Any, ...]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import cython
 import numpy as np
-from cython.cimports.stream_fc.memory import integers
+from cython.cimports.stream_fc.native.pointers import integers
 
 
 class Steps:

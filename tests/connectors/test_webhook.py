@@ -6,8 +6,8 @@ import pytest
 
 from stream_fc.config import Config
 from stream_fc.errors import InputError
+from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.runtime import delivery
-from stream_fc.runtime.connectors import UnavailableError
 from stream_fc.runtime.outbox import Outbox
 from tests.support.receiver import alerts, receiving, self_signed
 from tests.support.waiting import wait_for

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stream_fc import Context, Engine
-from stream_fc.detectors.detector import Change, Episode
+from stream_fc.detectors.base.detector import Change, Episode
 from stream_fc.detectors.registry import DETECTORS, parse_detector
 from tests.support.alerts import numbered, watch
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from stream_fc import InputError
+from stream_fc.detectors.base.messages import amount
 from stream_fc.detectors.registry import parse_detector
-from stream_fc.detectors.wording import amount
 from tests.support.alerts import alarms, changes, watch
 
 NAN = np.nan

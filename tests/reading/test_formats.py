@@ -10,8 +10,8 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from stream_fc.formats import csv_bytes
 from stream_fc.reading import source
+from stream_fc.record_text import csv_bytes
 from tests.support.files import csv, days, read, read_text, write
 
 ROWS = [(key, day, 1200.5 + day.day) for day in days(6) for key in ("Zürich, Nord", "01")]

@@ -6,8 +6,8 @@ from polars.testing import assert_frame_equal
 
 from stream_fc import limits
 from stream_fc.errors import InputError
+from stream_fc.plugins.sink import Sink, SinkOptions
 from stream_fc.runtime.outbox import Outbox
-from stream_fc.runtime.sink import Sink, SinkOptions
 from tests.support.receiver import alerts
 from tests.support.streams import daily, run
 from tests.support.waiting import wait_for

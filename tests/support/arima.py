@@ -5,7 +5,7 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 from stream_fc.context import Context
-from stream_fc.fitting.arima_estimates import ArimaEstimates
+from stream_fc.diagnostics.arima_estimates import ArimaEstimates
 
 Z95 = 1.959963984540054
 

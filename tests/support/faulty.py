@@ -14,7 +14,7 @@ import threading
 from importlib import import_module
 
 from stream_fc.cli.main import main
-from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.plugins.discovery import UnavailableError
 
 
 def inject(target, moment, fault, call):

@@ -12,7 +12,7 @@ from prometheus_client import CollectorRegistry
 from stream_fc import Engine
 from stream_fc.config import Config
 from stream_fc.report.replay import ReplayReport
-from stream_fc.runtime.http import HttpServer
+from stream_fc.runtime.http.server import HttpServer
 from stream_fc.runtime.observer import Commit, Engines
 from tests.support.streams import daily
 

@@ -17,7 +17,7 @@ from benchmarks.support import ROOT
 from stream_fc import Engine, InputError
 from stream_fc.config import load_config
 from stream_fc.connectors.kafka.deadline import in_background
-from stream_fc.formats import json_rows
+from stream_fc.record_text import json_rows
 from stream_fc.runtime.daemon import run_daemon
 from stream_fc.state.sqlite import SQLiteStore
 from stream_fc.state.store import Checkpoint

@@ -4,7 +4,7 @@ import pytest
 
 from stream_fc import InputError
 from stream_fc.context import Column, Holiday, Intervention, Weekdays
-from stream_fc.engine.regular import regular_series
+from stream_fc.engine.regular_series import regular_series
 from stream_fc.options import Settings
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.durations import Duration

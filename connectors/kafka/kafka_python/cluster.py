@@ -12,7 +12,7 @@ from kafka.admin import ConfigResource, OffsetSpec
 from kafka.structs import TopicPartition
 
 from stream_fc.errors import InputError
-from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.spec import unknown
 
 from .. import client

@@ -9,8 +9,8 @@ import pytest
 
 from stream_fc import limits
 from stream_fc.connectors.files.source import FileSource, FileSourceOptions
-from stream_fc.decode.messages import MessageDecoder
 from stream_fc.errors import InputError
+from stream_fc.messages.decoder import MessageDecoder
 from stream_fc.options import InputOptions
 
 HEADER = "time,series,value\n"

@@ -13,7 +13,7 @@ import pytest
 from stream_fc.config import load_config
 from stream_fc.connectors.kafka.partitioners import partition_of
 from stream_fc.errors import InputError
-from stream_fc.runtime.connectors import UnavailableError
+from stream_fc.plugins.discovery import UnavailableError
 from tests.support.broker import Broker, free_port, unique
 from tests.support.tools import require
 from tests.support.waiting import wait_for

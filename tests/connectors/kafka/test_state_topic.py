@@ -6,7 +6,7 @@ import pytest
 from stream_fc.config import load_config
 from stream_fc.connectors.kafka.state_messages import PART_BYTES, StateMessages
 from stream_fc.errors import InputError
-from stream_fc.runtime.shared_store import ClaimLostError
+from stream_fc.plugins.shared_store import ClaimLostError
 from stream_fc.state.store import Changes
 from tests.support.receiver import receiving
 from tests.support.workers import Pipeline, Worker, feed, run_here, undisturbed

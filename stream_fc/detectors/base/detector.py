@@ -1,0 +1,50 @@
+"""The base class of the detectors that users name."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from stream_fc.context import Context
+from stream_fc.detectors.base.updater import Watch
+
+
+class Change(IntEnum):
+    """What happened to an episode."""
+
+    NONE = 0
+    FIRING = 1
+    REMINDER = 2
+    RESOLVED = 3
+    WITHDRAWN = 4
+
+
+@dataclass(slots=True)
+class Episode:
+    """A change of an episode, with what is needed to word it. Times are ISO 8601 text.
+
+    A withdrawal holds the corrected `value` and `expected` of the period that had fired, where they
+    are known, with the `score` and `details` that it fired with.
+    """
+
+    change: Change
+    series: str
+    started: str
+    time: str
+    age: int
+    value: float
+    expected: float
+    score: float
+    threshold: float
+    details: list[float]
+
+
+class Detector:
+    """A checked specification, which builds the watch that runs it and words its alerts."""
+
+    # Whether the wall clock must close empty periods for this detector to do its work.
+    needs_clock = False
+
+    def build(self, context: Context) -> Watch:
+        raise NotImplementedError
+
+    def message(self, episode: Episode, context: Context) -> str:
+        raise NotImplementedError

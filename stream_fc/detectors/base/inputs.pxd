@@ -1,0 +1,15 @@
+from stream_fc.models.base.updater cimport Updater
+
+cdef class Evidence:
+    cdef double value
+    cdef double expected
+    cdef double surprise
+    cdef double tracking_signal
+    cdef bint imputed
+    cdef bint warming
+    cdef bint alarmed
+    cdef Updater updater
+    cdef double* model_row
+    cdef double* xs
+    # Keeps two threads' objects off one line of the cache.
+    cdef double margin[8]

@@ -1,0 +1,114 @@
+"""The sentences of alerts."""
+
+import math
+from dataclasses import dataclass
+
+from stream_fc.context import Context
+from stream_fc.detectors.base.detector import Change, Episode
+
+_UNITS = {1: "second", 60: "minute", 3_600: "hour", 86_400: "day", 604_800: "week"}
+_UNITS |= {2_629_800: "month", 7_889_400: "quarter", 31_557_600: "year"}
+
+
+@dataclass(slots=True)
+class Facts:
+    """An episode with its details by name."""
+
+    episode: Episode
+    unit: str
+    observed: float
+    usual: float
+    """What the detector saw in this period, and what it expected."""
+    excess: float
+    first_usual: float
+    """What it expected of the episode's first period."""
+    rising: bool
+    shifted: bool
+    """Whether the episode ended at a new level."""
+    own: list[float]
+    """The details that only this detector knows."""
+
+    @classmethod
+    def of(cls, episode: Episode, context: Context) -> "Facts":
+        seen, usual, excess, first, side, shifted, *own = episode.details
+        unit = _UNITS.get(round(context.period_seconds or 0), "period")
+        return cls(episode, unit, seen, usual, excess, first, side > 0, shifted == 1, own)
+
+    def span(self, periods: float) -> str:
+        return f"{periods:,.0f} {self.unit}{'' if periods == 1 else 's'}"
+
+    @property
+    def length(self) -> str:
+        return self.span(self.episode.age + 1)
+
+    @property
+    def opening(self) -> str:
+        """The episode so far, in words that stay true while the alert is on show."""
+        return f"the first {self.length if self.episode.age else self.unit}"
+
+    @property
+    def when(self) -> str:
+        return self.at(self.episode.time)
+
+    def at(self, time: str) -> str:
+        if time.lstrip("-").isdigit():
+            return f"in period {time}"
+        if "T" in time:
+            return f"at {time}"
+        return f"on {time}" if self.unit == "day" else f"in the {self.unit} of {time}"
+
+
+def amount(number: float, beside: float = math.inf) -> str:
+    """A number as a person would write it, with the digits that show a difference of `beside`."""
+    if not math.isfinite(number):
+        return "no value"
+    size = min(abs(number), 10 * abs(beside) or math.inf)
+    if abs(number) >= 1e15 or 0 < abs(number) < 1e-4:
+        return f"{number:.4g}"
+    decimals = min(max(2 - math.floor(math.log10(size)), 0), 12) if size else 0
+    text = f"{number + 0.0:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def comparison(value: float, expected: float) -> str:
+    """What was seen, and what was expected if anything was."""
+    seen = amount(value, value - expected)
+    if math.isfinite(value) and math.isfinite(expected):
+        return f"{seen} against {amount(expected, value - expected)} expected"
+    return seen
+
+
+def sentence(facts: Facts, finding: str, measure: str = "") -> str:
+    """The message of a detector that compares values with what was expected."""
+    episode = facts.episode
+    if episode.change == Change.WITHDRAWN:
+        return withdrawal(facts)
+    seen = f"{measure}{comparison(facts.observed, facts.usual)} {facts.when}"
+    total = f"{'excess' if facts.rising else 'shortfall'} of {amount(abs(facts.excess))}"
+    total = f"{'an' if facts.rising else 'a'} {total}"
+    if episode.change != Change.RESOLVED:
+        still = "still " if episode.change == Change.REMINDER else ""
+        return (
+            f"{episode.series} is {still}{finding}: {seen}. "
+            f"It has been so since {episode.started}, with {total} in {facts.opening}."
+        )
+    summary = f"The episode began {facts.at(episode.started)} and had {total} in {facts.length}."
+    if facts.shifted:
+        gap = facts.observed - facts.first_usual
+        return (
+            f"{episode.series} has settled at a new level, accepted as normal {facts.when}: about "
+            f"{amount(facts.observed, gap)}, {'up' if facts.rising else 'down'} from "
+            f"{amount(facts.first_usual, gap)}. {summary}"
+        )
+    return f"{episode.series} is back in its expected range: {seen}. {summary}"
+
+
+def withdrawal(facts: Facts) -> str:
+    episode = facts.episode
+    opening = (
+        f"The alert on {episode.series} that began {facts.at(episode.started)} is withdrawn: "
+        "late or corrected data removed its cause."
+    )
+    if math.isnan(episode.value):
+        return opening
+    return f"{opening} It now has {comparison(episode.value, episode.expected)} {facts.when}."

@@ -1,0 +1,93 @@
+"""The options that every detector shares."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+from stream_fc.context import Context
+from stream_fc.detectors.base import messages
+from stream_fc.detectors.base.detector import Detector, Episode
+from stream_fc.errors import InputError
+from stream_fc.parameters import choice, number, whole
+
+DAY = 86_400
+MAX_PERIODS = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class EpisodeDetector(Detector):
+    """A detector whose statistic opens and closes episodes."""
+
+    # Whether it judges the model's errors, or has a baseline of its own.
+    judges_errors = True
+    # The default clearing level, as a share of the limit.
+    clearing_share = 0.5
+
+    direction: str = "both"
+    """`up`, `down` or `both`."""
+    limit: float | None = None
+    """The score above which it fires."""
+    clear: float | None = None
+    """The score at or below which a period is calm."""
+    duration: int = 1
+    """The periods in a row above the limit that fire an episode."""
+    clear_after: int = 3
+    """The calm periods in a row that resolve it."""
+    remind: int | None = None
+    """The periods between reminders while it fires."""
+    min_count: float | None = None
+    """The least value that can fire; for a fall, the least expected value."""
+    min_spread: float | None = None
+    """A floor on the standard deviation."""
+
+    def __post_init__(self) -> None:
+        choice("direction", self.direction, ("up", "down", "both"))
+        whole("duration", self.duration, 1, MAX_PERIODS)
+        whole("clear_after", self.clear_after, 1, MAX_PERIODS)
+        if self.remind is not None:
+            whole("remind", self.remind, 1, MAX_PERIODS)
+        for name in ("min_count", "min_spread"):
+            if getattr(self, name) is not None:
+                number(name, getattr(self, name), 0)
+        self.check()
+        self.levels()
+
+    @property
+    def adapts(self) -> bool:
+        """Whether the limit widens on a series that keeps crossing it."""
+        return False
+
+    def check(self) -> None:
+        """Check a subclass's own options."""
+
+    def default_limit(self) -> float:
+        raise NotImplementedError
+
+    def levels(self) -> tuple[float, float]:
+        """The scores that fire and that clear."""
+        if self.limit is None:
+            limit = self.default_limit()
+        else:
+            limit = number("limit", self.limit, 0, strict=True)
+        if self.clear is None:
+            return limit, self.clearing_share * limit
+        return limit, number("clear", self.clear, 0, limit)
+
+    def normal_limit(self, rate: float) -> float:
+        """What a standard normal score passes in this direction in a share `rate` of periods."""
+        return -NormalDist().inv_cdf(rate / 2 if self.direction == "both" else rate)
+
+    def finding(self, facts: messages.Facts) -> str:
+        """What a firing alert opens with."""
+        return "unusually high" if facts.rising else "unusually low"
+
+    def message(self, episode: Episode, context: Context) -> str:
+        facts = messages.Facts.of(episode, context)
+        return messages.sentence(facts, self.finding(facts))
+
+
+def check_rate(rate: float) -> None:
+    """Check a false-alarm rate, which people often give in percent."""
+    try:
+        number("rate", rate, 1e-12, 0.25)
+    except InputError as error:
+        raise InputError(f"{error}; it is a share of periods, so 1% is 0.01") from None

@@ -1,0 +1,18 @@
+from stream_fc.detectors.base.inputs cimport Evidence
+
+cdef class Verdict:
+    cdef double score
+    cdef double threshold
+    cdef bint alarm
+    cdef int change
+    cdef double age
+    cdef double details[8]
+    cdef double margin[8]
+
+cdef class Watch:
+    cdef readonly Py_ssize_t width
+    cdef readonly Py_ssize_t horizon
+
+    cdef void reset(self, double* row) noexcept nogil
+    cdef void observe(self, double* row, Evidence seen, Verdict verdict) noexcept nogil
+    cdef double firing_age(self, double* row) noexcept nogil

@@ -1,0 +1,1 @@
+"""What `stream-fc diagnose` computes."""

@@ -1,0 +1,141 @@
+"""Observations as the compiled loop takes them, and the reasons for refusing some."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from stream_fc import limits
+from stream_fc.engine.output_frames import CAUSE
+from stream_fc.errors import InputError
+from stream_fc.records import REJECTS, iso_text
+from stream_fc.timeline.calendar import Calendar
+from stream_fc.timeline.series_position import Action
+
+_SKEW = timedelta(minutes=5)
+_WIDEST_ZONE = timedelta(hours=14)
+IN_THE_FUTURE = "the time is in the future"
+
+Refusals = list[tuple[NDArray[np.int64], str]]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Period values in order of arrival. `causes` are their places in the observations."""
+
+    series: pl.Series
+    positions: NDArray[np.int64]
+    values: NDArray[np.float64]
+    regressors: NDArray[np.float64]
+    causes: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, table: pl.DataFrame, positions: pl.Series, regressors: Sequence[str]) -> "Rows":
+        inputs = np.empty((table.height, len(regressors)))
+        for index, name in enumerate(regressors):
+            inputs[:, index] = _numbers(table[name])
+        return cls(
+            table["series"],
+            (positions.fill_null(0) if positions.has_nulls() else positions).to_numpy(),
+            _numbers(table["value"]),
+            inputs,
+            np.arange(table.height),
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, chosen: slice | NDArray[np.intp]) -> "Rows":
+        return Rows(
+            self.series[chosen],
+            self.positions[chosen],
+            self.values[chosen],
+            self.regressors[chosen],
+            self.causes[chosen],
+        )
+
+    def without(self, refusals: Refusals) -> "Rows":
+        if not refusals:
+            return self
+        refused = np.concatenate([causes for causes, _ in refusals])
+        return self[np.flatnonzero(~np.isin(self.causes, refused))]
+
+
+def require_columns(table: pl.DataFrame, regressors: Sequence[str]) -> None:
+    if not isinstance(table, pl.DataFrame):
+        given = f"{type(table).__module__.partition('.')[0]}.{type(table).__name__}"
+        raise InputError(f"the engine takes a polars DataFrame, not {given}")
+    for name in ("series", "time", "value", *regressors):
+        if name not in table.columns:
+            raise InputError(f"the observations have no column {name!r}, only {table.columns}")
+        kind = table.schema[name]
+        if name not in ("series", "time") and not (kind.is_numeric() or kind == pl.Null):
+            raise InputError(f"the column {name!r} must hold numbers, not {kind}")
+
+
+def screen(table: pl.DataFrame, rows: Rows, calendar: Calendar, now: datetime | None) -> Refusals:
+    """The rows that no series could use, each under its first fault."""
+    faults: list[tuple[NDArray[Any], str]] = [
+        (table[name].is_null().to_numpy(), f"no {name}")
+        for name in ("series", "time")
+        if table[name].has_nulls()
+    ]
+    huge = np.abs(rows.values) > limits.MAX_MAGNITUDE
+    if rows.regressors.size:
+        huge |= (np.abs(rows.regressors) > limits.MAX_MAGNITUDE).any(axis=1)
+    faults.append((huge, f"a number is beyond the limit of {limits.MAX_MAGNITUDE:g}"))
+    furthest = calendar.furthest_position
+    faults.append(((rows.positions > furthest) | (rows.positions < -furthest), "time out of range"))
+    if now is not None and calendar.kind != "numbered":
+        # A label may be its period's end, and a time without a zone may be anywhere's.
+        unzoned = calendar.timezone is None or calendar.kind != "clock"
+        latest = now.replace(microsecond=0) + _SKEW + _WIDEST_ZONE * unzoned
+        future = rows.positions > _position(calendar, latest) + calendar.step
+        faults.append((future, IN_THE_FUTURE))
+    refusals: Refusals = []
+    refused = np.zeros(len(rows), bool)
+    for fault, reason in faults:
+        if fault.any():
+            refusals.append((np.flatnonzero(fault & ~refused), reason))
+            refused |= fault
+    return refusals
+
+
+@lru_cache(4)
+def _position(calendar: Calendar, moment: datetime) -> int:
+    return int(calendar.positions(pl.Series([moment]))[0])
+
+
+def reason_for(action: Action, revise: int) -> str:
+    if action is Action.TOO_FAR:
+        return f"it would leave a gap longer than the limit of {limits.MAX_GAP:,} periods"
+    return f"too late: its period is settled, and only the last {revise:,} can change (see revise)"
+
+
+def reject_table(table: pl.DataFrame, refusals: Refusals) -> pl.DataFrame:
+    """Rejects for rows of the observations. One without its raw text is given as it was read."""
+    parts = []
+    for causes, reason in refusals:
+        rows = table[causes]
+        read = pl.format(
+            "{},{},{}",
+            pl.col("series").cast(pl.String).fill_null(""),
+            pl.lit(iso_text(rows["time"])).fill_null(""),
+            pl.col("value").cast(pl.Float64).cast(pl.String).fill_null(""),
+        )
+        defaults = {"source": pl.lit("observations"), "position": pl.lit(None), "raw": read}
+        fields = {
+            name: pl.col(name) if name in rows.columns else defaults[name] for name in defaults
+        }
+        rows = rows.with_columns(**fields, reason=pl.lit(reason)).select(*REJECTS).cast(REJECTS)
+        parts.append(rows.with_columns(pl.Series(CAUSE, causes, pl.Int64)))
+    return pl.concat(parts).sort(CAUSE)
+
+
+def _numbers(column: pl.Series) -> NDArray[np.float64]:
+    return np.ascontiguousarray(column.cast(pl.Float64).to_numpy())

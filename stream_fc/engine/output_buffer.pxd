@@ -1,0 +1,21 @@
+from stream_fc.engine.workspace cimport Desk
+
+cimport cython
+
+@cython.final
+cdef class Sheet:
+    cdef readonly object scores, forecasts, positions, causes, revisions, written
+    cdef Py_ssize_t size, horizon, columns
+    cdef long long step
+    cdef double* score
+    cdef double* forecast
+    cdef long long* position
+    cdef long long* cause
+    cdef unsigned int* revision
+    cdef unsigned char* wrote
+
+    cdef void label(
+        self, Py_ssize_t line, Py_ssize_t cause, long long period, double offset, double revisions
+    ) noexcept nogil
+    cdef void put_score(self, Py_ssize_t line, Desk desk) noexcept nogil
+    cdef void put_forecast(self, Py_ssize_t line, Desk desk) noexcept nogil

@@ -1,0 +1,85 @@
+"""Turns the compiled loop's columns into tables of records."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from stream_fc.engine.output_buffer import Sheet
+from stream_fc.engine.pipeline_spec import Recipe
+from stream_fc.engine.results import Result
+from stream_fc.records import STATUS, STATUSES, bound_names
+
+# The input row behind each record: a working column that puts merged records back in order.
+CAUSE = "cause"
+_STATUSES = pl.Series("status", STATUSES, STATUS)
+
+
+def score_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFrame:
+    """The scores on a sheet, where `series` names the series of each cause."""
+    lines = _written(sheet.written[0])
+    numbers = sheet.scores[:, lines]
+    causes = pl.Series(CAUSE, sheet.causes[lines])
+    bounds = zip(bound_names(recipe.context.levels), numbers[Result.EXPECTED + 1 :], strict=True)
+    return pl.DataFrame(
+        [
+            _names(series, causes),
+            recipe.calendar.labels(pl.Series("time", sheet.positions[lines])),
+            _floats("value", numbers[Result.VALUE]),
+            _floats("expected", numbers[Result.EXPECTED]),
+            *(_floats(name, column) for name, column in bounds),
+            _floats("error", numbers[Result.ERROR]),
+            _floats("tracking_signal", numbers[Result.SIGNAL]),
+            _floats("score", numbers[Result.SCORE]),
+            pl.Series("alarm", numbers[Result.ALARM] > 0),
+            _STATUSES[numbers[Result.STATUS].astype(np.uint32)],
+            pl.Series("revision", sheet.revisions[0, lines].view(np.int32)),
+            causes,
+        ]
+    )
+
+
+def forecast_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFrame:
+    """The forecasts on a sheet, leaving out origins at which the model had none yet."""
+    calendar, horizon = recipe.calendar, recipe.context.horizon
+    numbers = sheet.forecasts.reshape(len(sheet.forecasts), -1, horizon)
+    # A revision is written even when it takes a forecast away.
+    known = ~np.isnan(numbers[0]).all(axis=1) | (sheet.revisions[1] > 0)
+    lines = _written(sheet.written[1] & known)
+    origins = sheet.positions[lines]
+    steps = np.arange(1, horizon + 1, dtype=np.int32)
+    times = origins[:, None] + steps.astype(np.int64) * calendar.step
+    causes = pl.Series(CAUSE, sheet.causes[lines].repeat(horizon))
+    names = ["forecast", *bound_names(recipe.context.levels)]
+    return pl.DataFrame(
+        [
+            _names(series, causes),
+            calendar.labels(pl.Series("origin", origins.repeat(horizon))),
+            calendar.labels(pl.Series("time", times.ravel())),
+            pl.Series("horizon", np.tile(steps, len(origins))),
+            *(
+                _floats(name, part[lines].ravel())
+                for name, part in zip(names, numbers, strict=True)
+            ),
+            pl.Series("revision", sheet.revisions[1, lines].view(np.int32).repeat(horizon)),
+            causes,
+        ]
+    )
+
+
+def without_causes(table: pl.DataFrame) -> pl.DataFrame:
+    # Most of polars' own methods start a query, which costs more than a small batch's work.
+    return pl.DataFrame([column for column in table if column.name != CAUSE])
+
+
+def _floats(name: str, numbers: NDArray[np.float64]) -> pl.Series:
+    return pl.Series(name, numbers, nan_to_null=bool(np.isnan(numbers).any()))
+
+
+def _written(written: NDArray[Any]) -> slice | NDArray[np.intp]:
+    return slice(None) if written.all() else np.flatnonzero(written)
+
+
+def _names(series: pl.Series, causes: pl.Series) -> pl.Series:
+    return series[causes].cast(pl.String).alias("series")

@@ -1,0 +1,269 @@
+"""Runs a chunk of admitted rows: new periods forwards, and late ones by rewinding."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import INFINITY, NAN, isfinite, isnan
+from cython.cimports.stream_fc.engine.output_buffer import Sheet
+from cython.cimports.stream_fc.engine.pipeline import Pipeline
+from cython.cimports.stream_fc.engine.state_table import (
+    ANCHOR_CHANGED,
+    CHANGED,
+    DISTURBED,
+    FORECAST_REVISION,
+    STALE,
+    Table,
+)
+from cython.cimports.stream_fc.engine.workspace import EXPECTED, VALUE, Desk
+from cython.cimports.stream_fc.native.pointers import doubles, integers
+from cython.cimports.stream_fc.native.prefetch import prefetch_line
+from cython.cimports.stream_fc.timeline.placement import (
+    ANCHOR,
+    CLOCK_WIDTH,
+    LAST,
+    NEXT,
+    OFFSET,
+    PHASE,
+    RESTART,
+    RESUME,
+    REVISE,
+    START,
+    Admission,
+)
+
+from stream_fc.engine.threads import Shard
+
+AHEAD = cython.declare(cython.Py_ssize_t, 4)
+
+
+@cython.final
+@cython.cclass
+class Chunk:
+    """One thread's pass over the rows of the series in its shard."""
+
+    table: Table
+    pipeline: Pipeline
+    plan: Admission
+    sheet: Sheet
+    desk = cython.declare(Desk, visibility="readonly")
+    before = cython.declare(Desk, visibility="readonly")
+    slots: cython.p_longlong
+    values: cython.p_double
+    regressors: cython.p_double
+    every_origin: cython.bint
+
+    def __init__(self, table: Table, plan: Admission, sheet: Sheet, every_origin: bool) -> None:
+        self.table, self.plan, self.sheet, self.every_origin = table, plan, sheet, every_origin
+        self.pipeline = table.pipeline
+        self.desk = Desk(self.pipeline)
+        # In a rewind, this one runs the data as it was before.
+        self.before = Desk(self.pipeline)
+
+    def run(self, slots: Any, values: Any, regressors: Any, shard: Shard) -> None:
+        self.slots = integers(slots, self.plan.size)
+        self.values = doubles(values, self.plan.size)
+        self.regressors = doubles(regressors, self.plan.size * self.pipeline.regressors)
+        mine: cython.Py_ssize_t = shard.bits
+        mask: cython.Py_ssize_t = shard.mask
+        index: cython.Py_ssize_t
+        with cython.nogil:
+            for index in range(self.plan.size):
+                if self.slots[index] & mask == mine:
+                    if index + AHEAD < self.plan.size:
+                        self.prefetch(self.slots[index + AHEAD])
+                    self.take(index, self.slots[index])
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def prefetch(self, slot: cython.Py_ssize_t) -> cython.void:
+        """Ask for the start of a row ahead of its use, as many series' rows outgrow the cache."""
+        at: cython.Py_ssize_t
+        prefetch_line(self.table.clock_memory + slot * CLOCK_WIDTH)
+        for at in range(0, min(self.pipeline.width, 64), 8):
+            prefetch_line(self.table.head_memory + slot * self.pipeline.width + at)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def take(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
+        action: cython.uchar = self.plan.action[index]
+        self.desk.cause = self.before.cause = index
+        if action == REVISE:
+            self.revise(index, slot)
+            return
+        # A call into another module costs as much as a cheap model's step: the usual row has few.
+        if not self.table.mark[slot] & CHANGED:
+            self.table.remark(slot, CHANGED, 0)
+        if action in (START, RESTART):
+            self.restart(index, slot)
+            self.advance(index, slot)
+        elif action in (NEXT, RESUME):
+            self.advance(index, slot)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def restart(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
+        self.pipeline.reset(self.table.head(slot))
+        self.table.clock(slot)[ANCHOR] = self.plan.period[index] - 1
+        self.table.remark(slot, ANCHOR_CHANGED, STALE)
+        if self.table.window:
+            self.table.copy(self.table.anchor(slot), self.table.head(slot))
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def advance(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
+        """Run the row's period, after any empty ones before it."""
+        head: cython.p_double = self.table.head_memory + slot * self.pipeline.width
+        clock: cython.p_double = self.table.clock_memory + slot * CLOCK_WIDTH
+        phase: cython.longlong = cython.cast(cython.longlong, clock[PHASE])
+        own: cython.longlong = self.plan.period[index]
+        period: cython.longlong = own - (self.plan.start[index + 1] - self.plan.start[index])
+        line: cython.Py_ssize_t
+        if self.table.mark[slot] & STALE:
+            self.table.refresh(slot, period, self.desk)
+        for line in range(self.plan.start[index], self.plan.start[index + 1]):
+            period += 1
+            entry: cython.p_double = self.desk.entry
+            self.write(entry, index, period == own)
+            if period == own:
+                clock[OFFSET] = self.plan.offset[index]
+            leap: cython.longlong = self.journal(slot, period) if self.table.window else period - 1
+            self.desk.listening = True
+            self.desk.offset = clock[OFFSET]
+            self.count_fits(head, -1)
+            self.pipeline.run(head, period, phase, entry, self.desk)
+            self.count_fits(head, 1)
+            if period == leap:
+                self.table.copy(self.table.anchor(slot), head)
+                self.table.remark(slot, ANCHOR_CHANGED, 0)
+                clock[ANCHOR] = period
+            self.sheet.label(line, index, period, clock[OFFSET], 0)
+            self.sheet.put_score(line, self.desk)
+            if self.every_origin:
+                self.pipeline.forecast(head, period, phase, cython.NULL, self.desk)
+                self.sheet.put_forecast(line, self.desk)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def journal(self, slot: cython.Py_ssize_t, period: cython.longlong) -> cython.longlong:
+        """Enter a new period in the journal, unless the chunk will take the anchor past it anyway.
+
+        Then the anchor can be copied from the head, saving a second run: return when to do so.
+        """
+        final: cython.longlong = self.table.time(slot, LAST)
+        anchored: cython.longlong = self.table.time(slot, ANCHOR)
+        leap: cython.longlong = final - self.table.window
+        far: cython.bint = final - anchored > self.table.capacity
+        if far and period <= leap and not self.table.mark[slot] & DISTURBED:
+            return leap
+        if period - anchored > self.table.capacity:
+            self.table.settle(slot, period - self.table.window, period - 1, self.desk)
+        entry: cython.p_double = self.table.entry(slot, period)
+        column: cython.Py_ssize_t
+        for column in range(self.table.revision_at):
+            entry[column] = self.desk.entry[column]
+        entry[self.table.revision_at] = 0
+        if self.table.offset_at:
+            entry[self.table.offset_at] = self.table.clock(slot)[OFFSET]
+        return period - 1
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def revise(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
+        """Run the data as it was and as it now is side by side, and write what differs."""
+        own: cython.longlong = self.plan.period[index]
+        last: cython.longlong = own + self.plan.start[index + 1] - self.plan.start[index] - 1
+        began: cython.longlong = self.table.time(slot, ANCHOR) + 1
+        phase: cython.longlong = self.table.time(slot, PHASE)
+        head: cython.p_double = self.table.head(slot)
+        period: cython.longlong
+        if own < began:
+            self.table.begin_earlier(slot, own, last)
+        if not self.replace(index, self.table.entry(slot, own)) and own >= began:
+            self.desk.repeated += 1
+            return
+        self.desk.late += not isfinite(self.before.entry[0])
+        self.desk.corrected += isfinite(self.before.entry[0])
+        self.table.rerun(slot, head, own - 1, self.desk)
+        self.table.remark(slot, CHANGED, STALE)
+        self.table.copy(self.before.row, head)
+        self.desk.listening = self.before.listening = True
+        for period in range(own, last + 1):
+            entry: cython.p_double = self.table.entry(slot, period)
+            if period < began and self.table.offset_at:
+                entry[self.table.offset_at] = self.plan.offset[index]
+            offset: cython.double = entry[self.table.offset_at] if self.table.offset_at else 0
+            self.desk.offset = self.before.offset = offset
+            self.pipeline.run(head, period, phase, entry, self.desk)
+            forecasting: cython.bint = self.every_origin or period == last
+            if forecasting:
+                self.pipeline.forecast(head, period, phase, cython.NULL, self.desk)
+            new_score: cython.bint = True
+            new_forecast: cython.bint = True
+            if period >= began:
+                was: cython.p_double = self.before.entry if period == own else entry
+                self.pipeline.run(self.before.row, period, phase, was, self.before)
+                if self.before.noted:
+                    self.before.mark_corrected(self.desk.result[VALUE], self.desk.result[EXPECTED])
+                size: cython.Py_ssize_t = EXPECTED + self.sheet.columns
+                new_score = differ(self.desk.result, self.before.result, size)
+                if forecasting:
+                    self.pipeline.forecast(self.before.row, period, phase, cython.NULL, self.before)
+                size = self.sheet.columns * self.sheet.horizon if forecasting else 0
+                new_forecast = differ(self.desk.forecast, self.before.forecast, size)
+                entry[self.table.revision_at] += new_score + FORECAST_REVISION * new_forecast
+            line: cython.Py_ssize_t = self.plan.start[index] + period - own
+            self.sheet.label(line, index, period, offset, entry[self.table.revision_at])
+            if new_score:
+                self.sheet.put_score(line, self.desk)
+            if new_forecast and self.every_origin:
+                self.sheet.put_forecast(line, self.desk)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def replace(self, index: cython.Py_ssize_t, entry: cython.p_double) -> cython.bint:
+        """Put the row in a journal entry, keeping what was there; say whether that changed it."""
+        column: cython.Py_ssize_t
+        for column in range(self.table.revision_at):
+            self.before.entry[column] = entry[column]
+        self.write(entry, index, True)
+        return differ(entry, self.before.entry, self.table.revision_at)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def write(
+        self, entry: cython.p_double, index: cython.Py_ssize_t, present: cython.bint
+    ) -> cython.void:
+        count: cython.Py_ssize_t = self.pipeline.regressors
+        column: cython.Py_ssize_t
+        absent: cython.double = INFINITY if self.plan.action[index] == RESUME else NAN
+        entry[0] = self.values[index] if present else absent
+        for column in range(count):
+            entry[1 + column] = self.regressors[index * count + column] if present else NAN
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def count_fits(self, row: cython.p_double, sign: cython.double) -> cython.void:
+        if self.pipeline.updater.history_size:
+            model: cython.p_double = row + self.pipeline.model_at
+            self.desk.fits += sign * self.pipeline.updater.fits(model, False)
+            self.desk.failed_fits += sign * self.pipeline.updater.fits(model, True)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def differ(first: cython.p_double, second: cython.p_double, size: cython.Py_ssize_t) -> cython.bint:
+    index: cython.Py_ssize_t
+    for index in range(size):
+        if first[index] != second[index] and not (isnan(first[index]) and isnan(second[index])):
+            return True
+    return False

@@ -1,0 +1,27 @@
+from stream_fc.detectors.base.inputs cimport Evidence
+from stream_fc.detectors.base.updater cimport Verdict
+
+cdef Py_ssize_t VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, EXPECTED
+
+cdef class Desk:
+    cdef object memory
+    cdef double* result
+    cdef double* forecast
+    cdef double* wide_forecast
+    cdef double* xs
+    cdef double* carried
+    cdef double* row
+    cdef double* entry
+    cdef Evidence evidence
+    cdef Verdict verdict
+    cdef bint listening, noted
+    cdef Py_ssize_t cause
+    cdef long long period
+    cdef double offset
+    cdef readonly list events
+    cdef readonly long long repeated, corrected, late, decreases
+    cdef readonly double fits, failed_fits
+    cdef double margin[8]
+
+    cdef void note(self, Py_ssize_t watch) noexcept with gil
+    cdef void mark_corrected(self, double value, double expected) noexcept with gil

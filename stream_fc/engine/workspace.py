@@ -1,0 +1,82 @@
+"""One thread's working memory."""
+
+from typing import TYPE_CHECKING, Any
+
+import cython
+import numpy as np
+from cython.cimports.stream_fc.detectors.base.inputs import Evidence
+from cython.cimports.stream_fc.detectors.base.updater import Verdict
+from cython.cimports.stream_fc.native.pointers import doubles
+
+from stream_fc.engine.results import DETAILS, Event, Result
+
+VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, EXPECTED = map(int, Result)
+# Unused numbers around each array, so that no line of the cache is shared with another thread.
+_MARGIN = 8
+
+
+class Desk:
+    """Scratch space, the `result` of the period just run, and what was noted along the way.
+
+    Episodes' changes are noted only while `listening`, under the input row that is their `cause`.
+    """
+
+    if TYPE_CHECKING:
+        listening: cython.bint
+        noted: cython.bint
+        cause: cython.Py_ssize_t
+        period: cython.longlong
+        offset: cython.double
+        repeated: cython.longlong
+        corrected: cython.longlong
+        late: cython.longlong
+        decreases: cython.longlong
+        fits: cython.double
+        failed_fits: cython.double
+
+    def __init__(self, pipeline: Any) -> None:
+        columns = 1 + 2 * pipeline.levels.count
+        self.memory: list[Any] = []
+        self.result = doubles(self._allot(EXPECTED + columns), 0)
+        self.forecast = doubles(self._allot(columns * pipeline.horizon), 0)
+        self.wide_forecast = doubles(self._allot(columns * pipeline.reach), 0)
+        self.xs = doubles(self._allot(pipeline.updater.input_count * pipeline.reach), 0)
+        self.carried = doubles(self._allot(pipeline.regressors), 0)
+        self.row = doubles(self._allot(pipeline.width), 0)
+        self.entry = doubles(self._allot(1 + pipeline.regressors), 0)
+        self.evidence = Evidence(pipeline.updater)
+        self.evidence.xs = self.xs
+        self.verdict = Verdict()
+        self.events: list[Event] = []
+
+    def _allot(self, size: int) -> Any:
+        self.memory.append(np.zeros(size + 2 * _MARGIN)[_MARGIN:])
+        return self.memory[-1]
+
+    def note(self, watch: cython.Py_ssize_t) -> None:
+        """Note the verdict of the detector numbered `watch`."""
+        self.noted = True
+        verdict = self.verdict
+        self.events.append(
+            Event(
+                self.cause,
+                watch,
+                verdict.change,
+                self.period,
+                self.offset,
+                verdict.age,
+                self.evidence.value,
+                self.result[EXPECTED],
+                verdict.score,
+                verdict.threshold,
+                [verdict.details[index] for index in range(DETAILS)],
+            )
+        )
+
+    def mark_corrected(self, value: cython.double, expected: cython.double) -> None:
+        """Put a period's corrected value and forecast on the events just noted for it."""
+        self.noted = False
+        for event in reversed(self.events):
+            if event.corrected is not None:
+                break
+            event.corrected = (value, expected)

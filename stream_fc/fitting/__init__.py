@@ -1,1 +1,0 @@
-"""Estimation, model selection and diagnostics."""

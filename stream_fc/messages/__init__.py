@@ -1,0 +1,1 @@
+"""A live source's messages into observations."""

@@ -1,0 +1,382 @@
+"""The exact Kalman filter of an ARIMA model, without its covariance matrix.
+
+With the differences multiplied into the autoregression phi, the companion form is
+
+    error = y - a[0],   a[i] <- a[i + 1] + phi[i] * y + gain[i] * error / F
+
+where F is the variance of the error over that of the noise. Without gaps, the Chandrasekhar
+recursions give F and the gain from one more vector, and stop at the steady state. What gaps add to
+the state's covariance is kept apart as W W': a column of W for each missing value, which dies away.
+So a step costs the state's length, times one more for each live column.
+
+The state goes on with the weights of the inputs, which have variance only while being learnt.
+
+Morf, Sidhu and Kailath (1974); Melard (1984), Algorithm AS 197.
+"""
+
+import cython
+from cython.cimports.libc.math import NAN, fabs, isnan, sqrt
+from cython.cimports.libc.string import memcpy, memset
+from cython.cimports.stream_fc.models.arima.slots import Innovation
+from cython.cimports.stream_fc.native.bounds import bounded
+from cython.cimports.stream_fc.numerics.low_rank import compress, condition
+from cython.cimports.stream_fc.numerics.polynomials import autocovariances
+from cython.cimports.stream_fc.numerics.scratch import MOST_WEIGHTS, SCRATCH, Scratch
+
+SIZE = cython.declare(cython.Py_ssize_t, 0)
+# How many more values the differences need before anything can be forecast.
+STARTUP = cython.declare(cython.Py_ssize_t, 1)
+LAST = cython.declare(cython.Py_ssize_t, 2)
+RATIO = cython.declare(cython.Py_ssize_t, 3)
+STEADY_RATIO = cython.declare(cython.Py_ssize_t, 4)
+COLUMN_COUNT = cython.declare(cython.Py_ssize_t, 5)
+VECTORS = cython.declare(cython.Py_ssize_t, 6)
+
+# The vectors, each as long as the state.
+STATE = cython.declare(cython.Py_ssize_t, 0)
+PHI = cython.declare(cython.Py_ssize_t, 1)
+GAIN = cython.declare(cython.Py_ssize_t, 2)
+INCREMENT = cython.declare(cython.Py_ssize_t, 3)
+COLUMNS = cython.declare(cython.Py_ssize_t, 4)
+
+# In units of the noise: the deviation of what is unknown, and a variance that shows its presence.
+DIFFUSE = cython.declare(cython.double, 1e6)
+DIFFUSE_RATIO = cython.declare(cython.double, 1e9)
+NEGLIGIBLE = cython.declare(cython.double, 1e-6)
+# Beyond this the model is so near a unit root that rounding would swamp the noise.
+LARGEST_RATIO = cython.declare(cython.double, 1e11)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _vector(
+    row: cython.p_double, size: cython.Py_ssize_t, which: cython.Py_ssize_t
+) -> cython.p_double:
+    return row + VECTORS + which * size
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _advance(
+    row: cython.p_double, size: cython.Py_ssize_t, state: cython.p_double, y: cython.double
+) -> cython.void:
+    """One step of the companion form, for the state or for a column of W."""
+    phi: cython.p_double = _vector(row, size, PHI)
+    gain: cython.p_double = _vector(row, size, GAIN)
+    scaled: cython.double = (y - state[0]) * (1 / row[RATIO])
+    i: cython.Py_ssize_t
+    for i in range(size - 1):
+        state[i] = state[i + 1] + phi[i] * y + gain[i] * scaled
+    state[size - 1] = phi[size - 1] * y + gain[size - 1] * scaled
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _converge(row: cython.p_double, size: cython.Py_ssize_t) -> cython.void:
+    """One step of the Chandrasekhar recursions."""
+    gain: cython.p_double = _vector(row, size, GAIN)
+    increment: cython.p_double = _vector(row, size, INCREMENT)
+    partial: cython.double = increment[0] / row[RATIO]
+    i: cython.Py_ssize_t
+    row[RATIO] = max(row[RATIO] - partial * increment[0], 1.0)
+    for i in range(size - 1):
+        following: cython.double = increment[i + 1]
+        increment[i] = following - partial * gain[i]
+        gain[i] -= partial * following
+    increment[size - 1] = -partial * gain[size - 1]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _absorb(
+    row: cython.p_double, size: cython.Py_ssize_t, state: cython.p_double, y: cython.double
+) -> cython.void:
+    """A step that feeds only the differences: gain - increment is -F times the stationary phi."""
+    increment: cython.p_double = _vector(row, size, INCREMENT)
+    scaled: cython.double = (y - state[0]) / row[RATIO]
+    i: cython.Py_ssize_t
+    _advance(row, size, state, y)
+    for i in range(size):
+        state[i] -= increment[i] * scaled
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _extend(
+    row: cython.p_double,
+    size: cython.Py_ssize_t,
+    state: cython.p_double,
+    horizon: cython.Py_ssize_t,
+    path: cython.p_double,
+) -> cython.void:
+    """The values that follow from a state when no more noise comes."""
+    phi: cython.p_double = _vector(row, size, PHI)
+    step: cython.Py_ssize_t
+    lag: cython.Py_ssize_t
+    for step in range(horizon):
+        total: cython.double = state[step] if step < size else 0
+        for lag in range(min(step, size)):
+            total += phi[lag] * path[step - 1 - lag]
+        path[step] = total
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _is_spent(
+    column: cython.p_double, size: cython.Py_ssize_t, height: cython.Py_ssize_t
+) -> cython.bint:
+    i: cython.Py_ssize_t
+    for i in range(height):  # noqa: SIM110
+        if fabs(column[i]) > (NEGLIGIBLE if i < size else 0):
+            return False
+    return True
+
+
+class ArimaFilter:
+    """For states of up to `size` numbers. It is exact while W needs at most `rank` columns."""
+
+    def __init__(self, size: int, weight_count: int, rank: int) -> None:
+        self.size = size
+        self.weight_count = weight_count
+        self.rank = min(rank, size) + weight_count
+        # Spare columns, so that a run of gaps compresses W only now and then.
+        self.slack = max(1, self.rank // 4)
+        height = size + weight_count
+        self.width = VECTORS + COLUMNS * size + (self.rank + self.slack) * height
+        if weight_count > MOST_WEIGHTS or height + self.rank + self.slack > SCRATCH:
+            raise ValueError("the state is too long")
+
+    def start(
+        self,
+        row: cython.p_double,
+        ar: cython.p_double,
+        p: cython.Py_ssize_t,
+        ma: cython.p_double,
+        q: cython.Py_ssize_t,
+        full_ar: cython.p_double,
+        startup: cython.Py_ssize_t,
+        work: cython.p_double,
+    ) -> cython.bint:
+        """Stand before the first value. False if `ar` is not stationary.
+
+        `full_ar` is `ar` times the differences, which have degree `startup`. `work` has room for
+        4 * size + 2 numbers.
+        """
+        size: cython.Py_ssize_t = max(p + startup, q, 1)
+        covariance: cython.p_double = work
+        i: cython.Py_ssize_t
+        j: cython.Py_ssize_t
+        if not autocovariances(ar, p, ma, q, covariance, work + size + 1):
+            return False
+        if not 0 < covariance[0] < LARGEST_RATIO:
+            return False
+        memset(row, 0, (VECTORS + COLUMNS * size) * cython.sizeof(cython.double))
+        row[SIZE] = size
+        row[STARTUP] = startup
+        row[RATIO] = covariance[0]
+        row[STEADY_RATIO] = 1 + 1e-11 + 1e-14 * covariance[0]
+        for i in range(p + startup):
+            _vector(row, size, PHI)[i] = -full_ar[i + 1]
+        for i in range(max(p, q)):
+            total: cython.double = 0
+            for j in range(min(i, p) + 1):
+                total += ar[j] * covariance[i + 1 - j]
+            _vector(row, size, INCREMENT)[i] = total
+            _vector(row, size, GAIN)[i] = total + (ar[i + 1] * covariance[0] if i < p else 0)
+        return True
+
+    def needed(self, row: cython.p_double) -> cython.Py_ssize_t:
+        return bounded(row[STARTUP], self.size + 1)
+
+    def observe(
+        self,
+        row: cython.p_double,
+        y: cython.double,
+        features: cython.p_double,
+        weights: cython.p_double,
+    ) -> Innovation:
+        """Take in y = features . weights + noise. The error is NaN if nothing foretold `y`.
+
+        A weight that is NaN is not known, and is learnt from when its feature first leaves zero.
+        """
+        size: cython.Py_ssize_t = 1 + bounded(row[SIZE] - 1, self.size)
+        state: cython.p_double = _vector(row, size, STATE)
+        noise: cython.double = y - self._explained(features, weights)
+        result = cython.declare(Innovation)
+        result.error = noise - state[0]
+        result.ratio = row[RATIO]
+        index: cython.Py_ssize_t
+        if row[STARTUP] > 0:
+            self._start_up(row, size, noise)
+            result.error = NAN
+            return result
+        if isnan(y):
+            self._skip(row, size)
+        else:
+            for index in range(self.weight_count):
+                if isnan(weights[index]) and fabs(features[index]) > 1e-100:
+                    weights[index] = 0
+                    self._new_column(row, size)[size + index] = DIFFUSE / features[index]
+            if row[COLUMN_COUNT] > 0:
+                result.ratio = self._resolve(row, size, result.error, features, weights)
+                noise = y - self._explained(features, weights)
+                if result.ratio > DIFFUSE_RATIO * row[RATIO]:
+                    result.error = NAN
+            _advance(row, size, state, noise)
+        if row[RATIO] > row[STEADY_RATIO]:
+            _converge(row, size)
+        return result
+
+    def coast(
+        self,
+        row: cython.p_double,
+        y: cython.p_double,
+        length: cython.Py_ssize_t,
+        level: cython.double,
+        drift: cython.double,
+        errors: cython.p_double,
+    ) -> cython.Py_ssize_t:
+        """Take in values about a line for as long as the filter is steady, and return how many.
+
+        This is `observe` without its checks, for the likelihood. F is then 1.
+        """
+        if row[RATIO] > row[STEADY_RATIO] or row[COLUMN_COUNT] > 0 or row[STARTUP] > 0:
+            return 0
+        size: cython.Py_ssize_t = 1 + bounded(row[SIZE] - 1, self.size)
+        state: cython.p_double = _vector(row, size, STATE)
+        index: cython.Py_ssize_t
+        for index in range(length):
+            if isnan(y[index]):
+                return index
+            noise: cython.double = y[index] - (level + drift * (index + 1))
+            errors[index] = noise - state[0]
+            _advance(row, size, state, noise)
+        return length
+
+    def project(
+        self,
+        row: cython.p_double,
+        horizon: cython.Py_ssize_t,
+        features: cython.p_double,
+        weights: cython.p_double,
+        mean: cython.p_double,
+        ratio: cython.p_double,
+        work: cython.p_double,
+    ) -> None:
+        """Forecasts, and their variances over the noise's. `work` has 2 * horizon numbers."""
+        size: cython.Py_ssize_t = 1 + bounded(row[SIZE] - 1, self.size)
+        path: cython.p_double = work
+        response: cython.p_double = work + horizon
+        step: cython.Py_ssize_t
+        index: cython.Py_ssize_t
+        # One step further ahead adds the response to an error, less what that error would teach.
+        for step in range(min(horizon - 1, size)):
+            response[step] = _vector(row, size, GAIN)[step]
+            response[step] += _vector(row, size, PHI)[step] * row[RATIO]
+        _extend(row, size, response, horizon - 1, response)
+        _extend(row, size, _vector(row, size, INCREMENT), horizon - 1, path)
+        ratio[0] = row[RATIO]
+        for step in range(horizon - 1):
+            ratio[step + 1] = ratio[step] + (response[step] ** 2 - path[step] ** 2) / row[RATIO]
+
+        for index in range(self._count(row)):
+            column: cython.p_double = _vector(row, size, COLUMNS)
+            column += index * (size + self.weight_count)
+            _extend(row, size, column, horizon, path)
+            for step in range(horizon):
+                path[step] += self._explained(features + step * self.weight_count, column + size)
+                ratio[step] += path[step] ** 2
+        _extend(row, size, _vector(row, size, STATE), horizon, mean)
+        for step in range(horizon):
+            mean[step] += self._explained(features + step * self.weight_count, weights)
+
+    def _start_up(
+        self, row: cython.p_double, size: cython.Py_ssize_t, noise: cython.double
+    ) -> None:
+        """The diffuse start. A value missing here is the last one, give or take anything."""
+        columns: cython.p_double = _vector(row, size, COLUMNS)
+        index: cython.Py_ssize_t
+        for index in range(self._count(row)):
+            _absorb(row, size, columns + index * (size + self.weight_count), 0)
+        if isnan(noise):
+            _absorb(row, size, self._new_column(row, size), DIFFUSE)
+        else:
+            row[LAST] = noise
+        _absorb(row, size, _vector(row, size, STATE), row[LAST])
+        row[STARTUP] = self.needed(row) - 1
+
+    def _skip(self, row: cython.p_double, size: cython.Py_ssize_t) -> None:
+        """Go on as if the forecast had come true, and add the error that it may have had to W."""
+        state: cython.p_double = _vector(row, size, STATE)
+        index: cython.Py_ssize_t
+        _advance(row, size, state, state[0])
+        for index in range(self._count(row)):
+            state = _vector(row, size, COLUMNS) + index * (size + self.weight_count)
+            _advance(row, size, state, state[0])
+        _advance(row, size, self._new_column(row, size), sqrt(row[RATIO]))
+
+    def _resolve(
+        self,
+        row: cython.p_double,
+        size: cython.Py_ssize_t,
+        error: cython.double,
+        features: cython.p_double,
+        weights: cython.p_double,
+    ) -> cython.double:
+        """Learn what an error says about W's part of the state, advance W, and return F."""
+        gain = cython.declare(Scratch)
+        height: cython.Py_ssize_t = size + self.weight_count
+        count: cython.Py_ssize_t = self._count(row)
+        columns: cython.p_double = _vector(row, size, COLUMNS)
+        loadings: cython.p_double = cython.address(gain[height])
+        column: cython.p_double
+        index: cython.Py_ssize_t
+        for index in range(count):
+            column = columns + index * height
+            loadings[index] = column[0] + self._explained(features, column + size)
+        ratio: cython.double = condition(columns, count, height, loadings, row[RATIO], gain)
+        for index in range(size):
+            _vector(row, size, STATE)[index] += gain[index] * error
+        for index in range(self.weight_count):
+            weights[index] += gain[size + index] * error
+        for index in range(count - 1, -1, -1):
+            column = columns + index * height
+            _advance(row, size, column, -self._explained(features, column + size))
+            if _is_spent(column, size, height):
+                count -= 1
+                if index < count:
+                    memcpy(column, columns + count * height, height * cython.sizeof(cython.double))
+                memset(columns + count * height, 0, height * cython.sizeof(cython.double))
+        row[COLUMN_COUNT] = count
+        return ratio
+
+    def _new_column(self, row: cython.p_double, size: cython.Py_ssize_t) -> cython.p_double:
+        work = cython.declare(Scratch)
+        height: cython.Py_ssize_t = size + self.weight_count
+        count: cython.Py_ssize_t = self._count(row)
+        columns: cython.p_double = _vector(row, size, COLUMNS)
+        if count >= min(self.rank, height) + self.slack:
+            count = compress(columns, count, height, min(self.rank, height), work)
+        row[COLUMN_COUNT] = count + 1
+        memset(columns + count * height, 0, height * cython.sizeof(cython.double))
+        return columns + count * height
+
+    def _count(self, row: cython.p_double) -> cython.Py_ssize_t:
+        return bounded(row[COLUMN_COUNT], self.rank + self.slack + 1)
+
+    def _explained(self, features: cython.p_double, weights: cython.p_double) -> cython.double:
+        total: cython.double = 0
+        index: cython.Py_ssize_t
+        for index in range(self.weight_count):
+            if not isnan(weights[index]):
+                total += features[index] * weights[index]
+        return total

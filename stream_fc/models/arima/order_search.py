@@ -1,0 +1,325 @@
+"""Choosing an ARIMA order: differences by tests, then the rest by a stepwise search on AICc.
+
+After Hyndman and Khandakar (2008). Each candidate starts from the best so far, and the best of the
+last fit is the first candidate, so a search that is cut short goes on at the next fit.
+"""
+
+import cython
+from cython.cimports.libc.math import INFINITY, isfinite
+from cython.cimports.libc.string import memcmp, memcpy
+from cython.cimports.stream_fc.models.arima.likelihood import Likelihood
+from cython.cimports.stream_fc.models.arima.slots import (
+    AR,
+    CANDIDATE_WIDTH,
+    DIFFERENCES,
+    LOG_LIKELIHOOD,
+    MA,
+    ORDER_WIDTH,
+    SEASONAL_AR,
+    SEASONAL_DIFFERENCES,
+    SEASONAL_MA,
+    UNKNOWNS,
+    USED,
+    WITH_DRIFT,
+    Sample,
+    Search,
+)
+from cython.cimports.stream_fc.models.arima.updater import ArimaUpdater
+from cython.cimports.stream_fc.numerics.differencing import (
+    difference,
+    needs_difference,
+    needs_seasonal_difference,
+)
+from cython.cimports.stream_fc.numerics.polynomials import to_partials
+from cython.cimports.stream_fc.numerics.scratch import ShortScratch
+
+NUMBER = cython.declare(cython.size_t, cython.sizeof(cython.double))
+
+# Gains in log-likelihood at which a fit stops.
+ROUGH = cython.declare(cython.double, 0.05)
+CLOSE = cython.declare(cython.double, 5e-3)
+EXACT = cython.declare(cython.double, 1e-9)
+# A root nearer the unit circle than this marks a model with too many terms or too few differences.
+LEAST_ROOT = cython.declare(cython.double, 1.01)
+# For seasonal polynomials of two terms, which few cycles of data have to pin down.
+LEAST_SEASONAL_ROOT = cython.declare(cython.double, 1.1)
+# Such a model must win by this much log-likelihood, as it does on a cycle that repeats exactly.
+DOUBT = cython.declare(cython.double, 10)
+MOST_SWEPT_TERMS = cython.declare(cython.Py_ssize_t, 5)
+# The search adds at most this many AR and MA terms, and at most one for so many values.
+MOST_TERMS = cython.declare(cython.Py_ssize_t, 6)
+VALUES_PER_TERM = cython.declare(cython.Py_ssize_t, 6)
+# Extra starts for a given order, for each further pair of AR and MA terms that could cancel.
+STARTS_PER_PAIR = cython.declare(cython.Py_ssize_t, 6)
+# A candidate whose log-likelihood falls this far short of winning gets no more starts.
+HOPELESS = cython.declare(cython.double, 3)
+
+
+class OrderSearch:
+    def __init__(self, model: ArimaUpdater) -> None:
+        self.model = model
+        self.likelihood = Likelihood(model)
+        self.quick = model.plan.quick
+        self.selects = model.plan.selects
+        long_state = model.plan.lags > 100
+        self.budget = 1 if not self.selects else 7 if self.quick else 16 if long_state else 80
+
+    def find(self, sample: Sample, search: Search, previous: cython.p_double) -> cython.bint:
+        """Leave the best order and coefficients in the sample's row. False if no order fits."""
+        order: cython.p_double = sample.row
+        part: cython.Py_ssize_t
+        search.tried = 0
+        search.score = INFINITY
+        self.likelihood.measure(sample, previous, search.best)
+        self._choose_differences(sample, search.best)
+        order[WITH_DRIFT] = self.model.lowest[WITH_DRIFT]
+        if order[DIFFERENCES] + order[SEASONAL_DIFFERENCES] == 1:
+            order[WITH_DRIFT] = self.model.highest[WITH_DRIFT]
+        self.likelihood.maximise(sample, search.best, True, ROUGH)
+
+        memcpy(search.point, search.best, self.model.count * NUMBER)
+        known: cython.bint = previous[USED] > 0
+        for part in range(DIFFERENCES, WITH_DRIFT):
+            known = known and order[part] == previous[part]
+        if known:
+            for part in range(ORDER_WIDTH):
+                order[part] = max(self.model.order(previous, part), self.model.lowest[part])
+            self.likelihood.locate(sample, previous, search.point)
+        else:
+            for part in range(DIFFERENCES):
+                order[part] = self.model.lowest[part]
+            # The airline model, or what the differences leave of it; else an autoregression.
+            part = MA if order[DIFFERENCES] else AR
+            order[part] = max(order[part], min(self.model.highest[part], 1))
+            if order[SEASONAL_DIFFERENCES] and self.model.highest[SEASONAL_MA]:
+                order[SEASONAL_MA] = max(order[SEASONAL_MA], 1)
+        if not self._attempt(sample, search):
+            for part in range(DIFFERENCES):
+                order[part] = self.model.lowest[part]
+            order[WITH_DRIFT] = self.model.lowest[WITH_DRIFT]
+            self._attempt(sample, search)
+        if not isfinite(search.score):
+            return False
+        self._climb(sample, search)
+        # Once the history has stopped growing, neighbours are enough to follow a change.
+        if not (self.quick or (known and sample.used < 1.1 * previous[USED])):
+            self._sweep(sample, search)
+            self._climb(sample, search)
+
+        memcpy(order, search.chosen, ORDER_WIDTH * NUMBER)
+        if not self.quick:
+            search.chosen[LOG_LIKELIHOOD] = self.likelihood.maximise(
+                sample, search.best, False, EXACT
+            )
+        return self.likelihood.place(sample, search.best)
+
+    def _choose_differences(self, sample: Sample, point: cython.p_double) -> None:
+        """Set the lowest order, with the differences that tests on the series call for."""
+        order: cython.p_double = sample.row
+        noise: cython.p_double = sample.errors
+        length: cython.Py_ssize_t = sample.length
+        period: cython.Py_ssize_t = self.model.period
+        _done: cython.Py_ssize_t
+        index: cython.Py_ssize_t
+        for index in range(ORDER_WIDTH):
+            order[index] = self.model.lowest[index] if index < DIFFERENCES else 0
+        if self.selects:
+            memcpy(noise, sample.y, length * NUMBER)
+            if self.model.input_count:
+                # The tests are for what the inputs leave unexplained.
+                self.likelihood.maximise(sample, point, True, ROUGH)
+                if self.likelihood.place(sample, point) and self.model.start(sample.row):
+                    self.model.run(sample.row, sample.y, sample.xs, length, noise)
+        order[SEASONAL_DIFFERENCES] = self.model.lowest[SEASONAL_DIFFERENCES]
+        order[DIFFERENCES] = self.model.lowest[DIFFERENCES]
+        if not self.selects:
+            return
+        # A drift makes sense only with at most one difference.
+        most: cython.Py_ssize_t = 1 if self.model.lowest[WITH_DRIFT] else 2
+        if self._may_add(order, SEASONAL_DIFFERENCES, most):
+            order[SEASONAL_DIFFERENCES] += needs_seasonal_difference(
+                noise, length, period, noise + length
+            )
+        for _done in range(self.model.order(order, SEASONAL_DIFFERENCES)):
+            length = difference(noise, length, period)
+        for _done in range(self.model.order(order, DIFFERENCES)):
+            length = difference(noise, length, 1)
+        # A needless second difference bends forecasts badly, so it takes stronger evidence.
+        while self._may_add(order, DIFFERENCES, most) and needs_difference(
+            noise, length, sample.floor * sample.scale, order[DIFFERENCES] > 0
+        ):
+            order[DIFFERENCES] += 1
+            length = difference(noise, length, 1)
+
+    def _may_add(
+        self, order: cython.p_double, part: cython.Py_ssize_t, most: cython.Py_ssize_t
+    ) -> cython.bint:
+        total: cython.double = order[DIFFERENCES] + order[SEASONAL_DIFFERENCES]
+        return order[part] < self.model.highest[part] and total < most
+
+    def _sweep(self, sample: Sample, search: Search) -> None:
+        """Try every small pair of AR and MA orders with the best seasonal part."""
+        terms: cython.Py_ssize_t
+        ar: cython.Py_ssize_t
+        for terms in range(MOST_SWEPT_TERMS + 1):
+            for ar in range(terms + 1):
+                self._move(
+                    sample,
+                    search,
+                    AR,
+                    ar - self.model.order(search.chosen, AR),
+                    terms - ar - self.model.order(search.chosen, MA),
+                )
+
+    def _climb(self, sample: Sample, search: Search) -> None:
+        """Go to a better neighbour while there is one: first those that differ in one number."""
+        improved: cython.bint = True
+        changes: cython.Py_ssize_t
+        turn: cython.Py_ssize_t
+        while improved:
+            improved = False
+            for changes in range(1, 3):
+                for turn in range(18):
+                    # Each fit begins with other neighbours, in case the budget runs out.
+                    move: cython.Py_ssize_t = (7 * turn + sample.length) % 18
+                    first: cython.Py_ssize_t = move % 3 - 1
+                    second: cython.Py_ssize_t = move // 3 % 3 - 1
+                    if not improved and first * first + second * second == changes:
+                        part: cython.Py_ssize_t = AR if move < 9 else SEASONAL_AR
+                        improved = self._move(sample, search, part, first, second)
+                if changes == 1 and not improved:
+                    first = -1 if search.chosen[WITH_DRIFT] else 1
+                    improved = self._move(sample, search, WITH_DRIFT, first, 0)
+
+    def _move(
+        self,
+        sample: Sample,
+        search: Search,
+        part: cython.Py_ssize_t,
+        first: cython.Py_ssize_t,
+        second: cython.Py_ssize_t,
+    ) -> cython.bint:
+        """Try the best order with `part`, and the number after it, changed by so much."""
+        memcpy(sample.row, search.chosen, ORDER_WIDTH * NUMBER)
+        memcpy(search.point, search.best, self.model.count * NUMBER)
+        sample.row[part] += first
+        if second:
+            sample.row[part + 1] += second
+        return self._attempt(sample, search)
+
+    def _is_new(self, sample: Sample, search: Search) -> cython.bint:
+        """Whether the row's order is allowed and has yet to be tried."""
+        order: cython.p_double = sample.row
+        index: cython.Py_ssize_t
+        if search.tried >= self.budget:
+            return False
+        for index in range(ORDER_WIDTH):
+            if not self.model.lowest[index] <= order[index] <= self.model.highest[index]:
+                return False
+            if (
+                index in (SEASONAL_AR, SEASONAL_MA)
+                and order[index] > self.model.lowest[index]
+                and sample.length < self.model.startup(order) + order[index] * self.model.period + 4
+            ):
+                return False
+        added: cython.double = 0
+        for index in range(DIFFERENCES):
+            added += order[index] - self.model.lowest[index]
+        values: cython.Py_ssize_t = max(sample.length - self.model.startup(order), 0)
+        if added > min(MOST_TERMS, values // VALUES_PER_TERM):
+            return False
+        differences: cython.double = order[DIFFERENCES] + order[SEASONAL_DIFFERENCES]
+        if order[WITH_DRIFT] > self.model.lowest[WITH_DRIFT] and differences != 1:
+            return False
+        for index in range(search.tried):
+            if (
+                memcmp(search.candidates + index * CANDIDATE_WIDTH, order, ORDER_WIDTH * NUMBER)
+                == 0
+            ):
+                return False
+        return self.model.has_room(order)
+
+    def _attempt(self, sample: Sample, search: Search) -> cython.bint:
+        """Fit the row's order from the search's point, and say whether it is the best so far."""
+        if not self._is_new(sample, search):
+            return False
+        candidate: cython.p_double = search.candidates + search.tried * CANDIDATE_WIDTH
+        unknowns: cython.Py_ssize_t = self.likelihood.release(sample, False)
+        index: cython.Py_ssize_t
+        for index in range(self.model.decays):
+            if not sample.bounds[index] > 0:
+                search.point[index] = 0
+        search.tried += 1
+        memcpy(candidate, sample.row, ORDER_WIDTH * NUMBER)
+        penalty: cython.double = 2.0 * (unknowns + 1)
+        candidate[LOG_LIKELIHOOD] = self._estimate(sample, search, (penalty - search.score) / 2)
+        candidate[UNKNOWNS] = unknowns
+        candidate[USED] = sample.used
+        penalty *= sample.used / max(sample.used - unknowns - 2.0, 1e-3)
+        score: cython.double = penalty - 2 * (candidate[LOG_LIKELIHOOD] - search.doubt)
+        if sample.used <= unknowns or not score < search.score:
+            if search.doubt:
+                candidate[LOG_LIKELIHOOD] = -INFINITY
+            return False
+        search.score = score
+        search.chosen = candidate
+        memcpy(search.best, search.point, self.model.count * NUMBER)
+        return True
+
+    def _estimate(self, sample: Sample, search: Search, rival: cython.double) -> cython.double:
+        """The highest log-likelihood from the search's point and, if worth it, other starts."""
+        tolerance: cython.double = ROUGH if self.quick else CLOSE
+        shared: cython.Py_ssize_t = min(
+            self.model.order(sample.row, AR), self.model.order(sample.row, MA)
+        )
+        starts: cython.Py_ssize_t = 3 if shared else 1
+        if not self.selects and shared > 1:
+            starts += STARTS_PER_PAIR * min(shared - 1, 3)
+        highest: cython.double = -INFINITY
+        search.doubt = 0
+        start: cython.Py_ssize_t
+        # Start -1 is the point itself, unless that is start 0: white noise.
+        first: cython.Py_ssize_t = 0
+        for start in range(self.model.decays):
+            if search.point[start] != 0:
+                first = -1
+        for start in range(first, starts):
+            memcpy(search.trial, search.point, self.model.count * NUMBER)
+            if start >= 0:
+                self.likelihood.start_at(sample, search.trial, start)
+            reached: cython.double = self.likelihood.maximise(
+                sample, search.trial, False, tolerance
+            )
+            doubt: cython.double = DOUBT * (
+                self.selects and not self._is_sound(sample, search.trial)
+            )
+            if reached - doubt > highest - search.doubt + tolerance:
+                highest, search.doubt = reached, doubt
+                memcpy(search.point, search.trial, self.model.count * NUMBER)
+            if isfinite(reached) and (self.quick or highest < rival - HOPELESS):
+                break
+        return highest
+
+    def _is_sound(self, sample: Sample, point: cython.p_double) -> cython.bint:
+        """Whether the roots keep clear of the unit circle.
+
+        A lone MA term may reach it: that undoes a difference too many, and forecasts well.
+        """
+        weights = cython.declare(ShortScratch)
+        part: cython.Py_ssize_t
+        index: cython.Py_ssize_t
+        if not self.likelihood.place(sample, point):
+            return False
+        for part in range(DIFFERENCES):
+            count: cython.Py_ssize_t = self.model.order(sample.row, part)
+            is_ma: cython.bint = part in (MA, SEASONAL_MA)
+            if count == self.model.lowest[part] or (is_ma and count + sample.row[part - 1] == 1):
+                continue
+            factor: cython.double = -1 if is_ma else 1
+            for index in range(count):
+                factor *= LEAST_SEASONAL_ROOT if part > MA and count > 1 else LEAST_ROOT
+                place: cython.Py_ssize_t = self.model.polynomials[part] + index
+                weights[index] = factor * self.model.coefficients(sample.row)[place]
+            if not to_partials(weights, count):
+                return False
+        return True

@@ -1,0 +1,287 @@
+"""Intervals calibrated on a series' own out-of-sample errors.
+
+    bound = forecast + volatility * size(horizon) * reach(horizon, side, level)
+
+`volatility` is a recent mean of absolute one-step errors. `size` is the mean absolute error at a
+horizon, in volatilities; it starts from the model's formula. `reach` comes from quantile tracking:
+four quantiles on each side step outwards after a miss and drift inwards otherwise, so that each is
+missed as often as it should be. Other levels are interpolated, in logarithms, against the normal
+quantile.
+"""
+
+import cython
+from cython.cimports.libc.math import NAN, copysign, exp, fabs, fmax, fmin, log, pow, sqrt
+from cython.cimports.stream_fc.models.auto.pending_forecasts import Probes
+from cython.cimports.stream_fc.models.base.interval_levels import Levels
+
+RECENT = cython.declare(cython.Py_ssize_t, 0)
+LASTING = cython.declare(cython.Py_ssize_t, 1)
+ONE_STEP_ERRORS = cython.declare(cython.Py_ssize_t, 2)
+# How many errors in a row have been clipped.
+CLIPPED = cython.declare(cython.Py_ssize_t, 3)
+# The recent share of periods that repeated the last value, and the usual error on leaving one.
+REST = cython.declare(cython.Py_ssize_t, 4)
+JUMP = cython.declare(cython.Py_ssize_t, 5)
+PROBES = cython.declare(cython.Py_ssize_t, 6)
+# Each probe's slots. The offsets are those of the four lower quantiles, then the upper ones.
+ERRORS = cython.declare(cython.Py_ssize_t, 0)
+SIZE = cython.declare(cython.Py_ssize_t, 1)
+FORMULA = cython.declare(cython.Py_ssize_t, 2)
+OFFSETS = cython.declare(cython.Py_ssize_t, 3)
+PROBE_WIDTH = cython.declare(cython.Py_ssize_t, 11)
+
+RECENT_MEMORY = cython.declare(cython.double, 8.0)
+MEMORY = cython.declare(cython.double, 60.0)
+RECENT_SHARE = cython.declare(cython.double, 0.3)
+SIZE_MEMORY = cython.declare(cython.double, 100.0)
+# The independent errors that count for as much as the formula.
+FORMULA_WORTH = cython.declare(cython.double, 10.0)
+# An error counts for at most this many usual ones, so that a spike is soon forgotten.
+CLIP = cython.declare(cython.double, 4.0)
+# More large errors in a row than a shift explains are a new spread: each counts this much more.
+SHIFT_ERRORS = cython.declare(cython.double, 3.0)
+LOOSENING = cython.declare(cython.double, 3.0)
+# A series at rest has no errors, yet may move again: its volatility keeps this share of a jump.
+JUMP_SHARE = cython.declare(cython.double, 0.35)
+JUMP_MEMORY = cython.declare(cython.double, 200.0)
+# After some 40 periods at rest, more of them say nothing of the errors to come.
+DORMANT = cython.declare(cython.double, 0.995)
+# A miss moves the logarithm of a quantile by this much.
+STEP = cython.declare(cython.double, 0.04)
+# The step is at first greater by this share, half of which is left after so many errors.
+HASTE = cython.declare(cython.double, 1.0)
+HASTE_MEMORY = cython.declare(cython.double, 200.0)
+# The far quantile takes this share of the tail's heaviness, and slowly forgets its own misses.
+TAIL_FOLLOW = cython.declare(cython.double, 0.5)
+FAR_STEP = cython.declare(cython.double, 0.1)
+FAR_MEMORY = cython.declare(cython.double, 2000.0)
+# How much a miss on one side moves the other.
+SYMPATHY = cython.declare(cython.double, 0.2)
+SMALL_SAMPLE = cython.declare(cython.double, 0.5)
+# In logarithms: how far a quantile may move, and how close to the next.
+MOST_OFFSET = cython.declare(cython.double, 3.0)
+LEAST_GAP = cython.declare(cython.double, 0.1)
+# Past one step, misses come in runs, and are counted against quantiles that the run has already
+# moved. This share of extra width makes up for those that go uncounted, and twice as much
+# where the errors of neighbouring origins are wholly shared.
+DELAY_ALLOWANCE = cython.declare(cython.double, 0.03)
+
+# The tracked quantiles: their tails, the logarithms of their normal quantiles, and of where they
+# start, in mean absolute errors. The start is a little heavier-tailed than the normal.
+QUANTILES = cython.declare(cython.Py_ssize_t, 4)
+FAR = cython.declare(cython.Py_ssize_t, 3)
+TAIL = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+LOG_Z = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+START = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+for _index, (_tail, _z, _start) in enumerate(
+    [(0.25, 0.67449, 0.8), (0.1, 1.281552, 1.6), (0.025, 1.959964, 2.65), (0.00135, 3.0, 4.3)]
+):
+    TAIL[_index], LOG_Z[_index], START[_index] = _tail, log(_z), log(_start)
+
+
+class Calibration:
+    def __init__(self, probes: Probes) -> None:
+        self.probes = probes
+        self.width = PROBES + probes.count * PROBE_WIDTH
+
+    def volatility(self, row: cython.p_double) -> cython.double:
+        if not row[ONE_STEP_ERRORS] > 0:
+            return NAN
+        usual: cython.double = RECENT_SHARE * row[RECENT] + (1 - RECENT_SHARE) * row[LASTING]
+        return max(usual, JUMP_SHARE * row[REST] * row[JUMP])
+
+    def learn_rest(
+        self, row: cython.p_double, error: cython.double, rested: cython.bint, rests: cython.bint
+    ) -> None:
+        """`rested` and `rests` say whether the last value and this one repeated the one before."""
+        if rests:
+            row[JUMP] -= row[JUMP] / JUMP_MEMORY
+        elif rested and row[JUMP] > 0:
+            # The longer the rest, the less the earlier jumps say about this one.
+            most: cython.double = CLIP * row[JUMP] / sqrt(1 - row[REST])
+            row[JUMP] += (fmin(fabs(error), most) - row[JUMP]) / 2
+        elif rested:
+            row[JUMP] = fabs(error)
+        row[REST] += (rests - row[REST]) / RECENT_MEMORY
+
+    def learn_volatility(self, row: cython.p_double, error: cython.double) -> None:
+        usual: cython.double = self.volatility(row)
+        row[ONE_STEP_ERRORS] += 1
+        size: cython.double = fabs(error)
+        if usual > 0:
+            most: cython.double = self._clip(row, 0, error > 0) * (1 + 10 / row[ONE_STEP_ERRORS])
+            row[CLIPPED] = row[CLIPPED] + 1 if size > most * usual else 0
+            if row[CLIPPED] > SHIFT_ERRORS:
+                most *= pow(LOOSENING, row[CLIPPED] - SHIFT_ERRORS)
+            size = fmin(size, most * usual)
+        row[RECENT] += (size - row[RECENT]) / fmin(row[ONE_STEP_ERRORS], RECENT_MEMORY)
+        # The first errors are those of a model that knew little, so they fade faster.
+        row[LASTING] += (size - row[LASTING]) / fmin((row[ONE_STEP_ERRORS] + 1) / 2, MEMORY)
+
+    def rescale(self, row: cython.p_double, volatility: cython.double) -> None:
+        """Follow a change of scale, given what the present volatility has become."""
+        factor: cython.double = volatility / self.volatility(row)
+        row[RECENT] *= factor
+        row[LASTING] *= factor
+        row[JUMP] *= factor
+
+    def limit(self, row: cython.p_double, volatility: cython.double) -> None:
+        row[RECENT] = fmin(row[RECENT], volatility)
+        row[LASTING] = fmin(row[LASTING], volatility)
+
+    def expect_growth(
+        self, row: cython.p_double, probe: cython.Py_ssize_t, growth: cython.double
+    ) -> None:
+        """Set the model's own ratio of the errors at a probe to those at one step."""
+        row[PROBES + probe * PROBE_WIDTH + FORMULA] = log(growth)
+
+    def learn(self, row: cython.p_double, probe: cython.Py_ssize_t, error: cython.double) -> None:
+        """Take in an error, in units of the volatility at the forecast's origin."""
+        if row[REST] > DORMANT and fabs(error) < 1:
+            return
+        own: cython.p_double = row + PROBES + probe * PROBE_WIDTH
+        size: cython.double = exp(self._log_size(row, probe))
+        upper: cython.bint = error > 0
+        quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+        self._quantiles(row, probe, upper, quantiles)
+        distance: cython.double = log(fabs(error) / size)
+        same: cython.p_double = own + OFFSETS + QUANTILES * upper
+        other: cython.p_double = own + OFFSETS + QUANTILES * (not upper)
+        step: cython.double = STEP * (1 + HASTE / (1 + own[ERRORS] / HASTE_MEMORY))
+        index: cython.Py_ssize_t
+        for index in range(FAR):
+            missed: cython.bint = distance > quantiles[index]
+            same[index] += step * (missed - (1 + SYMPATHY) * TAIL[index])
+            other[index] += step * (SYMPATHY * missed - (1 + SYMPATHY) * TAIL[index])
+            same[index] = fmin(fmax(same[index], -MOST_OFFSET), MOST_OFFSET)
+            other[index] = fmin(fmax(other[index], -MOST_OFFSET), MOST_OFFSET)
+        # Misses of the far quantile are too rare to count alone: a wide one moves it more.
+        if distance > quantiles[FAR]:
+            same[FAR] += FAR_STEP * (1 + fmin(distance - quantiles[FAR], 2))
+        same[FAR] -= same[FAR] / FAR_MEMORY
+        other[FAR] -= other[FAR] / FAR_MEMORY
+        own[ERRORS] += 1
+        clipped: cython.double = fmin(fabs(error), self._clip(row, probe, upper) * size)
+        own[SIZE] += (clipped - own[SIZE]) / fmin(own[ERRORS], SIZE_MEMORY)
+
+    def size(self, row: cython.p_double, horizon: cython.double) -> cython.double:
+        """The mean absolute error at any horizon, in volatilities."""
+        probe: cython.Py_ssize_t = self.probes.below(horizon)
+        share: cython.double = self.probes.share(probe, horizon)
+        near: cython.double = self._log_size(row, probe)
+        if share == 0:
+            return exp(near)
+        far: cython.double = self._log_size(row, probe + 1)
+        # Past the last probe the errors go on growing as they did, but at most linearly.
+        size: cython.double = exp(near + share * (far - near))
+        return (
+            fmin(size, exp(far) * horizon / self.probes.horizon[probe + 1]) if share > 1 else size
+        )
+
+    def bound(
+        self,
+        row: cython.p_double,
+        gap: cython.double,
+        horizon: cython.Py_ssize_t,
+        levels: Levels,
+        out: cython.p_double,
+    ) -> None:
+        """Put bounds around the forecasts in `out`, made `gap` periods after the last value."""
+        near = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
+        far = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
+        known: cython.Py_ssize_t = -1
+        step: cython.Py_ssize_t
+        side: cython.Py_ssize_t
+        for step in range(horizon):
+            ahead: cython.double = gap + step + 1
+            probe: cython.Py_ssize_t = self.probes.below(ahead)
+            share: cython.double = fmin(self.probes.share(probe, ahead), 1)
+            if probe != known:
+                known = probe
+                self._reaches(row, probe, levels, near)
+                self._reaches(row, probe + 1, levels, far)
+            size: cython.double = self.volatility(row) * self.size(row, ahead)
+            for side in range(2 * levels.count):
+                reach: cython.double = size * (near[side] + share * (far[side] - near[side]))
+                out[(1 + side) * horizon + step] = out[step] + reach
+
+    def surprise(self, row: cython.p_double, error: cython.double) -> cython.double:
+        """The normal quantile of a one-step error that is given in mean absolute errors."""
+        quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+        self._quantiles(row, 0, error > 0, quantiles)
+        return copysign(exp(_interpolate(log(fabs(error)), quantiles, LOG_Z)), error)
+
+    def _clip(
+        self, row: cython.p_double, probe: cython.Py_ssize_t, upper: cython.bint
+    ) -> cython.double:
+        """Where large errors keep coming, as with intermittent demand, they are no spikes."""
+        offsets: cython.p_double = row + PROBES + probe * PROBE_WIDTH + OFFSETS + QUANTILES * upper
+        return CLIP * exp(3 * max(offsets[FAR - 1] - 0.15, 0))
+
+    def _reaches(
+        self, row: cython.p_double, probe: cython.Py_ssize_t, levels: Levels, out: cython.p_double
+    ) -> None:
+        """Where the lower and upper bound of each level lie, in mean absolute errors."""
+        quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+        shared: cython.double = 1 - exp(-2 * self._log_size(row, probe))
+        allowance: cython.double = DELAY_ALLOWANCE * (1 + shared) * (probe > 0)
+        upper: cython.Py_ssize_t
+        level: cython.Py_ssize_t
+        for upper in range(2):
+            self._quantiles(row, probe, upper == 1, quantiles)
+            for level in range(levels.count):
+                reach: cython.double = exp(_interpolate(log(levels.z[level]), LOG_Z, quantiles))
+                reach *= 1 + allowance
+                out[2 * level + upper] = reach if upper else -reach
+
+    def _log_size(self, row: cython.p_double, probe: cython.Py_ssize_t) -> cython.double:
+        """Each probe grows from the one before: by the formula at first, then as observed."""
+        size: cython.double = 0
+        formula: cython.double = 0
+        index: cython.Py_ssize_t
+        for index in range(1, probe + 1):
+            own: cython.p_double = row + PROBES + index * PROBE_WIDTH
+            growth: cython.double = own[FORMULA] - formula
+            formula = own[FORMULA]
+            if own[SIZE] > 0:
+                seen: cython.double = (
+                    own[ERRORS] * self.probes.stride[index] / self.probes.horizon[index]
+                )
+                growth += (log(own[SIZE]) - size - growth) * seen / (seen + FORMULA_WORTH)
+            size += max(growth, 0.01)
+        return size
+
+    def _quantiles(
+        self,
+        row: cython.p_double,
+        probe: cython.Py_ssize_t,
+        upper: cython.bint,
+        out: cython.p_double,
+    ) -> None:
+        """The logs of the tracked quantiles, widened as Student's t is while errors are few."""
+        offsets: cython.p_double = row + PROBES + probe * PROBE_WIDTH + OFFSETS + QUANTILES * upper
+        doubt: cython.double = SMALL_SAMPLE / max(row[ONE_STEP_ERRORS], 1)
+        index: cython.Py_ssize_t
+        for index in range(FAR):
+            out[index] = START[index] + offsets[index] + doubt * (1 + index * index)
+            if index:
+                out[index] = max(out[index], out[index - 1] + LEAST_GAP)
+        # The tail is taken to go on as heavily as it has begun.
+        heaviness: cython.double = max(offsets[FAR - 1] - offsets[FAR - 2], 0)
+        gap: cython.double = START[FAR] - START[FAR - 1] + TAIL_FOLLOW * heaviness + 2.5 * doubt
+        out[FAR] = out[FAR - 1] + gap + max(offsets[FAR], 0)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _interpolate(x: cython.double, xs: cython.p_double, ys: cython.p_double) -> cython.double:
+    """The broken line through the quantiles, with slope 1 beyond them."""
+    if x <= xs[0]:
+        return ys[0] + x - xs[0]
+    if x >= xs[FAR]:
+        return ys[FAR] + x - xs[FAR]
+    at: cython.Py_ssize_t = 0
+    while at + 1 < FAR and x > xs[at + 1]:
+        at += 1
+    return ys[at] + (x - xs[at]) * (ys[at + 1] - ys[at]) / (xs[at + 1] - xs[at])

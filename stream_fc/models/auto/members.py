@@ -1,0 +1,268 @@
+"""The members that are refitted together, each seeing the series in its own way.
+
+Values and forecasts pass in and out on the working scale, without the effects of inputs.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import cython
+from cython.cimports.libc.math import NAN, floor, fmax, fmin, isfinite, isnan, pow
+from cython.cimports.libc.stdlib import calloc, free, malloc
+from cython.cimports.libc.string import memcpy
+from cython.cimports.stream_fc.models.auto.pending_forecasts import Probes
+from cython.cimports.stream_fc.models.auto.preprocessing import Adjustment
+from cython.cimports.stream_fc.models.auto.season_slots import CYCLES_WIDTH
+from cython.cimports.stream_fc.models.auto.transform import scaled, unscaled
+from cython.cimports.stream_fc.models.base.updater import Updater
+from cython.cimports.stream_fc.models.counts.updater import CountsUpdater
+
+from stream_fc.models.auto.member import Member
+
+# These follow the adjustment's slots: the range and length of the series, and a flag a member.
+LOWEST = cython.declare(cython.Py_ssize_t, 0)
+HIGHEST = cython.declare(cython.Py_ssize_t, 1)
+LENGTH = cython.declare(cython.Py_ssize_t, 2)
+READY = cython.declare(cython.Py_ssize_t, 3)
+
+# Above this every double is a whole number.
+LARGEST_COUNT = cython.declare(cython.double, 1e15)
+
+
+class Committee:
+    if TYPE_CHECKING:
+        updaters: cython.pointer[cython.p_void]
+        start: cython.p_Py_ssize_t
+        least: cython.p_Py_ssize_t
+        most: cython.p_Py_ssize_t
+        raw: cython.pointer[bool]
+        adjusted: cython.pointer[bool]
+        told_cycles: cython.pointer[bool]
+
+    def __init__(
+        self, adjustment: Adjustment, members: Sequence[Member], most_counted: float
+    ) -> None:
+        """The last member is for counts; whole numbers that average over `most_counted` are not."""
+        self.adjustment = adjustment
+        self.members = tuple(members)
+        self.size = len(members)
+        self.counter = cython.cast(CountsUpdater, members[-1].updater)
+        self.most_counted = most_counted
+        self.own = adjustment.width
+        self.width = self.own + READY + self.size
+        for index, member in enumerate(members):
+            updater: Updater = member.updater
+            self.updaters[index] = cython.cast(cython.p_void, updater)
+            self.start[index] = self.width
+            self.least[index], self.most[index] = member.least, member.most
+            self.raw[index], self.adjusted[index] = member.raw, member.adjusted
+            self.told_cycles[index] = member.told_cycles
+            self.width += updater.width
+
+    def reset(self, row: cython.p_double) -> None:
+        row[self.own + LOWEST] = row[self.own + HIGHEST] = NAN
+        row[self.own + READY + self.size - 1] = True
+        index: cython.Py_ssize_t
+        for index in range(self.size):
+            cython.cast(Updater, self.updaters[index]).reset(row + self.start[index])
+
+    def update(
+        self, row: cython.p_double, z: cython.double, y: cython.double, x: cython.p_double
+    ) -> None:
+        """The counts member takes the period as it came, `y` and `x`; the others take `z`."""
+        own: cython.p_double = row + self.own
+        own[LOWEST], own[HIGHEST] = fmin(own[LOWEST], z), fmax(own[HIGHEST], z)
+        season: cython.double = self.adjustment.season(row, 0)
+        index: cython.Py_ssize_t
+        for index in range(self.size - 1):
+            if own[READY + index]:
+                value: cython.double = z - season if self.adjusted[index] else z
+                if self.raw[index]:
+                    value = unscaled(self.adjustment.scale(row), value)
+                cython.cast(Updater, self.updaters[index]).update(row + self.start[index], value, x)
+        self.adjustment.advance(row)
+        if y < 0 or y > floor(y) or y > LARGEST_COUNT:
+            own[READY + self.size - 1] = False
+        if self.sees_counts(row):
+            self.counter.update(row + self.start[self.size - 1], y, x)
+
+    def project(self, row: cython.p_double, horizon: cython.Py_ssize_t) -> cython.p_double:
+        """`horizon` forecasts for each member, NaN while it sits out. The caller frees them."""
+        columns: cython.Py_ssize_t = self.size + 1 + self.counter.input_count
+        forecasts = cython.cast(
+            cython.p_double, calloc(columns * horizon, cython.sizeof(cython.double))
+        )
+        if not forecasts:
+            return forecasts
+        variance: cython.p_double = forecasts + self.size * horizon
+        no_holidays: cython.p_double = variance + horizon
+        index: cython.Py_ssize_t
+        step: cython.Py_ssize_t
+        for index in range(self.size):
+            mean: cython.p_double = forecasts + index * horizon
+            if not row[self.own + READY + index]:
+                for step in range(horizon):
+                    mean[step] = NAN
+                continue
+            cython.cast(Updater, self.updaters[index]).project(
+                row + self.start[index], horizon, no_holidays, mean, variance
+            )
+            for step in range(horizon if self.raw[index] else 0):
+                mean[step] = scaled(self.adjustment.scale(row), mean[step])
+        for step in range(horizon):
+            season: cython.double = self.adjustment.season(row, step)
+            for index in range(self.size):
+                forecasts[index * horizon + step] += season if self.adjusted[index] else 0
+        self._confine(row, horizon, forecasts)
+        return forecasts
+
+    def growths(self, row: cython.p_double, probes: Probes, out: cython.p_double) -> None:
+        """How much the errors grow from one step to each probe, by the members' formulas."""
+        horizon: cython.Py_ssize_t = probes.horizon[probes.count - 1]
+        mean = cython.cast(cython.p_double, malloc(2 * horizon * cython.sizeof(cython.double)))
+        variance: cython.p_double = mean + horizon
+        opinions: cython.double = 1
+        index: cython.Py_ssize_t
+        probe: cython.Py_ssize_t
+        # One opinion is the random walk's, since a short series' formulas are overconfident.
+        for probe in range(probes.count):
+            out[probe] = probes.horizon[probe]
+        for index in range(self.size - 1 if mean else 0):
+            if row[self.own + READY + index]:
+                cython.cast(Updater, self.updaters[index]).project(
+                    row + self.start[index], horizon, row, mean, variance
+                )
+                if variance[0] > 0 and isfinite(variance[horizon - 1]):
+                    opinions += 1
+                    for probe in range(probes.count):
+                        out[probe] *= fmax(variance[probes.horizon[probe] - 1] / variance[0], 1)
+        for probe in range(probes.count):
+            out[probe] = fmin(pow(out[probe], 0.5 / opinions), probes.horizon[probe])
+        free(mean)
+
+    def fit(
+        self,
+        row: cython.p_double,
+        y: cython.p_double,
+        xs: cython.p_double,
+        length: cython.Py_ssize_t,
+    ) -> cython.bint:
+        """Refit all but the counts member; one that fails sits out. `y` is used as scratch."""
+        z = cython.cast(cython.p_double, malloc(2 * length * cython.sizeof(cython.double)))
+        if not z:
+            return False
+        own: cython.p_double = row + self.own
+        adjusted: cython.p_double = z + length
+        if self.sees_counts(row) and _is_measurement(y, length, self.most_counted):
+            own[READY + self.size - 1] = False
+        self.adjustment.fit(row, y, xs, length, self.sees_counts(row), z, adjusted)
+        own[LOWEST] = own[HIGHEST] = NAN
+        own[LENGTH] = length
+        index: cython.Py_ssize_t
+        for index in range(length):
+            own[LOWEST], own[HIGHEST] = fmin(own[LOWEST], z[index]), fmax(own[HIGHEST], z[index])
+        for index in range(self.size - 1):
+            seen: cython.p_double = adjusted if self.adjusted[index] else z
+            own[READY + index] = self._fit_member(row, index, seen, length, y)
+        free(z)
+        return True
+
+    def highest(self, row: cython.p_double) -> cython.double:
+        """The highest value since the window of the last fit began, spikes apart."""
+        return unscaled(self.adjustment.scale(row), row[self.own + HIGHEST])
+
+    def sees_counts(self, row: cython.p_double) -> cython.bint:
+        return row[self.own + READY + self.size - 1] != 0
+
+    def expected_count(self, row: cython.p_double, x: cython.p_double) -> cython.double:
+        moments = cython.declare(cython.double[2])  # type: ignore[misc, valid-type]
+        self.counter.project(row + self.start[self.size - 1], 1, x, moments, moments + 1)
+        return cython.cast(cython.double, moments[0])
+
+    def count_surprise(
+        self, row: cython.p_double, y: cython.double, x: cython.p_double
+    ) -> cython.double:
+        if y < 0 or y > floor(y):
+            return NAN
+        return self.counter.surprise(row + self.start[self.size - 1], y, x)
+
+    def describe(self, row: cython.p_double) -> dict[str, Any]:
+        """The adjustment, and each member's parameters, or None while it sits out."""
+        members: dict[str, Any] = {}
+        for index, member in enumerate(self.members):
+            members[member.name] = None
+            if row[self.own + READY + index]:
+                updater: Updater = member.updater
+                members[member.name] = updater.describe(row + self.start[index]).get(
+                    "parameters", {}
+                )
+        return self.adjustment.describe(row) | {"counts": self.sees_counts(row), "members": members}
+
+    def _confine(
+        self, row: cython.p_double, horizon: cython.Py_ssize_t, forecasts: cython.p_double
+    ) -> None:
+        """Stop runaway forecasts twice the range beyond it, and as far again each window ahead."""
+        own: cython.p_double = row + self.own
+        scale: cython.p_double = self.adjustment.scale(row)
+        fall: cython.double = 2 * (own[HIGHEST] - own[LOWEST])
+        high: cython.double = self.highest(row)
+        room: cython.double = 2 * (high - unscaled(scale, own[LOWEST]))
+        ceiling: cython.double = scaled(scale, high + room) if room else own[HIGHEST]
+        rise: cython.double = scaled(scale, high + 2 * room) - ceiling if room else 0
+        step: cython.Py_ssize_t
+        index: cython.Py_ssize_t
+        for step in range(horizon):
+            windows: cython.double = step / max(own[LENGTH], 1)
+            highest: cython.double = ceiling + rise * windows
+            lowest: cython.double = own[LOWEST] - fall * (1 + windows)
+            if own[LOWEST] >= 0:
+                lowest = max(lowest, 0)
+            for index in range(self.size):
+                forecast: cython.p_double = forecasts + index * horizon + step
+                if not isnan(forecast[0]):
+                    forecast[0] = max(min(forecast[0], highest), lowest)
+
+    def _fit_member(
+        self,
+        row: cython.p_double,
+        index: cython.Py_ssize_t,
+        seen: cython.p_double,
+        length: cython.Py_ssize_t,
+        scratch: cython.p_double,
+    ) -> cython.bint:
+        first: cython.Py_ssize_t = max(length - self.most[index], 0)
+        while first < length and isnan(seen[first]):
+            first += 1
+        present: cython.Py_ssize_t = 0
+        t: cython.Py_ssize_t
+        for t in range(first, length):
+            scratch[t] = (
+                unscaled(self.adjustment.scale(row), seen[t]) if self.raw[index] else seen[t]
+            )
+            present += isfinite(scratch[t])
+        member: cython.p_double = row + self.start[index]
+        if self.told_cycles[index]:
+            memcpy(member, self.adjustment.cycles(row), CYCLES_WIDTH * cython.sizeof(cython.double))
+        return present >= self.least[index] and cython.cast(Updater, self.updaters[index]).fit(
+            member, scratch + first, row, length - first
+        )
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _is_measurement(
+    y: cython.p_double, length: cython.Py_ssize_t, most_counted: cython.double
+) -> cython.bint:
+    """Whether whole numbers are too large, or far too steady, to be counts of events."""
+    pairs: cython.double = 0
+    total: cython.double = 0
+    squares: cython.double = 0
+    t: cython.Py_ssize_t
+    for t in range(1, length):
+        if not isnan(y[t] - y[t - 1]):
+            pairs += 1
+            total += y[t]
+            squares += (y[t] - y[t - 1]) ** 2 / 2
+    steady: cython.bint = total > 20 * pairs and squares < total / 6
+    return pairs >= 16 and (steady or total > most_counted * pairs)

@@ -1,0 +1,50 @@
+from stream_fc.models.auto.preprocessing cimport Adjustment
+from stream_fc.models.auto.calibration cimport Calibration
+from stream_fc.models.auto.members cimport Committee
+from stream_fc.models.auto.pending_forecasts cimport Probes
+from stream_fc.models.auto.weights cimport Weights
+from stream_fc.models.base.interval_levels cimport Levels
+from stream_fc.models.base.updater cimport Updater
+
+cdef class Ensemble(Updater):
+    cdef Committee committee
+    cdef Adjustment adjustment
+    cdef Probes probes
+    cdef Weights weights
+    cdef Calibration calibration
+    cdef bint daily
+    cdef Py_ssize_t committee_at
+    cdef Py_ssize_t probes_at
+    cdef Py_ssize_t weights_at
+    cdef Py_ssize_t calibration_at
+
+    cdef void reset(self, double* row) noexcept nogil
+    cdef void update(self, double* row, double y, double* x) noexcept nogil
+    cdef void project(
+        self, double* row, Py_ssize_t horizon, double* xs, double* mean, double* variance
+    ) noexcept nogil
+    cdef void forecast(
+        self, double* row, Py_ssize_t horizon, double* xs, Levels levels, double* out
+    ) noexcept nogil
+    cdef double assess(
+        self, double* row, double y, double* x, Levels levels, double* out
+    ) noexcept nogil
+    cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
+    cdef Py_ssize_t needed(self, double* row) noexcept nogil
+    cdef bint treats_as_counts(self, double* row) noexcept nogil
+    cdef double baseline(self, double* row, double* x) noexcept nogil
+    cdef dict describe(self, double* row)
+
+    cdef Py_ssize_t observed(self, double* row) noexcept nogil
+    cdef bint disturbed(self, double* row) noexcept nogil
+    cdef bint _judges_as_counts(self, double* row) noexcept nogil
+    cdef double* _scale(self, double* row) noexcept nogil
+    cdef double* _next(self, double* row) noexcept nogil
+    cdef double _surprise(self, double* row, double z) noexcept nogil
+    cdef double _stretch(self, double* row, Py_ssize_t horizon) noexcept nogil
+    cdef void _note_rest(self, double* row, double y, double z) noexcept nogil
+    cdef void _score(self, double* row, Py_ssize_t probe, double z) noexcept nogil
+    cdef double _temper(self, double* row, double z) noexcept nogil
+    cdef void _issue(self, double* row) noexcept nogil
+    cdef void _look(self, double* row, Py_ssize_t horizon, double* xs, double* z) noexcept nogil
+    cdef void _bound(self, double* row, Py_ssize_t horizon, Levels levels, double* out) noexcept nogil

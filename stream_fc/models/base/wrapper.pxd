@@ -1,0 +1,25 @@
+from stream_fc.models.base.interval_levels cimport Levels
+from stream_fc.models.base.updater cimport Updater
+
+cdef class Wrapper(Updater):
+    cdef readonly Updater inner
+    cdef Py_ssize_t own
+
+    cdef void reset(self, double* row) noexcept nogil
+    cdef void update(self, double* row, double y, double* x) noexcept nogil
+    cdef void project(
+        self, double* row, Py_ssize_t horizon, double* xs, double* mean, double* variance
+    ) noexcept nogil
+    cdef void forecast(
+        self, double* row, Py_ssize_t horizon, double* xs, Levels levels, double* out
+    ) noexcept nogil
+    cdef double assess(
+        self, double* row, double y, double* x, Levels levels, double* out
+    ) noexcept nogil
+    cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
+    cdef Py_ssize_t needed(self, double* row) noexcept nogil
+    cdef bint treats_as_counts(self, double* row) noexcept nogil
+    cdef double baseline(self, double* row, double* x) noexcept nogil
+    cdef double fits(self, double* row, bint failed) noexcept nogil
+    cdef Py_ssize_t history(self, double* row, double* y, double* xs) noexcept nogil
+    cdef dict describe(self, double* row)

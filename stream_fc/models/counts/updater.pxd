@@ -1,0 +1,27 @@
+from stream_fc.models.counts.calendar_effects cimport CountCalendar
+from stream_fc.models.counts.kalman cimport CountFilter
+from stream_fc.models.base.updater cimport Updater
+
+cdef class CountsUpdater(Updater):
+    cdef CountCalendar calendar
+    cdef CountFilter filter
+    cdef Py_ssize_t filters
+    cdef Py_ssize_t first_filter
+    cdef double kinds[24]
+    cdef double cycle
+    cdef double turn[2]
+    cdef double memory
+    cdef double accept_after
+    cdef dict parameters
+
+    cdef double surprise(self, double* row, double y, double* x) noexcept nogil
+    cdef void look(
+        self, double* row, Py_ssize_t horizon, double* xs, double* mean, double* variance,
+        bint closing
+    ) noexcept nogil
+    cdef double* member(self, double* row, Py_ssize_t index) noexcept nogil
+    cdef double* kind(self, Py_ssize_t index) noexcept nogil
+    cdef bint is_new(self, double* row) noexcept nogil
+    cdef void anchor(self, double* row, double y, double* day) noexcept nogil
+    cdef void learn(self, double* row, double y, double* day) noexcept nogil
+    cdef void choose(self, double* row, double* fits, bint outbreak, bint accepts) noexcept nogil

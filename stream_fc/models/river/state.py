@@ -1,0 +1,99 @@
+"""Moves a River forecaster's state between its Python object and a row of plain numbers."""
+
+import math
+import threading
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+from stream_fc.models.river.adapters import Guest
+
+LAST = 0
+RESTARTS = 1
+ADDITIVE = 2
+GUEST = 3
+
+RUNAWAY = 1e120
+# What a forecaster raises on a zero, an overflow, or the numbers of a damaged row.
+FAULTS = (ArithmeticError, IndexError, TypeError, ValueError)
+
+Inputs = dict[str, float]
+
+
+class Host:
+    """Loads the row into a forecaster for each call, so rewinds and restarts need nothing more.
+
+    River's forecasters know neither missing values nor intervals. A missing value is replaced by
+    its forecast. The variance ahead follows from how the forecasts answer to one typical error.
+    """
+
+    def __init__(self, guest: Guest) -> None:
+        self.guest = guest
+        self.width = GUEST + guest.width
+        self.warm_up = guest.warm_up
+        self.seasonal = guest.seasonal
+        self._scratch = threading.local()
+
+    def update(self, row: Any, y: float, x: Inputs) -> float:
+        """Learn a value, and return the forecast that there was for it."""
+        last, restarts, additive, *state = row[:]
+        if y <= 0 and self.guest.multiplies and not additive:
+            additive, state = True, [0.0] * len(state)
+        try:
+            forecaster = self._load(state, additive)
+            expected = self._forecast(forecaster, [x])[0]
+            taken = y if not math.isnan(y) else last if math.isnan(expected) else expected
+            forecaster.learn_one(taken, x)
+            state = self.guest.dump(forecaster)
+        except FAULTS:
+            expected, restarts, state = math.nan, restarts + 1, [0.0] * len(state)
+        row[:] = [last if math.isnan(y) else y, restarts, additive, *state]
+        return expected
+
+    def project(
+        self, row: Any, xs: list[Inputs], variance: float, gap: float
+    ) -> tuple[Sequence[float], Sequence[float]]:
+        """The forecasts and their variances; the last value until there are any."""
+        try:
+            forecaster = self._load(row[GUEST:], row[ADDITIVE])
+            spread = len(xs) > 1 or gap > 0
+            ahead = [*xs, xs[-1]] if spread else xs
+            means = self._forecast(forecaster, ahead)
+            if math.isnan(means[0]):
+                return [row[LAST]] * len(xs), means
+            if not (spread and variance > 0):
+                return means, [variance] * len(xs)
+            forecaster.learn_one(means[0] + math.sqrt(variance), xs[0])
+            moved = self._forecast(forecaster, ahead[1:])
+            echoes = [(after - before) ** 2 for after, before in zip(moved, means[1:], strict=True)]
+            return means, list(accumulate(echoes, initial=variance + gap * echoes[0]))
+        except FAULTS:
+            return [row[LAST]] * len(xs), [math.nan] * len(xs)
+
+    def describe(self, row: Any) -> dict[str, Any]:
+        notes = []
+        if row[ADDITIVE]:
+            notes.append("additive instead of multiplicative: a value was zero or negative")
+        if row[RESTARTS]:
+            notes.append(
+                f"River's {self.guest.name} overflowed or divided by zero, and was started again "
+                f"({row[RESTARTS]:,.0f} in all); try smaller rates or a transform"
+            )
+        name = f"river({self.guest.name})"
+        return {"model": name, "parameters": self.guest.parameters, "state": {}, "notes": notes}
+
+    def _load(self, state: Sequence[float], additive: float) -> Any:
+        kind = "additive" if additive else "given"
+        if not hasattr(self._scratch, kind):
+            setattr(self._scratch, kind, self.guest.make(bool(additive)))
+        forecaster = getattr(self._scratch, kind)
+        self.guest.load(forecaster, iter(state))
+        return forecaster
+
+    def _forecast(self, forecaster: Any, xs: list[Inputs]) -> list[float]:
+        if not self.guest.ready(forecaster):
+            return [math.nan] * len(xs)
+        means: list[float] = forecaster.forecast(len(xs), xs)
+        if not all(abs(mean) < RUNAWAY for mean in means):
+            raise OverflowError
+        return means

@@ -1,0 +1,1 @@
+"""What the exponential smoothers share."""

@@ -1,0 +1,179 @@
+"""The sum of a smoother's squared one-step errors, and the search for its minimum."""
+
+import cython
+from cython.cimports.libc.math import INFINITY, exp, fabs, fmax, fmin, isnan, log, sqrt
+from cython.cimports.stream_fc.models.smoothing.fit_data import ProblemPointer
+from cython.cimports.stream_fc.models.smoothing.slots import ADDITIVE
+from cython.cimports.stream_fc.models.smoothing.updater import Smoother
+from cython.cimports.stream_fc.numerics.optimiser import Objective, minimise
+
+# Longer seasons keep the start that decomposition gives: there are too many terms to search.
+MAX_FREE_SEASON = cython.declare(cython.Py_ssize_t, 24)
+# A stream has to follow a change of level before its next refit, however flat its past.
+LEAST_STREAM_RATE = cython.declare(cython.double, 0.02)
+# The search sets out from this many values of the first rate, closer together near zero,
+# with the other rates at the foot, an eighth and the middle of their ranges.
+OUTSETS = cython.declare(cython.Py_ssize_t, 3)
+
+
+class SquaredErrors(Objective):
+    """Minus the normal log-likelihood, less constants: n/2 log of the sum of squared errors."""
+
+    def __init__(self, smoother: Smoother) -> None:
+        self.smoother = smoother
+
+    def pose(
+        self, problem: ProblemPointer, y: cython.p_double, length: cython.Py_ssize_t
+    ) -> cython.bint:
+        """Find where the start is or its search begins. False if the values are too few."""
+        ratios: cython.bint = self.smoother.ratios and not problem.additive
+        skipped: cython.Py_ssize_t = 0 if problem.free_start else self.smoother.start.skipped
+        index: cython.Py_ssize_t
+        problem.moved = 0
+        if problem.free_start:
+            if not self.smoother.start.guess(y, problem.guessed_from, ratios, problem.guess):
+                return False
+            problem.moved = self.smoother.start.degree + 1
+            if problem.thorough and self.smoother.start.period <= MAX_FREE_SEASON:
+                problem.moved = self.smoother.start.size
+        elif not self.smoother.start.find(y, length, ratios, problem.guess):
+            return False
+        problem.y = y + skipped
+        problem.length = length - skipped
+        problem.count = 0
+        problem.size = problem.unit = 0
+        for index in range(skipped, length):
+            if not isnan(y[index]):
+                problem.count += 1
+                problem.size += (fabs(y[index]) - problem.size) / problem.count
+        problem.estimated = self.smoother.free_count + self.smoother.start.fitted
+        if problem.free_start:
+            # The seasons are normalised, so one of them follows from the others.
+            problem.estimated = self.smoother.free_count + self.smoother.start.size
+            problem.estimated -= self.smoother.seasonal
+        return problem.count > problem.estimated
+
+    def cost(self, point: cython.p_double, data: cython.p_void) -> cython.double:
+        problem: ProblemPointer = cython.cast(ProblemPointer, data)
+        row: cython.p_double = problem.row
+        y: cython.p_double = problem.y
+        squares: cython.double = 0
+        scale: cython.double = 1
+        scales: cython.double = 1
+        log_scales: cython.double = 0
+        index: cython.Py_ssize_t
+        self.set_out(point, problem)
+        for index in range(problem.length):
+            expected: cython.double = self.smoother.step(row, y[index])
+            error: cython.double = self.smoother.scaled_error(
+                row, y[index], expected, cython.address(scale)
+            )
+            if isnan(y[index]):
+                continue
+            squares += error * error
+            if scale != 1:
+                scales *= scale
+                if not 1e-100 < scales < 1e100:
+                    log_scales += log(scales)
+                    scales = 1
+        if row[ADDITIVE] != problem.additive:
+            # Turning additive midway would mix errors of two kinds.
+            return INFINITY
+        rounding: cython.double = (
+            1e-12 if self.smoother.relative and not problem.additive else 1e-12 * problem.size
+        )
+        squares += problem.count * rounding**2 + 1e-300
+        return problem.count * log(squares) / 2 + log_scales + log(scales)
+
+    def set_out(self, point: cython.p_double, problem: ProblemPointer) -> None:
+        """Put the problem's row at the start that `point` describes."""
+        degree: cython.Py_ssize_t = self.smoother.start.degree
+        moves: cython.p_double = point + self.smoother.free_count
+        unit: cython.double = problem.unit
+        drift: cython.double = 0
+        index: cython.Py_ssize_t
+        for index in range(self.smoother.free_count):
+            self.smoother.rates(problem.row)[self.smoother.free[index]] = point[index]
+        for index in range(self.smoother.start.size):
+            problem.values[index] = problem.guess[index]
+        for index in range(min(problem.moved, degree + 1)):
+            problem.values[index] += unit * moves[index]
+            unit /= 10
+        ratios: cython.bint = self.smoother.ratios and not problem.additive
+        unit = problem.unit / problem.size if ratios else problem.unit
+        for index in range(degree + 1, problem.moved):
+            drift += moves[index] / self.smoother.start.period
+        for index in range(degree + 1, problem.moved):
+            problem.values[index] += unit * (moves[index] - drift)
+        self.smoother.begin(problem.row, problem.values, problem.additive)
+
+    def search(self, problem: ProblemPointer, best: cython.p_double) -> cython.double:
+        """Leave the best point in `best`, which is followed by room for three more."""
+        data: cython.p_void = cython.cast(cython.p_void, problem)
+        rates: cython.Py_ssize_t = self.smoother.free_count
+        size: cython.Py_ssize_t = rates + self.smoother.start.size
+        point: cython.p_double = best + size
+        lower: cython.p_double = point + size
+        upper: cython.p_double = lower + size
+        index: cython.Py_ssize_t
+        outset: cython.Py_ssize_t
+        self.bound(problem, lower, upper)
+        for index in range(rates):
+            last: cython.double = self.smoother.rates(problem.row)[self.smoother.free[index]]
+            best[index] = fmin(fmax(last, lower[index]), upper[index])
+        if problem.moved:
+            typical: cython.double = exp(self.cost(best, data) / problem.count) / sqrt(
+                problem.count
+            )
+            problem.unit = typical if typical < problem.size else problem.size
+        least: cython.double = self.cost(best, data)
+        # The last estimates compete with a coarse grid, lest they stay in a local minimum.
+        for outset in range(0 if not rates else OUTSETS if rates == 1 else 3 * OUTSETS):
+            share: cython.double = ((outset % OUTSETS + 0.6) / OUTSETS) ** 2
+            for index in range(size):
+                point[index] = 0
+            point[0] = lower[0] + share * (upper[0] - lower[0])
+            for index in range(1, rates):
+                others: cython.double = (outset // OUTSETS) ** 2 / 8.0
+                point[index] = lower[index] + others * (upper[index] - lower[index])
+            if problem.thorough:
+                # A poor start would push the rates up, so it is mended first with the rates held.
+                for index in range(rates):
+                    lower[index] = upper[index] = point[index]
+                self.refine(problem, point, lower, upper)
+                self.bound(problem, lower, upper)
+                self.refine(problem, point, lower, upper)
+            cost: cython.double = self.cost(point, data)
+            if cost < least or isnan(least):
+                least = cost
+                for index in range(size):
+                    best[index] = point[index]
+        return self.refine(problem, best, lower, upper)
+
+    def bound(
+        self, problem: ProblemPointer, lower: cython.p_double, upper: cython.p_double
+    ) -> None:
+        index: cython.Py_ssize_t
+        for index in range(self.smoother.free_count + self.smoother.start.size):
+            lower[index], upper[index] = -INFINITY, INFINITY
+        for index in range(self.smoother.free_count):
+            lower[index] = self.smoother.lower[self.smoother.free[index]]
+            upper[index] = self.smoother.upper[self.smoother.free[index]]
+            cycle: cython.double = self.smoother.cycle[self.smoother.free[index]]
+            if cycle and not problem.thorough:
+                # A state found from n values can be no surer than their mean, whose rate this is.
+                least: cython.double = 2 / (problem.count / cycle + 1)
+                lower[index] = fmax(lower[index], fmin(fmax(least, LEAST_STREAM_RATE), 0.5))
+
+    def refine(
+        self,
+        problem: ProblemPointer,
+        point: cython.p_double,
+        lower: cython.p_double,
+        upper: cython.p_double,
+    ) -> cython.double:
+        data: cython.p_void = cython.cast(cython.p_void, problem)
+        count: cython.Py_ssize_t = self.smoother.free_count + problem.moved
+        if problem.thorough:
+            return minimise(self, data, point, lower, upper, count, 1e-7, 500)
+        return minimise(self, data, point, lower, upper, count, 0.01, 30)

@@ -1,0 +1,292 @@
+"""What the exponential smoothers share: their start, gaps, error variance and intervals."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import cython
+from cython.cimports.libc.math import NAN, fabs, isnan, sqrt
+from cython.cimports.libc.stdlib import free, malloc
+from cython.cimports.stream_fc.models.base.updater import Updater
+from cython.cimports.stream_fc.models.base.variance import (
+    error_variance,
+    learn_error,
+    spend_errors,
+)
+from cython.cimports.stream_fc.models.smoothing.initial_state import Start
+from cython.cimports.stream_fc.models.smoothing.slots import (
+    ADDITIVE,
+    ERRORS,
+    GAP,
+    GAP_SPREAD,
+    PERIODS,
+    STATE,
+)
+from cython.cimports.stream_fc.native.bounds import bounded
+
+# Until the start is found, its values lie here, over the slots that are not yet in use.
+GATHERED = cython.declare(cython.Py_ssize_t, 1)
+# Unstable parameters can send a state this far; the series then starts again.
+RUNAWAY = cython.declare(cython.double, 1e120)
+
+
+class Rate(NamedTuple):
+    """A parameter: its value, or None to estimate it between the bounds, beginning at `usual`.
+
+    `cycle` is the periods between corrections of the level or season that it smooths, if it does.
+    """
+
+    name: str
+    value: float | None
+    usual: float
+    lower: float = 0
+    upper: float = 1
+    cycle: int = 0
+
+
+class Smoother(Updater):
+    """A recursion with up to four rates, over `state_width` slots from `STATE` on.
+
+    A subclass gives `place`, `step`, `trace`, `weight` and `states`. Only estimated rates take up
+    slots. With `ratios` the seasons multiply, and with `relative` the errors do.
+    """
+
+    if TYPE_CHECKING:
+        free: cython.p_Py_ssize_t
+        given: cython.p_double
+        lower: cython.p_double
+        upper: cython.p_double
+        cycle: cython.p_double
+        rates: Callable[[cython.p_double], cython.p_double]
+
+    def __init__(
+        self, name: str, rates: Sequence[Rate], start: Start, state_width: int, variance: int
+    ) -> None:
+        self.free_count = 0
+        for index, rate in enumerate(rates):
+            self.given[index] = rate.usual if rate.value is None else rate.value
+            self.lower[index], self.upper[index] = rate.lower, rate.upper
+            self.cycle[index] = rate.cycle
+            if rate.value is None:
+                self.free[self.free_count] = index
+                self.free_count += 1
+        self.rates_at = max(STATE + state_width, GATHERED + start.window)
+        super().__init__(self.rates_at + (len(rates) if self.free_count else 0))
+        self.name = name
+        self.names = tuple([rate.name for rate in rates])
+        self.start = start
+        self.variance = variance
+        self.seasonal = start.period > 0
+        self.ratios = self.relative = False
+
+    def place(self, row: cython.p_double, values: cython.p_double) -> None:
+        """Set the state from starting values, laid out as `Start` says."""
+
+    def step(self, row: cython.p_double, y: cython.double) -> cython.double:
+        """Move the state on by one period, and return the forecast that it had for `y`."""
+        return NAN
+
+    def trace(
+        self,
+        row: cython.p_double,
+        horizon: cython.Py_ssize_t,
+        mean: cython.p_double,
+        spread: cython.p_double,
+    ) -> None:
+        """Give the forecasts; `spread`, the sums of squared weights, may be adjusted."""
+
+    def weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
+        """How much of an error reaches the forecast `lag` periods on."""
+        return 0
+
+    def states(self, row: cython.p_double) -> dict[str, Any]:
+        return {}
+
+    def reset(self, row: cython.p_double) -> None:
+        index: cython.Py_ssize_t
+        for index in range(self.width - self.rates_at):
+            row[self.rates_at + index] = self.given[index]
+        self._restart(row)
+
+    def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> None:
+        self.predict_and_update(row, y, x)
+
+    def predict_and_update(
+        self, row: cython.p_double, y: cython.double, x: cython.p_double
+    ) -> cython.double:
+        expected: cython.double = NAN
+        scale: cython.double = 1
+        if row[PERIODS] < self.start.window:
+            self.project(row, 1, x, cython.address(expected), cython.address(scale))
+            self._gather(row, y)
+            return expected
+        row[PERIODS] += 1
+        expected = self.step(row, y)
+        error: cython.double = y - expected
+        if isnan(y) or row[GAP] or self.relative:
+            error = self.scaled_error(row, y, expected, cython.address(scale))
+        if fabs(error) < RUNAWAY:
+            learn_error(row + ERRORS, error, self.variance)
+        elif not isnan(y):
+            self._restart(row)
+        return expected
+
+    def scaled_error(
+        self,
+        row: cython.p_double,
+        y: cython.double,
+        expected: cython.double,
+        scale: cython.p_double,
+    ) -> cython.double:
+        """Keep track of gaps, and divide an error by the `scale` that makes it like any other."""
+        if isnan(y):
+            row[GAP] += 1
+            row[GAP_SPREAD] += self.weight(row, row[GAP]) ** 2
+            return NAN
+        scale[0] = 1
+        if not (row[GAP] or self.relative):
+            return y - expected
+        scale[0] = sqrt(1 + row[GAP_SPREAD])
+        row[GAP] = row[GAP_SPREAD] = 0
+        if self.relative and not row[ADDITIVE]:
+            scale[0] *= expected
+        return (y - expected) / scale[0]
+
+    def project(
+        self,
+        row: cython.p_double,
+        horizon: cython.Py_ssize_t,
+        xs: cython.p_double,
+        mean: cython.p_double,
+        variance: cython.p_double,
+    ) -> None:
+        step: cython.Py_ssize_t
+        if row[PERIODS] < self.start.window:
+            gathered: cython.Py_ssize_t = bounded(row[PERIODS], self.start.window)
+            _repeat(row + GATHERED, gathered, self.start.period, horizon, mean, variance)
+            return
+        spread: cython.double = row[GAP_SPREAD]
+        for step in range(horizon):
+            if step:
+                spread += self.weight(row, row[GAP] + step) ** 2
+            variance[step] = spread
+        self.trace(row, horizon, mean, variance)
+        one_step: cython.double = error_variance(row + ERRORS, self.variance)
+        for step in range(horizon):
+            variance[step] = one_step * (1 + variance[step])
+            if self.relative and not row[ADDITIVE]:
+                variance[step] *= mean[step] ** 2
+
+    def needed(self, row: cython.p_double) -> cython.Py_ssize_t:
+        return bounded(self.start.window - row[PERIODS], self.start.window + 1)
+
+    def describe(self, row: cython.p_double) -> dict[str, Any]:
+        started = not self.needed(row)
+        description: dict[str, Any] = {
+            "model": self.name,
+            "parameters": {name: self.rates(row)[i] for i, name in enumerate(self.names)},
+            "state": self.states(row) if started else {},
+            "notes": [],
+        }
+        if started:
+            description["variance"] = error_variance(row + ERRORS, self.variance)
+            if row[ADDITIVE]:
+                description["notes"].append(
+                    "additive instead of multiplicative: a value, the level or a season was "
+                    "negative, zero or nearly zero"
+                )
+        return description
+
+    def suits_ratios(self, y: cython.p_double, length: cython.Py_ssize_t) -> cython.bint:
+        """Whether the values allow what is multiplicative in the model."""
+        index: cython.Py_ssize_t
+        if self.ratios or self.relative:
+            for index in range(length):
+                if y[index] <= 0:
+                    return False
+        return True
+
+    def begin(self, row: cython.p_double, values: cython.p_double, additive: cython.bint) -> None:
+        """Clear all but the rates and the count of periods, and set the starting values."""
+        index: cython.Py_ssize_t
+        for index in range(GATHERED, self.rates_at):
+            row[index] = 0
+        row[ADDITIVE] = additive
+        self.place(row, values)
+
+    def replay(
+        self,
+        row: cython.p_double,
+        y: cython.p_double,
+        length: cython.Py_ssize_t,
+        fitted: cython.double,
+    ) -> None:
+        """Run over values from which `fitted` numbers were chosen."""
+        scale: cython.double = 1
+        errors: cython.double = 0
+        index: cython.Py_ssize_t
+        for index in range(length):
+            expected: cython.double = self.step(row, y[index])
+            error: cython.double = self.scaled_error(row, y[index], expected, cython.address(scale))
+            if not isnan(error):
+                learn_error(row + ERRORS, error, self.variance)
+                errors += 1
+        spend_errors(row + ERRORS, fitted, errors, self.variance)
+
+    def _restart(self, row: cython.p_double) -> None:
+        row[PERIODS] = 0
+        if not self.start.window:
+            self.begin(row, self.start._given, False)
+
+    def _gather(self, row: cython.p_double, y: cython.double) -> None:
+        """Keep a value for the start; with the last of them, find it and catch up."""
+        window: cython.Py_ssize_t = self.start.window
+        count: cython.Py_ssize_t = bounded(row[PERIODS], window)
+        index: cython.Py_ssize_t
+        if count == 0 and isnan(y):
+            return
+        row[GATHERED + count] = y
+        row[PERIODS] = count + 1
+        if count + 1 < window:
+            return
+        values: cython.p_double = cython.cast(
+            cython.p_double, malloc((self.start.size + window) * cython.sizeof(cython.double))
+        )
+        if not values:
+            self._restart(row)
+            return
+        first: cython.p_double = values + self.start.size
+        for index in range(window):
+            first[index] = row[GATHERED + index]
+        positive: cython.bint = self.suits_ratios(first, window)
+        if self.start.find(first, window, self.ratios and positive, values):
+            self.begin(row, values, not positive)
+            skipped: cython.Py_ssize_t = self.start.skipped
+            self.replay(row, first + skipped, window - skipped, self.start.fitted)
+        else:
+            self._restart(row)
+        free(values)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _repeat(
+    y: cython.p_double,
+    length: cython.Py_ssize_t,
+    period: cython.Py_ssize_t,
+    horizon: cython.Py_ssize_t,
+    mean: cython.p_double,
+    variance: cython.p_double,
+) -> cython.void:
+    """The forecast before there is a start: the last cycle, or else the last value."""
+    last: cython.Py_ssize_t = length - 1
+    step: cython.Py_ssize_t
+    while last > 0 and isnan(y[last]):
+        last -= 1
+    for step in range(horizon):
+        mean[step] = y[last] if length else NAN
+        variance[step] = NAN
+        if period:
+            same_season: cython.Py_ssize_t = length - period + step % period
+            if same_season >= 0 and not isnan(y[same_season]):
+                mean[step] = y[same_season]

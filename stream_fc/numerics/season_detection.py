@@ -1,0 +1,146 @@
+"""Finding the seasons of a series whose calendar says nothing.
+
+The series is detrended and whitened, folded at each candidate period, and the means of the folds
+are compared by a likelihood-ratio test. A multiple of the true period explains as much with more
+parameters, so it scores lower.
+"""
+
+import cython
+from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan, log, pow, sqrt
+from cython.cimports.libc.stdlib import free, malloc
+from cython.cimports.stream_fc.numerics.running_regression import LINE_WIDTH, add_point, line_at
+
+# In standard deviations; high, because every period is tried at every refit.
+SIGNIFICANT = cython.declare(cython.double, 3.8)
+CLIP = cython.declare(cython.double, 5.0)
+
+
+def detect_seasons(
+    y: cython.p_double,
+    length: cython.Py_ssize_t,
+    longest: cython.Py_ssize_t,
+    found: cython.p_double,
+) -> None:
+    """Put a season in `found[0]`, and a multiple of it in `found[1]`; 0 stands for none."""
+    found[0] = found[1] = 0
+    longest = min(longest, length * 2 // 5)
+    white = cython.cast(
+        cython.p_double, malloc((length + 3 * longest + 3) * cython.sizeof(cython.double))
+    )
+    if not white:
+        return
+    residual: cython.p_double = white + length
+    period: cython.Py_ssize_t
+    count: cython.double = _whiten(y, length, white)
+    for period in range(1, longest + 1):
+        residual[period] = _unexplained(white, length, period, residual + longest + 1)
+    short: cython.Py_ssize_t = _best_multiple(residual, count, 1, longest, 0)
+    if short:
+        long: cython.Py_ssize_t = _best_multiple(residual, count, short, longest, 0)
+        if not long:
+            long = short
+            short = _best_multiple(residual, count, 1, long - 1, long)
+        elif period := _best_multiple(residual, count, long, longest, 0):
+            short, long = long, period
+        # A harmonic of one season is no season of its own: a week has seven days.
+        if short and long >= 5 * short and short > 4:
+            found[0], found[1] = short, long
+        else:
+            found[0] = long
+    free(white)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _whiten(y: cython.p_double, length: cython.Py_ssize_t, white: cython.p_double) -> cython.double:
+    """Remove the trend and the lag-one correlation, clip spikes, and count what is left."""
+    line = cython.declare(cython.double[8])  # type: ignore[misc, valid-type]
+    t: cython.Py_ssize_t
+    for t in range(LINE_WIDTH):
+        line[t] = 0
+    for t in range(length):
+        add_point(line, t, y[t])
+    squares: cython.double = 0
+    products: cython.double = 0
+    size: cython.double = 0
+    for t in range(length):
+        white[t] = y[t] - line_at(line, t)
+        if t and not isnan(white[t] + white[t - 1]):
+            squares += white[t - 1] * white[t - 1]
+            products += white[t] * white[t - 1]
+            size += y[t] * y[t]
+    if squares <= 1e-20 * size:
+        return 0
+    correlation: cython.double = fmin(fmax(products / squares, 0), 1)
+    count: cython.double = 0
+    size = 0
+    for t in range(length - 1, 0, -1):
+        white[t] -= correlation * white[t - 1]
+        if not isnan(white[t]):
+            size += fabs(white[t])
+            count += 1
+    white[0] = NAN
+    for t in range(length):
+        if fabs(white[t]) > CLIP * size / count:
+            white[t] *= CLIP * size / count / fabs(white[t])
+    return count
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _unexplained(
+    white: cython.p_double,
+    length: cython.Py_ssize_t,
+    period: cython.Py_ssize_t,
+    sums: cython.p_double,
+) -> cython.double:
+    """The sum of squares around the mean of each place in the cycle."""
+    counts: cython.p_double = sums + period
+    place: cython.Py_ssize_t
+    t: cython.Py_ssize_t
+    for place in range(2 * period):
+        sums[place] = 0
+    total: cython.double = 0
+    place = 0
+    for t in range(length):
+        if not isnan(white[t]):
+            total += white[t] * white[t]
+            sums[place] += white[t]
+            counts[place] += 1
+        place = place + 1 if place + 1 < period else 0
+    left: cython.double = total
+    for place in range(period):
+        if counts[place]:
+            left -= sums[place] * sums[place] / counts[place]
+    return fmax(left, 1e-9 * total)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _best_multiple(
+    residual: cython.p_double,
+    count: cython.double,
+    base: cython.Py_ssize_t,
+    longest: cython.Py_ssize_t,
+    dividing: cython.Py_ssize_t,
+) -> cython.Py_ssize_t:
+    """The multiple of `base` that adds most to it, or 0 if none adds significantly."""
+    best: cython.Py_ssize_t = 0
+    best_score: cython.double = 0
+    period: cython.Py_ssize_t = 2 * base
+    while period <= longest and 2 * period < count:
+        freedom: cython.double = period - base
+        ratio: cython.double = (count - (period + base) / 2.0 - 1) * log(
+            residual[base] / residual[period]
+        )
+        # Wilson and Hilferty's normal approximation to chi-squared.
+        spread: cython.double = 2 / (9 * freedom)
+        normal: cython.double = (pow(ratio / freedom, 1 / 3.0) - 1 + spread) / sqrt(spread)
+        score: cython.double = (ratio - freedom) / sqrt(freedom)
+        if dividing % period == 0 and normal > SIGNIFICANT and score > best_score:
+            best, best_score = period, score
+        period += base
+    return best

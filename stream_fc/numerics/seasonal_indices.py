@@ -1,0 +1,245 @@
+"""Additive seasonal indices by classical decomposition, with the noise filtered out of them.
+
+The series is detrended by a centred moving average and averaged by place in the cycle, recent
+cycles counting more. Each harmonic of those averages is then shrunk by its ratio of signal to
+noise, so a smooth season comes out smooth, a sharp one sharp, and an absent one as nothing.
+"""
+
+import cython
+from cython.cimports.libc.math import INFINITY, M_PI, ceil, cos, fmax, isnan, pow, sin, sqrt
+from cython.cimports.libc.stdlib import calloc, free
+from cython.cimports.stream_fc.native.bounds import bounded
+from cython.cimports.stream_fc.numerics.decomposition import fill_gaps, moving_level
+
+PERIOD = cython.declare(cython.Py_ssize_t, 0)
+CLOCK = cython.declare(cython.Py_ssize_t, 1)
+INDICES = cython.declare(cython.Py_ssize_t, 2)
+
+# A longer cycle is interpolated between this many places.
+MOST_PLACES = 336
+# In standard deviations.
+SIGNIFICANT = cython.declare(cython.double, 2.3)
+# What a cycle counts for beside the next is chosen from these, by how well it forecasts.
+SLOWEST_DISCOUNT = cython.declare(cython.double, 0.97)
+QUICKEST_DISCOUNT = cython.declare(cython.double, 0.6)
+DISCOUNT_STEP = cython.declare(cython.double, 0.12)
+# The share of a harmonic's ratio of signal to noise that is not borrowed from its neighbours.
+OWN_SHARE = cython.declare(cython.double, 0.5)
+
+
+class Profile:
+    """One cycle of up to `longest` periods, which need not be a whole number."""
+
+    def __init__(self, longest: float) -> None:
+        self.capacity = min(round(longest), MOST_PLACES)
+        self.width = INDICES + self.capacity
+
+    def fit(
+        self,
+        row: cython.p_double,
+        period: cython.double,
+        y: cython.p_double,
+        length: cython.Py_ssize_t,
+    ) -> None:
+        """Estimate the indices and subtract them from `y`. It takes two cycles to find any."""
+        row[PERIOD] = row[CLOCK] = 0
+        places: cython.Py_ssize_t = self._places(period)
+        if places < 2 or length < 2 * period:
+            return
+        work = cython.cast(
+            cython.p_double, calloc(2 * length + 5 * places, cython.sizeof(cython.double))
+        )
+        if not work:
+            return
+        _detrend(y, length, cython.cast(cython.Py_ssize_t, period + 0.5), work)
+        t: cython.Py_ssize_t
+        if _estimate(work, length, period, places, row + INDICES, work + 2 * length):
+            row[PERIOD] = period
+            for t in range(length):
+                y[t] -= self.at(row, t)
+            row[CLOCK] = length
+        free(work)
+
+    def at(self, row: cython.p_double, ahead: cython.Py_ssize_t) -> cython.double:
+        """The index of the next period, or of one that many later."""
+        places: cython.Py_ssize_t = self._places(row[PERIOD])
+        if places < 2:
+            return 0
+        position: cython.double = _position(row[CLOCK] + ahead, row[PERIOD], places)
+        place: cython.Py_ssize_t = bounded(position, places)
+        index: cython.double = row[INDICES + place]
+        following: cython.double = row[INDICES + (place + 1 if place + 1 < places else 0)]
+        return index + (position - place) * (following - index)
+
+    def advance(self, row: cython.p_double) -> None:
+        row[CLOCK] += 1
+
+    def period(self, row: cython.p_double) -> cython.double:
+        """The cycle's length, or 0 if the series shows no such season."""
+        return row[PERIOD]
+
+    def _places(self, period: cython.double) -> cython.Py_ssize_t:
+        return min(bounded(period + 0.5, 1 << 30), self.capacity)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _position(t: cython.double, period: cython.double, places: cython.Py_ssize_t) -> cython.double:
+    return (t - period * bounded(t / period, 1 << 30)) * places / period
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _detrend(
+    y: cython.p_double, length: cython.Py_ssize_t, span: cython.Py_ssize_t, out: cython.p_double
+) -> cython.void:
+    """Subtract the centred moving average, continued in a straight line at both ends."""
+    fill_gaps(y, length, span, out + length)
+    moving_level(out + length, length, span, out)
+    first: cython.Py_ssize_t = span // 2
+    last: cython.Py_ssize_t = length - 1 - first
+    t: cython.Py_ssize_t
+    reach: cython.Py_ssize_t = min(span, last - first)
+    for t in range(1, first + 1):
+        out[first - t] = out[first] - t * (out[first + reach] - out[first]) / reach
+        out[last + t] = out[last] + t * (out[last] - out[last - reach]) / reach
+    for t in range(length):
+        out[t] = y[t] - out[t]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _average(
+    detrended: cython.p_double,
+    length: cython.Py_ssize_t,
+    period: cython.double,
+    places: cython.Py_ssize_t,
+    discount: cython.double,
+    means: cython.p_double,
+    weights: cython.p_double,
+) -> cython.double:
+    """Take discounted means by place, and return their squared error as forecasts."""
+    place: cython.Py_ssize_t
+    t: cython.Py_ssize_t
+    for place in range(places):
+        means[place] = weights[place] = 0
+    keep: cython.double = pow(discount, places / period)
+    squares: cython.double = 0
+    for t in range(length):
+        if not isnan(detrended[t]):
+            place = bounded(_position(t, period, places) + 0.5, places)
+            error: cython.double = detrended[t] - means[place]
+            if weights[place]:
+                squares += error * error
+            weights[place] = keep * weights[place] + 1
+            means[place] += error / weights[place]
+    return squares
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _estimate(
+    detrended: cython.p_double,
+    length: cython.Py_ssize_t,
+    period: cython.double,
+    places: cython.Py_ssize_t,
+    indices: cython.p_double,
+    work: cython.p_double,
+) -> cython.bint:
+    best: cython.double = INFINITY
+    chosen: cython.double = SLOWEST_DISCOUNT
+    discount: cython.double = SLOWEST_DISCOUNT
+    while discount > QUICKEST_DISCOUNT:
+        squares: cython.double = _average(
+            detrended, length, period, places, discount, indices, work
+        )
+        if squares < best:
+            best, chosen = squares, discount
+        discount -= DISCOUNT_STEP
+    _average(detrended, length, period, places, chosen, indices, work)
+
+    # The noise is taken to be AR(1), measured over the cycles that the means remember.
+    fading: cython.double = pow(chosen, 1 / period)
+    count: cython.double = 0
+    count_of_squares: cython.double = 0
+    products: cython.double = 0
+    previous: cython.double = 0
+    squares = 0
+    t: cython.Py_ssize_t
+    for t in range(length):
+        noise: cython.double = (
+            detrended[t] - indices[bounded(_position(t, period, places) + 0.5, places)]
+        )
+        if not isnan(noise):
+            squares = fading * squares + noise * noise
+            products = fading * products + noise * previous
+            count = fading * count + 1
+            count_of_squares = fading * fading * count_of_squares + 1
+            previous = noise
+    repeats: cython.double = count * count / count_of_squares / places
+    if not repeats > 1.4:
+        return False
+    correlation: cython.double = pow(fmax(products / squares, 0), ceil(period / places - 0.5))
+    return _denoise(indices, places, squares / count / (repeats - 1), correlation, work)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _denoise(
+    indices: cython.p_double,
+    places: cython.Py_ssize_t,
+    variance: cython.double,
+    correlation: cython.double,
+    work: cython.p_double,
+) -> cython.bint:
+    """Wiener-filter indices that each have this error variance; false if they are all noise."""
+    cosines: cython.p_double = work
+    sines: cython.p_double = work + places
+    real: cython.p_double = work + 2 * places
+    imaginary: cython.p_double = work + 3 * places
+    ratios: cython.p_double = work + 4 * places
+    harmonics: cython.Py_ssize_t = places // 2
+    place: cython.Py_ssize_t
+    k: cython.Py_ssize_t
+    angle: cython.Py_ssize_t
+    for place in range(places):
+        cosines[place] = cos(2 * M_PI * place / places)
+        sines[place] = sin(2 * M_PI * place / places)
+    total: cython.double = 0
+    strongest: cython.double = 0
+    correlation = min(correlation, 0.98)
+    for k in range(1, harmonics + 1):
+        real[k] = imaginary[k] = angle = 0
+        for place in range(places):
+            real[k] += indices[place] * cosines[angle]
+            imaginary[k] += indices[place] * sines[angle]
+            angle += k - places if angle + k >= places else k
+        colour: cython.double = (1 - correlation**2) / (
+            1 + correlation**2 - 2 * correlation * cosines[k]
+        )
+        power: cython.double = (real[k] ** 2 + imaginary[k] ** 2) / places
+        ratios[k] = power / fmax(variance * colour, 1e-15 * power) if power else 0
+        total += ratios[k]
+        if k <= 3:
+            strongest = fmax(strongest, ratios[k])
+    if not (total > harmonics + SIGNIFICANT * sqrt(harmonics) or strongest > 2.5 * SIGNIFICANT):
+        return False
+    for place in range(places):
+        indices[place] = 0
+    for k in range(1, harmonics + 1):
+        around: cython.double = 0
+        for place in range(max(k - 2, 1), min(k + 2, harmonics) + 1):
+            around += min(ratios[place], 10) / (min(k + 2, harmonics) + 1 - max(k - 2, 1))
+        ratio: cython.double = OWN_SHARE * ratios[k] + (1 - OWN_SHARE) * around
+        gain: cython.double = fmax(1 - 1 / ratio, 0) * (1 if 2 * k == places else 2) / places
+        angle = 0
+        for place in range(places):
+            indices[place] += gain * (real[k] * cosines[angle] + imaginary[k] * sines[angle])
+            angle += k - places if angle + k >= places else k
+    return True

@@ -1,0 +1,1 @@
+"""Text into times, numbers and keys, for files and for messages."""

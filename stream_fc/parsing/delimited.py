@@ -1,0 +1,109 @@
+"""Delimited text: its separator, and its rows one at a time where polars cannot take them."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from stream_fc import limits
+from stream_fc.parsing.cell_types import cell_kind
+from stream_fc.parsing.table_bounds import HEAD_COLUMNS, HEAD_ROWS, is_comment
+
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+MAX_ROW_LINES = 200
+_WEIGHTS = {"time": 3.0, "number": 1.0}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_BAD_QUOTE = "a quotation mark is out of place"
+
+
+class Row(NamedTuple):
+    """`first` is the index of its first line. A row with a problem may have no cells."""
+
+    first: int
+    text: str
+    cells: list[str]
+    problem: str | None
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    """The separator that gives the most rows of one width, holding the most times and numbers."""
+    if hint := re.fullmatch(r'"?sep=([,;\t|])"?', lines[0].strip(" "), re.I):
+        return hint[1]
+
+    def merit(separator: str) -> float:
+        if not any(separator in line for line in lines):
+            return 0
+        rows = [row.cells for row in islice(split_rows(lines, separator), HEAD_ROWS)]
+        totals: dict[int, float] = {}
+        for cells in rows:
+            if len(cells) > 1 and not is_comment(cells):
+                typed = sum(_WEIGHTS.get(cell_kind(cell), 0) for cell in cells[:HEAD_COLUMNS])
+                totals[len(cells)] = totals.get(len(cells), 0) + typed + 0.1
+        return max(totals.values(), default=0)
+
+    merits = {separator: merit(separator) for separator in SEPARATORS if separator != " "}
+    best = max(merits, key=merits.__getitem__)
+    filled = [line for line in lines if line.strip()]
+    whole = sum(_WEIGHTS.get(cell_kind(line.strip('"')), 0) for line in filled)
+    if not whole and merit(" ") > max(10 * merits[best], len(filled) / 2):
+        return " "
+    is_common = 4 * sum(best in line for line in filled) > len(filled)
+    return best if is_common or merits[best] > whole else ","
+
+
+def split_rows(lines: Sequence[str], separator: str, width: int | None = None) -> Iterator[Row]:
+    """A quote left open spoils its own line only."""
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_BYTES))
+    at = 0
+    while at < len(lines):
+        text, count = lines[at], 1
+        cells = _cells(text, separator)
+        if cells is None:
+            count = _lines_in_row(lines, at, separator, width)
+            text = "\n".join(lines[at : at + count])
+            cells = _cells(text, separator)
+        yield Row(
+            at, text, cells or [], text_problem(text) or (_BAD_QUOTE if cells is None else None)
+        )
+        at += count
+
+
+def text_problem(text: str) -> str | None:
+    if "\0" in text:
+        return "the line holds a NUL character"
+    if not text.isascii() and _UNDECODED.search(text):
+        return "the line holds bytes that are not text in the file's encoding (--encoding)"
+    return None
+
+
+def printable_bytes(text: str) -> str:
+    """With NUL and undecoded bytes spelt out, as in `\\xff`."""
+    spelt = _UNDECODED.sub(lambda byte: f"\\x{ord(byte[0]) & 0xFF:02x}", text)
+    return spelt.replace("\0", "\\x00")
+
+
+def _cells(text: str, separator: str) -> list[str] | None:
+    if '"' not in text:
+        return text.split(None if separator == " " else separator)
+    rows = csv.reader([text.rstrip(" ")], delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        return next(rows)
+    except csv.Error:
+        return None
+
+
+def _lines_in_row(lines: Sequence[str], first: int, separator: str, width: int | None) -> int:
+    """How many lines a quoted line break joins; 1 if they look more like rows of their own."""
+    if lines[first].count('"') % 2 == 0:
+        return 1
+    for last in range(first + 1, min(first + MAX_ROW_LINES, len(lines))):
+        if lines[last].count('"') % 2:
+            group = lines[first : last + 1]
+            cells = _cells("\n".join(group), separator)
+            if cells is None or width not in (None, len(cells)):
+                return 1
+            if all(line.count(separator) == len(cells) - 1 for line in group):
+                return 1
+            return len(group)
+    return 1

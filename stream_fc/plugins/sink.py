@@ -1,0 +1,99 @@
+"""What a sink must do.
+
+A sink only accepts and flushes. How it is fed decides its guarantee:
+
+- A `RewindableSink` with SQLite state is written and flushed just before each commit, and its
+  position goes into that commit. At start-up it is rewound to the committed position, which
+  removes whatever a crash left beyond it: exactly once.
+- A sink that the `SharedStore` can carry is not called at all; its records go into the store's own
+  transaction: exactly once.
+- Any other is fed from the outbox. Its records are committed as entries of the checkpoint, in
+  SQLite or in the state topic alike. Another thread then writes and flushes them, retrying until
+  it succeeds, and a later commit deletes the entries: at least once.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal
+
+import polars as pl
+from pydantic import Field
+
+from stream_fc.options import Section
+from stream_fc.plugins.discovery import connector_class
+
+Stream = Literal["scores", "forecasts", "alerts", "rejects"]
+
+
+class SinkOptions(Section):
+    """A `[[sinks]]` table. Each sink adds its own keys in a subclass."""
+
+    type: str = Field(description="The kind of sink")
+    name: str | None = Field(
+        None,
+        pattern=r"^[\w.-]{1,64}$",
+        description="Identifies the sink in logs, metrics and saved state; by default its type, "
+        "numbered if there are several",
+    )
+    streams: tuple[Stream, ...] = Field(
+        ("scores", "forecasts", "alerts", "rejects"),
+        min_length=1,
+        description="The streams that this sink takes",
+    )
+
+    def build(self) -> "Sink":
+        sink: Sink = connector_class("sink", self.type)(self)
+        return sink
+
+
+class Sink(ABC):
+    """Takes rows of the streams that it chose.
+
+    Register a subclass under the entry point group `stream_fc.sinks`. It is made with its
+    `Options`, and does no I/O until it is used. One thread at a time calls it.
+
+    When `write` or `flush` raises, the sink forgets all that it was given since the last flush: the
+    outbox gives it again. `UnavailableError` is the usual way to say so.
+    """
+
+    Options: ClassVar[type[SinkOptions]] = SinkOptions
+    # Whether `remind` should be called.
+    wants_reminders: ClassVar[bool] = False
+    # Whether its alerts reach people, who are spared those that one batch makes and takes back.
+    pages: ClassVar[bool] = False
+
+    def __init__(self, options: SinkOptions) -> None:
+        self.streams: tuple[str, ...] = options.streams
+
+    @abstractmethod
+    def write(self, stream: str, rows: pl.DataFrame) -> None:
+        """Accept some rows, never none. They may wait in a buffer."""
+
+    @abstractmethod
+    def flush(self) -> None:
+        """Return only once everything written is safe at the other end."""
+
+    def remind(self, firing: pl.DataFrame) -> None:
+        """Hear, about twice a minute, of the episodes still open, as `alerts` rows."""
+        return
+
+    def close(self) -> None:
+        return
+
+
+class RewindableSink(Sink):
+    """A sink that can take back what it wrote. An error from it stops the daemon.
+
+    With state in a topic it is fed from the outbox like any other, and is never rewound.
+    """
+
+    @abstractmethod
+    def position(self) -> dict[str, Any]:
+        """Where the output ends, as plain JSON data. Asked after `rewind` and after `flush`."""
+
+    @abstractmethod
+    def rewind(self, position: dict[str, Any] | None) -> None:
+        """Remove all output beyond a committed position. Called once, before any `write`.
+
+        None means that this sink is new to the checkpoint: it keeps what it finds. Its position
+        is then committed before anything is written.
+        """

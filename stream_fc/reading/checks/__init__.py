@@ -1,0 +1,1 @@
+"""Checks that a reading of a table makes sense."""

@@ -1,0 +1,54 @@
+"""Tells a source's format from its content; its name is not trusted."""
+
+from contextlib import ExitStack
+
+import polars as pl
+
+from stream_fc.errors import InputError
+from stream_fc.options import InputOptions
+from stream_fc.parsing.encodings import is_binary
+from stream_fc.reading.formats.base import Table
+from stream_fc.reading.formats.csv import csv_table
+from stream_fc.reading.formats.frame import frame_table, parquet_table
+from stream_fc.reading.formats.input_file import Source
+from stream_fc.reading.formats.json import json_table
+from stream_fc.reading.formats.text import Text
+from stream_fc.reading.formats.wide import lengthened
+from stream_fc.reading.read_summary import FileFacts
+
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; decompress it, or pipe it in with zstdcat",
+    b"%PDF-": "a PDF; export the table as CSV",
+    b"<!doctype html": "a web page, as a failed download leaves; fetch the data again",
+    b"<html": "a web page, as a failed download leaves; fetch the data again",
+    b"<?xml": "XML; export the table as CSV",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
+}
+
+
+def open_table(source: Source | pl.DataFrame, options: InputOptions, cleanup: ExitStack) -> Table:
+    if isinstance(source, pl.DataFrame):
+        return lengthened(frame_table(source), options)
+    return lengthened(_file_table(source, options, cleanup), options)
+
+
+def _file_table(source: Source, options: InputOptions, cleanup: ExitStack) -> Table:
+    if source.compression == "zip" or source.head().startswith(b"PK\x03\x04"):
+        from stream_fc.reading.formats.excel import is_workbook, workbook_table
+
+        path = source.path if source.compression == "zip" else source.unpacked(cleanup)
+        if is_workbook(path):
+            return workbook_table(path, source.name, options.sheet)
+    head = source.head()
+    if head.startswith(b"PAR1") and not head[4:5].isalnum():
+        facts = FileFacts(source.name, "Parquet", source.compression)
+        return parquet_table(source.unpacked(cleanup), facts)
+    for magic, what in _REFUSED.items():
+        if head.lstrip().lower().startswith(magic.lower()):
+            raise InputError(f"it is {what}")
+    text = Text(source, options.encoding)
+    head = next(text.pieces(), (b"", 0))[0]
+    if is_binary(head):
+        raise InputError("it is not text; the formats are CSV, JSON, Parquet and xlsx")
+    return json_table(text, head) or csv_table(text)

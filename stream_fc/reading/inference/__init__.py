@@ -1,0 +1,1 @@
+"""Works out a table's columns, conventions and period."""

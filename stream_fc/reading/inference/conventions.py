@@ -1,0 +1,227 @@
+"""Settles what one cell cannot: day or month first, the weeks, bare numbers, the decimal mark."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+
+import polars as pl
+
+from stream_fc.errors import InputError
+from stream_fc.options import InputOptions
+from stream_fc.parsing.cell_types import column_kind, spread
+from stream_fc.parsing.cells import as_text, shown
+from stream_fc.parsing.column_names import names_a_date, plain, time_part, words
+from stream_fc.parsing.numbers import Mark, read_number
+from stream_fc.parsing.time_formats import (
+    YEAR_AND_NUMBER,
+    Moment,
+    TimeStyle,
+    date_parts,
+    is_split_year,
+    read_time,
+    tidy,
+)
+from stream_fc.parsing.times import style_of
+from stream_fc.parsing.weeks import Week, system_shown
+
+_DAY_AND_MONTH = r"^\s*(?:[A-Za-z]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?:\D|$)"
+_EITHER_MARK = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,eE]*$"
+_COMPACT = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
+# Spreadsheets count days from 1900: these are 1954 to 2064.
+_SERIALS = (20_000, 60_000)
+
+
+def settle_style(
+    sample: pl.Series,
+    names: Sequence[str],
+    options: InputOptions,
+    everything: Callable[[], Iterable[pl.Series]],
+    earlier: TimeStyle | None,
+) -> TimeStyle:
+    """The style of a time column.
+
+    `everything` is read only if the sample leaves the style open. If that does too, the style of
+    an `earlier` file holds.
+    """
+    style = style_of(options)
+    if style.format or style.numbers == "steps" or sample.dtype.is_temporal():
+        return style
+    texts = [tidy(text) for text in spread(sample)]
+    if column_kind(sample) == "number":
+        style = _bare_numbers(texts, names[0], style)
+        if style.numbers == "steps" and options.every:
+            raise InputError(
+                f"--every {options.every} needs dates, but the times are plain numbers such as "
+                f"{shown(texts[0])}; give a step such as --every 1, or --time-format epoch_s"
+            )
+    elif any(re.match(_DAY_AND_MONTH, text) for text in texts):
+        return replace(style, day_first=_day_first(everything(), earlier))
+    elif len(set(filter(is_split_year, texts))) > max(1, len(set(texts)) / 2):
+        return replace(style, numbers="years")
+    elif _numbers_weeks(texts, names[0]):
+        style = replace(style, numbers="weeks")
+    if options.week is None and grain_of(texts, style) == "week":
+        return replace(style, week=_week_system(everything(), names) or (earlier or style).week)
+    return style
+
+
+def grain_of(texts: Sequence[str], style: TimeStyle) -> str:
+    moments = (read_time(text, style) for text in texts)
+    grains = Counter(moment.grain for moment in moments if isinstance(moment, Moment))
+    return grains.most_common(1)[0][0] if grains else "day"
+
+
+def _numbers_weeks(texts: Sequence[str], name: str) -> bool:
+    """Whether times such as `2020-07` are weeks: by the column's name, or as they run past 12."""
+    pairs = [pair for pair in map(YEAR_AND_NUMBER.fullmatch, texts) if pair]
+    if 2 * len(pairs) <= len(texts):
+        return False
+    if plain(name) == "yearweek" or "week" in map(time_part, words(name)):
+        return True
+    # A thirteenth period may be a year's total.
+    beyond = sum(13 < int(pair[1] or pair[2]) <= 53 for pair in pairs)
+    return 5 * beyond > len(pairs)
+
+
+def _bare_numbers(texts: list[str], name: str, style: TimeStyle) -> TimeStyle:
+    numbers = [text.removesuffix(".0") for text in texts if re.fullmatch(r"[\d.e+]+", text)]
+
+    def mostly(holds: Callable[[str], object]) -> bool:
+        return sum(bool(holds(text)) for text in numbers) > len(numbers) / 2
+
+    for length, pattern in _COMPACT.items():
+        if numbers and all(len(text) == length and _fits(text, pattern) for text in numbers):
+            return replace(style, format=pattern)
+    if mostly(lambda text: isinstance(read_time(text, TimeStyle()), Moment)):
+        return style
+    if mostly(re.compile(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])").fullmatch):
+        weekly = style.numbers == "weeks" or "week" in plain(name)
+        weekly = weekly or any(text[4:] > "12" for text in numbers)
+        return replace(style, numbers="weeks" if weekly else "months")
+    yearly = style.numbers == "years" or time_part(name) == "year" or names_a_date(name)
+    yearly = yearly or mostly(re.compile(r"\d{4}\.\d+").fullmatch)
+    if yearly and mostly(re.compile(r"[12]\d{3}(\.\d+)?").fullmatch):
+        return replace(style, numbers="years")
+    if plain(name) not in ("step", "t", "index") and numbers:
+        serials = [read_number(text, ".") or 0 for text in numbers]
+        if _SERIALS[0] < min(serials) and max(serials) < _SERIALS[1]:
+            return replace(style, format="excel")
+    return replace(style, numbers="steps")
+
+
+def _fits(text: str, pattern: str) -> bool:
+    try:
+        return 1900 <= datetime.strptime(text, pattern).year < 2100
+    except ValueError:
+        return False
+
+
+def _day_first(columns: Iterable[pl.Series], earlier: TimeStyle | None) -> bool | None:
+    doubtful = None
+    for cells in columns:
+        texts = as_text(cells).unique(maintain_order=True)
+        found = texts.str.extract_groups(_DAY_AND_MONTH).struct.unnest().drop_nulls()
+        dates = [
+            (int(a), mark, int(b), year)
+            for a, mark, b, year in found.unique(maintain_order=True).rows()
+        ]
+        example = texts.filter(texts.str.contains(_DAY_AND_MONTH)).head(1).to_list()
+        if _may_start_with_year(dates):
+            raise InputError(
+                f"the date {shown(example[0])} could start or end with the year; give "
+                "--time-format, such as %y-%m-%d or %d-%m-%y"
+            )
+        days = sum(a > 12 >= b for a, _, b, _ in dates)
+        months = sum(b > 12 >= a for a, _, b, _ in dates)
+        if min(days, months) > max(days, months) / 10:
+            raise InputError(
+                "some dates have the day first and some the month; mend them, or choose with "
+                "--time-format, such as %d/%m/%Y"
+            )
+        if days or months:
+            return days > months
+        if doubtful is None and any(mark != "." and a != b for a, mark, b, _ in dates):
+            doubtful = example[0]
+    if earlier and earlier.day_first is not None:
+        return earlier.day_first
+    if doubtful is not None:
+        raise InputError(
+            f"dates such as {shown(doubtful)} could have the day or the month first; give "
+            f"--time-format {_pattern(doubtful, '%d', '%m')!r} or "
+            f"{_pattern(doubtful, '%m', '%d')!r}"
+        )
+    return None
+
+
+def _may_start_with_year(dates: list[tuple[int, str, int, str]]) -> bool:
+    """Whether the last of three short numbers moves as a day would."""
+    if not all(len(last) == 2 and 0 < int(last) <= 31 and b <= 12 for _, _, b, last in dates):
+        return False
+    moves = sum(before[3] != after[3] for before, after in pairwise(dates))
+    return 2 * moves > len(dates)
+
+
+def _pattern(example: str, first: str, second: str) -> str:
+    codes = iter((first, second, "%Y" if re.search(r"\d{4}", example) else "%y", "%H", "%M", "%S"))
+    pattern = re.sub(r"\d+", lambda _: next(codes, "%f"), example.strip())
+    return re.sub(r"(?i)%H(.*)[ap]m", r"%I\1%p", pattern)
+
+
+def _week_system(columns: Iterable[pl.Series], names: Sequence[str]) -> Week | None:
+    said = "".join(word for name in names for word in words(name))
+    if "iso" in said:
+        return "iso"
+    weeks = set()
+    for cells in columns:
+        for text in as_text(cells).unique().drop_nulls():
+            spelt = re.sub(r"^(\d{4})[-/]?(\d\d)$", r"\1w\2", tidy(text))
+            parts = date_parts(re.sub(r"^(?=\d\d[-/]\d{4}$)", "w", spelt))
+            # That a week 53 is absent means little where the spelling is ISO's own.
+            if "week" in parts and (len(names) > 1 or parts["week"] == "53"):
+                weeks.add((int(parts["year"]), int(parts["week"])))
+    usable = {(year, week) for year, week in weeks if 1 < year < 9999}
+    return system_shown(usable) or ("mmwr" if "mmwr" in said or "epiweek" in said else None)
+
+
+def has_marks(fields: pl.DataFrame, names: Sequence[str]) -> bool:
+    texts = (fields[name] for name in names if fields[name].dtype == pl.String)
+    return any(cells.str.contains(r"[.,][0-9]").any() for cells in texts)
+
+
+def settle_mark(
+    tables: Iterable[pl.DataFrame], wanted: Sequence[str], others: Sequence[str], separator: str
+) -> Mark:
+    """The decimal mark of the `wanted` columns; if they leave it open, that of the `others`."""
+    doubtful: tuple[str, str] | None = None
+    has_whole = False
+    for fields in tables:
+        for names in (wanted, others):
+            votes: Counter[Mark] = Counter()
+            for cells in (fields[name] for name in names[:200] if fields[name].dtype == pl.String):
+                either = cells.str.contains(_EITHER_MARK)
+                marked = cells.str.contains(r"[.,][0-9]")
+                votes.update(filter(None, map(_mark_shown, spread(cells.filter(marked & ~either)))))
+                if names is wanted and either.any():
+                    doubtful = doubtful or (cells.name, cells.filter(either)[0])
+                    has_whole = has_whole or cells.str.contains(r"^\s*[1-9][0-9]{0,2}\s*$").any()
+            if votes:
+                return votes.most_common(1)[0][0]
+    if doubtful is None or separator == ",":
+        return "."
+    column, text = doubtful
+    if "." in text and separator != ";" and not has_whole:
+        return "."
+    raise InputError(
+        f"in {column!r}, the mark in {shown(text)} could be for decimals or for thousands; give "
+        "the decimal mark with --decimal . or --decimal ,"
+    )
+
+
+def _mark_shown(text: str) -> Mark | None:
+    point, comma = read_number(text, "."), read_number(text, ",")
+    if (point is None) == (comma is None):
+        return None
+    return "." if comma is None else ","

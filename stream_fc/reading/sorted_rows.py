@@ -1,0 +1,40 @@
+"""Puts the spooled rows in order, unless they already are."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+
+import polars as pl
+
+from stream_fc.reading.duplicates import Repeats
+from stream_fc.reading.inference.spacing import Spacing
+from stream_fc.reading.input_set import Inputs, Progress
+from stream_fc.reading.sorting import in_order
+from stream_fc.reading.spool import Spool
+
+
+class Ordered:
+    """The rows with each series in time order and no repeats; events, all in time order."""
+
+    def __init__(self, inputs: Inputs, progress: Progress, cleanup: ExitStack) -> None:
+        self.rows, self.spacing = inputs.intake.rows, inputs.intake.spacing
+        self.repeats = Repeats(len(inputs.intake.codes))
+        self._progress, self._cleanup = progress, cleanup
+        if inputs.options.aggregate:
+            if not self.spacing.stream_in_order:
+                self.replace(in_order(self._told(self.rows, 0)))
+        elif self.spacing.has_repeats or not self.spacing.series_in_order:
+            self.replace(self.repeats.settled(in_order(self._told(self.rows, 0))))
+
+    def replace(self, blocks: Iterable[pl.DataFrame]) -> None:
+        rows, spacing = self._cleanup.enter_context(closing(Spool())), Spacing()
+        for block in self._told(blocks, 0.5):
+            rows.append(block)
+            spacing.add(block)
+        self.rows, self.spacing = rows, spacing
+
+    def _told(self, blocks: Iterable[pl.DataFrame], start: float) -> Iterator[pl.DataFrame]:
+        done = 0
+        for block in blocks:
+            done += block.height
+            self._progress("Sorting", start + done / self.rows.height / 2)
+            yield block

@@ -1,0 +1,126 @@
+"""Decides how one table is read: its columns, its times and its decimal mark."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import polars as pl
+
+from stream_fc.options import InputOptions
+from stream_fc.parsing.cell_types import spread
+from stream_fc.parsing.cells import shown
+from stream_fc.parsing.column_names import find_column, unique_names
+from stream_fc.parsing.numbers import Mark
+from stream_fc.parsing.rows import Cells, read_cells
+from stream_fc.parsing.time_formats import TimeStyle
+from stream_fc.parsing.times import joined, style_of
+from stream_fc.reading.formats.base import Chunk, Table
+from stream_fc.reading.inference.columns import Columns, choose_columns
+from stream_fc.reading.inference.conventions import grain_of, has_marks, settle_mark, settle_style
+
+_SPELLINGS = {
+    "step": "numbered periods",
+    "epoch": "since 1970 UTC",
+    "month": "months",
+    "quarter": "quarters",
+    "year": "years",
+}
+
+
+@dataclass
+class Plan:
+    """`labels` are the value columns as series are named after them."""
+
+    table: Table
+    options: InputOptions
+    columns: Columns
+    labels: tuple[str, ...]
+    style: TimeStyle
+    grain: str
+    timezone: str | None
+    mark: Mark | None
+    _first_position: int | None = None
+
+    def cells(self, chunk: Chunk) -> Cells:
+        fields, time = chunk.fields, self.columns.time
+        if not time:
+            self._first_position = self._first_position or int(chunk.positions[0])
+            time = (unique_names([*fields.columns, "row"])[-1],)
+            fields = fields.with_columns(
+                pl.Series(time[0], chunk.positions - self._first_position + 1)
+            )
+        numeric = self.columns.value + self.columns.regressor
+        if self.mark is None and has_marks(fields, numeric):
+            self.mark = self._settled_mark(fields)
+        self.table.facts.decimal = self.mark
+        named = self.options.model_copy(update=vars(self.columns) | {"time": time})
+        return read_cells(fields, named, self.style, self.mark or ".")
+
+    def _settled_mark(self, fields: pl.DataFrame) -> Mark:
+        """Where commas separate the cells, or cells have types, a point is a decimal point."""
+        separator = self.table.facts.separator or ","
+        rest = (chunk.fields for chunk in self.table.chunks())
+        tables = chain([fields.head(20_000)], islice(rest, 0 if separator == "," else None))
+        wanted = self.columns.value + self.columns.regressor
+        return settle_mark(tables, wanted, self.unused, separator)
+
+    @property
+    def unused(self) -> list[str]:
+        used = set(self.columns.used)
+        return [name for name in self.table.columns if name not in used]
+
+
+def plan_table(table: Table, options: InputOptions, earlier: Plan | None) -> Plan:
+    """A table with the columns chosen for an `earlier` one is read the same way."""
+    sample = table.sample()
+    if table.implied:
+        options = options.model_copy(update=table.implied)
+    elif earlier and _has_columns_of(table, earlier):
+        chosen = vars(earlier.columns) | {"value": earlier.labels}
+        options = options.model_copy(
+            update={k: v for k, v in chosen.items() if not getattr(options, k)}
+        )
+    columns = choose_columns(sample, options)
+    labels = options.value if len(options.value) == len(columns.value) else columns.value
+    if not options.value and [name.lower() for name in labels] == ["value"]:
+        labels = ("value",)
+    if not columns.time:
+        table.facts.time_spelling = "no time column, so the rows are numbered"
+        style = TimeStyle(numbers="steps")
+        return Plan(table, options, columns, labels, style, "step", None, options.decimal)
+
+    def every_time() -> Iterator[pl.Series]:
+        for chunk in table.chunks():
+            yield joined(chunk.fields, columns.time, style_of(options))
+
+    times = joined(sample, columns.time, style_of(options))
+    style = settle_style(
+        times, columns.time, options, every_time, earlier.style if earlier else None
+    )
+    examples = spread(times)
+    grain = "clock" if times.dtype == pl.Datetime else grain_of(examples, style)
+    if examples and not times.dtype.is_temporal():
+        table.facts.time_spelling = _spelling(examples[0], style, grain)
+    zone = getattr(times.dtype, "time_zone", None)
+    return Plan(table, options, columns, labels, style, grain, zone, options.decimal)
+
+
+def _has_columns_of(table: Table, earlier: Plan) -> bool:
+    same_width = len(table.columns) == len(earlier.table.columns) or len(earlier.labels) < 2
+    found = all(find_column(name, table.columns) for name in earlier.columns.used)
+    return found and same_width
+
+
+def _spelling(example: str, style: TimeStyle, grain: str) -> str | None:
+    """Nothing for ISO 8601, which leaves nothing open."""
+    if grain == "week":
+        meaning = "ISO weeks, from Monday" if style.week == "iso" else "MMWR weeks, from Sunday"
+    elif style.format == "excel":
+        meaning = "spreadsheet serial dates"
+    elif style.day_first is not None:
+        meaning = "day first" if style.day_first else "month first"
+    elif grain in _SPELLINGS:
+        meaning = _SPELLINGS[grain]
+    else:
+        return None
+    return f"like {shown(example)}, {meaning}"

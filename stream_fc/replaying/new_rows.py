@@ -1,0 +1,101 @@
+"""Tells what is new in a file from what earlier replays have seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from stream_fc.engine.observations import Rows, reject_table
+from stream_fc.engine.period_closing import Closing
+from stream_fc.engine.resolved_settings import Plan
+from stream_fc.records import REJECTS
+
+_PERIOD = ["series", "time"]
+# The column of an event's own identifier, null where the file has none.
+EVENT_ID = "event id"
+
+
+@dataclass(frozen=True)
+class News:
+    """`periods` are new or changed; `ledger` is all that has now been seen."""
+
+    periods: pl.DataFrame
+    ledger: pl.DataFrame
+    rejects: pl.DataFrame
+    unchanged: int
+    note: str | None = None
+
+
+def news_in_values(rows: pl.DataFrame, seen: pl.DataFrame) -> News:
+    """For rows that are periods' values. A row that the file no longer has stands as it was."""
+    fresh = _without(rows, seen, seen.columns)
+    ledger = pl.concat([_without(seen, fresh, _PERIOD), fresh.select(seen.columns)])
+    return News(fresh, ledger, REJECTS.to_frame(), rows.height - fresh.height)
+
+
+def news_in_events(events: pl.DataFrame, seen: pl.DataFrame, begun: pl.Series, plan: Plan) -> News:
+    """For rows that are events. Only the series in `begun` have any state.
+
+    A file that repeats most of the known events of its time span is a new export of that span, and
+    replaces them, so that a case can be struck out. Any other holds further events, as does one
+    with only new ids that repeats just a small part of all that is known.
+    """
+    own = events.select(seen.columns).drop(EVENT_ID)
+    within = pl.col("time").is_between(own["time"].min(), own["time"].max())
+    spanned = (seen.filter(within) if own.height else seen.clear()).drop(EVENT_ID)
+    repeated = (
+        spanned.height - _without(_numbered(spanned), _numbered(own), [*own.columns, "nth"]).height
+    )
+    ids, known = events[EVENT_ID].drop_nulls(), seen[EVENT_ID].drop_nulls()
+    all_new = len(ids) > 0 and len(known) > 0 and not ids.is_in(known.implode()).any()
+    replaces = 2 * repeated > (seen if all_new else spanned).height
+    kept = seen.filter(~within) if replaces else seen
+    ledger = pl.concat([kept, events], how="diagonal").sort("time", maintain_order=True)
+    after, rejects = _gathered(ledger, plan)
+    before = _gathered(seen, plan)[0].filter(pl.col("series").is_in(begun.implode()))
+    # Empty periods are implied by later ones: only a series' new end, and an emptied one, are news.
+    ends = after.unique("series", keep="last", maintain_order=True)
+    had, has = before.drop_nulls("value"), after.drop_nulls("value")
+    changed = pl.concat(
+        [
+            _without(has, had, has.columns),
+            _without(ends.filter(pl.col("value").is_null()), before, _PERIOD),
+        ]
+    )
+    emptied = _without(had, has, _PERIOD).select(_PERIOD)
+    periods = pl.concat([changed, emptied], how="diagonal").sort("time", maintain_order=True)
+    note = None
+    if seen.height:
+        note = "a new export of its time span" if replaces else "events further to those seen"
+    return News(periods, ledger.select(seen.columns), rejects, repeated * replaces, note)
+
+
+def _gathered(events: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The periods of events in time order, and the events refused."""
+    closing, regressors = Closing(plan), plan.context.regressors
+    assert closing.aggregator is not None
+    rows = Rows.of(events, plan.calendar.positions(events["time"]), regressors)
+    parts = list(closing.gather(closing.aggregator, rows, events["time"]))
+    refusals = [refusal for _, refused in parts for refusal in refused]
+    tables = [
+        pl.DataFrame(
+            [
+                part.series,
+                plan.calendar.labels(pl.Series("time", part.positions)),
+                pl.Series("value", part.values),
+                *map(pl.Series, regressors, part.regressors.T),
+            ]
+        )
+        for part in (*(part for part, _ in parts), closing.at_end(closing.aggregator))
+    ]
+    rejects = reject_table(events, refusals).select(*REJECTS) if refusals else REJECTS.to_frame()
+    return pl.concat(tables).fill_nan(None), rejects
+
+
+def _without(rows: pl.DataFrame, others: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
+    return rows.join(others, on=on, how="anti", nulls_equal=True, maintain_order="left")
+
+
+def _numbered(events: pl.DataFrame) -> pl.DataFrame:
+    """Tells identical events apart."""
+    return events.with_columns(nth=pl.int_range(pl.len()).over(events.columns))

@@ -1,0 +1,158 @@
+"""Runs a data set through an engine."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import UTC, date, datetime
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from stream_fc.detectors.registry import parse_detector
+from stream_fc.engine.engine import Engine
+from stream_fc.engine.group import CHUNK
+from stream_fc.engine.observations import IN_THE_FUTURE, reject_table
+from stream_fc.engine.output_frames import CAUSE
+from stream_fc.engine.resolved_settings import Plan
+from stream_fc.errors import InputError
+from stream_fc.models.registry import parse_model
+from stream_fc.options import Settings
+from stream_fc.reading.dataset import Dataset
+from stream_fc.records import Records
+from stream_fc.replaying.future_dates import first_stray
+from stream_fc.replaying.new_rows import EVENT_ID, news_in_events, news_in_values
+from stream_fc.replaying.saved import SavedReplay
+
+Progress = Callable[[str, float | None], None]
+
+
+def check_specs(settings: Settings) -> None:
+    """Refuse a bad model or detector before a long file is read."""
+    for model in (settings.forecast.model, *(rule.model for rule in settings.series)):
+        if model is not None:
+            parse_model(model)
+    for section in (settings.alerts, *settings.series):
+        for detector in section.detectors or ():
+            if detector != "none":
+                parse_detector(detector)
+
+
+class Replay:
+    """`notes` say what resuming did, and `ledger` is what the saved state will have seen."""
+
+    def __init__(self, data: Dataset, settings: Settings, saved: SavedReplay | None = None) -> None:
+        self._data, self._saved, self.reading = data, saved, data.reading
+        options = data.options
+        if options.revise is None and options.order == "time" and saved is None and data.crowded:
+            # A second time in one period is then a correction, as a second row of one time is.
+            options = options.model_copy(update={"revise": 1})
+        settings = settings.model_copy(update={"input": options})
+        self.engine = Engine(settings, calendar=data.calendar, saved=saved is not None)
+        if data.reading.series > self.engine.most_series:
+            raise InputError(
+                f"{data.reading.series:,} series are over the limit of {self.engine.most_series:,} "
+                "for this model's size of state; split the file, or give a --model with its "
+                "parameters, which keeps no history"
+            )
+        self.notes = saved.begin(self.engine) if saved else []
+        self.ledger = pl.DataFrame()
+        self._ahead: list[pl.DataFrame] = []
+        self._strays: list[pl.DataFrame] = []
+
+    def records(
+        self, progress: Progress | None = None, end: date | int | None = None
+    ) -> Iterator[Records]:
+        """`end` is the time up to which periods of events are closed, if past the last event."""
+        engine = self.engine
+        for rejects in self._data.rejects():
+            yield replace(engine.empty, rejects=rejects)
+        moved: set[str] = set()
+        resumed = self._saved is not None and self._saved.resumed
+        for records in chain(self._run(progress), engine.finish(end)):
+            if resumed:
+                moved.update(records.scores["series"].unique())
+            yield records
+        for strays in self._strays:
+            engine.tally["rejected"] += strays.height
+            rejects = reject_table(strays, [(np.arange(strays.height), IN_THE_FUTURE)])
+            yield replace(engine.empty, rejects=rejects.drop(CAUSE))
+        if engine.settings.forecast.forecasts == "all":
+            return
+        names = [name for name in engine if name in moved or not resumed]
+        size = max(1, CHUNK // engine.context.horizon)
+        for start in range(0, len(names), size):
+            yield replace(engine.empty, forecasts=self.forecasts(names[start : start + size]))
+
+    def forecasts(self, names: Iterable[str]) -> pl.DataFrame:
+        return self.engine.forecasts(names, pl.concat(self._ahead) if self._ahead else None)
+
+    def _run(self, progress: Progress | None) -> Iterator[Records]:
+        batches = self._batches(progress)
+        if self._saved is not None and self.engine.settings.input.order == "time":
+            yield from self._run_news(list(batches), self._saved)
+        else:
+            for batch in batches:
+                yield from self.engine.stream(batch)
+
+    def _batches(self, progress: Progress | None) -> Iterator[pl.DataFrame]:
+        """The observations, less rows after a series' last value that only give its regressors."""
+        ends = self._last_values() if self.engine.context.regressors else None
+        done = 0
+        for batch in self._usable():
+            if progress is not None:
+                progress("Forecasting", done / max(self._data.size, 1))
+            done += batch.height
+            if ends is None:
+                yield batch
+                continue
+            known = batch.select("series").join(ends, "series", "left", maintain_order="left")
+            beyond = (batch["time"] > known["time"]).fill_null(False)
+            self._ahead.append(batch.filter(beyond))
+            yield batch.filter(~beyond)
+
+    def _usable(self) -> Iterator[pl.DataFrame]:
+        """The batches, less stray future rows if more rows may follow those."""
+        data, given = self._data, self.engine.settings.input
+        stray = None
+        if self._saved is not None or given.order == "arrival":
+            times = (batch["time"] for batch in data.batches())
+            stray = first_stray(times, data.calendar, datetime.now(UTC))
+        compared = self._saved is not None and given.order == "time" and given.aggregate
+        ids, done = data.ids() if compared else None, 0
+        for batch in data.batches():
+            if compared:
+                own = pl.lit(None, pl.String) if ids is None else ids.slice(done, batch.height)
+                batch, done = batch.with_columns(own.alias(EVENT_ID)), done + batch.height
+            if stray is not None and (far := data.calendar.positions(batch["time"]) >= stray).any():
+                self._strays.append(batch.filter(far))
+                batch = batch.filter(~far)
+            yield batch
+
+    def _last_values(self) -> pl.DataFrame | None:
+        def last(table: pl.DataFrame) -> pl.DataFrame:
+            return table.group_by("series").agg(pl.col("time").max())
+
+        parts = [last(batch.drop_nulls("value")) for batch in self._data.batches()]
+        return last(pl.concat(parts)) if parts else None
+
+    def _run_news(self, batches: list[pl.DataFrame], saved: SavedReplay) -> Iterator[Records]:
+        engine = self.engine
+        columns = ["series", "time", "value", *engine.context.regressors]
+        rows = pl.concat(batches).cast({"series": pl.String})
+        if engine.settings.input.aggregate:
+            columns.append(EVENT_ID)
+        seen = saved.ledger(rows.select(columns))
+        # The state of a series may have been reset since.
+        begun = pl.Series(list(engine), dtype=pl.String)
+        if engine.settings.input.aggregate:
+            plan = Plan.of(engine.settings, engine.calendar, live=False, saved=False)
+            news = news_in_events(rows, seen, begun, plan)
+        else:
+            news = news_in_values(rows, seen.filter(pl.col("series").is_in(begun.implode())))
+        self.ledger = news.ledger
+        if saved.resumed:
+            self.notes.append(f"{news.unchanged:,} rows are as they were")
+        if news.note:
+            self.notes.append(f"the input was taken as {news.note}")
+        yield replace(engine.empty, rejects=news.rejects)
+        yield from engine.stream_periods(news.periods)

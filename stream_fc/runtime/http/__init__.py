@@ -1,0 +1,1 @@
+"""The daemon's HTTP server: its page, API, health checks and metrics."""

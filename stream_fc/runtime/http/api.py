@@ -1,0 +1,172 @@
+"""The read-only JSON API."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from http import HTTPStatus
+from typing import Any
+
+import polars as pl
+
+from stream_fc.records import with_iso_times
+from stream_fc.report.live import LiveView
+from stream_fc.report.page import to_json
+from stream_fc.runtime.http.access import AccessDeniedError
+from stream_fc.runtime.http.health import FeedHealth
+
+Query = Mapping[str, str]
+
+MAX_ROWS = 10_000
+MAX_WAITING = 12
+_PAGE_ROWS = 100
+_SORTS = ("attention", "series", "value", "tracking_signal", "mape", "episodes")
+_STATES = ("firing", "resolved", "withdrawn")
+_INTERNAL = ("held", "periods", "thinned")
+
+
+class Allowance:
+    """Lets requests through one at a time, for a tenth of the time at most.
+
+    They share the interpreter and the engines with the loop, which must not wait on them.
+    """
+
+    SHARE = 0.1
+    SAVED_SECONDS = 0.3
+    # A request that takes longer was waiting for the loop, not holding it up.
+    LONGEST_SECONDS = 0.3
+
+    def __init__(self) -> None:
+        self._queue = threading.Semaphore(MAX_WAITING)
+        self._turn = threading.Lock()
+        self._free_at = 0.0
+
+    @contextmanager
+    def spent(self) -> Iterator[None]:
+        if not self._queue.acquire(blocking=False):
+            raise AccessDeniedError(HTTPStatus.TOO_MANY_REQUESTS, "too many requests are waiting")
+        with self._turn:
+            time.sleep(max(self._free_at - time.monotonic(), 0))
+            start = time.monotonic()
+            try:
+                yield
+            finally:
+                cost = min(time.monotonic() - start, self.LONGEST_SECONDS)
+                earliest = start - self.SAVED_SECONDS / self.SHARE
+                self._free_at = max(self._free_at, earliest) + cost / self.SHARE
+                self._queue.release()
+
+
+class Api:
+    def __init__(self, view: LiveView, health: FeedHealth, setup: Mapping[str, Any]) -> None:
+        self._view, self._health, self._setup = view, health, setup
+        self._allowance = Allowance()
+        self._routes: dict[str, tuple[Callable[[Query], Any], Sequence[str]]] = {
+            "/api/status": (self._status, ()),
+            "/api/series": (self._series, ("search", "sort", "order", "offset", "limit")),
+            "/api/detail": (self._detail, ("series",)),
+            "/api/scores": (lambda query: self._part(query, "scores"), ("series",)),
+            "/api/forecasts": (lambda query: self._part(query, "forecasts"), ("series",)),
+            "/api/alerts": (self._alerts, ("series", "state", "offset", "limit")),
+        }
+
+    def answer(self, path: str, query: Query) -> bytes:
+        if path not in self._routes:
+            raise AccessDeniedError(
+                HTTPStatus.NOT_FOUND, f"the routes are {', '.join(self._routes)}"
+            )
+        route, parameters = self._routes[path]
+        if query.keys() - set(parameters):
+            raise _bad(f"{path} takes {', '.join(parameters) or 'no parameters'}")
+        with self._allowance.spent():
+            try:
+                return to_json(route(query))
+            except TimeoutError:
+                raise AccessDeniedError(
+                    HTTPStatus.SERVICE_UNAVAILABLE, "the engine is busy; try again"
+                ) from None
+
+    def _status(self, query: Query) -> dict[str, Any]:
+        counts = dict.fromkeys(("series", "listed", "warming", "firing"), 0)
+        layout: dict[str, Any] = {"periods": None, "levels": None}
+        if snapshot := self._view.snapshot():
+            layout = snapshot.layout
+            counts = {
+                "series": snapshot.total,
+                "listed": snapshot.listing.height,
+                "warming": int((snapshot.listing["status"] == "warming").sum()),
+                "firing": snapshot.firing.height,
+            }
+        return {**self._health.status(), **self._setup, **counts, **layout}
+
+    def _series(self, query: Query) -> dict[str, Any]:
+        sort = _choice(query, "sort", _SORTS) or "attention"
+        descending = _choice(query, "order", ("ascending", "descending")) == "descending"
+        window = _window(query)
+        if (snapshot := self._view.snapshot()) is None:
+            return {"total": 0, "series": []}
+        found = snapshot.listing
+        search = query.get("search", "")
+        for word in search.lower().split()[:10]:
+            found = found.filter(
+                pl.col("series").str.to_lowercase().str.contains(word, literal=True)
+            )
+        unlisted = (
+            search and snapshot.total > snapshot.listing.height and search not in found["series"]
+        )
+        if unlisted and (detail := self._view.detail(search)):
+            found = pl.concat([detail["series"], found])
+        if sort != "attention":
+            found = found.sort(sort, descending=descending, nulls_last=True, maintain_order=True)
+        elif descending:
+            found = found.reverse()
+        page = self._view.with_sparklines(found.slice(*window))
+        return {"total": found.height, "series": _rows(page.drop(_INTERNAL))}
+
+    def _alerts(self, query: Query) -> dict[str, Any]:
+        state, window = _choice(query, "state", _STATES), _window(query)
+        if (snapshot := self._view.snapshot()) is None:
+            return {"total": 0, "alerts": []}
+        found = snapshot.firing if state == "firing" else snapshot.episodes
+        for field in query.keys() & {"series", "state"}:
+            found = found.filter(pl.col(field) == query[field])
+        return {"total": found.height, "alerts": _rows(found.slice(*window))}
+
+    def _detail(self, query: Query) -> dict[str, Any]:
+        detail = self._find(query)
+        tables = {name: _rows(detail[name]) for name in ("scores", "forecasts", "alerts")}
+        return {**detail, **tables, "series": _rows(detail["series"].drop(_INTERNAL))[0]}
+
+    def _part(self, query: Query, name: str) -> dict[str, Any]:
+        return {name: _rows(self._find(query)[name])}
+
+    def _find(self, query: Query) -> dict[str, Any]:
+        if "series" not in query:
+            raise _bad("name a series with ?series=NAME; /api/series lists them")
+        if (detail := self._view.detail(query["series"])) is None:
+            raise AccessDeniedError(HTTPStatus.NOT_FOUND, "this worker has no series of that name")
+        return detail
+
+
+def _rows(table: pl.DataFrame) -> list[dict[str, Any]]:
+    return with_iso_times(table).to_dicts()
+
+
+def _choice(query: Query, name: str, allowed: Sequence[str]) -> str | None:
+    if query.get(name, allowed[0]) not in allowed:
+        raise _bad(f"{name} must be one of {', '.join(allowed)}")
+    return query.get(name)
+
+
+def _window(query: Query) -> tuple[int, int]:
+    def whole(name: str, default: int, most: int) -> int:
+        text = query.get(name, str(default))
+        if not (text.isdecimal() and len(text) < 12 and int(text) <= most):
+            raise _bad(f"{name} must be a whole number from 0 to {most}")
+        return int(text)
+
+    return whole("offset", 0, 10**9), whole("limit", _PAGE_ROWS, MAX_ROWS)
+
+
+def _bad(reason: str) -> AccessDeniedError:
+    return AccessDeniedError(HTTPStatus.BAD_REQUEST, reason)

@@ -1,0 +1,102 @@
+"""The period of a live feed: as configured, as saved, or found from the first messages."""
+
+import logging
+from functools import lru_cache
+
+import polars as pl
+
+from stream_fc.errors import InputError
+from stream_fc.messages.decoder import MessageDecoder
+from stream_fc.options import InputOptions
+from stream_fc.parsing.rows import calendar_of
+from stream_fc.plugins.source import Batch
+from stream_fc.reading.dataset import open_dataset
+from stream_fc.timeline.calendar import Calendar
+
+log = logging.getLogger(__name__)
+
+# Times of one series that settle the period: in a backlog, and when there is no more for now.
+_PLENTY, _ENOUGH = 20, 3
+_MOST_HELD = 1_000_000
+_CURE = "set input.every, such as 5m or 1d"
+
+
+@lru_cache(1)
+def decoder_for(options: InputOptions, calendar: Calendar) -> MessageDecoder:
+    """One for all partitions, so that it says only once how it reads the messages."""
+    grid = {"every": str(calendar.every), "timezone": calendar.timezone}
+    return MessageDecoder(options.model_copy(update=grid))
+
+
+def settled(options: InputOptions, earlier: Calendar | None) -> Calendar | None:
+    """The configured calendar, with what it leaves out taken from saved state."""
+    if options.every is None:
+        return earlier and Calendar(
+            earlier.every, options.timezone or earlier.timezone, options.week or earlier.week
+        )
+    # A file whose times have offsets is read in UTC without being told to.
+    if options.timezone is None and earlier is not None and earlier.timezone == "UTC":
+        options = options.model_copy(update={"timezone": "UTC"})
+    return calendar_of(options)
+
+
+class PeriodFinder:
+    """Holds messages back, uncommitted, until they show their period."""
+
+    def __init__(self, options: InputOptions) -> None:
+        self.calendar: Calendar | None = None
+        self._options = options
+        self._held: list[Batch] = []
+        # Observations by provisional period: one for times, one for numbered periods.
+        self._seen: dict[str, list[pl.DataFrame]] = {"1s": [], "1": []}
+        self._times: pl.DataFrame | None = None
+        self._longest = 0
+
+    def admit(self, batches: list[Batch], *, caught_up: bool, last: bool) -> list[Batch]:
+        """The batches that can be run now. `last` says that no more will come."""
+        self._held += batches
+        if self.calendar is None:
+            self._look_at([batch for batch in batches if batch.messages])
+            self.calendar = self._infer(caught_up=caught_up, last=last)
+        if self.calendar is None:
+            return []
+        admitted, self._held, self._seen, self._times = self._held, [], {}, None
+        return admitted
+
+    def drop(self, partition: int) -> None:
+        self._held = [batch for batch in self._held if batch.partition != partition]
+
+    def _look_at(self, batches: list[Batch]) -> None:
+        if batches and self._options.aggregate:
+            raise InputError(f"events do not show the period to gather them into; {_CURE}")
+        if batches and not self._seen["1s"]:
+            log.info("waiting for %d times of one series to show the period", _ENOUGH)
+        for every, seen in self._seen.items() if batches else ():
+            decoder = MessageDecoder(self._options.model_copy(update={"every": every}))
+            for batch in batches:
+                seen.append(decoder.decode(batch.messages)[0].select("series", "time"))
+            if (times := pl.concat(seen).unique()).height:
+                self._times, self._longest = times, times["series"].unique_counts().sort()[-1]
+                return
+
+    def _infer(self, *, caught_up: bool, last: bool) -> Calendar | None:
+        held = sum(len(batch.messages) for batch in self._held)
+        times, longest = self._times, self._longest
+        last = last or held > _MOST_HELD
+        if times is not None and longest >= (2 if last else _ENOUGH if caught_up else _PLENTY):
+            columns = InputOptions.checked({"time": "time", "value": "value", "key": "series"})
+            reading = columns.model_copy(update={"timezone": self._options.timezone})
+            try:
+                with open_dataset(times.with_columns(value=1.0), reading) as data:
+                    every = str(data.calendar.every)
+            except InputError:
+                raise InputError(f"the feed's times are not evenly spaced; {_CURE}") from None
+            calendar = calendar_of(self._options.model_copy(update={"every": every}))
+            log.info("the period is %s (input.every)", calendar.every.in_words())
+            return calendar
+        if last and held:
+            raise InputError(
+                f"no series has two readable times in {held:,} messages, so the period is unknown; "
+                f"{_CURE}, and see how they are read with stream-fc check"
+            )
+        return None

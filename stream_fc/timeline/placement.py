@@ -1,0 +1,104 @@
+"""Places arriving rows on their series' grid, and decides what each calls for."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, isnan
+from cython.cimports.stream_fc.native.pointers import doubles, flags, integers
+
+from stream_fc.limits import MAX_GAP
+from stream_fc.timeline.series_position import Action, Clock
+
+PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, HEARD, INTERRUPTED = map(int, Clock)
+CLOCK_WIDTH = len(Clock)
+NEXT, RESUME, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR = map(int, Action)
+
+
+class Admission:
+    """The plan for the first `size` rows of a batch: as many as give about `budget` periods.
+
+    For each row it holds an `Action`, the period, the label's offset within that period, and where
+    its periods start in the output. Making the plan moves the series' clocks on. A `trusted` row
+    restarts its series after too long a gap; any other needs a second row to bear it out.
+    """
+
+    def __init__(self, step: int, revise: int, trusted: bool) -> None:
+        self.step = step
+        self.revise = revise
+        self.trusted = trusted
+        self.max_gap = MAX_GAP
+
+    def plan(self, clocks: Any, slots: Any, positions: Any, values: Any, budget: int) -> None:
+        count: cython.Py_ssize_t = min(len(slots), budget)
+        self.actions = np.empty(count, np.uint8)
+        self.periods, self.offsets = np.empty((2, count), np.int64)
+        self.starts = np.zeros(count + 1, np.int64)
+        self.action = flags(self.actions, count)
+        self.period = integers(self.periods, count)
+        self.offset = integers(self.offsets, count)
+        self.start = integers(self.starts, count + 1)
+        clock: cython.p_double = doubles(clocks, (slots[:count].max() + 1) * CLOCK_WIDTH)
+        slot: cython.p_longlong = integers(slots, count)
+        position: cython.p_longlong = integers(positions, count)
+        value: cython.p_double = doubles(values, count)
+        room: cython.longlong = budget
+        at: cython.Py_ssize_t = 0
+        with cython.nogil:
+            while at < count and self.start[at] < room:
+                self.start[at + 1] = self.start[at] + self.place(
+                    at, clock + slot[at] * CLOCK_WIDTH, position[at], value[at]
+                )
+                at += 1
+        self.size = at
+
+    def place(
+        self,
+        index: cython.Py_ssize_t,
+        clock: cython.p_double,
+        position: cython.longlong,
+        value: cython.double,
+    ) -> cython.longlong:
+        """Plan one row, and return the number of periods that it runs."""
+        period: cython.longlong = position
+        if self.step > 1:
+            if isnan(clock[LAST]):
+                clock[PHASE] = position - floor_divide(position, self.step) * self.step
+            phase: cython.longlong = cython.cast(cython.longlong, clock[PHASE])
+            period = floor_divide(position - phase + self.step // 2, self.step)
+        self.period[index] = period
+        self.offset[index] = position - period * self.step
+        ahead: cython.double = period - clock[LAST]
+        if ahead <= 0:
+            if -ahead < self.revise and period >= clock[EARLIEST]:
+                self.action[index] = REVISE
+                if ahead == 0:
+                    clock[LAST_VALUE] = value
+                if period > clock[HEARD] and isfinite(value):
+                    clock[HEARD] = period
+                return cython.cast(cython.longlong, 1 - ahead)
+            self.action[index] = REPEAT if ahead == 0 and value == clock[LAST_VALUE] else TOO_LATE
+            return 0
+        self.action[index] = RESUME if clock[INTERRUPTED] == 1 else NEXT
+        if isnan(ahead) or ahead > self.max_gap + 1:
+            borne_out: cython.bint = 0 < fabs(period - clock[STRAY]) <= self.max_gap
+            if not (isnan(ahead) or self.trusted or borne_out):
+                clock[STRAY] = period
+                self.action[index] = TOO_FAR
+                return 0
+            self.action[index] = START if isnan(ahead) else RESTART
+            clock[HEARD] = period
+            clock[EARLIEST] = -INFINITY
+            ahead = 1
+        clock[LAST] = period
+        clock[LAST_VALUE] = value
+        clock[STRAY] = NAN
+        clock[INTERRUPTED] = 0
+        if isfinite(value):
+            clock[HEARD] = period
+        return cython.cast(cython.longlong, ahead)
+
+
+def floor_divide(number: cython.longlong, by: cython.longlong) -> cython.longlong:
+    """Division rounded down, where C's rounds towards zero."""
+    return number // by - (number % by < 0)
