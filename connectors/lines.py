@@ -19,7 +19,7 @@ Format = Literal["csv", "jsonl"]
 # What to do with a last line that has no end: wait for the rest, use it, or reject it.
 Tail = Literal["wait", "use", "reject"]
 # Enough for the longest line in any encoding.
-MOST_BYTES = 4 * limits.MAX_LINE_BYTES
+MAX_BYTES = 4 * limits.MAX_LINE_BYTES
 _NOT_LINES = re.compile(rb"\x1f\x8b|PAR1\x15|PK\x03\x04")
 
 

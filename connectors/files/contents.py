@@ -128,7 +128,7 @@ class TextContents(Contents):
 class ParquetContents(Contents):
     """Parquet cannot be appended to, so each flush replaces the file, which is kept small."""
 
-    MOST_ROWS = 100_000
+    MAX_ROWS = 100_000
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -154,7 +154,7 @@ class ParquetContents(Contents):
         return (
             (found.st_ino, found.st_size) == (self._written.st_ino, self._written.st_size)
             and found.st_size < most_bytes
-            and self._rows.height < self.MOST_ROWS
+            and self._rows.height < self.MAX_ROWS
             and self._rows.schema == _with_plain_text(rows.clear()).schema
         )
 

@@ -24,7 +24,7 @@ FORMATS: dict[str, Format] = {
     **dict.fromkeys((".csv", ".tsv"), "csv"),
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
 }
-_MOST_OPEN = 32
+_MAX_OPEN = 32
 
 
 class _Saved(msgspec.Struct):
@@ -116,7 +116,7 @@ class Folder:
                 os.close(descriptor)
                 raise FileNotFoundError(file.found.path)
         self._open[inode] = descriptor
-        if len(self._open) > _MOST_OPEN:
+        if len(self._open) > _MAX_OPEN:
             os.close(self._open.pop(next(iter(self._open))))
         return descriptor
 

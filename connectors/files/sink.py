@@ -24,7 +24,7 @@ class FileSinkOptions(SinkOptions):
         256,
         gt=0,
         description="Start a new file after this many megabytes; Parquet does so sooner, after "
-        f"{ParquetContents.MOST_ROWS:,} rows",
+        f"{ParquetContents.MAX_ROWS:,} rows",
     )
     keep: int | None = Field(
         None, ge=1, description="Delete all but this many full files of each stream"

@@ -11,10 +11,10 @@ from stream_fc.errors import InputError
 from stream_fc.messages.batch import Messages
 from stream_fc.options import Period
 from stream_fc.plugins.discovery import UnavailableError
-from stream_fc.plugins.source import Batch, Position, Source, Standing
+from stream_fc.plugins.source import Batch, Position, ReadProgress, Source
 from stream_fc.timeline.durations import Duration
 
-from ..lines import MOST_BYTES, LineOptions, Tail
+from ..lines import MAX_BYTES, LineOptions, Tail
 from .folder import Folder, Followed
 
 log = logging.getLogger(__name__)
@@ -26,9 +26,9 @@ _REST = 100
 _ROTATION_SECONDS = 2
 _PATIENCE_SECONDS = 10
 _UNFINISHED = "%s: the last line has no line end yet, so it is not read (see source.settle)"
-_USUAL_LINE_BYTES = 256
+_DEFAULT_LINE_BYTES = 256
 # Opening and decoding a file costs as much as this many lines.
-_LEAST_SHARE = 100
+_MIN_SHARE = 100
 
 
 class FileSourceOptions(LineOptions):
@@ -54,7 +54,7 @@ class FileSource(Source):
     def __init__(self, options: FileSourceOptions) -> None:
         self._options = options
         self._folder = Folder(options.path, options.pattern, options.format, None)
-        self._standing = Standing()
+        self._standing = ReadProgress()
         self._is_new = True
         self._last_news = self._next_look = 0.0
         # The size of each file when it was found to end in an unfinished line.
@@ -69,7 +69,7 @@ class FileSource(Source):
         self._folder.close()
         self._folder = Folder(path, self._options.pattern, self._options.format, position)
         self._is_new = position is None
-        self._standing, self._unfinished, self._next_look = Standing(), {}, 0.0
+        self._standing, self._unfinished, self._next_look = ReadProgress(), {}, 0.0
 
     def poll(self, timeout: float, limit: int) -> list[Batch]:
         deadline = time.monotonic() + timeout
@@ -88,7 +88,7 @@ class FileSource(Source):
             if self._standing.ended:
                 return []
 
-    def standing(self, partition: int) -> Standing:
+    def standing(self, partition: int) -> ReadProgress:
         return self._standing
 
     def close(self) -> None:
@@ -110,14 +110,14 @@ class FileSource(Source):
             for file in folder.files:
                 if (messages := self._read(file, limit)) is not None:
                     lots.append(messages)
-                    limit -= max(len(messages), _LEAST_SHARE)
+                    limit -= max(len(messages), _MIN_SHARE)
                     if limit <= 0 or file.cursor.offset < file.found.size:
                         break
             self._update_standing(now)
         except (OSError, InputError) as error:
             # A file may have been moved or emptied under us; the next look will find it.
             folder.doubt()
-            self._standing = Standing(caught_up=self._standing.caught_up)
+            self._standing = ReadProgress(caught_up=self._standing.caught_up)
             if not lots:
                 self._explain(error)
         if not lots:
@@ -147,7 +147,7 @@ class FileSource(Source):
         if not files:
             self._tell_once("waiting for a file at %s", self._options.path)
         caught_up = self._standing.caught_up if lag else now
-        self._standing = Standing(lag, caught_up, not lag and not self._options.follow)
+        self._standing = ReadProgress(lag, caught_up, not lag and not self._options.follow)
 
     def _is_unfinished(self, file: Followed) -> bool:
         return self._unfinished.get(file.cursor.inode) == file.found.size
@@ -163,7 +163,7 @@ class FileSource(Source):
                 self._tell_once(_UNFINISHED, file.found.path)
             return None
         descriptor = self._folder.descriptor(file)
-        size = min(limit * _USUAL_LINE_BYTES, MOST_BYTES)
+        size = min(limit * _DEFAULT_LINE_BYTES, MAX_BYTES)
         while (rest := file.found.size - cursor.offset) > 0:
             before, data = cursor.read(descriptor, min(size, rest))
             header = cursor.lines.header
@@ -180,7 +180,7 @@ class FileSource(Source):
             if not used and len(data) == rest:
                 self._unfinished[cursor.inode] = file.found.size
                 break
-            size = MOST_BYTES
+            size = MAX_BYTES
         return None
 
     def _tail(self, file: Followed) -> Tail:

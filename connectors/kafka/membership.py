@@ -22,8 +22,8 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _RETRY_SECONDS = 1.0
-_FIRST_PATIENCE, _MOST_PATIENCE = 5.0, 120.0
-_MOST_SLOTS = 1_000
+_FIRST_PATIENCE, _MAX_PATIENCE = 5.0, 120.0
+_MAX_SLOTS = 1_000
 
 
 class Membership:
@@ -85,7 +85,7 @@ class Membership:
                 elif time.monotonic() - settled > self._patience:
                     # A join can be lost, and a static member loses nothing by asking again.
                     log.info("still waiting for the group %s; asking again", self._group)
-                    self._patience = min(2 * self._patience, _MOST_PATIENCE)
+                    self._patience = min(2 * self._patience, _MAX_PATIENCE)
                     return
         finally:
             self._assigned = None
@@ -103,7 +103,7 @@ class Membership:
             cluster = ",".join(sorted(self._client.options.servers))
             scope = hashlib.sha256(f"{cluster} {self._group}".encode()).hexdigest()[:32]
             self._slot = socket.socket(socket.AF_UNIX)
-            for number in range(_MOST_SLOTS):
+            for number in range(_MAX_SLOTS):
                 with suppress(OSError):
                     self._slot.bind(f"\0stream-fc-{scope}-{number}")
                     return f"{_host()}-{number}"

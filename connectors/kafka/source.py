@@ -17,7 +17,7 @@ from stream_fc.options import Period
 from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.plugins.shared_store import SharedStore
 from stream_fc.plugins.sink import Sink
-from stream_fc.plugins.source import Batch, Position, Source, SourceOptions, Standing
+from stream_fc.plugins.source import Batch, Position, ReadProgress, Source, SourceOptions
 from stream_fc.timeline.durations import Duration
 
 from .client import Fetched, Reader, unavailable
@@ -165,12 +165,12 @@ class KafkaSource(Source):
                 cursor.reported, cursor.after_loss = cursor.offset, False
         return batches
 
-    def standing(self, partition: int) -> Standing:
+    def standing(self, partition: int) -> ReadProgress:
         cursor = self._cursors[partition]
         if cursor.surveyed is None:
-            return Standing()
+            return ReadProgress()
         lag = max(0, cursor.end - cursor.offset)
-        return Standing(lag, None if lag else cursor.surveyed)
+        return ReadProgress(lag, None if lag else cursor.surveyed)
 
     def committed(self, partition: int, position: Position) -> None:
         if not self._shared:

@@ -14,7 +14,7 @@ from stream_fc.reading.dataset import Dataset
 from stream_fc.replaying.replay import Progress, Replay
 
 # Past this many forecasts a model, origins are thinned unless a step is given.
-MOST_FORECASTS = 2_000_000
+MAX_FORECASTS = 2_000_000
 _KEY = ["series", "origin", "horizon"]
 
 
@@ -104,7 +104,7 @@ def _periods(replay: Replay, start: float) -> tuple[pl.DataFrame, int]:
 
 def _thinning(forecasts: int, seasons: Sequence[float]) -> int:
     """The least step that keeps memory bounded, and does not favour a place in any season."""
-    step = max(1, math.ceil(forecasts / MOST_FORECASTS))
+    step = max(1, math.ceil(forecasts / MAX_FORECASTS))
     while any(math.gcd(step, round(season)) > 1 for season in seasons):
         step += 1
     return step

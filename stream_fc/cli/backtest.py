@@ -14,7 +14,7 @@ from stream_fc.parameters import whole
 
 DEFAULT_MODELS = ("auto", "naive")
 # Of more horizons than this, the terminal shows an even spread.
-MOST_SHOWN = 24
+MAX_SHOWN = 24
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -116,7 +116,7 @@ def _tables(result: Mapping[str, Any]) -> list[str]:
     if result["rejected"]:
         facts.append(f"{counted(result['rejected'], 'row')} rejected: replay --out says why")
     overall = [[m["model"], *cells(m["overall"]), f"{m['seconds']:.2f}"] for m in models]
-    shown = {1, horizon, *range(0, horizon, -(-horizon // MOST_SHOWN))}
+    shown = {1, horizon, *range(0, horizon, -(-horizon // MAX_SHOWN))}
     by_horizon: list[list[Any]] = [
         [row["horizon"], model["model"], *cells(row)]
         for model in models

@@ -93,7 +93,7 @@ def _diagnoses(
     from stream_fc.context import Column
     from stream_fc.diagnostics.diagnosis import diagnose
     from stream_fc.engine.regular_series import regular_series
-    from stream_fc.engine.resolved_settings import Plan
+    from stream_fc.engine.resolved_settings import ResolvedSettings
     from stream_fc.models.registry import parse_model
     from stream_fc.records import with_iso_times
 
@@ -101,7 +101,7 @@ def _diagnoses(
         is_wanted = pl.col("series").cast(pl.String).is_in(names)
         return (batch.filter(is_wanted) for batch in data.batches())
 
-    context = Plan.of(settings, data.calendar, live=False, saved=False).context
+    context = ResolvedSettings.of(settings, data.calendar, live=False, saved=False).context
     sources = [*parse_model(spec).build(context).inputs, *map(Column, context.regressors)]
     inputs = {source.name: source for source in reversed(sources)}
     tables = regular_series(batches, settings, data.calendar, list(inputs.values()))

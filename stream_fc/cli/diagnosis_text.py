@@ -11,7 +11,7 @@ from stream_fc.util.text import counted, tabled_p
 
 Found = Mapping[str, Any]
 
-_MOST_IN_FULL = 3
+_MAX_IN_FULL = 3
 # Past this lag, only the lines with something to show are printed.
 _ALWAYS_SHOWN = 14
 _BAR = 8
@@ -19,7 +19,7 @@ _BAR = 8
 
 def diagnosis_text(result: Found, reading: Sequence[str], written: Path | None) -> str:
     parts = [section("Read", reading)]
-    if len(result["series"]) > _MOST_IN_FULL:
+    if len(result["series"]) > _MAX_IN_FULL:
         parts.append(section("Series", _overview(result)))
     else:
         parts += [part for series in result["series"] for part in _in_full(series)]

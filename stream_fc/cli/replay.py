@@ -29,7 +29,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from stream_fc.cli.terminal import section
     from stream_fc.config import Config, load_config
     from stream_fc.reading.dataset import open_dataset
-    from stream_fc.replaying.outputs import Outputs
+    from stream_fc.replaying.outputs import ReplayOutputs
     from stream_fc.replaying.replay import Replay, check_specs
     from stream_fc.replaying.saved import SavedReplay
     from stream_fc.util.read_ahead import one_ahead
@@ -50,7 +50,7 @@ def execute(arguments: argparse.Namespace) -> int:
         data = opened.enter_context(open_dataset(arguments.files, config.input, progress))
         replay = Replay(data, config.settings, saved)
         summary = Summary(replay)
-        outputs = opened.enter_context(Outputs(output, replay.engine, saved))
+        outputs = opened.enter_context(ReplayOutputs(output, replay.engine, saved))
         for records in opened.enter_context(closing(one_ahead(replay.records(progress)))):
             outputs.add(records)
             summary.add(records)

@@ -8,8 +8,8 @@ from typing import Any
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.drift import DriftDetector
-from stream_fc.detectors.base.drift_updater import DriftWatch
-from stream_fc.detectors.base.updater import Watch
+from stream_fc.detectors.base.drift_updater import DriftUpdater
+from stream_fc.detectors.base.updater import DetectorUpdater
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_WINDOW
 from stream_fc.parameters import number, whole
@@ -46,11 +46,11 @@ class ADWIN(DriftDetector):
     def default_limit(self) -> float:
         return 0.5
 
-    def build(self, context: Context) -> Watch:
+    def build(self, context: Context) -> DetectorUpdater:
         from river import drift
 
         make = partial(drift.ADWIN, delta=self.delta, clock=self.clock)
-        return DriftWatch(ERRORS + self.window, partial(self._update, make), self, context)
+        return DriftUpdater(ERRORS + self.window, partial(self._update, make), self, context)
 
     def _update(self, make: Any, row: Any, error: float) -> float:
         count = int(row[COUNT]) if 0 <= row[COUNT] < self.window else 0

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import NAN, fmax, isnan
-from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeWatch, has_spread
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeUpdater, has_spread
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.options import EpisodeDetector
@@ -21,7 +21,7 @@ LOW_SUM = cython.declare(cython.Py_ssize_t, OWN + 1)
 
 @cython.final
 @cython.cclass
-class CUSUMWatch(EpisodeWatch):
+class CUSUMUpdater(EpisodeUpdater):
     allowance: cython.double
 
     def __init__(self, rules: "CUSUM", context: Context) -> None:
@@ -31,12 +31,14 @@ class CUSUMWatch(EpisodeWatch):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
-        surprise: cython.double = self.surprise(row, seen)
-        if isnan(surprise) or not has_spread(row):
+    def measure(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
+        z_score: cython.double = self.z_score(row, period)
+        if isnan(z_score) or not has_spread(row):
             return NAN
-        high: cython.double = fmax(row[HIGH_SUM] + surprise - self.allowance, 0)
-        low: cython.double = fmax(row[LOW_SUM] - surprise - self.allowance, 0)
+        high: cython.double = fmax(row[HIGH_SUM] + z_score - self.allowance, 0)
+        low: cython.double = fmax(row[LOW_SUM] - z_score - self.allowance, 0)
         # Until the minimum duration is met, a restart would break the run of periods above.
         waiting: cython.bint = self.duration > 1 and isnan(self.firing_age(row))
         restart: cython.double = self.limit if waiting else self.limit / 2
@@ -64,5 +66,5 @@ class CUSUM(EpisodeDetector):
     def default_limit(self) -> float:
         return 5.0
 
-    def build(self, context: Context) -> Watch:
-        return CUSUMWatch(self, context)
+    def build(self, context: Context) -> DetectorUpdater:
+        return CUSUMUpdater(self, context)

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import NAN, fmax, isnan
-from cython.cimports.stream_fc.detectors.base.episodes import OWN, USUAL, EpisodeWatch
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, USUAL, EpisodeUpdater
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 from cython.cimports.stream_fc.models.base.updater import standardise
 
 from stream_fc.context import Context
@@ -27,12 +27,12 @@ EARLIER_SCORE = cython.declare(cython.Py_ssize_t, OWN + 2)
 # The latest values, oldest first.
 RECENT = cython.declare(cython.Py_ssize_t, OWN + 3)
 
-LEAST_BASELINE = cython.declare(cython.int, 3)
+MIN_BASELINE = cython.declare(cython.int, 3)
 
 
 @cython.final
 @cython.cclass
-class EarsWatch(EpisodeWatch):
+class EarsUpdater(EpisodeUpdater):
     baseline: cython.Py_ssize_t
     kept: cython.Py_ssize_t
     sums: cython.bint
@@ -46,15 +46,17 @@ class EarsWatch(EpisodeWatch):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
+    def measure(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
         row[PERIODS] += 1
         score: cython.double = NAN
         if row[PERIODS] > self.kept:
-            score = self.against_baseline(row, seen, verdict)
+            score = self.against_baseline(row, period, result)
         index: cython.Py_ssize_t
         for index in range(RECENT, RECENT + self.kept - 1):
             row[index] = row[index + 1]
-        row[RECENT + self.kept - 1] = seen.value
+        row[RECENT + self.kept - 1] = period.value
         if not self.sums:
             return score
         earlier: cython.double = row[EARLIER_SCORE]
@@ -71,7 +73,7 @@ class EarsWatch(EpisodeWatch):
     @cython.nogil
     @cython.exceptval(check=False)
     def against_baseline(
-        self, row: cython.p_double, seen: Evidence, verdict: Verdict
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
     ) -> cython.double:
         count: cython.double = 0
         total: cython.double = 0
@@ -81,15 +83,15 @@ class EarsWatch(EpisodeWatch):
             if not isnan(row[index]):
                 count += 1
                 total += row[index]
-        if count < LEAST_BASELINE:
+        if count < MIN_BASELINE:
             return NAN
         mean: cython.double = total / count
         for index in range(RECENT, RECENT + self.baseline):
             if not isnan(row[index]):
                 squares += (row[index] - mean) ** 2
-        verdict.details[USUAL] = mean
-        variance: cython.double = fmax(squares / (count - 1), self.least_spread(row, seen) ** 2)
-        return standardise(seen.value - mean, variance, seen.value)
+        result.details[USUAL] = mean
+        variance: cython.double = fmax(squares / (count - 1), self.least_spread(row, period) ** 2)
+        return standardise(period.value - mean, variance, period.value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,14 +110,14 @@ class EarsC1(EpisodeDetector):
     sums = False
 
     def check(self) -> None:
-        whole("baseline", self.baseline, LEAST_BASELINE, 366)
+        whole("baseline", self.baseline, MIN_BASELINE, 366)
         check_rate(self.rate)
 
     def default_limit(self) -> float:
         return self.normal_limit(self.rate)
 
-    def build(self, context: Context) -> Watch:
-        return EarsWatch(self, context)
+    def build(self, context: Context) -> DetectorUpdater:
+        return EarsUpdater(self, context)
 
 
 @dataclass(frozen=True, kw_only=True)

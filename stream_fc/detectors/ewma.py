@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import NAN, copysign, fabs, isnan, sqrt
-from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeWatch, has_spread
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeUpdater, has_spread
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.options import EpisodeDetector
@@ -21,7 +21,7 @@ VARIANCE = cython.declare(cython.Py_ssize_t, OWN + 1)
 
 @cython.final
 @cython.cclass
-class EWMAWatch(EpisodeWatch):
+class EWMAUpdater(EpisodeUpdater):
     smoothing: cython.double
 
     def __init__(self, rules: "EWMA", context: Context) -> None:
@@ -31,11 +31,13 @@ class EWMAWatch(EpisodeWatch):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
-        surprise: cython.double = self.surprise(row, seen)
-        if isnan(surprise) or not has_spread(row):
+    def measure(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
+        z_score: cython.double = self.z_score(row, period)
+        if isnan(z_score) or not has_spread(row):
             return NAN
-        row[AVERAGE] += self.smoothing * (surprise - row[AVERAGE])
+        row[AVERAGE] += self.smoothing * (z_score - row[AVERAGE])
         row[VARIANCE] = self.smoothing**2 + (1 - self.smoothing) ** 2 * row[VARIANCE]
         deviation: cython.double = sqrt(row[VARIANCE])
         score: cython.double = row[AVERAGE] / deviation
@@ -61,5 +63,5 @@ class EWMA(EpisodeDetector):
     def default_limit(self) -> float:
         return 3.0
 
-    def build(self, context: Context) -> Watch:
-        return EWMAWatch(self, context)
+    def build(self, context: Context) -> DetectorUpdater:
+        return EWMAUpdater(self, context)

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import cython
 from cython.cimports.libc.math import NAN, fmax, fmin, isnan
 from cython.cimports.libc.stdlib import free, malloc
-from cython.cimports.stream_fc.detectors.base.episodes import OBSERVED, OWN, USUAL, EpisodeWatch
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OBSERVED, OWN, USUAL, EpisodeUpdater
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 from cython.cimports.stream_fc.detectors.quasi_poisson import (
     COLUMNS,
     COUNT,
@@ -46,7 +46,7 @@ RECENT_WEEKS = cython.declare(cython.Py_ssize_t, 4)
 
 @cython.final
 @cython.cclass
-class FarringtonWatch(EpisodeWatch):
+class FarringtonUpdater(EpisodeUpdater):
     """A "week" is `stride` periods added up, and `year` of them make a year."""
 
     regression: QuasiPoisson
@@ -73,9 +73,11 @@ class FarringtonWatch(EpisodeWatch):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
+    def measure(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
         row[NEWEST] = bounded(row[NEWEST] + 1, self.capacity)
-        row[RING + bounded(row[NEWEST], self.capacity)] = seen.value if seen.value >= 0 else NAN
+        row[RING + bounded(row[NEWEST], self.capacity)] = period.value if period.value >= 0 else NAN
         row[HELD] = fmin(row[HELD] + 1, self.capacity)
         weeks: cython.Py_ssize_t = bounded(row[HELD], self.capacity + 1) // self.stride
         years: cython.Py_ssize_t = (weeks - 1 - self.window) // self.year
@@ -86,8 +88,8 @@ class FarringtonWatch(EpisodeWatch):
         mean: cython.double = self.baseline(row, years, cython.address(dispersion))
         if isnan(mean):
             return NAN
-        verdict.details[OBSERVED] = total / self.stride
-        verdict.details[USUAL] = mean / self.stride
+        result.details[OBSERVED] = total / self.stride
+        result.details[USUAL] = mean / self.stride
         mean = fmax(mean, 1e-9)
         variance: cython.double = fmax(dispersion * mean, self.min_spread**2)
         if total > mean:
@@ -97,7 +99,9 @@ class FarringtonWatch(EpisodeWatch):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def matters(self, row: cython.p_double, seen: Evidence, side: cython.double) -> cython.bint:
+    def matters(
+        self, row: cython.p_double, period: DetectorInput, side: cython.double
+    ) -> cython.bint:
         cases: cython.double = 0
         back: cython.Py_ssize_t
         for back in range(RECENT_WEEKS):
@@ -214,10 +218,10 @@ class Farrington(EpisodeDetector):
             )
         return 1, year
 
-    def build(self, context: Context) -> Watch:
-        return FarringtonWatch(self, context)
+    def build(self, context: Context) -> DetectorUpdater:
+        return FarringtonUpdater(self, context)
 
     def message(self, episode: Episode, context: Context) -> str:
-        facts = messages.Facts.of(episode, context)
+        fields = messages.MessageFields.of(episode, context)
         measure = "a 7-day average of " if context.period_seconds == DAY else ""
-        return messages.sentence(facts, f"{self.finding(facts)} for the time of year", measure)
+        return messages.sentence(fields, f"{self.finding(fields)} for the time of year", measure)

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import cython
 from cython.cimports.libc.math import NAN, fmax, fmin, isnan
-from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeWatch, is_closed
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeUpdater, is_closed
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.options import DAY, EpisodeDetector, check_rate
@@ -21,12 +21,12 @@ from stream_fc.detectors.base.options import DAY, EpisodeDetector, check_rate
 HIGH_SUM = cython.declare(cython.Py_ssize_t, OWN)
 LOW_SUM = cython.declare(cython.Py_ssize_t, OWN + 1)
 
-USUAL_RATE = 0.01
-LEAST_USUAL_RATE = 0.0001
+DEFAULT_RATE = 0.01
+MIN_DEFAULT_RATE = 0.0001
 
 WEIGHT = cython.declare(cython.double, 0.4)
 DECAY = cython.declare(cython.double, 0.4)
-MOST_CARRIED = cython.declare(cython.double, 2)
+MAX_CARRIED = cython.declare(cython.double, 2)
 ALLOWANCE = cython.declare(cython.double, 0.25)
 # The mean and the standard deviation of z + WEIGHT * S for independent standard normal z.
 NULL_MEAN = cython.declare(cython.double, 0.138)
@@ -36,26 +36,28 @@ NULL_DEVIATION = cython.declare(cython.double, 1.022)
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def one_side(carried: cython.p_double, surprise: cython.double) -> cython.double:
-    score: cython.double = (surprise + WEIGHT * carried[0] - NULL_MEAN) / NULL_DEVIATION
-    carried[0] = fmax(DECAY * carried[0] + fmin(surprise, MOST_CARRIED) - ALLOWANCE, 0)
+def one_side(carried: cython.p_double, z_score: cython.double) -> cython.double:
+    score: cython.double = (z_score + WEIGHT * carried[0] - NULL_MEAN) / NULL_DEVIATION
+    carried[0] = fmax(DECAY * carried[0] + fmin(z_score, MAX_CARRIED) - ALLOWANCE, 0)
     return score
 
 
 @cython.final
 @cython.cclass
-class OutbreakWatch(EpisodeWatch):
+class OutbreakUpdater(EpisodeUpdater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
-        surprise: cython.double = self.surprise(row, seen)
-        if isnan(surprise):
+    def measure(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
+        z_score: cython.double = self.z_score(row, period)
+        if isnan(z_score):
             return NAN
-        if is_closed(seen):
+        if is_closed(period):
             # A closed day neither adds to the sums nor wears them away.
             return 0
-        return self.larger(one_side(row + HIGH_SUM, surprise), one_side(row + LOW_SUM, -surprise))
+        return self.larger(one_side(row + HIGH_SUM, z_score), one_side(row + LOW_SUM, -z_score))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,13 +76,13 @@ class Outbreak(EpisodeDetector):
             check_rate(self.rate)
 
     def default_limit(self) -> float:
-        return self.normal_limit(self.rate or USUAL_RATE)
+        return self.normal_limit(self.rate or DEFAULT_RATE)
 
-    def build(self, context: Context) -> Watch:
+    def build(self, context: Context) -> DetectorUpdater:
         days = (context.period_seconds or DAY) / DAY
         if days >= 1 or (self.rate, self.limit) != (None, None):
-            return OutbreakWatch(2, self, context)
-        rules = replace(self, rate=max(USUAL_RATE * days, LEAST_USUAL_RATE))
-        watch: OutbreakWatch = OutbreakWatch(2, rules, context)
-        watch.adapts = True
-        return watch
+            return OutbreakUpdater(2, self, context)
+        rules = replace(self, rate=max(DEFAULT_RATE * days, MIN_DEFAULT_RATE))
+        updater: OutbreakUpdater = OutbreakUpdater(2, rules, context)
+        updater.adapts = True
+        return updater

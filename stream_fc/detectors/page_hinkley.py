@@ -7,9 +7,9 @@ from typing import Any
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.drift import DriftDetector
-from stream_fc.detectors.base.drift_updater import DriftWatch
+from stream_fc.detectors.base.drift_updater import DriftUpdater
 from stream_fc.detectors.base.options import MAX_PERIODS
-from stream_fc.detectors.base.updater import Watch
+from stream_fc.detectors.base.updater import DetectorUpdater
 from stream_fc.parameters import number, whole
 
 # The row holds the count and the mean of the errors, then these attributes of River's test.
@@ -43,13 +43,13 @@ class PageHinkley(DriftDetector):
     def default_limit(self) -> float:
         return 20.0
 
-    def build(self, context: Context) -> Watch:
+    def build(self, context: Context) -> DetectorUpdater:
         from river import drift
 
         limit, _ = self.levels()
         arguments = self.min_instances, self.delta, limit, self.alpha, self.direction
         make = partial(drift.PageHinkley, *arguments)
-        return DriftWatch(WIDTH, partial(self._update, make), self, context)
+        return DriftUpdater(WIDTH, partial(self._update, make), self, context)
 
     def _update(self, make: Any, row: Any, error: float) -> float:
         test = make()

@@ -17,7 +17,7 @@ LEVERAGE = cython.declare(cython.Py_ssize_t, 5)
 COLUMNS = 6
 
 MAX_LEVELS = 26
-MOST_STEPS = cython.declare(cython.int, 25)
+MAX_STEPS = cython.declare(cython.int, 25)
 
 
 class QuasiPoisson:
@@ -58,7 +58,7 @@ class QuasiPoisson:
         index: cython.Py_ssize_t
         level: cython.Py_ssize_t
         row: cython.p_double
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             for level in range(self.levels):
                 cases[level] = exposure[level] = centre[level] = 0
             for index in range(count):

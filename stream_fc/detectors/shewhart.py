@@ -4,9 +4,13 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import INFINITY
-from cython.cimports.stream_fc.detectors.base.episodes import EpisodeWatch, has_spread, observations
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import (
+    EpisodeUpdater,
+    has_spread,
+    observations,
+)
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.options import EpisodeDetector
@@ -14,12 +18,14 @@ from stream_fc.detectors.base.options import EpisodeDetector
 
 @cython.final
 @cython.cclass
-class ShewhartWatch(EpisodeWatch):
+class ShewhartUpdater(EpisodeUpdater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
-        return self.surprise(row, seen)
+    def measure(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
+        return self.z_score(row, period)
 
     @cython.cfunc
     @cython.nogil
@@ -48,5 +54,5 @@ class Shewhart(EpisodeDetector):
     def default_limit(self) -> float:
         return 4.0
 
-    def build(self, context: Context) -> Watch:
-        return ShewhartWatch(0, self, context)
+    def build(self, context: Context) -> DetectorUpdater:
+        return ShewhartUpdater(0, self, context)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import cython
 from cython.cimports.libc.math import NAN, isnan
 from cython.cimports.libc.stdlib import free, malloc
-from cython.cimports.stream_fc.detectors.base.episodes import OWN_DETAIL, EpisodeWatch
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OWN_DETAIL, EpisodeUpdater
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.detector import Change, Episode
-from stream_fc.detectors.base.messages import Facts, amount, comparison, withdrawal
+from stream_fc.detectors.base.messages import MessageFields, amount, comparison, withdrawal
 from stream_fc.detectors.base.options import EpisodeDetector
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_HORIZON
@@ -24,29 +24,31 @@ LEAD = cython.declare(cython.Py_ssize_t, OWN_DETAIL)
 
 @cython.final
 @cython.cclass
-class ThresholdWatch(EpisodeWatch):
+class ThresholdUpdater(EpisodeUpdater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
-        verdict.details[LEAD] = 0
+    def measure(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
+        result.details[LEAD] = 0
         if self.horizon == 0:
-            return seen.value
-        if seen.updater.needed(seen.model_row) > 0:
+            return period.value
+        if period.updater.needed(period.model_row) > 0:
             return NAN
         mean: cython.p_double = cython.cast(
             cython.p_double, malloc(2 * self.horizon * cython.sizeof(cython.double))
         )
         if mean == cython.NULL:
             return NAN
-        seen.updater.project(seen.model_row, self.horizon, seen.xs, mean, mean + self.horizon)
+        period.updater.predict(period.model_row, self.horizon, period.xs, mean, mean + self.horizon)
         extreme: cython.double = NAN
         step: cython.Py_ssize_t
         for step in range(self.horizon):
             if isnan(extreme) or self.side * mean[step] > self.side * extreme:
                 extreme = mean[step]
-            if verdict.details[LEAD] == 0 and self.side * mean[step] > self.limit:
-                verdict.details[LEAD] = step + 1
+            if result.details[LEAD] == 0 and self.side * mean[step] > self.limit:
+                result.details[LEAD] = step + 1
         free(cython.cast(cython.p_void, mean))
         return extreme
 
@@ -89,31 +91,31 @@ class Threshold(EpisodeDetector):
             return limit, number("clear", clear, high=limit)
         return -limit, -number("clear", clear, low=limit)
 
-    def build(self, context: Context) -> Watch:
-        return ThresholdWatch(0, self, context, self.within)
+    def build(self, context: Context) -> DetectorUpdater:
+        return ThresholdUpdater(0, self, context, self.within)
 
     def message(self, episode: Episode, context: Context) -> str:
-        facts = Facts.of(episode, context)
+        fields = MessageFields.of(episode, context)
         if episode.change == Change.WITHDRAWN:
-            return withdrawal(facts)
-        sign, side, other = (1, "above", "below") if facts.rising else (-1, "below", "above")
+            return withdrawal(fields)
+        sign, side, other = (1, "above", "below") if fields.rising else (-1, "below", "above")
         level = f"{self.limit:,.15g}"
-        now = f"{comparison(episode.value, episode.expected)} {facts.when}"
+        now = f"{comparison(episode.value, episode.expected)} {fields.when}"
         since = f"since {episode.started}"
         if episode.change != Change.FIRING:
-            since += f" ({facts.length})"
+            since += f" ({fields.length})"
         if episode.change == Change.RESOLVED:
-            ahead = f"forecast to go {side} {level} within {facts.span(self.within)}"
+            ahead = f"forecast to go {side} {level} within {fields.span(self.within)}"
             state = f"no longer {ahead}" if self.within else f"back at or {other} {level}"
             return f"{episode.series} is {state}: {now}. The alert had been open {since}."
         if episode.change == Change.REMINDER and not episode.score > episode.threshold:
             return f"{episode.series} has not stayed clear of {level}: {now}. Open {since}."
         if not self.within:
             return f"{episode.series} is {side} {level}: {now}. The alert is open {since}."
-        lead = facts.own[0] if math.isfinite(facts.own[0]) else self.within
+        lead = fields.own[0] if math.isfinite(fields.own[0]) else self.within
         extreme = amount(sign * episode.score, episode.score - episode.threshold)
         return (
-            f"{episode.series} is forecast to be {side} {level} in {facts.span(lead)}, and to "
-            f"reach {extreme} within {facts.span(self.within)}. It had {now}. "
+            f"{episode.series} is forecast to be {side} {level} in {fields.span(lead)}, and to "
+            f"reach {extreme} within {fields.span(self.within)}. It had {now}. "
             f"The alert is open {since}."
         )

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import cython
 from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan, pow, sqrt
-from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeWatch, is_open
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict, Watch
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeUpdater, is_open
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 from cython.cimports.stream_fc.models.base.tracking_signal import TRACKING_WIDTH, track
 
 from stream_fc.context import Context
-from stream_fc.detectors.base.messages import Facts
+from stream_fc.detectors.base.messages import MessageFields
 from stream_fc.detectors.base.options import EpisodeDetector, check_rate
 from stream_fc.models.base.tracking_signal import SMOOTHING
 from stream_fc.parameters import flag, number
@@ -23,14 +23,14 @@ BIAS = cython.declare(cython.Py_ssize_t, OWN + 1)
 SIGNAL = cython.declare(cython.Py_ssize_t, OWN + 2)
 
 # The signal starts at 1 or -1, and means little before the weights come to this.
-LEAST_WEIGHT = cython.declare(cython.double, 0.75)
-MOST_SURPRISE = cython.declare(cython.double, 2)
-LEAST_BIAS = cython.declare(cython.double, 0.5)
+MIN_WEIGHT = cython.declare(cython.double, 0.75)
+MAX_LEARNT_Z_SCORE = cython.declare(cython.double, 2)
+MIN_BIAS = cython.declare(cython.double, 0.5)
 
 
 @cython.final
 @cython.cclass
-class TrackingWatch(EpisodeWatch):
+class TrackingUpdater(EpisodeUpdater):
     smoothing: cython.double
     # With the usual smoothing, the signal that every series carries will do.
     shares_signal: cython.bint
@@ -45,16 +45,22 @@ class TrackingWatch(EpisodeWatch):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
-        if isnan(seen.value - seen.expected) or seen.warming:
+    def measure(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
+        if isnan(period.value - period.expected) or period.warming:
             return NAN
-        signal: cython.double = seen.tracking_signal
+        signal: cython.double = period.tracking_signal
         if not self.shares_signal:
-            signal = track(row + SIGNAL, seen.value - seen.expected, seen.value, self.smoothing)
-        if self.defers and not isnan(seen.surprise):
-            clipped: cython.double = fmax(fmin(seen.surprise, MOST_SURPRISE), -MOST_SURPRISE)
+            signal = track(
+                row + SIGNAL, period.value - period.expected, period.value, self.smoothing
+            )
+        if self.defers and not isnan(period.z_score):
+            clipped: cython.double = fmax(
+                fmin(period.z_score, MAX_LEARNT_Z_SCORE), -MAX_LEARNT_Z_SCORE
+            )
             row[BIAS] += self.smoothing * (clipped - row[BIAS])
-        if self.defers and seen.alarmed and not is_open(row):
+        if self.defers and period.alarmed and not is_open(row):
             row[WEIGHT] = -1
         elif row[WEIGHT] >= 0:
             row[WEIGHT] += self.smoothing * (1 - row[WEIGHT])
@@ -73,13 +79,15 @@ class TrackingWatch(EpisodeWatch):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def matters(self, row: cython.p_double, seen: Evidence, side: cython.double) -> cython.bint:
-        adds: cython.bint = side * (seen.value - seen.expected) > self.least_spread(row, seen)
+    def matters(
+        self, row: cython.p_double, period: DetectorInput, side: cython.double
+    ) -> cython.bint:
+        adds: cython.bint = side * (period.value - period.expected) > self.least_spread(row, period)
         return (
-            row[WEIGHT] >= LEAST_WEIGHT
-            and (not self.defers or side * row[BIAS] > LEAST_BIAS)
+            row[WEIGHT] >= MIN_WEIGHT
+            and (not self.defers or side * row[BIAS] > MIN_BIAS)
             and (adds or self.firing_age(row) >= 0)
-            and EpisodeWatch.matters(self, row, seen, side)
+            and EpisodeUpdater.matters(self, row, period, side)
         )
 
 
@@ -117,8 +125,8 @@ class TrackingSignal(EpisodeDetector):
         scale = variance * (1 + variance)
         return math.sqrt(-math.expm1(-scale * self.normal_limit(self.rate) ** 2))
 
-    def finding(self, facts: Facts) -> str:
-        return f"running {'above' if facts.rising else 'below'} its forecasts"
+    def finding(self, fields: MessageFields) -> str:
+        return f"running {'above' if fields.rising else 'below'} its forecasts"
 
-    def build(self, context: Context) -> Watch:
-        return TrackingWatch(self, context)
+    def build(self, context: Context) -> DetectorUpdater:
+        return TrackingUpdater(self, context)

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from stream_fc.models.arima.estimation import FittedArima
-from stream_fc.models.arima.specification import Order, Plan
+from stream_fc.models.arima.estimation import ArimaEstimator
+from stream_fc.models.arima.specification import ArimaSpec, Order
 from stream_fc.models.arima.updater import ArimaUpdater
 from stream_fc.numerics.arrays import Floats
 from stream_fc.numerics.criteria import criteria
@@ -29,10 +29,10 @@ class Candidate:
 
 
 class ArimaEstimates:
-    """`values` are laid out as `Plan` says. `candidates` are the orders tried, the chosen first."""
+    """`values` are laid out as `ArimaSpec` says. `candidates` are the orders tried, best first."""
 
     def __init__(
-        self, plan: Plan, y: Floats, xs: Floats, values: Floats, candidates: list[Candidate]
+        self, plan: ArimaSpec, y: Floats, xs: Floats, values: Floats, candidates: list[Candidate]
     ) -> None:
         self.plan, self.values, self.candidates = plan, values, candidates
         self.order = candidates[0].order
@@ -41,11 +41,11 @@ class ArimaEstimates:
         self._updater = ArimaUpdater(replace(plan, mean=0.0))
 
     @classmethod
-    def fit(cls, plan: Plan, y: Floats, xs: Floats | None = None) -> Self | None:
+    def fit(cls, plan: ArimaSpec, y: Floats, xs: Floats | None = None) -> Self | None:
         """None if no order of the plan can be fitted."""
         y = np.ascontiguousarray(y, float)
         xs = np.zeros(0) if xs is None else np.ascontiguousarray(xs, float)
-        found = FittedArima(plan).analyse(y, xs)
+        found = ArimaEstimator(plan).analyse(y, xs)
         if found is None:
             return None
         values, table = found

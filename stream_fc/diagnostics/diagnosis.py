@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from stream_fc.context import Context
+from stream_fc.diagnostics import correlations, unit_roots
 from stream_fc.diagnostics.arima_estimates import ArimaEstimates
 from stream_fc.diagnostics.model_check import (
     ModelCheck,
@@ -18,7 +19,6 @@ from stream_fc.diagnostics.model_check import (
     check_other,
 )
 from stream_fc.errors import InputError
-from stream_fc.fitting import correlations, unit_roots
 from stream_fc.models.arima.model import ARIMA
 from stream_fc.models.arima.specification import Order
 from stream_fc.models.registry import parse_model
@@ -26,7 +26,7 @@ from stream_fc.models.trend_curve.model import TrendCurve
 from stream_fc.numerics.arrays import Floats
 from stream_fc.spec import Spec
 
-FEWEST_VALUES = 8
+MIN_VALUES = 8
 _Z95 = 1.959964
 # Among dozens of lags some pass the 95% limit by chance, so a delay must pass this one.
 _Z_DELAY = 3.0
@@ -54,8 +54,8 @@ def _work_up(
     context: Context,
     lags: int | None,
 ) -> None:
-    if _count(y) < FEWEST_VALUES:
-        raise InputError(f"it has {_count(y)} values, and a diagnosis needs {FEWEST_VALUES}")
+    if _count(y) < MIN_VALUES:
+        raise InputError(f"it has {_count(y)} values, and a diagnosis needs {MIN_VALUES}")
     if not _varies(y):
         raise InputError("every value is the same, so there is nothing to model")
     model = parse_model(spec)

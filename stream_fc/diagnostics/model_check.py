@@ -12,13 +12,13 @@ from stream_fc.context import Context
 from stream_fc.diagnostics.arima_estimates import ArimaEstimates
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_ARIMA_LAGS
-from stream_fc.models.arima.specification import Order, Plan
+from stream_fc.models.arima.specification import ArimaSpec, Order
 from stream_fc.models.base.model import Model
 from stream_fc.models.trend_curve.model import TrendCurve
 from stream_fc.numerics.arrays import Floats
 from stream_fc.spec import Spec
 
-_MOST_CANDIDATES = 10
+_MAX_CANDIDATES = 10
 _NUDGE = 1e-6
 # Parameters that come from the dates, and are never estimated.
 _CALENDAR = ("period", "cycle")
@@ -46,10 +46,10 @@ def candidate_table(fit: ArimaEstimates) -> list[dict[str, Any]]:
         for one in fit.candidates
     ]
     lines.sort(key=lambda line: math.inf if line["aicc"] is None else line["aicc"])
-    return [line for rank, line in enumerate(lines) if rank < _MOST_CANDIDATES or line["chosen"]]
+    return [line for rank, line in enumerate(lines) if rank < _MAX_CANDIDATES or line["chosen"]]
 
 
-def check_arima(spec: Spec, model: Model, plan: Plan, y: Floats, xs: Floats) -> ModelCheck:
+def check_arima(spec: Spec, model: Model, plan: ArimaSpec, y: Floats, xs: Floats) -> ModelCheck:
     """`y` is on the scale that the model works on. A given order is compared with its rivals."""
     fit = ArimaEstimates.fit(plan, y, xs)
     if fit is None:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stream_fc.fitting import differencing
+from stream_fc.numerics import differencing
 from stream_fc.numerics.arrays import Floats
 
 Terms = Literal["none", "constant", "trend"]

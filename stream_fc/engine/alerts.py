@@ -11,8 +11,8 @@ import polars as pl
 
 from stream_fc.detectors.base.detector import Change, Episode
 from stream_fc.engine.output_frames import CAUSE
-from stream_fc.engine.pipeline_spec import Recipe
-from stream_fc.engine.results import Event
+from stream_fc.engine.pipeline_spec import PipelineSpec
+from stream_fc.engine.results import EpisodeChange
 from stream_fc.records import FIELDS, iso_text
 from stream_fc.timeline.calendar import Calendar
 
@@ -49,11 +49,13 @@ def episode_id(series: str, detector: str, first_period: int) -> str:
     return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
 
 
-def reconcile(before: Sequence[Event], after: Sequence[Event]) -> Iterator[Event]:
+def reconcile(
+    before: Sequence[EpisodeChange], after: Sequence[EpisodeChange]
+) -> Iterator[EpisodeChange]:
     """What must be said so that those who heard `before` end up knowing `after`."""
 
-    def episode(event: Event) -> tuple[int, int]:
-        return event.watch, _first_period(event)
+    def episode(event: EpisodeChange) -> tuple[int, int]:
+        return event.detector_updater, _first_period(event)
 
     old = {(episode(event), event.change): event for event in before}
     new = {(episode(event), event.change): event for event in after}
@@ -74,8 +76,10 @@ def reconcile(before: Sequence[Event], after: Sequence[Event]) -> Iterator[Event
             yield event
 
 
-def net_changes(before: Sequence[Event], after: Sequence[Event]) -> list[Event]:
-    """A desk's events, with those of each rewind reconciled with what had been said."""
+def net_changes(
+    before: Sequence[EpisodeChange], after: Sequence[EpisodeChange]
+) -> list[EpisodeChange]:
+    """A workspace's changes, with those of each rewind reconciled with what had been said."""
     if not before:
         return list(after)
     cause = attrgetter("cause")
@@ -88,7 +92,7 @@ def net_changes(before: Sequence[Event], after: Sequence[Event]) -> list[Event]:
     ]
 
 
-class AlertBook:
+class AlertTracker:
     """Words alerts, and remembers those still firing, by series and id."""
 
     def __init__(self, calendar: Calendar, saved: bool) -> None:
@@ -97,7 +101,7 @@ class AlertBook:
         self.changed: set[str] | None = set() if saved else None
 
     def announce(
-        self, events: Sequence[Event], names: Sequence[str], recipe: Recipe
+        self, events: Sequence[EpisodeChange], names: Sequence[str], pipeline_spec: PipelineSpec
     ) -> list[Alert]:
         """The alerts for events in order, each of the series named beside it."""
         step = self.calendar.step
@@ -110,7 +114,7 @@ class AlertBook:
                     replace(each, cause=event.cause) for each in self.end(series, time, cause)
                 ]
                 continue
-            label = recipe.posts[event.watch].label
+            label = pipeline_spec.detector_slots[event.detector_updater].label
             first = _first_period(event)
             identity = episode_id(series, label, first)
             known = self.firing.get(series, {}).get(identity)
@@ -132,7 +136,7 @@ class AlertBook:
             )
             self.enter(alerts[-1])
         worded = [event for event in events if event.change != Change.NONE]
-        self._word([alert for alert in alerts if not alert.message], worded, recipe)
+        self._word([alert for alert in alerts if not alert.message], worded, pipeline_spec)
         return alerts
 
     def enter(self, alert: Alert) -> None:
@@ -174,7 +178,9 @@ class AlertBook:
             [self.calendar.labels(c) if c.name in ("started", "time") else c for c in columns]
         )
 
-    def _word(self, alerts: Sequence[Alert], events: Sequence[Event], recipe: Recipe) -> None:
+    def _word(
+        self, alerts: Sequence[Alert], events: Sequence[EpisodeChange], pipeline_spec: PipelineSpec
+    ) -> None:
         positions = [alert.started for alert in alerts] + [alert.time for alert in alerts]
         texts = iso_text(self.calendar.labels(pl.Series(positions, dtype=pl.Int64))).to_list()
         times = texts[len(alerts) :]
@@ -189,14 +195,16 @@ class AlertBook:
                 *(Change(event.change), alert.series, started, time, _age(event)),
                 *(event.value, event.expected, event.score, event.threshold, event.details),
             )
-            alert.message = recipe.posts[event.watch].detector.message(episode, recipe.context)
+            alert.message = pipeline_spec.detector_slots[event.detector_updater].detector.message(
+                episode, pipeline_spec.context
+            )
 
 
-def _age(event: Event) -> int:
+def _age(event: EpisodeChange) -> int:
     return int(event.age) if 0 <= event.age < 2**31 else 0
 
 
-def _first_period(event: Event) -> int:
+def _first_period(event: EpisodeChange) -> int:
     return event.period - _age(event)
 
 

@@ -9,10 +9,10 @@ from typing import TypeVar
 import msgspec
 import numpy as np
 
-from stream_fc.engine.alerts import Alert, AlertBook
+from stream_fc.engine.alerts import Alert, AlertTracker
 from stream_fc.engine.migration import migrate, require_same_timeline
-from stream_fc.engine.resolved_settings import Plan
-from stream_fc.engine.series_index import REFUSED, Roster
+from stream_fc.engine.resolved_settings import ResolvedSettings
+from stream_fc.engine.series_index import REFUSED, SeriesIndex
 from stream_fc.engine.state_codec import leaps, pack, unpack, unpack_anchors
 from stream_fc.options import Settings
 from stream_fc.state.entries import CHECKSUM_BYTES, Kind, check_seals, damaged, seal, unseal
@@ -35,20 +35,29 @@ class Watermark(msgspec.Struct):
 
 class Checkpointer:
     def __init__(
-        self, plan: Plan, roster: Roster, aggregator: Aggregator | None, book: AlertBook
+        self,
+        resolved: ResolvedSettings,
+        series_index: SeriesIndex,
+        aggregator: Aggregator | None,
+        book: AlertTracker,
     ) -> None:
-        self._plan, self._roster, self._aggregator, self._book = plan, roster, aggregator, book
+        self._resolved, self._series_index, self._aggregator, self._book = (
+            resolved,
+            series_index,
+            aggregator,
+            book,
+        )
         self._deleted: set[bytes] = set()
         # The engine's own entries as last saved.
         self._saved: dict[bytes, bytes] = {}
         self._header_is_saved = False
 
     def forget(self, name: str) -> None:
-        if self._plan.saved:
+        if self._resolved.saved:
             self._deleted.add(Kind.SERIES.value + name.encode())
-            if leaps(self._roster.find(name)[0]):
-                self._deleted.add(Kind.ANCHOR.value + name.encode())
-        self._roster.remove(name)
+            if leaps(self._series_index.find(name)[0]):
+                self._deleted.add(Kind.SNAPSHOT.value + name.encode())
+        self._series_index.remove(name)
         if self._aggregator is not None:
             self._aggregator.forget(name)
 
@@ -58,7 +67,7 @@ class Checkpointer:
             if self._saved.get(key) != value:
                 self._saved[key] = value
                 yield key, value
-        for group in self._roster.groups:
+        for group in self._series_index.groups:
             for key, value in pack(group):
                 deleted.discard(key)
                 yield key, value
@@ -89,22 +98,24 @@ class Checkpointer:
         # Read first, since a newer format, whose entries may be sealed another way, is not damage.
         header = Header.read(value)
         settings, calendar = header.setup()
-        before = Plan(settings, calendar, header.holidays, header.revise, False, True)
-        require_same_timeline(before, self._plan)
+        before = ResolvedSettings(settings, calendar, header.holidays, header.revise, False, True)
+        require_same_timeline(before, self._resolved)
         unchanged = _essence(header) == _essence(self._header())
-        roster = self._roster if unchanged else before.roster()
-        if header.layouts != _layouts(roster):
+        series_index = self._series_index if unchanged else before.series_index()
+        if header.layouts != _layouts(series_index):
             raise damaged("its rows are not laid out as its own settings say")
-        payloads = self._load(chain(early, remaining), roster)
+        payloads = self._load(chain(early, remaining), series_index)
         self._load_events(payloads, before)
         self._load_firing(payloads[Kind.FIRING])
         if unchanged:
             return [], []
-        self._deleted.update(Kind.ANCHOR.value + name.encode() for name in payloads[Kind.ANCHOR])
-        return migrate(roster, self._roster, self._book)
+        self._deleted.update(
+            Kind.SNAPSHOT.value + name.encode() for name in payloads[Kind.SNAPSHOT]
+        )
+        return migrate(series_index, self._series_index, self._book)
 
-    def _load(self, entries: Iterator[tuple[bytes, bytes]], roster: Roster) -> Payloads:
-        """Put the series in the roster as they come, and return the other entries by kind."""
+    def _load(self, entries: Iterator[tuple[bytes, bytes]], series_index: SeriesIndex) -> Payloads:
+        """Put the series in the index as they come, and return the other entries by kind."""
         payloads: Payloads = defaultdict(dict)
         series = Kind.SERIES.value
         while page := dict(islice(entries, _ENTRIES_AT_ONCE)):
@@ -114,14 +125,14 @@ class Checkpointer:
                     self._saved[key] = page.pop(key)
                 else:
                     payloads[key[:1]][_names([key])[0]] = page.pop(key)[:-CHECKSUM_BYTES]
-            _load_series(roster, _names(page), list(page.values()))
-        if strange := payloads.keys() - {Kind.ANCHOR, Kind.EVENTS, Kind.FIRING}:
+            _load_series(series_index, _names(page), list(page.values()))
+        if strange := payloads.keys() - {Kind.SNAPSHOT, Kind.EVENTS, Kind.FIRING}:
             raise damaged(f"it has entries of the unknown kind {min(strange)!r}")
-        for name in chain(payloads[Kind.ANCHOR], payloads[Kind.FIRING]):
-            if name not in roster.places:
+        for name in chain(payloads[Kind.SNAPSHOT], payloads[Kind.FIRING]):
+            if name not in series_index.places:
                 raise damaged(f"the series {name!r} is not whole")
-        for group in roster.groups:
-            unpack_anchors(group, payloads[Kind.ANCHOR])
+        for group in series_index.groups:
+            unpack_anchors(group, payloads[Kind.SNAPSHOT])
         return payloads
 
     def _own_entries(self) -> Iterator[tuple[bytes, bytes]]:
@@ -135,19 +146,19 @@ class Checkpointer:
             yield seal(Kind.WATERMARK.value, msgspec.json.encode(watermark))
 
     def _header(self) -> Header:
-        plan = self._plan
+        resolved = self._resolved
         return Header(
             VERSION,
-            plan.settings.model_dump(mode="json", include=set(Settings.model_fields)),
-            str(plan.calendar.every),
-            plan.calendar.timezone,
-            plan.calendar.week,
-            list(plan.holidays),
-            plan.revise,
-            _layouts(self._roster),
+            resolved.settings.model_dump(mode="json", include=set(Settings.model_fields)),
+            str(resolved.calendar.every),
+            resolved.calendar.timezone,
+            resolved.calendar.week,
+            list(resolved.holidays),
+            resolved.revise,
+            _layouts(self._series_index),
         )
 
-    def _load_events(self, payloads: Payloads, before: Plan) -> None:
+    def _load_events(self, payloads: Payloads, before: ResolvedSettings) -> None:
         if (aggregator := self._aggregator) is None:
             return
         furthest = before.calendar.furthest_position // before.calendar.step + 2
@@ -160,7 +171,7 @@ class Checkpointer:
             raise damaged("its watermark is out of range")
         aggregator.closed, aggregator.latest = mark.closed, mark.latest
         aggregator.stray, aggregator.offset, aggregator.lost = mark.stray, mark.offset, mark.lost
-        had, wanted = before.context.regressors, self._plan.context.regressors
+        had, wanted = before.context.regressors, self._resolved.context.regressors
         columns = [0, *(1 + had.index(name) if name in had else None for name in wanted)]
         width = 1 + TALLY_WIDTH * (1 + len(had))
         for name, payload in payloads[Kind.EVENTS].items():
@@ -172,10 +183,10 @@ class Checkpointer:
             aggregator.load(name, rows.tolist(), columns)
         if had != wanted:
             aggregator.changed.update(aggregator.series)
-        self._roster.enrol(aggregator.series)
+        self._series_index.register(aggregator.series)
 
     def _load_firing(self, payloads: Mapping[str, bytes]) -> None:
-        furthest = 2 * self._plan.calendar.furthest_position
+        furthest = 2 * self._resolved.calendar.furthest_position
         for name, payload in payloads.items():
             alerts = _decoded(payload, list[Alert])
             if any(
@@ -192,20 +203,20 @@ def _names(keys: Iterable[bytes]) -> list[str]:
         raise damaged(f"the name {error.object[:60]!r} is not text") from None
 
 
-def _load_series(roster: Roster, names: Sequence[str], sealed: Sequence[bytes]) -> None:
-    places = roster.enrol(names)
+def _load_series(series_index: SeriesIndex, names: Sequence[str], sealed: Sequence[bytes]) -> None:
+    places = series_index.register(names)
     if (places == REFUSED).any():
         raise damaged("it has more series, or longer names, than the limits allow")
-    slots, numbers = np.divmod(places, len(roster.groups))
-    for number, group in enumerate(roster.groups):
+    slots, numbers = np.divmod(places, len(series_index.groups))
+    for number, group in enumerate(series_index.groups):
         own = numbers == number
         unpack(group, slots[own], list(compress(sealed, own.tolist())))
 
 
-def _layouts(roster: Roster) -> list[dict[str, int]]:
+def _layouts(series_index: SeriesIndex) -> list[dict[str, int]]:
     return [
-        {name: part.stop - part.start for name, part in group.recipe.parts.items()}
-        for group in roster.groups
+        {name: part.stop - part.start for name, part in group.pipeline_spec.parts.items()}
+        for group in series_index.groups
     ]
 
 

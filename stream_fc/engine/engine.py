@@ -8,22 +8,28 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from stream_fc.engine import inspection, views
-from stream_fc.engine.alerts import Alert, AlertBook
+from stream_fc.engine import state_access, views
+from stream_fc.engine.alerts import Alert, AlertTracker
 from stream_fc.engine.checkpoint import Checkpointer
-from stream_fc.engine.group import Piece
+from stream_fc.engine.group import PartialRecords
 from stream_fc.engine.merging import merged
-from stream_fc.engine.observations import Refusals, Rows, reject_table, require_columns, screen
+from stream_fc.engine.observations import (
+    Observations,
+    Refusals,
+    reject_table,
+    require_columns,
+    screen,
+)
 from stream_fc.engine.output_frames import CAUSE, score_table, without_causes
-from stream_fc.engine.period_closing import Closing
-from stream_fc.engine.resolved_settings import Plan
+from stream_fc.engine.period_closing import PeriodCloser
+from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import REFUSAL, REFUSED
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_GAP
 from stream_fc.options import Settings
 from stream_fc.records import Records
 from stream_fc.timeline.calendar import Calendar
-from stream_fc.timeline.series_position import Clock
+from stream_fc.timeline.series_position import SeriesPosition
 
 
 class Engine:
@@ -51,32 +57,32 @@ class Engine:
         self.settings = settings or Settings.checked({})
         if options:
             self.settings = self.settings.updated(**options)
-        self._plan = Plan.of(self.settings, calendar, live, saved)
-        self.calendar, self.context = self._plan.calendar, self._plan.context
+        self._resolved = ResolvedSettings.of(self.settings, calendar, live, saved)
+        self.calendar, self.context = self._resolved.calendar, self._resolved.context
         self.empty = Records.empty(self.calendar.time_type, self.context.levels)
         self.tally: Counter[str] = Counter()
-        self._roster = self._plan.roster()
-        self._closing = Closing(self._plan)
-        self._book = AlertBook(self.calendar, saved)
+        self._series_index = self._resolved.series_index()
+        self._closing = PeriodCloser(self._resolved)
+        self._book = AlertTracker(self.calendar, saved)
         self._checkpointer = Checkpointer(
-            self._plan, self._roster, self._closing.aggregator, self._book
+            self._resolved, self._series_index, self._closing.aggregator, self._book
         )
-        self._unsaid: list[Alert] = []
+        self._pending_alerts: list[Alert] = []
         self._last_advance: int | None = None
 
     def __len__(self) -> int:
-        return len(self._roster.places)
+        return len(self._series_index.places)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._roster.places
+        return name in self._series_index.places
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._roster.places)
+        return iter(self._series_index.places)
 
     @property
     def most_series(self) -> int:
         """How many series fit within the limit on the size of state."""
-        return sum(group.most_series for group in self._roster.groups)
+        return sum(group.most_series for group in self._series_index.groups)
 
     def observe(
         self, series: str, time: date | int, value: float | None, **regressors: float | None
@@ -117,7 +123,7 @@ class Engine:
             yield from self._run_closed(periods)
         self.tally.update(used=late - aggregator.late, late=aggregator.late - late)
         if refusals:
-            yield self._records(Piece({}, refusals, np.inf), observations)
+            yield self._records(PartialRecords({}, refusals, np.inf), observations)
 
     def stream_periods(self, periods: pl.DataFrame) -> Iterator[Records]:
         """As `stream`, but each row is its period's whole value even if `aggregate` is set."""
@@ -138,8 +144,11 @@ class Engine:
                 self._closing.by_clock(self._closing.aggregator, now, furthest)
             )
         elif self.calendar.kind != "numbered":
-            for group in self._roster.groups:
-                if any(post.detector.needs_clock for post in group.recipe.posts):
+            for group in self._series_index.groups:
+                if any(
+                    detector_slot.detector.needs_clock
+                    for detector_slot in group.pipeline_spec.detector_slots
+                ):
                     yield from self._run_closed(self._closing.overdue(group, now, furthest))
 
     def finish(self, end: date | int | None = None) -> Iterator[Records]:
@@ -153,7 +162,7 @@ class Engine:
         if self._closing.aggregator is not None:
             self._closing.aggregator.interrupt()
             return
-        for group in self._roster.groups:
+        for group in self._series_index.groups:
             group.interrupt()
 
     def forecasts(
@@ -161,28 +170,28 @@ class Engine:
     ) -> pl.DataFrame:
         """Forecasts from the last origin. `ahead` has observations that give future regressors."""
         future = None if ahead is None else self._rows(ahead)
-        chosen = self._roster.select([series] if isinstance(series, str) else series)
+        chosen = self._series_index.select([series] if isinstance(series, str) else series)
         return pl.concat([views.forecasts(group, slots, future) for group, slots in chosen])
 
     def overview(self, series: Iterable[str] | None = None) -> pl.DataFrame:
         """A row for each series: where it stands, and its running accuracy."""
-        chosen = self._roster.select([series] if isinstance(series, str) else series)
+        chosen = self._series_index.select([series] if isinstance(series, str) else series)
         return pl.concat([views.overview(*each, self._book.firing) for each in chosen])
 
     def describe(self, name: str) -> dict[str, Any]:
         """A series' row of the overview, with its model's own description."""
-        group, slot = self._roster.find(name)
-        if np.isnan(group.table.clocks[slot, Clock.LAST]):
+        group, slot = self._series_index.find(name)
+        if np.isnan(group.table.clocks[slot, SeriesPosition.LAST]):
             return {"series": name, "status": "warming"}
         return views.description(group, slot, self._book.firing)
 
     def recent(self, name: str) -> pl.DataFrame:
         """The scores of the latest periods, as far as they are kept for revision."""
-        group, slot = self._roster.find(name)
-        if np.isnan(group.table.clocks[slot, Clock.LAST]):
+        group, slot = self._series_index.find(name)
+        if np.isnan(group.table.clocks[slot, SeriesPosition.LAST]):
             return self.empty.scores
-        sheet = inspection.recent_scores(group.table, slot)
-        return score_table(sheet, group.recipe, pl.Series([name])).drop(CAUSE)
+        output = state_access.recent_scores(group.table, slot)
+        return score_table(output, group.pipeline_spec, pl.Series([name])).drop(CAUSE)
 
     def firing(self) -> pl.DataFrame:
         """The latest alert of each episode still open."""
@@ -191,7 +200,10 @@ class Engine:
 
     def event_time(self) -> datetime | None:
         """The start of the latest period in which any series had a value, if periods are dated."""
-        heard = [group.table.clocks[group.begun(), Clock.HEARD] for group in self._roster.groups]
+        heard = [
+            group.table.clocks[group.begun(), SeriesPosition.LAST_OBSERVED]
+            for group in self._series_index.groups
+        ]
         periods = [int(each.max()) for each in heard if each.size]
         if self._closing.aggregator is not None and self._closing.aggregator.latest is not None:
             periods.append(self._closing.aggregator.latest)
@@ -209,15 +221,15 @@ class Engine:
             return [name for name, periods in aggregator.series.items() if max(periods) < period]
         return [
             group.names[slot]
-            for group in self._roster.groups
-            for slot in np.flatnonzero(group.table.clocks[:, Clock.HEARD] < period)
+            for group in self._series_index.groups
+            for slot in np.flatnonzero(group.table.clocks[:, SeriesPosition.LAST_OBSERVED] < period)
         ]
 
     def forget(self, names: Iterable[str]) -> Records:
         """Drop these series, and resolve their alerts."""
         ended = []
         for name in names:
-            group, slot = self._roster.find(name)
+            group, slot = self._series_index.find(name)
             if name in self._book.firing:
                 time = int(group.last_positions(np.array([slot]))[0])
                 ended += self._book.end(name, time, "the series is no longer followed")
@@ -226,44 +238,50 @@ class Engine:
 
     def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
         """The checkpoint's entries that have changed since the last call; None deletes one."""
-        if not self._plan.saved:
+        if not self._resolved.saved:
             raise InputError("only an engine made with saved=True has a checkpoint")
         # State is not saved ahead of the alerts that it caused.
-        return iter(()) if self._unsaid else self._checkpointer.changes()
+        return iter(()) if self._pending_alerts else self._checkpointer.changes()
 
     def restore(self, entries: Iterable[tuple[bytes, bytes]]) -> list[str]:
         """Load a checkpoint, and say what a changed configuration did to it."""
-        if len(self) or not self._plan.saved:
+        if len(self) or not self._resolved.saved:
             raise InputError("only a new engine made with saved=True can be restored")
-        notes, self._unsaid = self._checkpointer.restore(entries)
+        notes, self._pending_alerts = self._checkpointer.restore(entries)
         return notes
 
-    def _rows(self, observations: pl.DataFrame) -> Rows:
+    def _rows(self, observations: pl.DataFrame) -> Observations:
         times = observations["time"]
         if times.dtype == pl.Null:
             times = times.cast(self.calendar.time_type)
-        return Rows.of(observations, self.calendar.positions(times), self.context.regressors)
+        return Observations.of(
+            observations, self.calendar.positions(times), self.context.regressors
+        )
 
-    def _enrolled(self, rows: Rows) -> tuple[Rows, Refusals]:
-        refused = rows.causes[self._roster.enrol_column(rows.series) == REFUSED]
+    def _enrolled(self, rows: Observations) -> tuple[Observations, Refusals]:
+        refused = rows.causes[self._series_index.enrol_column(rows.series) == REFUSED]
         refusals = [(refused, REFUSAL)] if refused.size else []
         return rows.without(refusals), refusals
 
-    def _run_closed(self, periods: Rows) -> Iterator[Records]:
+    def _run_closed(self, periods: Observations) -> Iterator[Records]:
         """Run periods that the engine closed itself, and which therefore are not input rows."""
         tally: Counter[str] = Counter()
         yield from self._run(periods, tally, None, [])
         self.tally.update({name: tally[name] for name in ("decreases", "fits", "failed_fits")})
 
     def _run(
-        self, rows: Rows, tally: Counter[str], observations: pl.DataFrame | None, refusals: Refusals
+        self,
+        rows: Observations,
+        tally: Counter[str],
+        observations: pl.DataFrame | None,
+        refusals: Refusals,
     ) -> Iterator[Records]:
-        places = self._roster.enrol_column(rows.series)
+        places = self._series_index.enrol_column(rows.series)
         if (refused := places == REFUSED).any():
             refusals = [*refusals, (rows.causes[refused], REFUSAL)]
             rows, places = rows[np.flatnonzero(~refused)], places[~refused]
-        groups = self._roster.groups
-        runs = [iter([Piece({}, refusals, np.inf)])] if refusals else []
+        groups = self._series_index.groups
+        runs = [iter([PartialRecords({}, refusals, np.inf)])] if refusals else []
         for number, group in enumerate(groups):
             own = np.flatnonzero(places % len(groups) == number) if len(groups) > 1 else slice(None)
             slots = places[own] // len(groups) if len(groups) > 1 else places
@@ -271,7 +289,7 @@ class Engine:
         for piece in merged(runs):
             yield self._records(piece, observations)
 
-    def _records(self, piece: Piece, observations: pl.DataFrame | None) -> Records:
+    def _records(self, piece: PartialRecords, observations: pl.DataFrame | None) -> Records:
         tables = dict(piece.tables)
         if piece.refusals and observations is not None:
             tables["rejects"] = reject_table(observations, piece.refusals)
@@ -280,9 +298,9 @@ class Engine:
         return Records(**dict(self.empty.items()) | found)
 
     def _alerts(self, alerts: list[Alert]) -> Records:
-        return self._records(Piece({"alerts": self._book.table(alerts)}, [], np.inf), None)
+        return self._records(PartialRecords({"alerts": self._book.table(alerts)}, [], np.inf), None)
 
     def _say_unsaid(self) -> Iterator[Records]:
-        if self._unsaid:
-            alerts, self._unsaid = self._unsaid, []
+        if self._pending_alerts:
+            alerts, self._pending_alerts = self._pending_alerts, []
             yield self._alerts(alerts)

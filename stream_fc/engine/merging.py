@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from stream_fc.engine.group import Piece
+from stream_fc.engine.group import PartialRecords
 from stream_fc.engine.observations import Refusals
 from stream_fc.engine.output_frames import CAUSE
 
 
-def merged(runs: Sequence[Iterator[Piece]]) -> Iterator[Piece]:
+def merged(runs: Sequence[Iterator[PartialRecords]]) -> Iterator[PartialRecords]:
     """Holds back at most one piece of each run."""
     if len(runs) == 1:
         yield from runs[0]
@@ -20,7 +20,7 @@ def merged(runs: Sequence[Iterator[Piece]]) -> Iterator[Piece]:
     refusals: Refusals = []
     while (until := min(reached)) < math.inf:
         slowest = reached.index(until)
-        piece = next(runs[slowest], Piece({}, [], math.inf))
+        piece = next(runs[slowest], PartialRecords({}, [], math.inf))
         reached[slowest] = piece.until
         refusals += piece.refusals
         for stream, table in piece.tables.items():
@@ -35,4 +35,4 @@ def merged(runs: Sequence[Iterator[Piece]]) -> Iterator[Piece]:
             held[stream] = table.filter(~due)
         said = [(causes[causes < until], reason) for causes, reason in refusals]
         refusals = [(causes[causes >= until], reason) for causes, reason in refusals]
-        yield Piece(ready, [each for each in said if each[0].size], until)
+        yield PartialRecords(ready, [each for each in said if each[0].size], until)

@@ -8,22 +8,22 @@ import numpy as np
 
 from stream_fc.context import Column
 from stream_fc.detectors.base.messages import amount
-from stream_fc.engine import inspection
-from stream_fc.engine.alerts import Alert, AlertBook, episode_id
+from stream_fc.engine import state_access
+from stream_fc.engine.alerts import Alert, AlertTracker, episode_id
 from stream_fc.engine.group import Group
-from stream_fc.engine.pipeline_spec import Recipe
-from stream_fc.engine.resolved_settings import Plan
-from stream_fc.engine.results import Mark, Result
-from stream_fc.engine.series_index import Roster
+from stream_fc.engine.pipeline_spec import PipelineSpec
+from stream_fc.engine.resolved_settings import ResolvedSettings
+from stream_fc.engine.results import Result, SeriesFlag
+from stream_fc.engine.series_index import SeriesIndex
 from stream_fc.errors import InputError
-from stream_fc.timeline.series_position import Clock
+from stream_fc.timeline.series_position import SeriesPosition
 
 
-def require_same_timeline(before: Plan, after: Plan) -> None:
+def require_same_timeline(before: ResolvedSettings, after: ResolvedSettings) -> None:
     """State holds periods and their values: none of it applies once those mean something else."""
 
-    def meaning(plan: Plan) -> dict[str, object]:
-        given, calendar = plan.settings.input, plan.calendar
+    def meaning(resolved: ResolvedSettings) -> dict[str, object]:
+        given, calendar = resolved.settings.input, resolved.calendar
         same_grid = (calendar.kind, calendar.step) == (before.calendar.kind, before.calendar.step)
         return {
             "every": (before.calendar if same_grid else calendar).every,
@@ -41,9 +41,11 @@ def require_same_timeline(before: Plan, after: Plan) -> None:
             )
 
 
-def migrate(old: Roster, new: Roster, book: AlertBook) -> tuple[list[str], list[Alert]]:
+def migrate(
+    old: SeriesIndex, new: SeriesIndex, book: AlertTracker
+) -> tuple[list[str], list[Alert]]:
     """Returns notes on what was kept and rebuilt, and the alerts that begin or end."""
-    new.enrol(old.places)
+    new.register(old.places)
     moves: dict[tuple[Group, Group], Move] = {}
     notes: Counter[str] = Counter()
     alerts = []
@@ -62,7 +64,7 @@ class Move:
 
     def __init__(self, source: Group, target: Group) -> None:
         self.source, self.target = source, target
-        old, new = _signatures(source.recipe), _signatures(target.recipe)
+        old, new = _signatures(source.pipeline_spec), _signatures(target.pipeline_spec)
         self.kept = [part for part, signature in new.items() if old.get(part) == signature]
         self.notes = [f"the {part} is gone" for part in old.keys() - new.keys()]
         self.notes += [
@@ -70,42 +72,44 @@ class Move:
             for part in new
             if part not in self.kept and part.startswith("detector")
         ]
-        self.fresh = inspection.fresh_row(target.table.pipeline)
-        had = source.recipe.context.regressors
+        self.fresh = state_access.fresh_row(target.table.pipeline)
+        had = source.pipeline_spec.context.regressors
         self.columns = {
             1 + index: 1 + had.index(name)
-            for index, name in enumerate(target.recipe.context.regressors)
+            for index, name in enumerate(target.pipeline_spec.context.regressors)
             if name in had
         }
 
     def carry(self, old_slot: int, slot: int) -> list[str]:
         old, new = self.source.table, self.target.table
-        inspection.shorten_journal(old, old_slot, new.window)
+        state_access.shorten_journal(old, old_slot, new.window)
         new.clocks[slot] = clock = old.clocks[old_slot]
-        length = int(clock[Clock.LAST] - clock[Clock.ANCHOR])
-        accuracy = old.anchors[old_slot, self.source.recipe.parts["accuracy"]]
+        length = int(clock[SeriesPosition.LAST] - clock[SeriesPosition.SNAPSHOT])
+        accuracy = old.snapshots[old_slot, self.source.pipeline_spec.parts["accuracy"]]
         if length >= old.window or accuracy.any():
-            new.clocks[slot, Clock.EARLIEST] = clock[Clock.ANCHOR] + 1
+            new.clocks[slot, SeriesPosition.EARLIEST] = clock[SeriesPosition.SNAPSHOT] + 1
 
         entries = old.journals[old_slot].reshape(old.capacity, -1)[:length]
         journal = np.full((new.capacity, new.entry_width), np.nan)
         for column, was in {0: 0, **self.columns}.items():
             journal[:length, column] = entries[:, was]
-        trailing = 1 + len(self.target.recipe.context.regressors) - new.entry_width
+        trailing = 1 + len(self.target.pipeline_spec.context.regressors) - new.entry_width
         journal[:length, trailing:] = entries[:, trailing:]
         new.journals[slot] = journal.ravel()
 
-        new.anchors[slot] = self.fresh
+        new.snapshots[slot] = self.fresh
         notes = self.notes if "model" in self.kept else [self._rebuild(old_slot, slot), *self.notes]
         for part in self.kept:
-            numbers = old.anchors[old_slot, self.source.recipe.parts[part]]
-            new.anchors[slot, self.target.recipe.parts[part]] = numbers
-        new.marks[slot] = (Mark.STALE | Mark.CHANGED | Mark.ANCHOR_CHANGED).value
+            numbers = old.snapshots[old_slot, self.source.pipeline_spec.parts[part]]
+            new.snapshots[slot, self.target.pipeline_spec.parts[part]] = numbers
+        new.marks[slot] = (
+            SeriesFlag.STALE | SeriesFlag.CHANGED | SeriesFlag.SNAPSHOT_CHANGED
+        ).value
         return notes
 
     def _rebuild(self, old_slot: int, slot: int) -> str:
-        old, new = self.source.recipe, self.target.recipe
-        values, inputs = inspection.kept_history(self.source.table, old_slot)
+        old, new = self.source.pipeline_spec, self.target.pipeline_spec
+        values, inputs = state_access.kept_history(self.source.table, old_slot)
         entries = np.full((len(values), 1 + len(new.context.regressors)), np.nan)
         # The history holds amounts, so running totals are made up to be differenced again.
         totals = np.nancumsum(values) + 0 * values
@@ -113,8 +117,8 @@ class Move:
         for index, wanted in enumerate(old.updater.inputs):
             if isinstance(wanted, Column) and wanted.name in new.context.regressors:
                 entries[:, 1 + new.context.regressors.index(wanted.name)] = inputs[:, index]
-        inspection.learn_history(self.target.table, slot, entries)
-        row = self.target.table.anchors[slot]
+        state_access.learn_history(self.target.table, slot, entries)
+        row = self.target.table.snapshots[slot]
         for name, part in new.parts.items():
             if name.startswith("detector"):
                 row[part] = self.fresh[part]
@@ -122,40 +126,58 @@ class Move:
         return f"the model is now {new.model}, rebuilt from {kept}"
 
 
-def _signatures(recipe: Recipe) -> dict[str, object]:
+def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
     """What each part of a row depends on."""
-    widths = {name: part.stop - part.start for name, part in recipe.parts.items()}
-    context = replace(recipe.context, horizon=1, levels=(), regressors=(), holidays=False)
-    tuned_to = (recipe.context.horizon, recipe.context.levels) if recipe.calibrated else None
-    model = (str(recipe.model), context, tuned_to, recipe.updater.inputs, widths["model"])
+    widths = {name: part.stop - part.start for name, part in pipeline_spec.parts.items()}
+    context = replace(pipeline_spec.context, horizon=1, levels=(), regressors=(), holidays=False)
+    tuned_to = (
+        (pipeline_spec.context.horizon, pipeline_spec.context.levels)
+        if pipeline_spec.calibrated
+        else None
+    )
+    model = (
+        str(pipeline_spec.model),
+        context,
+        tuned_to,
+        pipeline_spec.updater.inputs,
+        widths["model"],
+    )
     depends: dict[str, object] = {
         "tracking": model,
         "accuracy": model,
         "total": None,
-        "gaps": (recipe.gaps, context),
-        "regressors": recipe.context.regressors,
+        "gaps": (pipeline_spec.gaps, context),
+        "regressors": pipeline_spec.context.regressors,
         "local time": model,
         "model": model,
-        **{post.part: (post.spec, context) for post in recipe.posts},
+        **{
+            detector_slot.part: (detector_slot.spec, context)
+            for detector_slot in pipeline_spec.detector_slots
+        },
     }
     return {name: (depends[name], width) for name, width in widths.items()}
 
 
-def _episode_changes(name: str, group: Group, slot: int, book: AlertBook) -> list[Alert]:
-    step = group.recipe.calendar.step
-    last = int(group.table.clocks[slot, Clock.LAST])
-    time = last * step + int(group.table.clocks[slot, Clock.OFFSET])
+def _episode_changes(name: str, group: Group, slot: int, book: AlertTracker) -> list[Alert]:
+    step = group.pipeline_spec.calendar.step
+    last = int(group.table.clocks[slot, SeriesPosition.LAST])
+    time = last * step + int(group.table.clocks[slot, SeriesPosition.OFFSET])
     firing = {
-        episode_id(name, post.label, last - int(age)): (post.label, time - int(age) * step)
-        for post, age in zip(
-            group.recipe.posts, inspection.firing_ages(group.table, slot), strict=True
+        episode_id(name, detector_slot.label, last - int(age)): (
+            detector_slot.label,
+            time - int(age) * step,
+        )
+        for detector_slot, age in zip(
+            group.pipeline_spec.detector_slots,
+            state_access.firing_ages(group.table, slot),
+            strict=True,
         )
         if math.isfinite(age) and 0 <= age < 2**31
     }
     alerts = book.end(name, time, "the configuration changed", keep=firing)
     for identity, (label, started) in firing.items():
         if identity not in book.firing.get(name, {}):
-            scores = inspection.recent_scores(group.table, slot).scores
+            scores = state_access.recent_scores(group.table, slot).scores
             seen = scores[[Result.VALUE, Result.EXPECTED], -1].tolist()
             value, expected = (None if math.isnan(number) else number for number in seen)
             message = f"{name}: {label} fires on the latest periods under the new configuration."

@@ -25,7 +25,7 @@ Refusals = list[tuple[NDArray[np.int64], str]]
 
 
 @dataclass(frozen=True)
-class Rows:
+class Observations:
     """Period values in order of arrival. `causes` are their places in the observations."""
 
     series: pl.Series
@@ -35,7 +35,9 @@ class Rows:
     causes: NDArray[np.int64]
 
     @classmethod
-    def of(cls, table: pl.DataFrame, positions: pl.Series, regressors: Sequence[str]) -> "Rows":
+    def of(
+        cls, table: pl.DataFrame, positions: pl.Series, regressors: Sequence[str]
+    ) -> "Observations":
         inputs = np.empty((table.height, len(regressors)))
         for index, name in enumerate(regressors):
             inputs[:, index] = _numbers(table[name])
@@ -50,8 +52,8 @@ class Rows:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, chosen: slice | NDArray[np.intp]) -> "Rows":
-        return Rows(
+    def __getitem__(self, chosen: slice | NDArray[np.intp]) -> "Observations":
+        return Observations(
             self.series[chosen],
             self.positions[chosen],
             self.values[chosen],
@@ -59,7 +61,7 @@ class Rows:
             self.causes[chosen],
         )
 
-    def without(self, refusals: Refusals) -> "Rows":
+    def without(self, refusals: Refusals) -> "Observations":
         if not refusals:
             return self
         refused = np.concatenate([causes for causes, _ in refusals])
@@ -78,7 +80,9 @@ def require_columns(table: pl.DataFrame, regressors: Sequence[str]) -> None:
             raise InputError(f"the column {name!r} must hold numbers, not {kind}")
 
 
-def screen(table: pl.DataFrame, rows: Rows, calendar: Calendar, now: datetime | None) -> Refusals:
+def screen(
+    table: pl.DataFrame, rows: Observations, calendar: Calendar, now: datetime | None
+) -> Refusals:
     """The rows that no series could use, each under its first fault."""
     faults: list[tuple[NDArray[Any], str]] = [
         (table[name].is_null().to_numpy(), f"no {name}")

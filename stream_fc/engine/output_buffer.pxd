@@ -1,9 +1,9 @@
-from stream_fc.engine.workspace cimport Desk
+from stream_fc.engine.workspace cimport Workspace
 
 cimport cython
 
 @cython.final
-cdef class Sheet:
+cdef class OutputBuffer:
     cdef readonly object scores, forecasts, positions, causes, revisions, written
     cdef Py_ssize_t size, horizon, columns
     cdef long long step
@@ -17,5 +17,5 @@ cdef class Sheet:
     cdef void label(
         self, Py_ssize_t line, Py_ssize_t cause, long long period, double offset, double revisions
     ) noexcept nogil
-    cdef void put_score(self, Py_ssize_t line, Desk desk) noexcept nogil
-    cdef void put_forecast(self, Py_ssize_t line, Desk desk) noexcept nogil
+    cdef void put_score(self, Py_ssize_t line, Workspace workspace) noexcept nogil
+    cdef void put_forecast(self, Py_ssize_t line, Workspace workspace) noexcept nogil

@@ -6,12 +6,12 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import NAN, isfinite
 from cython.cimports.stream_fc.engine.state_table import FORECAST_REVISION
-from cython.cimports.stream_fc.engine.workspace import EXPECTED, Desk
+from cython.cimports.stream_fc.engine.workspace import EXPECTED, Workspace
 from cython.cimports.stream_fc.native.bounds import bounded
 from cython.cimports.stream_fc.native.pointers import counters, doubles, flags, integers
 
 
-class Sheet:
+class OutputBuffer:
     """A line for each period run. Lines are allotted beforehand, so threads need no locks.
 
     `revisions` and `written` have one row for scores and one for forecasts; a line that a rewind
@@ -19,7 +19,11 @@ class Sheet:
     """
 
     def __init__(self, pipeline: Any, size: int, forecasts: bool) -> None:
-        self.size, self.horizon, self.step = size, pipeline.horizon, pipeline.recipe.calendar.step
+        self.size, self.horizon, self.step = (
+            size,
+            pipeline.horizon,
+            pipeline.pipeline_spec.calendar.step,
+        )
         self.columns = 1 + 2 * pipeline.levels.count
         self.scores = np.empty((EXPECTED + self.columns, size))
         self.forecasts = np.empty((self.columns, size * self.horizon * forecasts))
@@ -49,19 +53,19 @@ class Sheet:
             self.revision[line] = both % limit
             self.revision[self.size + line] = both // limit
 
-    def put_score(self, line: cython.Py_ssize_t, desk: Desk) -> None:
+    def put_score(self, line: cython.Py_ssize_t, workspace: Workspace) -> None:
         column: cython.Py_ssize_t
         self.wrote[line] = True
         for column in range(EXPECTED + self.columns):
-            number: cython.double = desk.result[column]
+            number: cython.double = workspace.result[column]
             self.score[column * self.size + line] = number if isfinite(number) else NAN
 
-    def put_forecast(self, line: cython.Py_ssize_t, desk: Desk) -> None:
+    def put_forecast(self, line: cython.Py_ssize_t, workspace: Workspace) -> None:
         column: cython.Py_ssize_t
         step: cython.Py_ssize_t
         self.wrote[self.size + line] = True
         for column in range(self.columns):
             out: cython.p_double = self.forecast + (column * self.size + line) * self.horizon
             for step in range(self.horizon):
-                number: cython.double = desk.forecast[column * self.horizon + step]
+                number: cython.double = workspace.forecast[column * self.horizon + step]
                 out[step] = number if isfinite(number) else NAN

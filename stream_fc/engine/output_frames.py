@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stream_fc.engine.output_buffer import Sheet
-from stream_fc.engine.pipeline_spec import Recipe
+from stream_fc.engine.output_buffer import OutputBuffer
+from stream_fc.engine.pipeline_spec import PipelineSpec
 from stream_fc.engine.results import Result
 from stream_fc.records import STATUS, STATUSES, bound_names
 
@@ -16,16 +16,20 @@ CAUSE = "cause"
 _STATUSES = pl.Series("status", STATUSES, STATUS)
 
 
-def score_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFrame:
+def score_table(
+    output: OutputBuffer, pipeline_spec: PipelineSpec, series: pl.Series
+) -> pl.DataFrame:
     """The scores on a sheet, where `series` names the series of each cause."""
-    lines = _written(sheet.written[0])
-    numbers = sheet.scores[:, lines]
-    causes = pl.Series(CAUSE, sheet.causes[lines])
-    bounds = zip(bound_names(recipe.context.levels), numbers[Result.EXPECTED + 1 :], strict=True)
+    lines = _written(output.written[0])
+    numbers = output.scores[:, lines]
+    causes = pl.Series(CAUSE, output.causes[lines])
+    bounds = zip(
+        bound_names(pipeline_spec.context.levels), numbers[Result.EXPECTED + 1 :], strict=True
+    )
     return pl.DataFrame(
         [
             _names(series, causes),
-            recipe.calendar.labels(pl.Series("time", sheet.positions[lines])),
+            pipeline_spec.calendar.labels(pl.Series("time", output.positions[lines])),
             _floats("value", numbers[Result.VALUE]),
             _floats("expected", numbers[Result.EXPECTED]),
             *(_floats(name, column) for name, column in bounds),
@@ -34,24 +38,26 @@ def score_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFrame
             _floats("score", numbers[Result.SCORE]),
             pl.Series("alarm", numbers[Result.ALARM] > 0),
             _STATUSES[numbers[Result.STATUS].astype(np.uint32)],
-            pl.Series("revision", sheet.revisions[0, lines].view(np.int32)),
+            pl.Series("revision", output.revisions[0, lines].view(np.int32)),
             causes,
         ]
     )
 
 
-def forecast_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFrame:
+def forecast_table(
+    output: OutputBuffer, pipeline_spec: PipelineSpec, series: pl.Series
+) -> pl.DataFrame:
     """The forecasts on a sheet, leaving out origins at which the model had none yet."""
-    calendar, horizon = recipe.calendar, recipe.context.horizon
-    numbers = sheet.forecasts.reshape(len(sheet.forecasts), -1, horizon)
+    calendar, horizon = pipeline_spec.calendar, pipeline_spec.context.horizon
+    numbers = output.forecasts.reshape(len(output.forecasts), -1, horizon)
     # A revision is written even when it takes a forecast away.
-    known = ~np.isnan(numbers[0]).all(axis=1) | (sheet.revisions[1] > 0)
-    lines = _written(sheet.written[1] & known)
-    origins = sheet.positions[lines]
+    known = ~np.isnan(numbers[0]).all(axis=1) | (output.revisions[1] > 0)
+    lines = _written(output.written[1] & known)
+    origins = output.positions[lines]
     steps = np.arange(1, horizon + 1, dtype=np.int32)
     times = origins[:, None] + steps.astype(np.int64) * calendar.step
-    causes = pl.Series(CAUSE, sheet.causes[lines].repeat(horizon))
-    names = ["forecast", *bound_names(recipe.context.levels)]
+    causes = pl.Series(CAUSE, output.causes[lines].repeat(horizon))
+    names = ["forecast", *bound_names(pipeline_spec.context.levels)]
     return pl.DataFrame(
         [
             _names(series, causes),
@@ -62,7 +68,7 @@ def forecast_table(sheet: Sheet, recipe: Recipe, series: pl.Series) -> pl.DataFr
                 _floats(name, part[lines].ravel())
                 for name, part in zip(names, numbers, strict=True)
             ),
-            pl.Series("revision", sheet.revisions[1, lines].view(np.int32).repeat(horizon)),
+            pl.Series("revision", output.revisions[1, lines].view(np.int32).repeat(horizon)),
             causes,
         ]
     )

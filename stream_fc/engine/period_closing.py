@@ -8,35 +8,47 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stream_fc.engine.group import CHUNK, Group
-from stream_fc.engine.observations import Refusals, Rows, reason_for
-from stream_fc.engine.resolved_settings import Plan
+from stream_fc.engine.observations import Observations, Refusals, reason_for
+from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.errors import InputError
 from stream_fc.timeline.aggregation import Aggregator
 from stream_fc.timeline.durations import Duration
-from stream_fc.timeline.series_position import Action, Clock
+from stream_fc.timeline.series_position import Action, SeriesPosition
 
 
-class Closing:
+class PeriodCloser:
     """Gives the rows of periods as they close. `aggregator` is there if rows are events."""
 
-    def __init__(self, plan: Plan) -> None:
-        given = plan.settings.input
-        self._calendar, self._revise, self._regressors = plan.calendar, plan.revise, given.regressor
+    def __init__(self, resolved: ResolvedSettings) -> None:
+        given = resolved.settings.input
+        self._calendar, self._revise, self._regressors = (
+            resolved.calendar,
+            resolved.revise,
+            given.regressor,
+        )
         self._grace = Duration.parse(given.grace)
-        if self._grace.count and bool(self._grace.unit) != bool(plan.calendar.every.unit):
+        if self._grace.count and bool(self._grace.unit) != bool(resolved.calendar.every.unit):
             cure = (
-                "give it a unit, as in 30s or 2d" if plan.calendar.every.unit else "drop its unit"
+                "give it a unit, as in 30s or 2d"
+                if resolved.calendar.every.unit
+                else "drop its unit"
             )
             raise InputError(f"grace: {given.grace} does not suit these periods; {cure}")
         self.aggregator = (
-            Aggregator(given.aggregate, plan.calendar.step, plan.revise, len(given.regressor))
+            Aggregator(
+                given.aggregate, resolved.calendar.step, resolved.revise, len(given.regressor)
+            )
             if given.aggregate
             else None
         )
 
     def gather(
-        self, aggregator: Aggregator, rows: Rows, times: pl.Series, now: datetime | None = None
-    ) -> Iterator[tuple[Rows, Refusals]]:
+        self,
+        aggregator: Aggregator,
+        rows: Observations,
+        times: pl.Series,
+        now: datetime | None = None,
+    ) -> Iterator[tuple[Observations, Refusals]]:
         """The periods that these events close or change, and the events refused.
 
         One sender's fast clock must not close periods for all, so none closes ahead of `now`.
@@ -70,13 +82,13 @@ class Closing:
                 ],
             )
 
-    def by_clock(self, aggregator: Aggregator, now: datetime, furthest: int) -> Rows:
+    def by_clock(self, aggregator: Aggregator, now: datetime, furthest: int) -> Observations:
         if aggregator.latest is not None and self._calendar.kind != "numbered":
             due = self._last_ended(now)
             aggregator.close(due if due - aggregator.latest <= furthest else aggregator.latest)
         return self._ready(aggregator)
 
-    def at_end(self, aggregator: Aggregator, end: date | int | None = None) -> Rows:
+    def at_end(self, aggregator: Aggregator, end: date | int | None = None) -> Observations:
         if aggregator.latest is not None:
             if end is not None:
                 last = self._calendar.period_starts(pl.Series([end]))[0] // self._calendar.step
@@ -84,14 +96,16 @@ class Closing:
             aggregator.close(aggregator.latest)
         return self._ready(aggregator)
 
-    def overdue(self, group: Group, now: datetime, furthest: int) -> Rows:
+    def overdue(self, group: Group, now: datetime, furthest: int) -> Observations:
         """A missing value for each series whose next period has ended without one."""
         step, slots = self._calendar.step, group.begun()
         clocks = group.table.clocks[slots]
-        phases = clocks[:, Clock.PHASE].astype(np.int64)
+        phases = clocks[:, SeriesPosition.PHASE].astype(np.int64)
         due = (self._calendar.positions(self._less_grace(pl.Series([now])))[0] - phases) // step - 1
-        late = (due > clocks[:, Clock.LAST]) & (due <= clocks[:, Clock.HEARD] + furthest)
-        positions = due * step + clocks[:, Clock.OFFSET].astype(np.int64)
+        late = (due > clocks[:, SeriesPosition.LAST]) & (
+            due <= clocks[:, SeriesPosition.LAST_OBSERVED] + furthest
+        )
+        positions = due * step + clocks[:, SeriesPosition.OFFSET].astype(np.int64)
         count = int(late.sum())
         blanks = np.full((count, 1 + len(self._regressors)), np.nan)
         return _rows(group.named(slots[late]), positions[late], blanks)
@@ -112,14 +126,16 @@ class Closing:
             return self._calendar.local_times(times).dt.offset_by(f"-{self._grace}")
         return times - timedelta(seconds=self._grace.seconds)
 
-    def _ready(self, aggregator: Aggregator) -> Rows:
+    def _ready(self, aggregator: Aggregator) -> Observations:
         ready, aggregator.ready = aggregator.ready, []
         numbers = np.array([row[2:] for row in ready]).reshape(-1, 1 + len(self._regressors))
         names = pl.Series("series", [row[0] for row in ready], pl.String)
         return _rows(names, np.array([row[1] for row in ready], np.int64), numbers)
 
 
-def _rows(series: pl.Series, positions: NDArray[np.int64], numbers: NDArray[np.float64]) -> Rows:
-    return Rows(
+def _rows(
+    series: pl.Series, positions: NDArray[np.int64], numbers: NDArray[np.float64]
+) -> Observations:
+    return Observations(
         series, positions, numbers[:, 0].copy(), numbers[:, 1:].copy(), np.arange(len(series))
     )

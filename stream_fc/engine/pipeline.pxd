@@ -1,8 +1,8 @@
-from stream_fc.detectors.base.updater cimport Watch
-from stream_fc.engine.workspace cimport Desk
+from stream_fc.detectors.base.updater cimport DetectorUpdater
+from stream_fc.engine.workspace cimport Workspace
 from stream_fc.models.base.interval_levels cimport Levels
 from stream_fc.models.base.updater cimport Updater
-from stream_fc.timeline.gap_filling cimport Shaping
+from stream_fc.timeline.gap_filling cimport GapFilling
 from stream_fc.timeline.steps cimport Steps
 
 cimport cython
@@ -16,40 +16,40 @@ cdef class InputChain:
     cdef void fill(self, double* carried, long long start, long long stop, double* x) noexcept nogil
 
 @cython.final
-cdef class WatchChain:
-    cdef Watch watch
+cdef class DetectorChain:
+    cdef DetectorUpdater detector_updater
     cdef Py_ssize_t number
     cdef Py_ssize_t at
     cdef bint on_counts, on_measurements
-    cdef WatchChain rest
+    cdef DetectorChain rest
 
     cdef void reset(self, double* row) noexcept nogil
-    cdef void observe(self, double* row, bint counts, bint scored, Desk desk) noexcept nogil
+    cdef void observe(self, double* row, bint counts, bint scored, Workspace workspace) noexcept nogil
 
 @cython.final
 cdef class Pipeline:
-    cdef readonly object recipe
+    cdef readonly object pipeline_spec
     cdef readonly Updater updater
     cdef readonly Levels levels
-    cdef Shaping shaping
+    cdef GapFilling gap_filling
     cdef InputChain inputs
-    cdef WatchChain watches
+    cdef DetectorChain detectors
     cdef Steps clock_offsets
     cdef readonly Py_ssize_t width, horizon, reach, regressors
-    cdef Py_ssize_t watch_horizon
-    cdef Py_ssize_t accuracy_at, shaping_at, carried_at, local_at, model_at
+    cdef Py_ssize_t detector_horizon
+    cdef Py_ssize_t accuracy_at, gap_filling_at, carried_at, local_at, model_at
     cdef long long step, grain
     cdef double smoothing
     cdef bint gaps_are_real, may_count
 
     cdef void reset(self, double* row) noexcept nogil
     cdef void run(
-        self, double* row, long long period, long long phase, double* entry, Desk desk
+        self, double* row, long long period, long long phase, double* entry, Workspace workspace
     ) noexcept nogil
     cdef void forecast(
-        self, double* row, long long origin, long long phase, double* supplied, Desk desk
+        self, double* row, long long origin, long long phase, double* supplied, Workspace workspace
     ) noexcept nogil
-    cdef void judge(self, double* row, double value, double expected) noexcept nogil
+    cdef void record_error(self, double* row, double value, double expected) noexcept nogil
     cdef long long local_period(self, long long period, long long phase) noexcept nogil
     cdef void fill_inputs(
         self,
@@ -58,5 +58,5 @@ cdef class Pipeline:
         Py_ssize_t count,
         long long phase,
         double* supplied,
-        Desk desk,
+        Workspace workspace,
     ) noexcept nogil

@@ -5,7 +5,7 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import NAN, fabs, isfinite, isnan
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.stream_fc.detectors.base.updater import Watch
+from cython.cimports.stream_fc.detectors.base.updater import DetectorUpdater
 from cython.cimports.stream_fc.engine.workspace import (
     ALARM,
     ERROR,
@@ -14,7 +14,7 @@ from cython.cimports.stream_fc.engine.workspace import (
     SIGNAL,
     STATUS,
     VALUE,
-    Desk,
+    Workspace,
 )
 from cython.cimports.stream_fc.models.base.tracking_signal import signal, track
 from cython.cimports.stream_fc.native.bounds import bounded
@@ -58,73 +58,95 @@ class InputChain:
             self.rest.fill(carried, start, stop, x + 1)
 
 
-class WatchChain:
+class DetectorChain:
     """The detectors, linked likewise."""
 
-    def __init__(self, post: Any, number: int, at: int, rest: "WatchChain | None") -> None:
-        self.watch: Watch = post.watch
-        self.on_counts, self.on_measurements = post.on_counts, post.on_measurements
+    def __init__(
+        self, detector_slot: Any, number: int, at: int, rest: "DetectorChain | None"
+    ) -> None:
+        self.detector_updater: DetectorUpdater = detector_slot.detector_updater
+        self.on_counts, self.on_measurements = (
+            detector_slot.on_counts,
+            detector_slot.on_measurements,
+        )
         self.number, self.at, self.rest = number, at, rest
 
     def reset(self, row: cython.p_double) -> None:
-        self.watch.reset(row + self.at)
+        self.detector_updater.reset(row + self.at)
         if self.rest is not None:
             self.rest.reset(row)
 
     def observe(
-        self, row: cython.p_double, counts: cython.bint, scored: cython.bint, desk: Desk
+        self, row: cython.p_double, counts: cython.bint, scored: cython.bint, workspace: Workspace
     ) -> None:
         applies: cython.bint = self.on_counts if counts else self.on_measurements
         # A detector that no longer applies still sees its episode out.
-        if applies or not isnan(self.watch.firing_age(row + self.at)):
-            desk.evidence.alarmed = desk.result[ALARM] != 0
-            self.watch.observe(row + self.at, desk.evidence, desk.verdict)
+        if applies or not isnan(self.detector_updater.firing_age(row + self.at)):
+            workspace.detector_input.alarmed = workspace.result[ALARM] != 0
+            self.detector_updater.observe(
+                row + self.at, workspace.detector_input, workspace.detector_result
+            )
             if applies and not scored:
-                desk.result[SCORE] = desk.verdict.score
-            if desk.verdict.alarm:
-                desk.result[ALARM] = 1
-            if desk.verdict.change and desk.listening:
-                desk.note(self.number)
+                workspace.result[SCORE] = workspace.detector_result.score
+            if workspace.detector_result.alarm:
+                workspace.result[ALARM] = 1
+            if workspace.detector_result.change and workspace.listening:
+                workspace.note(self.number)
         if self.rest is not None:
-            self.rest.observe(row, counts, scored or applies, desk)
+            self.rest.observe(row, counts, scored or applies, workspace)
 
 
 class Pipeline:
-    """A recipe, compiled. Like an updater, it keeps all that it knows of a series in a row."""
+    """A compiled `PipelineSpec`. Like an updater, it keeps a series' state in a row."""
 
-    def __init__(self, recipe: Any) -> None:
-        self.recipe = recipe
-        self.updater, self.levels, self.shaping = recipe.updater, recipe.levels, recipe.shaping
-        self.horizon, self.regressors = recipe.context.horizon, len(recipe.context.regressors)
-        self.step, self.grain = recipe.calendar.step, recipe.calendar.grain
-        self.clock_offsets: Steps | None = recipe.clock_offsets
-        self.gaps_are_real = recipe.gaps_are_real
-        self.may_count = recipe.updater.count_mode != "never"
+    def __init__(self, pipeline_spec: Any) -> None:
+        self.pipeline_spec = pipeline_spec
+        self.updater, self.levels, self.gap_filling = (
+            pipeline_spec.updater,
+            pipeline_spec.levels,
+            pipeline_spec.gap_filling,
+        )
+        self.horizon, self.regressors = (
+            pipeline_spec.context.horizon,
+            len(pipeline_spec.context.regressors),
+        )
+        self.step, self.grain = pipeline_spec.calendar.step, pipeline_spec.calendar.grain
+        self.clock_offsets: Steps | None = pipeline_spec.clock_offsets
+        self.gaps_are_real = pipeline_spec.gaps_are_real
+        self.may_count = pipeline_spec.updater.count_mode != "never"
         self.smoothing = SMOOTHING
-        self.width = int(recipe.width)
-        self.accuracy_at = recipe.parts["accuracy"].start
-        self.shaping_at = recipe.parts["total"].start
-        self.carried_at = recipe.parts["regressors"].start
-        self.local_at = recipe.parts["local time"].start
-        self.model_at = recipe.parts["model"].start
+        self.width = int(pipeline_spec.width)
+        self.accuracy_at = pipeline_spec.parts["accuracy"].start
+        self.gap_filling_at = pipeline_spec.parts["total"].start
+        self.carried_at = pipeline_spec.parts["regressors"].start
+        self.local_at = pipeline_spec.parts["local time"].start
+        self.model_at = pipeline_spec.parts["model"].start
         self.inputs: InputChain | None = None
-        for source in reversed(recipe.input_sources):
+        for source in reversed(pipeline_spec.input_sources):
             self.inputs = InputChain(source, self.inputs)
-        self.watches: WatchChain | None = None
-        for number, post in reversed(list(enumerate(recipe.posts))):
-            self.watches = WatchChain(post, number, recipe.parts[post.part].start, self.watches)
-        self.watch_horizon = max([0] + [post.watch.horizon for post in recipe.posts])
+        self.detectors: DetectorChain | None = None
+        for number, detector_slot in reversed(list(enumerate(pipeline_spec.detector_slots))):
+            self.detectors = DetectorChain(
+                detector_slot, number, pipeline_spec.parts[detector_slot.part].start, self.detectors
+            )
+        self.detector_horizon = max(
+            [0]
+            + [
+                detector_slot.detector_updater.horizon
+                for detector_slot in pipeline_spec.detector_slots
+            ]
+        )
         # The most steps that the model is asked to look ahead.
-        self.reach = max(self.horizon + recipe.longest_clock_change, self.watch_horizon)
+        self.reach = max(self.horizon + pipeline_spec.longest_clock_change, self.detector_horizon)
 
     def reset(self, row: cython.p_double) -> None:
         memset(row, 0, self.width * cython.sizeof(cython.double))
-        self.shaping.reset(row + self.shaping_at)
+        self.gap_filling.reset(row + self.gap_filling_at)
         self.updater.reset(row + self.model_at)
         if self.clock_offsets is not None:
             row[self.local_at] = NAN
-        if self.watches is not None:
-            self.watches.reset(row)
+        if self.detectors is not None:
+            self.detectors.reset(row)
 
     def run(
         self,
@@ -132,17 +154,17 @@ class Pipeline:
         period: cython.longlong,
         phase: cython.longlong,
         entry: cython.p_double,
-        desk: Desk,
+        workspace: Workspace,
     ) -> None:
-        """Advance by a period whose `entry` is its value and regressors; fill `desk.result`."""
+        """Advance by a period, into `workspace.result`. `entry` is its value and regressors."""
         model: cython.p_double = row + self.model_at
-        result: cython.p_double = desk.result
+        result: cython.p_double = workspace.result
         index: cython.Py_ssize_t
         for index in range(self.regressors):
             if not isnan(entry[1 + index]):
                 row[self.carried_at + index] = entry[1 + index]
         if self.inputs is not None:
-            self.fill_inputs(row, period, 1, phase, cython.NULL, desk)
+            self.fill_inputs(row, period, 1, phase, cython.NULL, workspace)
 
         # Seasons follow the local clock: the model sees a skipped hour as missing, and does not
         # see a repeated one at all.
@@ -152,27 +174,27 @@ class Pipeline:
             local = self.local_period(period, phase)
             repeated = 0 <= row[self.local_at] - local < self.reach
             for index in range(bounded(local - row[self.local_at] - 1, self.reach)):  # noqa: B007
-                self.updater.update(model, NAN, desk.xs)
+                self.updater.update(model, NAN, workspace.xs)
             if not repeated:
                 row[self.local_at] = local
 
         reported: cython.double = entry[0]
         value: cython.double = reported
-        if self.shaping.width or not isfinite(reported):
-            reported = self.shaping.increment(row + self.shaping_at, reported)
-            value = self.shaping.fill(row + self.shaping_at, reported, local)
+        if self.gap_filling.width or not isfinite(reported):
+            reported = self.gap_filling.increment(row + self.gap_filling_at, reported)
+            value = self.gap_filling.fill(row + self.gap_filling_at, reported, local)
         warming: cython.bint = self.updater.needed(model) > 0
         counts: cython.bint = self.may_count and self.updater.treats_as_counts(model)
-        surprise: cython.double = self.updater.assess(
-            model, value, desk.xs, self.levels, result + EXPECTED
+        z_score: cython.double = self.updater.score(
+            model, value, workspace.xs, self.levels, result + EXPECTED
         )
         expected: cython.double = result[EXPECTED]
-        baseline: cython.double = self.updater.baseline(model, desk.xs) if counts else NAN
+        baseline: cython.double = self.updater.baseline(model, workspace.xs) if counts else NAN
         if not repeated:
-            self.updater.update(model, value, desk.xs)
-            self.judge(row, value, expected)
-        if desk.listening and self.shaping.cumulative and reported < 0:
-            desk.decreases += 1
+            self.updater.update(model, value, workspace.xs)
+            self.record_error(row, value, expected)
+        if workspace.listening and self.gap_filling.cumulative and reported < 0:
+            workspace.decreases += 1
 
         result[VALUE] = value
         result[ERROR] = value - expected
@@ -185,21 +207,23 @@ class Pipeline:
             result[STATUS] = IMPUTED
         else:
             result[STATUS] = WARMING if warming or isnan(expected) else OK
-        if self.watches is None:
+        if self.detectors is None:
             return
         if self.inputs is not None:
-            self.fill_inputs(row, period + 1, self.watch_horizon, phase, cython.NULL, desk)
-        desk.period = period
-        desk.evidence.value = value
-        desk.evidence.expected = expected if isnan(baseline) else baseline
-        desk.evidence.surprise = NAN if warming or repeated else surprise
-        desk.evidence.tracking_signal = result[SIGNAL]
-        desk.evidence.imputed = isnan(reported) and not isnan(value)
-        desk.evidence.warming = warming
-        desk.evidence.model_row = model
-        self.watches.observe(row, counts, False, desk)
+            self.fill_inputs(row, period + 1, self.detector_horizon, phase, cython.NULL, workspace)
+        workspace.period = period
+        workspace.detector_input.value = value
+        workspace.detector_input.expected = expected if isnan(baseline) else baseline
+        workspace.detector_input.z_score = NAN if warming or repeated else z_score
+        workspace.detector_input.tracking_signal = result[SIGNAL]
+        workspace.detector_input.imputed = isnan(reported) and not isnan(value)
+        workspace.detector_input.warming = warming
+        workspace.detector_input.model_row = model
+        self.detectors.observe(row, counts, False, workspace)
 
-    def judge(self, row: cython.p_double, value: cython.double, expected: cython.double) -> None:
+    def record_error(
+        self, row: cython.p_double, value: cython.double, expected: cython.double
+    ) -> None:
         sums: cython.p_double = row + self.accuracy_at
         error: cython.double = value - expected
         sums[OBSERVATIONS] += not isnan(value)
@@ -219,23 +243,25 @@ class Pipeline:
         origin: cython.longlong,
         phase: cython.longlong,
         supplied: cython.p_double,
-        desk: Desk,
+        workspace: Workspace,
     ) -> None:
-        """Fill `desk.forecast`. `supplied` is null, or the regressors of the periods ahead."""
+        """Fill `workspace.forecast`. `supplied` is null, or the regressors of the periods ahead."""
         model: cython.p_double = row + self.model_at
         if self.inputs is not None:
-            self.fill_inputs(row, origin + 1, self.reach, phase, supplied, desk)
+            self.fill_inputs(row, origin + 1, self.reach, phase, supplied, workspace)
         if self.clock_offsets is None:
-            self.updater.forecast(model, self.horizon, desk.xs, self.levels, desk.forecast)
+            self.updater.forecast(
+                model, self.horizon, workspace.xs, self.levels, workspace.forecast
+            )
             return
         step: cython.Py_ssize_t
         column: cython.Py_ssize_t
-        self.updater.forecast(model, self.reach, desk.xs, self.levels, desk.wide_forecast)
+        self.updater.forecast(model, self.reach, workspace.xs, self.levels, workspace.wide_forecast)
         for step in range(self.horizon):
             local: cython.longlong = self.local_period(origin + 1 + step, phase)
             ahead: cython.Py_ssize_t = bounded(local - row[self.local_at] - 1, self.reach)
             for column in range(1 + 2 * self.levels.count):
-                desk.forecast[column * self.horizon + step] = desk.wide_forecast[
+                workspace.forecast[column * self.horizon + step] = workspace.wide_forecast[
                     column * self.reach + ahead
                 ]
 
@@ -251,18 +277,20 @@ class Pipeline:
         count: cython.Py_ssize_t,
         phase: cython.longlong,
         supplied: cython.p_double,
-        desk: Desk,
+        workspace: Workspace,
     ) -> None:
-        """Fill `desk.xs` for `count` periods. A regressor not supplied keeps its last value."""
+        """Fill `workspace.xs` for `count` periods. Regressors not supplied are carried on."""
         step: cython.Py_ssize_t
         index: cython.Py_ssize_t
-        memcpy(desk.carried, row + self.carried_at, self.regressors * cython.sizeof(cython.double))
+        memcpy(
+            workspace.carried, row + self.carried_at, self.regressors * cython.sizeof(cython.double)
+        )
         for step in range(count):
             if supplied != cython.NULL and step < self.horizon:
                 for index in range(self.regressors):
                     if not isnan(supplied[step * self.regressors + index]):
-                        desk.carried[index] = supplied[step * self.regressors + index]
+                        workspace.carried[index] = supplied[step * self.regressors + index]
             start: cython.longlong = (first + step) * self.step + phase - phase % self.grain
             if self.inputs is not None:
-                x: cython.p_double = desk.xs + step * self.updater.input_count
-                self.inputs.fill(desk.carried, start, start + self.step, x)
+                x: cython.p_double = workspace.xs + step * self.updater.input_count
+                self.inputs.fill(workspace.carried, start, start + self.step, x)

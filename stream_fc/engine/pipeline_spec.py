@@ -7,7 +7,7 @@ from datetime import date
 
 from stream_fc.context import Column, Context, Input
 from stream_fc.detectors.base.detector import Detector
-from stream_fc.detectors.base.updater import Watch
+from stream_fc.detectors.base.updater import DetectorUpdater
 from stream_fc.detectors.registry import (
     DEFAULT_FOR_COUNTS,
     DEFAULT_FOR_MEASUREMENTS,
@@ -22,20 +22,20 @@ from stream_fc.spec import parse_spec
 from stream_fc.timeline.calendar import HOUR, Calendar
 from stream_fc.timeline.calendar_inputs import calendar_input
 from stream_fc.timeline.clock_changes import clock_offsets
-from stream_fc.timeline.gap_filling import Shaping
+from stream_fc.timeline.gap_filling import GapFilling
 from stream_fc.timeline.steps import Steps
 
 TRACKING_WIDTH = 2
 
 
 @dataclass(frozen=True)
-class Post:
+class DetectorSlot:
     """A detector on duty. `label` names it in alerts, and `part` its stretch of the row."""
 
     label: str
     spec: str
     detector: Detector
-    watch: Watch
+    detector_updater: DetectorUpdater
     on_counts: bool
     on_measurements: bool
 
@@ -44,7 +44,7 @@ class Post:
         return f"detector {self.label}"
 
 
-class Recipe:
+class PipelineSpec:
     """The settings, with one rule's overrides, checked and built."""
 
     def __init__(
@@ -65,7 +65,7 @@ class Recipe:
         except InputError as error:
             raise InputError(f"{self.model.name}: {error}") from None
         self.input_sources = [self._source(wanted, holidays) for wanted in self.updater.inputs]
-        self.posts = self._posts(
+        self.detector_slots = self._detector_slots(
             settings.alerts.detectors if rule.detectors is None else rule.detectors
         )
 
@@ -79,7 +79,7 @@ class Recipe:
             )
         season = round(context.seasons[0]) if self.gaps == "same_season" else 0
         self.cumulative = settings.input.cumulative
-        self.shaping = Shaping(self.gaps, self.cumulative, season)
+        self.gap_filling = GapFilling(self.gaps, self.cumulative, season)
 
         follows_clock = self.updater.seasonal or season
         self.clock_offsets = clock_offsets(calendar) if follows_clock else None
@@ -89,11 +89,14 @@ class Recipe:
             "tracking": TRACKING_WIDTH,
             "accuracy": len(Accuracy),
             "total": int(self.cumulative),
-            "gaps": self.shaping.width - self.cumulative,
+            "gaps": self.gap_filling.width - self.cumulative,
             "regressors": len(context.regressors),
             "local time": int(self.clock_offsets is not None),
             "model": self.updater.width,
-            **{post.part: post.watch.width for post in self.posts},
+            **{
+                detector_slot.part: detector_slot.detector_updater.width
+                for detector_slot in self.detector_slots
+            },
         }
         self.width = 0
         self.parts: dict[str, slice] = {}
@@ -111,14 +114,14 @@ class Recipe:
             )
         return names.index(wanted.name.casefold())
 
-    def _posts(self, given: Sequence[str] | None) -> list[Post]:
+    def _detector_slots(self, given: Sequence[str] | None) -> list[DetectorSlot]:
         mode = self.updater.count_mode
         if given is None:
             duties = [(text, True, False) for text in DEFAULT_FOR_COUNTS if mode != "never"]
             duties += [(text, False, True) for text in DEFAULT_FOR_MEASUREMENTS if mode != "always"]
         else:
             duties = [(text, True, True) for text in given if text != "none"]
-        posts = []
+        detector_slots = []
         seen: Counter[str] = Counter()
         for text, on_counts, on_measurements in duties:
             spec = parse_spec(text)
@@ -126,18 +129,18 @@ class Recipe:
             seen[spec.name] += 1
             label = spec.name if seen[spec.name] == 1 else f"{spec.name}_{seen[spec.name]}"
             try:
-                watch = detector.build(self.context)
+                detector_updater = detector.build(self.context)
             except InputError as error:
                 raise InputError(f"{spec.name}: {error}") from None
             always = mode != "sometimes"
-            posts.append(
-                Post(
+            detector_slots.append(
+                DetectorSlot(
                     label,
                     str(spec),
                     detector,
-                    watch,
+                    detector_updater,
                     on_counts or always,
                     on_measurements or always,
                 )
             )
-        return posts
+        return detector_slots

@@ -6,8 +6,8 @@ from datetime import date
 
 from stream_fc.context import Context
 from stream_fc.engine.group import Group
-from stream_fc.engine.pipeline_spec import Recipe
-from stream_fc.engine.series_index import Roster
+from stream_fc.engine.pipeline_spec import PipelineSpec
+from stream_fc.engine.series_index import SeriesIndex
 from stream_fc.errors import InputError
 from stream_fc.options import LIVE_REVISE, SeriesRule, Settings
 from stream_fc.timeline.calendar import Calendar
@@ -19,7 +19,7 @@ _FURTHEST = 10_000 * SECONDS["y"]
 
 
 @dataclass(frozen=True)
-class Plan:
+class ResolvedSettings:
     settings: Settings
     calendar: Calendar
     holidays: Sequence[date]
@@ -28,7 +28,9 @@ class Plan:
     saved: bool
 
     @classmethod
-    def of(cls, settings: Settings, calendar: Calendar | None, live: bool, saved: bool) -> "Plan":
+    def of(
+        cls, settings: Settings, calendar: Calendar | None, live: bool, saved: bool
+    ) -> "ResolvedSettings":
         given = settings.input
         if calendar is None:
             if given.every is None:
@@ -64,11 +66,14 @@ class Plan:
             levels=forecast.level,
         )
 
-    def roster(self) -> Roster:
+    def series_index(self) -> SeriesIndex:
         rules = [*self.settings.series, SeriesRule.checked({"match": "*"})]
-        recipes = [
-            Recipe(self.settings, rule, self.calendar, self.context, self.holidays)
+        pipeline_specs = [
+            PipelineSpec(self.settings, rule, self.calendar, self.context, self.holidays)
             for rule in rules
         ]
-        groups = [Group(recipe, self.revise, self.saved, self.every_origin) for recipe in recipes]
-        return Roster([rule.match for rule in rules], groups)
+        groups = [
+            Group(pipeline_spec, self.revise, self.saved, self.every_origin)
+            for pipeline_spec in pipeline_specs
+        ]
+        return SeriesIndex([rule.match for rule in rules], groups)

@@ -29,17 +29,17 @@ class Accuracy(IntEnum):
     RELATIVE = 5
 
 
-class Mark(IntFlag):
+class SeriesFlag(IntFlag):
     """What a table remembers about each series."""
 
     STALE = 1  # its head has yet to be rebuilt from its anchor
     CHANGED = 2  # since the last checkpoint
-    ANCHOR_CHANGED = 4
+    SNAPSHOT_CHANGED = 4
     DISTURBED = 8  # the chunk being run rewinds it
 
 
 @dataclass(slots=True)
-class Event:
+class EpisodeChange:
     """A change of an episode, caused by the input row numbered `cause`.
 
     In a rewind, `corrected` is set on the events that the data had caused before the correction,
@@ -47,7 +47,7 @@ class Event:
     """
 
     cause: int
-    watch: int
+    detector_updater: int
     change: int
     period: int
     offset: float

@@ -4,31 +4,31 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, NAN, isfinite, isnan
-from cython.cimports.stream_fc.engine.output_buffer import Sheet
+from cython.cimports.stream_fc.engine.output_buffer import OutputBuffer
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
 from cython.cimports.stream_fc.engine.state_table import (
-    ANCHOR_CHANGED,
     CHANGED,
     DISTURBED,
     FORECAST_REVISION,
+    SNAPSHOT_CHANGED,
     STALE,
-    Table,
+    StateTable,
 )
-from cython.cimports.stream_fc.engine.workspace import EXPECTED, VALUE, Desk
+from cython.cimports.stream_fc.engine.workspace import EXPECTED, VALUE, Workspace
 from cython.cimports.stream_fc.native.pointers import doubles, integers
 from cython.cimports.stream_fc.native.prefetch import prefetch_line
 from cython.cimports.stream_fc.timeline.placement import (
-    ANCHOR,
-    CLOCK_WIDTH,
     LAST,
     NEXT,
     OFFSET,
     PHASE,
+    POSITION_WIDTH,
     RESTART,
     RESUME,
     REVISE,
+    SNAPSHOT,
     START,
-    Admission,
+    RowPlacement,
 )
 
 from stream_fc.engine.threads import Shard
@@ -38,38 +38,45 @@ AHEAD = cython.declare(cython.Py_ssize_t, 4)
 
 @cython.final
 @cython.cclass
-class Chunk:
+class ChunkRunner:
     """One thread's pass over the rows of the series in its shard."""
 
-    table: Table
+    table: StateTable
     pipeline: Pipeline
-    plan: Admission
-    sheet: Sheet
-    desk = cython.declare(Desk, visibility="readonly")
-    before = cython.declare(Desk, visibility="readonly")
+    placement: RowPlacement
+    output: OutputBuffer
+    workspace = cython.declare(Workspace, visibility="readonly")
+    before = cython.declare(Workspace, visibility="readonly")
     slots: cython.p_longlong
     values: cython.p_double
     regressors: cython.p_double
     every_origin: cython.bint
 
-    def __init__(self, table: Table, plan: Admission, sheet: Sheet, every_origin: bool) -> None:
-        self.table, self.plan, self.sheet, self.every_origin = table, plan, sheet, every_origin
+    def __init__(
+        self, table: StateTable, placement: RowPlacement, output: OutputBuffer, every_origin: bool
+    ) -> None:
+        self.table, self.placement, self.output, self.every_origin = (
+            table,
+            placement,
+            output,
+            every_origin,
+        )
         self.pipeline = table.pipeline
-        self.desk = Desk(self.pipeline)
+        self.workspace = Workspace(self.pipeline)
         # In a rewind, this one runs the data as it was before.
-        self.before = Desk(self.pipeline)
+        self.before = Workspace(self.pipeline)
 
     def run(self, slots: Any, values: Any, regressors: Any, shard: Shard) -> None:
-        self.slots = integers(slots, self.plan.size)
-        self.values = doubles(values, self.plan.size)
-        self.regressors = doubles(regressors, self.plan.size * self.pipeline.regressors)
+        self.slots = integers(slots, self.placement.size)
+        self.values = doubles(values, self.placement.size)
+        self.regressors = doubles(regressors, self.placement.size * self.pipeline.regressors)
         mine: cython.Py_ssize_t = shard.bits
         mask: cython.Py_ssize_t = shard.mask
         index: cython.Py_ssize_t
         with cython.nogil:
-            for index in range(self.plan.size):
+            for index in range(self.placement.size):
                 if self.slots[index] & mask == mine:
-                    if index + AHEAD < self.plan.size:
+                    if index + AHEAD < self.placement.size:
                         self.prefetch(self.slots[index + AHEAD])
                     self.take(index, self.slots[index])
 
@@ -79,16 +86,16 @@ class Chunk:
     def prefetch(self, slot: cython.Py_ssize_t) -> cython.void:
         """Ask for the start of a row ahead of its use, as many series' rows outgrow the cache."""
         at: cython.Py_ssize_t
-        prefetch_line(self.table.clock_memory + slot * CLOCK_WIDTH)
+        prefetch_line(self.table.position_memory + slot * POSITION_WIDTH)
         for at in range(0, min(self.pipeline.width, 64), 8):
-            prefetch_line(self.table.head_memory + slot * self.pipeline.width + at)
+            prefetch_line(self.table.current_memory + slot * self.pipeline.width + at)
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def take(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
-        action: cython.uchar = self.plan.action[index]
-        self.desk.cause = self.before.cause = index
+        action: cython.uchar = self.placement.action[index]
+        self.workspace.cause = self.before.cause = index
         if action == REVISE:
             self.revise(index, slot)
             return
@@ -105,46 +112,50 @@ class Chunk:
     @cython.nogil
     @cython.exceptval(check=False)
     def restart(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
-        self.pipeline.reset(self.table.head(slot))
-        self.table.clock(slot)[ANCHOR] = self.plan.period[index] - 1
-        self.table.remark(slot, ANCHOR_CHANGED, STALE)
+        self.pipeline.reset(self.table.current(slot))
+        self.table.clock(slot)[SNAPSHOT] = self.placement.period[index] - 1
+        self.table.remark(slot, SNAPSHOT_CHANGED, STALE)
         if self.table.window:
-            self.table.copy(self.table.anchor(slot), self.table.head(slot))
+            self.table.copy(self.table.snapshot(slot), self.table.current(slot))
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def advance(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
         """Run the row's period, after any empty ones before it."""
-        head: cython.p_double = self.table.head_memory + slot * self.pipeline.width
-        clock: cython.p_double = self.table.clock_memory + slot * CLOCK_WIDTH
+        current: cython.p_double = self.table.current_memory + slot * self.pipeline.width
+        clock: cython.p_double = self.table.position_memory + slot * POSITION_WIDTH
         phase: cython.longlong = cython.cast(cython.longlong, clock[PHASE])
-        own: cython.longlong = self.plan.period[index]
-        period: cython.longlong = own - (self.plan.start[index + 1] - self.plan.start[index])
+        own: cython.longlong = self.placement.period[index]
+        period: cython.longlong = own - (
+            self.placement.start[index + 1] - self.placement.start[index]
+        )
         line: cython.Py_ssize_t
         if self.table.mark[slot] & STALE:
-            self.table.refresh(slot, period, self.desk)
-        for line in range(self.plan.start[index], self.plan.start[index + 1]):
+            self.table.refresh(slot, period, self.workspace)
+        for line in range(self.placement.start[index], self.placement.start[index + 1]):
             period += 1
-            entry: cython.p_double = self.desk.entry
+            entry: cython.p_double = self.workspace.entry
             self.write(entry, index, period == own)
             if period == own:
-                clock[OFFSET] = self.plan.offset[index]
-            leap: cython.longlong = self.journal(slot, period) if self.table.window else period - 1
-            self.desk.listening = True
-            self.desk.offset = clock[OFFSET]
-            self.count_fits(head, -1)
-            self.pipeline.run(head, period, phase, entry, self.desk)
-            self.count_fits(head, 1)
-            if period == leap:
-                self.table.copy(self.table.anchor(slot), head)
-                self.table.remark(slot, ANCHOR_CHANGED, 0)
-                clock[ANCHOR] = period
-            self.sheet.label(line, index, period, clock[OFFSET], 0)
-            self.sheet.put_score(line, self.desk)
+                clock[OFFSET] = self.placement.offset[index]
+            snapshot_at: cython.longlong = (
+                self.journal(slot, period) if self.table.window else period - 1
+            )
+            self.workspace.listening = True
+            self.workspace.offset = clock[OFFSET]
+            self.count_fits(current, -1)
+            self.pipeline.run(current, period, phase, entry, self.workspace)
+            self.count_fits(current, 1)
+            if period == snapshot_at:
+                self.table.copy(self.table.snapshot(slot), current)
+                self.table.remark(slot, SNAPSHOT_CHANGED, 0)
+                clock[SNAPSHOT] = period
+            self.output.label(line, index, period, clock[OFFSET], 0)
+            self.output.put_score(line, self.workspace)
             if self.every_origin:
-                self.pipeline.forecast(head, period, phase, cython.NULL, self.desk)
-                self.sheet.put_forecast(line, self.desk)
+                self.pipeline.forecast(current, period, phase, cython.NULL, self.workspace)
+                self.output.put_forecast(line, self.workspace)
 
     @cython.cfunc
     @cython.nogil
@@ -155,17 +166,17 @@ class Chunk:
         Then the anchor can be copied from the head, saving a second run: return when to do so.
         """
         final: cython.longlong = self.table.time(slot, LAST)
-        anchored: cython.longlong = self.table.time(slot, ANCHOR)
-        leap: cython.longlong = final - self.table.window
-        far: cython.bint = final - anchored > self.table.capacity
-        if far and period <= leap and not self.table.mark[slot] & DISTURBED:
-            return leap
-        if period - anchored > self.table.capacity:
-            self.table.settle(slot, period - self.table.window, period - 1, self.desk)
+        snapshot_period: cython.longlong = self.table.time(slot, SNAPSHOT)
+        snapshot_at: cython.longlong = final - self.table.window
+        far: cython.bint = final - snapshot_period > self.table.capacity
+        if far and period <= snapshot_at and not self.table.mark[slot] & DISTURBED:
+            return snapshot_at
+        if period - snapshot_period > self.table.capacity:
+            self.table.settle(slot, period - self.table.window, period - 1, self.workspace)
         entry: cython.p_double = self.table.entry(slot, period)
         column: cython.Py_ssize_t
         for column in range(self.table.revision_at):
-            entry[column] = self.desk.entry[column]
+            entry[column] = self.workspace.entry[column]
         entry[self.table.revision_at] = 0
         if self.table.offset_at:
             entry[self.table.offset_at] = self.table.clock(slot)[OFFSET]
@@ -176,53 +187,57 @@ class Chunk:
     @cython.exceptval(check=False)
     def revise(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
         """Run the data as it was and as it now is side by side, and write what differs."""
-        own: cython.longlong = self.plan.period[index]
-        last: cython.longlong = own + self.plan.start[index + 1] - self.plan.start[index] - 1
-        began: cython.longlong = self.table.time(slot, ANCHOR) + 1
+        own: cython.longlong = self.placement.period[index]
+        last: cython.longlong = (
+            own + self.placement.start[index + 1] - self.placement.start[index] - 1
+        )
+        began: cython.longlong = self.table.time(slot, SNAPSHOT) + 1
         phase: cython.longlong = self.table.time(slot, PHASE)
-        head: cython.p_double = self.table.head(slot)
+        current: cython.p_double = self.table.current(slot)
         period: cython.longlong
         if own < began:
             self.table.begin_earlier(slot, own, last)
         if not self.replace(index, self.table.entry(slot, own)) and own >= began:
-            self.desk.repeated += 1
+            self.workspace.repeated += 1
             return
-        self.desk.late += not isfinite(self.before.entry[0])
-        self.desk.corrected += isfinite(self.before.entry[0])
-        self.table.rerun(slot, head, own - 1, self.desk)
+        self.workspace.late += not isfinite(self.before.entry[0])
+        self.workspace.corrected += isfinite(self.before.entry[0])
+        self.table.rerun(slot, current, own - 1, self.workspace)
         self.table.remark(slot, CHANGED, STALE)
-        self.table.copy(self.before.row, head)
-        self.desk.listening = self.before.listening = True
+        self.table.copy(self.before.row, current)
+        self.workspace.listening = self.before.listening = True
         for period in range(own, last + 1):
             entry: cython.p_double = self.table.entry(slot, period)
             if period < began and self.table.offset_at:
-                entry[self.table.offset_at] = self.plan.offset[index]
+                entry[self.table.offset_at] = self.placement.offset[index]
             offset: cython.double = entry[self.table.offset_at] if self.table.offset_at else 0
-            self.desk.offset = self.before.offset = offset
-            self.pipeline.run(head, period, phase, entry, self.desk)
+            self.workspace.offset = self.before.offset = offset
+            self.pipeline.run(current, period, phase, entry, self.workspace)
             forecasting: cython.bint = self.every_origin or period == last
             if forecasting:
-                self.pipeline.forecast(head, period, phase, cython.NULL, self.desk)
+                self.pipeline.forecast(current, period, phase, cython.NULL, self.workspace)
             new_score: cython.bint = True
             new_forecast: cython.bint = True
             if period >= began:
                 was: cython.p_double = self.before.entry if period == own else entry
                 self.pipeline.run(self.before.row, period, phase, was, self.before)
                 if self.before.noted:
-                    self.before.mark_corrected(self.desk.result[VALUE], self.desk.result[EXPECTED])
-                size: cython.Py_ssize_t = EXPECTED + self.sheet.columns
-                new_score = differ(self.desk.result, self.before.result, size)
+                    self.before.mark_corrected(
+                        self.workspace.result[VALUE], self.workspace.result[EXPECTED]
+                    )
+                size: cython.Py_ssize_t = EXPECTED + self.output.columns
+                new_score = differ(self.workspace.result, self.before.result, size)
                 if forecasting:
                     self.pipeline.forecast(self.before.row, period, phase, cython.NULL, self.before)
-                size = self.sheet.columns * self.sheet.horizon if forecasting else 0
-                new_forecast = differ(self.desk.forecast, self.before.forecast, size)
+                size = self.output.columns * self.output.horizon if forecasting else 0
+                new_forecast = differ(self.workspace.forecast, self.before.forecast, size)
                 entry[self.table.revision_at] += new_score + FORECAST_REVISION * new_forecast
-            line: cython.Py_ssize_t = self.plan.start[index] + period - own
-            self.sheet.label(line, index, period, offset, entry[self.table.revision_at])
+            line: cython.Py_ssize_t = self.placement.start[index] + period - own
+            self.output.label(line, index, period, offset, entry[self.table.revision_at])
             if new_score:
-                self.sheet.put_score(line, self.desk)
+                self.output.put_score(line, self.workspace)
             if new_forecast and self.every_origin:
-                self.sheet.put_forecast(line, self.desk)
+                self.output.put_forecast(line, self.workspace)
 
     @cython.cfunc
     @cython.nogil
@@ -243,7 +258,7 @@ class Chunk:
     ) -> cython.void:
         count: cython.Py_ssize_t = self.pipeline.regressors
         column: cython.Py_ssize_t
-        absent: cython.double = INFINITY if self.plan.action[index] == RESUME else NAN
+        absent: cython.double = INFINITY if self.placement.action[index] == RESUME else NAN
         entry[0] = self.values[index] if present else absent
         for column in range(count):
             entry[1 + column] = self.regressors[index * count + column] if present else NAN
@@ -254,8 +269,8 @@ class Chunk:
     def count_fits(self, row: cython.p_double, sign: cython.double) -> cython.void:
         if self.pipeline.updater.history_size:
             model: cython.p_double = row + self.pipeline.model_at
-            self.desk.fits += sign * self.pipeline.updater.fits(model, False)
-            self.desk.failed_fits += sign * self.pipeline.updater.fits(model, True)
+            self.workspace.fits += sign * self.pipeline.updater.fits(model, False)
+            self.workspace.failed_fits += sign * self.pipeline.updater.fits(model, True)
 
 
 @cython.cfunc

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stream_fc import limits
 from stream_fc.engine.group import Group
 from stream_fc.errors import InputError
-from stream_fc.timeline.series_position import Clock
+from stream_fc.timeline.series_position import SeriesPosition
 
 _UNSEEN = -2
 REFUSED = -1
@@ -24,7 +24,7 @@ REFUSAL = (
 )
 
 
-class Roster:
+class SeriesIndex:
     """A series belongs to the first group whose pattern it matches.
 
     Its place is its slot times the number of groups, plus its group's number.
@@ -54,9 +54,9 @@ class Roster:
                 yield group, group.begun()
             else:
                 slots = np.array([slot for home, slot in found if home is group], np.int64)
-                yield group, slots[~np.isnan(group.table.clocks[slots, Clock.LAST])]
+                yield group, slots[~np.isnan(group.table.clocks[slots, SeriesPosition.LAST])]
 
-    def enrol(self, names: Iterable[str]) -> NDArray[np.int64]:
+    def register(self, names: Iterable[str]) -> NDArray[np.int64]:
         """Each series' place, made if it is new, or `REFUSED`."""
         known, listed = self.places.get, list(names)
         if None in (places := list(map(known, listed))):
@@ -67,9 +67,9 @@ class Roster:
         return np.array(places, np.int64)
 
     def enrol_column(self, series: pl.Series) -> NDArray[np.int64]:
-        """As `enrol`, but a column of categories costs a look-up a new name, not a row."""
+        """As `register`, but a column of categories costs a look-up a new name, not a row."""
         if not isinstance(series.dtype, pl.Categorical | pl.Enum):
-            return self.enrol(series.cast(pl.String).to_list())
+            return self.register(series.cast(pl.String).to_list())
         codes = series.to_physical().to_numpy()
         kind, table = self._coded
         if kind != series.dtype:
@@ -79,7 +79,7 @@ class Roster:
         places: NDArray[np.int64] = table[codes]
         if (unseen := np.flatnonzero(places == _UNSEEN)).size:
             firsts = np.sort(unseen[np.unique(codes[unseen], return_index=True)[1]])
-            table[codes[firsts]] = self.enrol(series.gather(firsts).to_list())
+            table[codes[firsts]] = self.register(series.gather(firsts).to_list())
             places = table[codes]
         # Polars hands the codes of a categorical out again once no column uses them.
         self._coded, self._pin = (series.dtype, table), series.head(0)

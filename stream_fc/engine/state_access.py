@@ -1,92 +1,92 @@
-"""Reads a table without moving its series on, and carries rows over to a changed recipe."""
+"""Reads a table without moving its series on, and carries rows over to a changed pipeline."""
 
 from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.stream_fc.engine.output_buffer import Sheet
+from cython.cimports.stream_fc.engine.output_buffer import OutputBuffer
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
-from cython.cimports.stream_fc.engine.state_table import Table
-from cython.cimports.stream_fc.engine.workspace import Desk
+from cython.cimports.stream_fc.engine.state_table import StateTable
+from cython.cimports.stream_fc.engine.workspace import Workspace
 from cython.cimports.stream_fc.models.base.tracking_signal import signal
 from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.native.pointers import doubles, integers
-from cython.cimports.stream_fc.timeline.placement import ANCHOR, LAST, OFFSET, PHASE
+from cython.cimports.stream_fc.timeline.placement import LAST, OFFSET, PHASE, SNAPSHOT
 
 
-def last_forecasts(table: Table, slots: Any, supplied: Any) -> Sheet:
+def last_forecasts(table: StateTable, slots: Any, supplied: Any) -> OutputBuffer:
     """Forecasts from each series' last period. `supplied` holds regressors for them, or is None."""
     pipeline: Pipeline = table.pipeline
     count: cython.Py_ssize_t = len(slots)
     stride: cython.Py_ssize_t = pipeline.horizon * pipeline.regressors
-    sheet: Sheet = Sheet(pipeline, count, True)
-    desk: Desk = Desk(pipeline)
+    output: OutputBuffer = OutputBuffer(pipeline, count, True)
+    workspace: Workspace = Workspace(pipeline)
     chosen: cython.p_longlong = integers(slots, count)
     ahead: cython.p_double = cython.NULL if supplied is None else doubles(supplied, count * stride)
     line: cython.Py_ssize_t
     for line in range(count):
         slot: cython.Py_ssize_t = chosen[line]
         last: cython.longlong = table.time(slot, LAST)
-        table.refresh(slot, last, desk)
+        table.refresh(slot, last, workspace)
         given: cython.p_double = ahead if ahead == cython.NULL else ahead + line * stride
-        pipeline.forecast(table.head(slot), last, table.time(slot, PHASE), given, desk)
+        pipeline.forecast(table.current(slot), last, table.time(slot, PHASE), given, workspace)
         revisions: cython.double = table.entry(slot, last)[table.revision_at] if table.window else 0
-        sheet.label(line, line, last, table.clock(slot)[OFFSET], revisions)
-        sheet.put_forecast(line, desk)
-    return sheet
+        output.label(line, line, last, table.clock(slot)[OFFSET], revisions)
+        output.put_forecast(line, workspace)
+    return output
 
 
-def recent_scores(table: Table, slot: cython.Py_ssize_t) -> Sheet:
+def recent_scores(table: StateTable, slot: cython.Py_ssize_t) -> OutputBuffer:
     """The scores of the periods in a series' journal."""
-    first: cython.longlong = table.time(slot, ANCHOR) + 1
+    first: cython.longlong = table.time(slot, SNAPSHOT) + 1
     count: cython.Py_ssize_t = table.time(slot, LAST) - first + 1 if table.window else 0
-    sheet: Sheet = Sheet(table.pipeline, count, False)
-    desk: Desk = Desk(table.pipeline)
+    output: OutputBuffer = OutputBuffer(table.pipeline, count, False)
+    workspace: Workspace = Workspace(table.pipeline)
     line: cython.Py_ssize_t
     for line in range(count):
         if line == 0:
-            table.copy(desk.row, table.anchor(slot))
+            table.copy(workspace.row, table.snapshot(slot))
         entry: cython.p_double = table.entry(slot, first + line)
-        table.pipeline.run(desk.row, first + line, table.time(slot, PHASE), entry, desk)
+        table.pipeline.run(workspace.row, first + line, table.time(slot, PHASE), entry, workspace)
         offset: cython.double = entry[table.offset_at] if table.offset_at else 0
-        sheet.label(line, 0, first + line, offset, entry[table.revision_at])
-        sheet.put_score(line, desk)
-    return sheet
+        output.label(line, 0, first + line, offset, entry[table.revision_at])
+        output.put_score(line, workspace)
+    return output
 
 
-def conditions(table: Table, slots: Any) -> Any:
+def conditions(table: StateTable, slots: Any) -> Any:
     """Four rows: each series' tracking signal, observations needed, fits and failed fits."""
     count: cython.Py_ssize_t = len(slots)
     found = np.empty((4, count))
     out: cython.p_double = doubles(found, 4 * count)
     chosen: cython.p_longlong = integers(slots, count)
     updater: Updater = table.pipeline.updater
-    desk: Desk = Desk(table.pipeline)
+    workspace: Workspace = Workspace(table.pipeline)
     line: cython.Py_ssize_t
     for line in range(count):
-        table.refresh(chosen[line], table.time(chosen[line], LAST), desk)
-        model: cython.p_double = table.head(chosen[line]) + table.pipeline.model_at
-        out[line] = signal(table.head(chosen[line]))
+        table.refresh(chosen[line], table.time(chosen[line], LAST), workspace)
+        model: cython.p_double = table.current(chosen[line]) + table.pipeline.model_at
+        out[line] = signal(table.current(chosen[line]))
         out[count + line] = updater.needed(model)
         out[2 * count + line] = updater.fits(model, False)
         out[3 * count + line] = updater.fits(model, True)
     return found
 
 
-def describe_model(table: Table, slot: cython.Py_ssize_t) -> dict[str, Any]:
-    table.refresh(slot, table.time(slot, LAST), Desk(table.pipeline))
-    model: cython.p_double = table.head(slot) + table.pipeline.model_at
+def describe_model(table: StateTable, slot: cython.Py_ssize_t) -> dict[str, Any]:
+    table.refresh(slot, table.time(slot, LAST), Workspace(table.pipeline))
+    model: cython.p_double = table.current(slot) + table.pipeline.model_at
     counts = table.pipeline.updater.treats_as_counts(model)
     return {**table.pipeline.updater.describe(model), "counts": counts}
 
 
-def firing_ages(table: Table, slot: cython.Py_ssize_t) -> list[float]:
+def firing_ages(table: StateTable, slot: cython.Py_ssize_t) -> list[float]:
     """For each detector, the periods since its open episode began, or NaN."""
-    table.refresh(slot, table.time(slot, LAST), Desk(table.pipeline))
+    table.refresh(slot, table.time(slot, LAST), Workspace(table.pipeline))
     ages = []
-    link = table.pipeline.watches
+    link = table.pipeline.detectors
     while link is not None:
-        ages.append(link.watch.firing_age(table.head(slot) + link.at))
+        ages.append(link.detector_updater.firing_age(table.current(slot) + link.at))
         link = link.rest
     return ages
 
@@ -97,31 +97,31 @@ def fresh_row(pipeline: Pipeline) -> Any:
     return row
 
 
-def shorten_journal(table: Table, slot: cython.Py_ssize_t, length: cython.Py_ssize_t) -> None:
+def shorten_journal(table: StateTable, slot: cython.Py_ssize_t, length: cython.Py_ssize_t) -> None:
     last: cython.longlong = table.time(slot, LAST)
-    if last - table.time(slot, ANCHOR) > length:
-        table.settle(slot, last - length, last, Desk(table.pipeline))
+    if last - table.time(slot, SNAPSHOT) > length:
+        table.settle(slot, last - length, last, Workspace(table.pipeline))
 
 
-def kept_history(table: Table, slot: cython.Py_ssize_t) -> tuple[Any, Any]:
+def kept_history(table: StateTable, slot: cython.Py_ssize_t) -> tuple[Any, Any]:
     """The values and inputs that the model keeps of the periods up to the anchor."""
     updater: Updater = table.pipeline.updater
     values = np.empty(updater.history_size)
     inputs = np.empty((updater.history_size, updater.input_count))
-    model: cython.p_double = table.anchor(slot) + table.pipeline.model_at
+    model: cython.p_double = table.snapshot(slot) + table.pipeline.model_at
     length = updater.history(model, doubles(values, 0), doubles(inputs, 0))
     return values[:length], inputs[:length]
 
 
-def learn_history(table: Table, slot: cython.Py_ssize_t, entries: Any) -> None:
+def learn_history(table: StateTable, slot: cython.Py_ssize_t, entries: Any) -> None:
     """Run the anchor through `entries`, the values and regressors of the periods up to its own."""
     count: cython.Py_ssize_t = len(entries)
     entry: cython.p_double = doubles(entries, count * table.revision_at)
-    first: cython.longlong = table.time(slot, ANCHOR) - count + 1
+    first: cython.longlong = table.time(slot, SNAPSHOT) - count + 1
     phase: cython.longlong = table.time(slot, PHASE)
-    desk: Desk = Desk(table.pipeline)
+    workspace: Workspace = Workspace(table.pipeline)
     line: cython.Py_ssize_t
     for line in range(count):
         table.pipeline.run(
-            table.anchor(slot), first + line, phase, entry + line * table.revision_at, desk
+            table.snapshot(slot), first + line, phase, entry + line * table.revision_at, workspace
         )

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_fc.engine.group import Group
-from stream_fc.engine.results import Mark
+from stream_fc.engine.results import SeriesFlag
 from stream_fc.state.entries import CHECKSUM_BYTES, Kind, damaged, seal
 from stream_fc.state.sparse import DOUBLE, expand, squeeze
-from stream_fc.timeline.series_position import Clock
+from stream_fc.timeline.series_position import SeriesPosition
 
 _BLOCK_BYTES = 1 << 23
-_PERIODS = [Clock.LAST, Clock.ANCHOR, Clock.HEARD]
+_PERIODS = [SeriesPosition.LAST, SeriesPosition.SNAPSHOT, SeriesPosition.LAST_OBSERVED]
 
 
 def leaps(group: Group) -> bool:
@@ -23,46 +23,51 @@ def leaps(group: Group) -> bool:
 def pack(group: Group) -> Iterator[tuple[bytes, bytes]]:
     """The entries of the series marked as changed, whose marks are cleared."""
     table = group.table
-    changed = np.flatnonzero(table.marks & Mark.CHANGED.value)
+    changed = np.flatnonzero(table.marks & SeriesFlag.CHANGED.value)
     apart = leaps(group)
     for slots in _blocks(group, changed):
         clocks, journals = table.clocks[slots], table.journals[slots]
         journals[_unused(group, clocks)] = 0
-        rows = np.hstack([clocks, *([] if apart else [table.anchors[slots]]), journals])
+        rows = np.hstack([clocks, *([] if apart else [table.snapshots[slots]]), journals])
         yield from _entries(Kind.SERIES, group, slots, rows)
-        if apart and (moved := slots[table.marks[slots] & Mark.ANCHOR_CHANGED.value > 0]).size:
-            rows = np.column_stack([table.clocks[moved, Clock.ANCHOR], table.anchors[moved]])
-            yield from _entries(Kind.ANCHOR, group, moved, rows)
-        table.marks[slots] &= Mark.STALE.value
+        if (
+            apart
+            and (moved := slots[table.marks[slots] & SeriesFlag.SNAPSHOT_CHANGED.value > 0]).size
+        ):
+            rows = np.column_stack(
+                [table.clocks[moved, SeriesPosition.SNAPSHOT], table.snapshots[moved]]
+            )
+            yield from _entries(Kind.SNAPSHOT, group, moved, rows)
+        table.marks[slots] &= SeriesFlag.STALE.value
 
 
 def unpack(group: Group, slots: NDArray[np.int64], sealed: Sequence[bytes]) -> None:
     """Fill the slots from their entries, checking every number that will be used as an index."""
     table = group.table
-    fixed = len(Clock) + (0 if leaps(group) else group.recipe.width)
+    fixed = len(SeriesPosition) + (0 if leaps(group) else group.pipeline_spec.width)
     width = fixed + table.capacity * table.entry_width
     done = 0
     for block in _blocks(group, slots):
         rows, whole = expand(sealed[done : done + len(block)], width, CHECKSUM_BYTES)
         done += len(block)
         _require(group, block, whole)
-        clocks, journals = rows[:, : len(Clock)], rows[:, fixed:]
+        clocks, journals = rows[:, : len(SeriesPosition)], rows[:, fixed:]
         with np.errstate(all="ignore"):
             _require(group, block, _is_sound(group, clocks, journals))
         table.clocks[block], table.journals[block] = clocks, journals
         if not leaps(group):
-            table.anchors[block] = rows[:, len(Clock) : fixed]
-        table.marks[block] = Mark.STALE.value
+            table.snapshots[block] = rows[:, len(SeriesPosition) : fixed]
+        table.marks[block] = SeriesFlag.STALE.value
 
 
-def unpack_anchors(group: Group, anchors: Mapping[str, bytes]) -> None:
+def unpack_anchors(group: Group, snapshots: Mapping[str, bytes]) -> None:
     """Complete the unpacked series whose anchors have entries of their own."""
     for block in _blocks(group, group.begun()) if leaps(group) else ():
-        payloads = [anchors.get(group.names[slot], b"") for slot in block.tolist()]
-        rows, whole = expand(payloads, 1 + group.recipe.width)
+        payloads = [snapshots.get(group.names[slot], b"") for slot in block.tolist()]
+        rows, whole = expand(payloads, 1 + group.pipeline_spec.width)
         _require(group, block, whole)
-        _require(group, block, rows[:, 0] == group.table.clocks[block, Clock.ANCHOR])
-        group.table.anchors[block] = rows[:, 1:]
+        _require(group, block, rows[:, 0] == group.table.clocks[block, SeriesPosition.SNAPSHOT])
+        group.table.snapshots[block] = rows[:, 1:]
 
 
 def _entries(
@@ -77,21 +82,23 @@ def _entries(
 def _unused(group: Group, clocks: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Which numbers of each journal lie beyond its last period."""
     table = group.table
-    used = (clocks[:, [Clock.LAST]] - clocks[:, [Clock.ANCHOR]]) * table.entry_width
+    used = (
+        clocks[:, [SeriesPosition.LAST]] - clocks[:, [SeriesPosition.SNAPSHOT]]
+    ) * table.entry_width
     return np.arange(table.capacity * table.entry_width) >= used
 
 
 def _is_sound(
     group: Group, clocks: NDArray[np.float64], journals: NDArray[np.float64]
 ) -> NDArray[np.bool_]:
-    table, calendar = group.table, group.recipe.calendar
-    periods, phases = clocks[:, _PERIODS], clocks[:, Clock.PHASE]
-    offsets = clocks[:, [Clock.OFFSET]]
+    table, calendar = group.table, group.pipeline_spec.calendar
+    periods, phases = clocks[:, _PERIODS], clocks[:, SeriesPosition.PHASE]
+    offsets = clocks[:, [SeriesPosition.OFFSET]]
     if calendar.step > 1:
         offsets = np.hstack([offsets, journals[:, table.entry_width - 1 :: table.entry_width]])
     furthest = calendar.furthest_position / calendar.step + 2
     sound = ((np.abs(periods) <= furthest) & (periods == np.floor(periods))).all(axis=1)
-    lengths = clocks[:, Clock.LAST] - clocks[:, Clock.ANCHOR]
+    lengths = clocks[:, SeriesPosition.LAST] - clocks[:, SeriesPosition.SNAPSHOT]
     sound &= (lengths >= 1) & (lengths <= table.capacity)
     sound &= (phases >= 0) & (phases < calendar.step)
     sound &= (np.abs(offsets) <= 2 * calendar.step).all(axis=1)
@@ -104,6 +111,6 @@ def _require(group: Group, slots: NDArray[np.int64], sound: NDArray[np.bool_]) -
 
 
 def _blocks(group: Group, slots: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
-    width = group.recipe.width + group.table.capacity * group.table.entry_width
+    width = group.pipeline_spec.width + group.table.capacity * group.table.entry_width
     size = max(1, _BLOCK_BYTES // (width * DOUBLE.itemsize))
     return (slots[start : start + size] for start in range(0, len(slots), size))

@@ -1,4 +1,4 @@
-"""The state of many series that share a recipe, a row for each."""
+"""The state of many series that share a pipeline specification, a row for each."""
 
 from math import isqrt
 from typing import Any
@@ -8,23 +8,23 @@ import numpy as np
 from cython.cimports.libc.math import NAN
 from cython.cimports.libc.string import memcpy, memmove
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
-from cython.cimports.stream_fc.engine.workspace import Desk
+from cython.cimports.stream_fc.engine.workspace import Workspace
 from cython.cimports.stream_fc.native.pointers import doubles, flags
-from cython.cimports.stream_fc.timeline.placement import ANCHOR, CLOCK_WIDTH, PHASE
+from cython.cimports.stream_fc.timeline.placement import PHASE, POSITION_WIDTH, SNAPSHOT
 
-from stream_fc.engine.results import Mark
+from stream_fc.engine.results import SeriesFlag
 
-STALE, CHANGED, ANCHOR_CHANGED, DISTURBED = map(int, Mark)
+STALE, CHANGED, SNAPSHOT_CHANGED, DISTURBED = map(int, SeriesFlag)
 # One slot holds both revision numbers of a period: its score's, plus this times its forecasts'.
 FORECAST_REVISION = 2**26
 DOUBLE = cython.declare(cython.Py_ssize_t, cython.sizeof(cython.double))
 _NARROW = 128
 
 
-class Table:
-    """Each series has a clock and a `head`, its row after the latest period.
+class StateTable:
+    """Each series has a clock and a `current`, its row after the latest period.
 
-    With a `window` of periods to revise, it also has an `anchor`, its row at least that many
+    With a `window` of periods to revise, it also has an `snapshot`, its row at least that many
     periods ago, and a journal of the periods since. Running the journal from the anchor gives the
     head, so a rewind is a copy and a checkpoint can leave the head out. A wide row's anchor moves
     in leaps, so that most checkpoints can leave that out too.
@@ -36,15 +36,15 @@ class Table:
     def __init__(self, pipeline: Pipeline, window: int, saved: bool) -> None:
         self.pipeline = pipeline
         self.window = max(window, saved)
-        leap = isqrt(pipeline.width) if saved and pipeline.width > _NARROW else 0
-        self.capacity = self.window + leap
+        snapshot_interval = isqrt(pipeline.width) if saved and pipeline.width > _NARROW else 0
+        self.capacity = self.window + snapshot_interval
         self.revision_at = 1 + pipeline.regressors
         self.offset_at = self.revision_at + 1 if pipeline.step > 1 else 0
         self.entry_width = max(self.revision_at, self.offset_at) + 1
-        self.clocks = np.zeros((0, CLOCK_WIDTH))
+        self.clocks = np.zeros((0, POSITION_WIDTH))
         self.marks = np.zeros(0, np.uint8)
-        self.heads = np.zeros((0, pipeline.width))
-        self.anchors = np.zeros((0, pipeline.width if self.window else 0))
+        self.currents = np.zeros((0, pipeline.width))
+        self.snapshots = np.zeros((0, pipeline.width if self.window else 0))
         self.journals = np.zeros((0, self.capacity * self.entry_width))
 
     def reserve(self, count: int) -> None:
@@ -53,13 +53,13 @@ class Table:
         if count <= before:
             return
         size = max(count, before + before // 16)
-        for array in (self.clocks, self.marks, self.heads, self.anchors, self.journals):
+        for array in (self.clocks, self.marks, self.currents, self.snapshots, self.journals):
             array.resize((size, *array.shape[1:]), refcheck=False)
         self.clear(slice(before, size))
-        self.clock_memory = doubles(self.clocks, size)
+        self.position_memory = doubles(self.clocks, size)
         self.mark = flags(self.marks, size)
-        self.head_memory = doubles(self.heads, size)
-        self.anchor_memory = doubles(self.anchors, 0)
+        self.current_memory = doubles(self.currents, size)
+        self.snapshot_memory = doubles(self.snapshots, 0)
         self.journal_memory = doubles(self.journals, 0)
 
     def clear(self, slots: Any) -> None:
@@ -68,16 +68,16 @@ class Table:
         self.marks[slots] = 0
 
     def clock(self, slot: cython.Py_ssize_t) -> cython.p_double:
-        return self.clock_memory + slot * CLOCK_WIDTH
+        return self.position_memory + slot * POSITION_WIDTH
 
-    def head(self, slot: cython.Py_ssize_t) -> cython.p_double:
-        return self.head_memory + slot * self.pipeline.width
+    def current(self, slot: cython.Py_ssize_t) -> cython.p_double:
+        return self.current_memory + slot * self.pipeline.width
 
-    def anchor(self, slot: cython.Py_ssize_t) -> cython.p_double:
-        return self.anchor_memory + slot * self.pipeline.width
+    def snapshot(self, slot: cython.Py_ssize_t) -> cython.p_double:
+        return self.snapshot_memory + slot * self.pipeline.width
 
     def entry(self, slot: cython.Py_ssize_t, period: cython.longlong) -> cython.p_double:
-        place: cython.Py_ssize_t = slot * self.capacity + period - self.time(slot, ANCHOR) - 1
+        place: cython.Py_ssize_t = slot * self.capacity + period - self.time(slot, SNAPSHOT) - 1
         return self.journal_memory + place * self.entry_width
 
     def time(self, slot: cython.Py_ssize_t, which: cython.Py_ssize_t) -> cython.longlong:
@@ -90,26 +90,34 @@ class Table:
         memcpy(target, source, self.pipeline.width * DOUBLE)
 
     def rerun(
-        self, slot: cython.Py_ssize_t, row: cython.p_double, through: cython.longlong, desk: Desk
+        self,
+        slot: cython.Py_ssize_t,
+        row: cython.p_double,
+        through: cython.longlong,
+        workspace: Workspace,
     ) -> None:
         """Quietly make `row` the series' state after the period `through`."""
         period: cython.longlong
         phase: cython.longlong = self.time(slot, PHASE)
-        desk.listening = False
-        if row != self.anchor(slot):
-            self.copy(row, self.anchor(slot))
-        for period in range(self.time(slot, ANCHOR) + 1, through + 1):
-            self.pipeline.run(row, period, phase, self.entry(slot, period), desk)
+        workspace.listening = False
+        if row != self.snapshot(slot):
+            self.copy(row, self.snapshot(slot))
+        for period in range(self.time(slot, SNAPSHOT) + 1, through + 1):
+            self.pipeline.run(row, period, phase, self.entry(slot, period), workspace)
 
     def settle(
-        self, slot: cython.Py_ssize_t, through: cython.longlong, last: cython.longlong, desk: Desk
+        self,
+        slot: cython.Py_ssize_t,
+        through: cython.longlong,
+        last: cython.longlong,
+        workspace: Workspace,
     ) -> None:
         """Move the anchor on to the period `through`, in a journal that ends at `last`."""
-        self.rerun(slot, self.anchor(slot), through, desk)
-        start: cython.p_double = self.entry(slot, self.time(slot, ANCHOR) + 1)
+        self.rerun(slot, self.snapshot(slot), through, workspace)
+        start: cython.p_double = self.entry(slot, self.time(slot, SNAPSHOT) + 1)
         memmove(start, self.entry(slot, through + 1), (last - through) * self.entry_width * DOUBLE)
-        self.clock(slot)[ANCHOR] = through
-        self.remark(slot, ANCHOR_CHANGED, 0)
+        self.clock(slot)[SNAPSHOT] = through
+        self.remark(slot, SNAPSHOT_CHANGED, 0)
 
     def begin_earlier(
         self, slot: cython.Py_ssize_t, first: cython.longlong, last: cython.longlong
@@ -117,17 +125,17 @@ class Table:
         """Put empty periods from `first` on before a series whose anchor has seen nothing yet."""
         period: cython.longlong
         index: cython.Py_ssize_t
-        began: cython.longlong = self.time(slot, ANCHOR) + 1
+        began: cython.longlong = self.time(slot, SNAPSHOT) + 1
         start: cython.p_double = self.entry(slot, began)
-        self.clock(slot)[ANCHOR] = first - 1
+        self.clock(slot)[SNAPSHOT] = first - 1
         memmove(self.entry(slot, began), start, (last - began + 1) * self.entry_width * DOUBLE)
         for period in range(first, began):
             for index in range(self.entry_width):
                 self.entry(slot, period)[index] = NAN if index < self.revision_at else 0
-        self.remark(slot, ANCHOR_CHANGED, 0)
+        self.remark(slot, SNAPSHOT_CHANGED, 0)
 
-    def refresh(self, slot: cython.Py_ssize_t, last: cython.longlong, desk: Desk) -> None:
+    def refresh(self, slot: cython.Py_ssize_t, last: cython.longlong, workspace: Workspace) -> None:
         """Rebuild a restored series' head, when it is first needed."""
         if self.mark[slot] & STALE:
-            self.rerun(slot, self.head(slot), last, desk)
+            self.rerun(slot, self.current(slot), last, workspace)
             self.remark(slot, 0, STALE)

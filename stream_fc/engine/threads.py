@@ -8,8 +8,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-_FEWEST_COSTLY_PERIODS = 512
-_FEWEST_CHEAP_PERIODS = 30_000
+_MIN_COSTLY_PERIODS = 512
+_MIN_CHEAP_PERIODS = 30_000
 _COSTLY_SHARDS = 32
 # Cheap series go in runs of neighbours, so that threads seldom write to one line of the cache.
 _SHORTEST_RUN, _LONGEST_RUN, _RUNS = 32, 256, 16
@@ -32,7 +32,7 @@ def thread_count() -> int:
 
 def in_shards(work: Callable[[Shard], T], periods: int, series: int, *, costly: bool) -> list[T]:
     """Costly series, which refit, vary in cost, so they are split finely."""
-    fewest = _FEWEST_COSTLY_PERIODS if costly else _FEWEST_CHEAP_PERIODS
+    fewest = _MIN_COSTLY_PERIODS if costly else _MIN_CHEAP_PERIODS
     if periods < fewest or (threads := thread_count()) == 1:
         return [work(Shard())]
     count, run = _COSTLY_SHARDS, 1

@@ -9,18 +9,18 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stream_fc.context import Holiday
-from stream_fc.engine import inspection
+from stream_fc.engine import state_access
 from stream_fc.engine.group import Group
-from stream_fc.engine.observations import Rows
+from stream_fc.engine.observations import Observations
 from stream_fc.engine.output_frames import CAUSE, forecast_table
 from stream_fc.engine.results import Accuracy
 from stream_fc.records import STATUS
-from stream_fc.timeline.series_position import Clock
+from stream_fc.timeline.series_position import SeriesPosition
 
 
 def overview(group: Group, slots: NDArray[np.int64], firing: Container[str]) -> pl.DataFrame:
     table = pl.DataFrame(_standing(group, slots, firing), nan_to_null=True)
-    times = group.recipe.calendar.labels(table["time"])
+    times = group.pipeline_spec.calendar.labels(table["time"])
     return table.with_columns(times).cast({"series": pl.String, "status": STATUS})
 
 
@@ -28,25 +28,27 @@ def description(group: Group, slot: int, firing: Container[str]) -> dict[str, An
     """One series' row of the overview, made without a table, after its model's description."""
     columns = _standing(group, np.array([slot]), firing)
     row = {name: np.asarray(column, object)[0] for name, column in columns.items()}
-    row["time"] = group.recipe.calendar.labels(pl.Series([row["time"]]))[0]
+    row["time"] = group.pipeline_spec.calendar.labels(pl.Series([row["time"]]))[0]
     row |= {name: None for name, cell in row.items() if isinstance(cell, float) and isnan(cell)}
-    detectors = [post.spec for post in group.recipe.posts]
-    model = inspection.describe_model(group.table, slot)
-    read = [source for source in group.recipe.input_sources if isinstance(source, int)]
+    detectors = [detector_slot.spec for detector_slot in group.pipeline_spec.detector_slots]
+    model = state_access.describe_model(group.table, slot)
+    read = [source for source in group.pipeline_spec.input_sources if isinstance(source, int)]
     if unread := [
-        name for at, name in enumerate(group.recipe.context.regressors) if at not in read
+        name for at, name in enumerate(group.pipeline_spec.context.regressors) if at not in read
     ]:
         note = f"This model does not use {', '.join(unread)}; arima and auto take regressors."
         model["notes"] = [*model.get("notes", ()), note]
-    if group.recipe.context.holidays and Holiday not in map(type, group.recipe.updater.inputs):
+    if group.pipeline_spec.context.holidays and Holiday not in map(
+        type, group.pipeline_spec.updater.inputs
+    ):
         note = "This model does not use holidays; counts, arima and auto do."
         model["notes"] = [*model.get("notes", ()), note]
     return {**model, **row, "detectors": detectors}
 
 
 def _standing(group: Group, slots: NDArray[np.int64], firing: Container[str]) -> dict[str, Any]:
-    signal, *counted = inspection.conditions(group.table, slots)
-    sums = group.table.heads[slots, group.recipe.parts["accuracy"]].T
+    signal, *counted = state_access.conditions(group.table, slots)
+    sums = group.table.currents[slots, group.pipeline_spec.parts["accuracy"]].T
     whole = np.nan_to_num([*counted, sums[Accuracy.OBSERVATIONS]]).clip(0, 2**53).astype(np.int64)
     needed, fits, failed_fits, observations = whole
     names = [group.names[slot] for slot in slots.tolist()]
@@ -67,21 +69,21 @@ def _standing(group: Group, slots: NDArray[np.int64], firing: Container[str]) ->
         }
 
 
-def forecasts(group: Group, slots: NDArray[np.int64], ahead: Rows | None) -> pl.DataFrame:
+def forecasts(group: Group, slots: NDArray[np.int64], ahead: Observations | None) -> pl.DataFrame:
     supplied = None if ahead is None else _supplied(group, slots, ahead)
-    sheet = inspection.last_forecasts(group.table, slots, supplied)
-    return forecast_table(sheet, group.recipe, group.named(slots)).drop(CAUSE)
+    output = state_access.last_forecasts(group.table, slots, supplied)
+    return forecast_table(output, group.pipeline_spec, group.named(slots)).drop(CAUSE)
 
 
-def _supplied(group: Group, slots: NDArray[np.int64], ahead: Rows) -> NDArray[np.float64]:
+def _supplied(group: Group, slots: NDArray[np.int64], ahead: Observations) -> NDArray[np.float64]:
     """Regressors by series, step ahead and column; NaN where none is given."""
-    context, step = group.recipe.context, group.recipe.calendar.step
+    context, step = group.pipeline_spec.context, group.pipeline_spec.calendar.step
     supplied = np.full((len(slots), context.horizon, len(context.regressors)), np.nan)
     lines = {name: line for line, name in enumerate(group.named(slots))}
     for name, position, values in zip(ahead.series, ahead.positions, ahead.regressors, strict=True):
         if name in lines:
             clock = group.table.clocks[slots[lines[name]]]
-            period = (position - int(clock[Clock.PHASE]) + step // 2) // step
-            if 0 < period - clock[Clock.LAST] <= context.horizon:
-                supplied[lines[name], period - int(clock[Clock.LAST]) - 1] = values
+            period = (position - int(clock[SeriesPosition.PHASE]) + step // 2) // step
+            if 0 < period - clock[SeriesPosition.LAST] <= context.horizon:
+                supplied[lines[name], period - int(clock[SeriesPosition.LAST]) - 1] = values
     return supplied

@@ -1,9 +1,9 @@
-from stream_fc.detectors.base.inputs cimport Evidence
-from stream_fc.detectors.base.updater cimport Verdict
+from stream_fc.detectors.base.inputs cimport DetectorInput
+from stream_fc.detectors.base.updater cimport DetectorResult
 
 cdef Py_ssize_t VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, EXPECTED
 
-cdef class Desk:
+cdef class Workspace:
     cdef object memory
     cdef double* result
     cdef double* forecast
@@ -12,8 +12,8 @@ cdef class Desk:
     cdef double* carried
     cdef double* row
     cdef double* entry
-    cdef Evidence evidence
-    cdef Verdict verdict
+    cdef DetectorInput detector_input
+    cdef DetectorResult detector_result
     cdef bint listening, noted
     cdef Py_ssize_t cause
     cdef long long period
@@ -23,5 +23,5 @@ cdef class Desk:
     cdef readonly double fits, failed_fits
     cdef double margin[8]
 
-    cdef void note(self, Py_ssize_t watch) noexcept with gil
+    cdef void note(self, Py_ssize_t detector_updater) noexcept with gil
     cdef void mark_corrected(self, double value, double expected) noexcept with gil

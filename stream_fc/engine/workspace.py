@@ -4,18 +4,18 @@ from typing import TYPE_CHECKING, Any
 
 import cython
 import numpy as np
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult
 from cython.cimports.stream_fc.native.pointers import doubles
 
-from stream_fc.engine.results import DETAILS, Event, Result
+from stream_fc.engine.results import DETAILS, EpisodeChange, Result
 
 VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, EXPECTED = map(int, Result)
 # Unused numbers around each array, so that no line of the cache is shared with another thread.
 _MARGIN = 8
 
 
-class Desk:
+class Workspace:
     """Scratch space, the `result` of the period just run, and what was noted along the way.
 
     Episodes' changes are noted only while `listening`, under the input row that is their `cause`.
@@ -44,32 +44,32 @@ class Desk:
         self.carried = doubles(self._allot(pipeline.regressors), 0)
         self.row = doubles(self._allot(pipeline.width), 0)
         self.entry = doubles(self._allot(1 + pipeline.regressors), 0)
-        self.evidence = Evidence(pipeline.updater)
-        self.evidence.xs = self.xs
-        self.verdict = Verdict()
-        self.events: list[Event] = []
+        self.detector_input = DetectorInput(pipeline.updater)
+        self.detector_input.xs = self.xs
+        self.detector_result = DetectorResult()
+        self.events: list[EpisodeChange] = []
 
     def _allot(self, size: int) -> Any:
         self.memory.append(np.zeros(size + 2 * _MARGIN)[_MARGIN:])
         return self.memory[-1]
 
-    def note(self, watch: cython.Py_ssize_t) -> None:
-        """Note the verdict of the detector numbered `watch`."""
+    def note(self, detector_updater: cython.Py_ssize_t) -> None:
+        """Note the verdict of the detector numbered `detector_updater`."""
         self.noted = True
-        verdict = self.verdict
+        detector_result = self.detector_result
         self.events.append(
-            Event(
+            EpisodeChange(
                 self.cause,
-                watch,
-                verdict.change,
+                detector_updater,
+                detector_result.change,
                 self.period,
                 self.offset,
-                verdict.age,
-                self.evidence.value,
+                detector_result.age,
+                self.detector_input.value,
                 self.result[EXPECTED],
-                verdict.score,
-                verdict.threshold,
-                [verdict.details[index] for index in range(DETAILS)],
+                detector_result.score,
+                detector_result.threshold,
+                [detector_result.details[index] for index in range(DETAILS)],
             )
         )
 

@@ -12,9 +12,9 @@ from stream_fc.parsing.column_names import find_column, listed, names_a_key, nam
 MESSAGE_KEY = "$key"
 RECORD_TIME = "$timestamp"
 _ABSENT = {MESSAGE_KEY: "the message has no key", RECORD_TIME: "the message has no timestamp"}
-_USUAL_TIMES = ("time", "timestamp", "date")
-_USUAL_KEYS = ("series", "key", MESSAGE_KEY)
-_USUAL_VALUES = ("value", "count", "y")
+_DEFAULT_TIMES = ("time", "timestamp", "date")
+_DEFAULT_KEYS = ("series", "key", MESSAGE_KEY)
+_DEFAULT_VALUES = ("value", "count", "y")
 
 Getter = Callable[[Document], Any]
 
@@ -79,17 +79,17 @@ def _first(wanted: Sequence[str], names: Sequence[str]) -> str | None:
 def _usual_time(names: Sequence[str], options: InputOptions) -> str:
     own = [name for name in names if name not in _ABSENT]
     likely = [name for name in own if names_the_time(name)]
-    if len(likely) > 1 and (_first(["date"], likely) or not _first(_USUAL_TIMES, likely)):
+    if len(likely) > 1 and (_first(["date"], likely) or not _first(_DEFAULT_TIMES, likely)):
         raise UnreadableError(f"the time could be in {listed(likely)}; set input.time")
     if likely:
-        return _first(_USUAL_TIMES, likely) or likely[0]
+        return _first(_DEFAULT_TIMES, likely) or likely[0]
     if RECORD_TIME in names and options.time_format is None:
         return RECORD_TIME
     raise UnreadableError(f"no field is named like a time among {listed(own)}; set input.time")
 
 
 def _usual_key(spare: Sequence[str], options: InputOptions) -> list[str]:
-    if usual := _first(_USUAL_KEYS, spare):
+    if usual := _first(_DEFAULT_KEYS, spare):
         return [usual]
     # An event's fields describe the event; they need not tell series apart.
     likely = [n for n in spare if names_a_key(n) and plain(n) != "id" and not options.aggregate]
@@ -99,7 +99,7 @@ def _usual_key(spare: Sequence[str], options: InputOptions) -> list[str]:
 
 
 def _usual_value(spare: Sequence[str]) -> str:
-    if usual := _first(_USUAL_VALUES, spare):
+    if usual := _first(_DEFAULT_VALUES, spare):
         return usual
     if len(spare) == 1:
         return spare[0]

@@ -4,14 +4,14 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import isnan
-from cython.cimports.stream_fc.models.smoothing.initial_state import Start
+from cython.cimports.stream_fc.models.smoothing.initial_state import InitialState
 from cython.cimports.stream_fc.models.smoothing.slots import GAP_SPREAD, LOST, STATE
-from cython.cimports.stream_fc.models.smoothing.updater import Smoother
+from cython.cimports.stream_fc.models.smoothing.updater import SmoothingUpdater
 
 from stream_fc.context import Context
 from stream_fc.models.base.model import Transform
-from stream_fc.models.smoothing.model import Smoothing, StartRule
-from stream_fc.models.smoothing.updater import Rate
+from stream_fc.models.smoothing.model import SmoothingModel, StartRule
+from stream_fc.models.smoothing.updater import SmoothingParameter
 from stream_fc.parameters import number, whole
 
 ALPHA = cython.declare(cython.Py_ssize_t, 0)
@@ -24,17 +24,17 @@ WIDTH = 3
 
 @cython.final
 @cython.cclass
-class BrownUpdater(Smoother):
+class BrownUpdater(SmoothingUpdater):
     """Keeps the polynomial rather than the smoothers: the same numbers, without cancellation."""
 
-    def __init__(self, start: Start, alpha: float | None, variance: int) -> None:
-        rates = [Rate("alpha", alpha, 0.2, 0.01, 0.99, cycle=1)]
+    def __init__(self, start: InitialState, alpha: float | None, variance: int) -> None:
+        rates = [SmoothingParameter("alpha", alpha, 0.2, 0.01, 0.99, cycle=1)]
         super().__init__("brown", rates, start, WIDTH, variance)
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def place(self, row: cython.p_double, values: cython.p_double) -> cython.void:
+    def set_initial_state(self, row: cython.p_double, values: cython.p_double) -> cython.void:
         index: cython.Py_ssize_t
         for index in range(self.start.size):
             row[STATE + index] = values[index]
@@ -59,7 +59,7 @@ class BrownUpdater(Smoother):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def trace(
+    def point_forecasts(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -73,7 +73,7 @@ class BrownUpdater(Smoother):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
+    def psi_weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
         gains = cython.declare(cython.double[3])  # type: ignore[misc, valid-type]
         self._gains(row, gains)
         return _ahead(gains, lag)
@@ -108,7 +108,7 @@ class BrownUpdater(Smoother):
 
     @cython.cfunc
     def describe(self, row: cython.p_double) -> dict[str, Any]:
-        description = Smoother.describe(self, row)
+        description = SmoothingUpdater.describe(self, row)
         description["parameters"]["order"] = self.start.size
         return description
 
@@ -120,7 +120,7 @@ def _ahead(polynomial: cython.p_double, steps: cython.double) -> cython.double:
     return polynomial[LEVEL] + steps * (polynomial[TREND] + steps * polynomial[CURVATURE] / 2)
 
 
-class Brown(Smoothing):
+class Brown(SmoothingModel):
     """Smooths the series, then smooths that, to follow a line (order 2) or a parabola (order 3).
 
         s1 = alpha * y + (1 - alpha) * s1,   s2 = alpha * s1 + (1 - alpha) * s2,   s3 likewise
@@ -151,5 +151,5 @@ class Brown(Smoothing):
         self._alpha = None if alpha is None else number("alpha", alpha, 0, 1, strict=True)
         self._configure(whole("order", order, 2, 3) - 1, start, start_window, variance)
 
-    def smoother(self, context: Context) -> Smoother:
+    def smoother(self, context: Context) -> SmoothingUpdater:
         return BrownUpdater(self._start(), self._alpha, self._variance)

@@ -2,12 +2,12 @@
 
 from stream_fc.context import Context
 from stream_fc.models.base.model import Transform
-from stream_fc.models.smoothing.ets import Winters
-from stream_fc.models.smoothing.model import Smoothing, StartRule, damping, multiplies, rate
-from stream_fc.models.smoothing.updater import Smoother
+from stream_fc.models.smoothing.ets import EtsUpdater
+from stream_fc.models.smoothing.model import SmoothingModel, StartRule, damping, multiplies, rate
+from stream_fc.models.smoothing.updater import SmoothingUpdater
 
 
-class Holt(Smoothing):
+class Holt(SmoothingModel):
     """Smooths a level and its trend.
 
         level'   = alpha * y + (1 - alpha) * (level + phi * trend)
@@ -42,5 +42,5 @@ class Holt(Smoothing):
         self._relative = multiplies("errors", errors)
         self._configure(1, start, start_window, variance)
 
-    def smoother(self, context: Context) -> Smoother:
-        return Winters(self._start(), *self._rates, False, self._relative, self._variance)
+    def smoother(self, context: Context) -> SmoothingUpdater:
+        return EtsUpdater(self._start(), *self._rates, False, self._relative, self._variance)

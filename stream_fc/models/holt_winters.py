@@ -4,13 +4,13 @@ from stream_fc.context import Context
 from stream_fc.errors import InputError
 from stream_fc.models.base.model import Transform
 from stream_fc.models.base.season_length import checked_period, season_length
-from stream_fc.models.smoothing.ets import Winters
-from stream_fc.models.smoothing.model import Smoothing, StartRule, damping, multiplies, rate
-from stream_fc.models.smoothing.updater import Smoother
+from stream_fc.models.smoothing.ets import EtsUpdater
+from stream_fc.models.smoothing.model import SmoothingModel, StartRule, damping, multiplies, rate
+from stream_fc.models.smoothing.updater import SmoothingUpdater
 from stream_fc.parameters import flag
 
 
-class HoltWinters(Smoothing):
+class HoltWinters(SmoothingModel):
     """Smooths a level, a trend unless `trend` is false, and a term for each season. If additive:
 
         level'  = alpha * (y - season) + (1 - alpha) * (level + phi * trend)
@@ -67,6 +67,6 @@ class HoltWinters(Smoothing):
         if self._ratios and any(season <= 0 for season in seasons):
             raise InputError("start must list seasons above 0 for a multiplicative model")
 
-    def smoother(self, context: Context) -> Smoother:
+    def smoother(self, context: Context) -> SmoothingUpdater:
         start = self._start(season_length(self._period, context))
-        return Winters(start, *self._rates, self._ratios, self._relative, self._variance)
+        return EtsUpdater(start, *self._rates, self._ratios, self._relative, self._variance)

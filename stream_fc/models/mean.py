@@ -45,7 +45,7 @@ class MeanUpdater(Updater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,

@@ -2,12 +2,12 @@
 
 from stream_fc.context import Context
 from stream_fc.models.base.model import Transform
-from stream_fc.models.smoothing.ets import Winters
-from stream_fc.models.smoothing.model import Smoothing, StartRule, multiplies, rate
-from stream_fc.models.smoothing.updater import Smoother
+from stream_fc.models.smoothing.ets import EtsUpdater
+from stream_fc.models.smoothing.model import SmoothingModel, StartRule, multiplies, rate
+from stream_fc.models.smoothing.updater import SmoothingUpdater
 
 
-class SES(Smoothing):
+class SES(SmoothingModel):
     """Forecasts a level that weighs the past less and less, for series with no trend or season.
 
         level = alpha * y + (1 - alpha) * level
@@ -37,5 +37,10 @@ class SES(Smoothing):
         self._relative = multiplies("errors", errors)
         self._configure(0, start, start_window, variance)
 
-    def smoother(self, context: Context) -> Smoother:
-        return Winters(self._start(), self._alpha, relative=self._relative, variance=self._variance)
+    def smoother(self, context: Context) -> SmoothingUpdater:
+        return EtsUpdater(
+            self._start(),
+            self._alpha,
+            multiplicative_errors=self._relative,
+            variance=self._variance,
+        )

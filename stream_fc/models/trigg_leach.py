@@ -5,14 +5,14 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import fabs, isnan
 from cython.cimports.stream_fc.models.base.tracking_signal import TRACKING_WIDTH, signal, track
-from cython.cimports.stream_fc.models.smoothing.initial_state import Start
+from cython.cimports.stream_fc.models.smoothing.initial_state import InitialState
 from cython.cimports.stream_fc.models.smoothing.slots import STATE
-from cython.cimports.stream_fc.models.smoothing.updater import Smoother
+from cython.cimports.stream_fc.models.smoothing.updater import SmoothingUpdater
 
 from stream_fc.context import Context
 from stream_fc.models.base.model import Transform
-from stream_fc.models.smoothing.model import Smoothing, StartRule
-from stream_fc.models.smoothing.updater import Rate
+from stream_fc.models.smoothing.model import SmoothingModel, StartRule
+from stream_fc.models.smoothing.updater import SmoothingParameter
 from stream_fc.parameters import number
 
 DELTA = cython.declare(cython.Py_ssize_t, 0)
@@ -24,14 +24,19 @@ SMOOTHED_ABSOLUTE_ERROR = cython.declare(cython.Py_ssize_t, 2)
 
 @cython.final
 @cython.cclass
-class TriggLeachUpdater(Smoother):
+class TriggLeachUpdater(SmoothingUpdater):
     min_rate: cython.double
     max_rate: cython.double
 
     def __init__(
-        self, start: Start, delta: float | None, min_rate: float, max_rate: float, variance: int
+        self,
+        start: InitialState,
+        delta: float | None,
+        min_rate: float,
+        max_rate: float,
+        variance: int,
     ) -> None:
-        rates = [Rate("delta", delta, 0.2, 0.02, 0.9)]
+        rates = [SmoothingParameter("delta", delta, 0.2, 0.02, 0.9)]
         super().__init__("trigg_leach", rates, start, SMOOTHED_ERROR + TRACKING_WIDTH, variance)
         self.min_rate = min_rate
         self.max_rate = max_rate
@@ -39,7 +44,7 @@ class TriggLeachUpdater(Smoother):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def place(self, row: cython.p_double, values: cython.p_double) -> cython.void:
+    def set_initial_state(self, row: cython.p_double, values: cython.p_double) -> cython.void:
         row[STATE + LEVEL] = values[LEVEL]
 
     @cython.cfunc
@@ -56,7 +61,7 @@ class TriggLeachUpdater(Smoother):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def trace(
+    def point_forecasts(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -70,7 +75,7 @@ class TriggLeachUpdater(Smoother):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
+    def psi_weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
         return self._rate(row + STATE)
 
     @cython.cfunc
@@ -94,7 +99,7 @@ class TriggLeachUpdater(Smoother):
         }
 
 
-class TriggLeach(Smoothing):
+class TriggLeach(SmoothingModel):
     """Simple smoothing whose rate rises when the errors run one way, and falls when they cancel.
 
         Q     = delta * error + (1 - delta) * Q
@@ -134,6 +139,6 @@ class TriggLeach(Smoothing):
         """The rate at which the last value was taken in."""
         return float(self.describe()["state"].get("rate", self._max_rate))
 
-    def smoother(self, context: Context) -> Smoother:
+    def smoother(self, context: Context) -> SmoothingUpdater:
         bounds = self._min_rate, self._max_rate
         return TriggLeachUpdater(self._start(), self._delta, *bounds, self._variance)

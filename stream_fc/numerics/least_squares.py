@@ -11,7 +11,7 @@ from cython.cimports.libc.string import memcpy
 
 NUDGE = cython.declare(cython.double, 1e-6)
 FIRST_DAMPING = cython.declare(cython.double, 1e-3)
-LEAST_DAMPING = cython.declare(cython.double, 1e-9)
+MIN_DAMPING = cython.declare(cython.double, 1e-9)
 ATTEMPTS = cython.declare(cython.Py_ssize_t, 12)
 # A step goes at most this share of the way to a bound, where likelihoods have false optima.
 APPROACH = cython.declare(cython.double, 0.8)
@@ -98,7 +98,7 @@ def least_squares(
                 miss: cython.double = 2 * gain / promised - 1
                 damping *= min(max(1 - miss * miss * miss, 0.1), 2.0)
                 # Overshooting calls for real damping, however little there was before.
-                damping = max(damping, 0.1 if miss < -0.3 else LEAST_DAMPING)
+                damping = max(damping, 0.1 if miss < -0.3 else MIN_DAMPING)
                 gain = max(gain, min(promised, 4 * gain))
                 total = reached
                 memcpy(point, trial, count * cython.sizeof(cython.double))

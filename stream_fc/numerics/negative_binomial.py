@@ -27,13 +27,13 @@ from cython.cimports.libc.math import (
     sqrt,
 )
 
-MOST_TERMS = cython.declare(cython.int, 128)
+MAX_TERMS = cython.declare(cython.int, 128)
 # The approximation is poorer where the standard deviation is above the mean.
-MOST_SKEWED_TERMS = cython.declare(cython.int, 1024)
+MAX_SKEWED_TERMS = cython.declare(cython.int, 1024)
 # Below this a tail is lost in the rounding of a sum.
-LEAST_TAIL = cython.declare(cython.double, 1e-10)
-LEAST_EXTRA = cython.declare(cython.double, 1e-7)
-MOST_SECANTS = cython.declare(cython.int, 12)
+MIN_TAIL = cython.declare(cython.double, 1e-10)
+MIN_EXTRA = cython.declare(cython.double, 1e-7)
+MAX_SECANTS = cython.declare(cython.int, 12)
 MAX_SCORE = cython.declare(cython.double, 1e6)
 
 
@@ -41,14 +41,14 @@ MAX_SCORE = cython.declare(cython.double, 1e6)
 @cython.nogil
 @cython.exceptval(check=False)
 def extra_dispersion(mean: cython.double, variance: cython.double) -> cython.double:
-    return fmax(variance / mean - 1, LEAST_EXTRA)
+    return fmax(variance / mean - 1, MIN_EXTRA)
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
 def exact_terms(mean: cython.double, extra: cython.double) -> cython.int:
-    return MOST_TERMS if mean >= extra else MOST_SKEWED_TERMS
+    return MAX_TERMS if mean >= extra else MAX_SKEWED_TERMS
 
 
 @cython.cfunc
@@ -112,7 +112,7 @@ def score_of(
             below += term
             term *= (mean + extra * index) / ((1 + extra) * (index + 1))
         below += share * term
-        if LEAST_TAIL < below < 1 - LEAST_TAIL:
+        if MIN_TAIL < below < 1 - MIN_TAIL:
             return normal_score(below)
     score: cython.double = saddlepoint(fmax(count - 0.5 + share, 0.25), mean, extra, share > 0)
     return fmax(fmin(score, MAX_SCORE), -MAX_SCORE)
@@ -176,7 +176,7 @@ def count_quantile(
     root = fmax(root, lowest)
     miss: cython.double = saddlepoint(mean * root**3, mean, extra, False) - z
     step: cython.double = -miss * spread
-    for _ in range(MOST_SECANTS):
+    for _ in range(MAX_SECANTS):
         step = fmax(step, lowest - root)
         root += step
         if not fabs(step) * mean * root**2 > 1e-3:

@@ -7,7 +7,7 @@ from cython.cimports.libc.math import INFINITY, fabs, fmax, fmin, isnan
 SPIKE = cython.declare(cython.double, 5.0)
 SHIFT = cython.declare(cython.double, 6.0)
 RARE = cython.declare(cython.double, 0.03)
-LEAST_LENGTH = cython.declare(cython.Py_ssize_t, 10)
+MIN_LENGTH = cython.declare(cython.Py_ssize_t, 10)
 
 
 def mend_breaks(
@@ -17,7 +17,7 @@ def mend_breaks(
 
     The usual step is taken to be at least `least_step`. Returns the largest mend, in such steps.
     """
-    if length < LEAST_LENGTH:
+    if length < MIN_LENGTH:
         return 0
     step: cython.double = fmax(usual_size(y, length, True), least_step)
     largest: cython.double = 0

@@ -1,6 +1,6 @@
 cdef enum:
-    MOST_WEIGHTS = 100
+    MAX_WEIGHTS = 100
     SCRATCH = 5000
 
 ctypedef double Scratch[SCRATCH]
-ctypedef double ShortScratch[MOST_WEIGHTS]
+ctypedef double ShortScratch[MAX_WEIGHTS]

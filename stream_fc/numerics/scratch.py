@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     # Room on the stack, enough for the limits in `limits.py`.
-    MOST_WEIGHTS: int
+    MAX_WEIGHTS: int
     SCRATCH: int
     Scratch: Any
     ShortScratch: Any

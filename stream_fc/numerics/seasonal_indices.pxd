@@ -1,4 +1,4 @@
-cdef class Profile:
+cdef class SeasonalIndices:
     cdef readonly Py_ssize_t width
     cdef Py_ssize_t capacity
 

@@ -16,7 +16,7 @@ CLOCK = cython.declare(cython.Py_ssize_t, 1)
 INDICES = cython.declare(cython.Py_ssize_t, 2)
 
 # A longer cycle is interpolated between this many places.
-MOST_PLACES = 336
+MAX_PLACES = 336
 # In standard deviations.
 SIGNIFICANT = cython.declare(cython.double, 2.3)
 # What a cycle counts for beside the next is chosen from these, by how well it forecasts.
@@ -27,11 +27,11 @@ DISCOUNT_STEP = cython.declare(cython.double, 0.12)
 OWN_SHARE = cython.declare(cython.double, 0.5)
 
 
-class Profile:
+class SeasonalIndices:
     """One cycle of up to `longest` periods, which need not be a whole number."""
 
     def __init__(self, longest: float) -> None:
-        self.capacity = min(round(longest), MOST_PLACES)
+        self.capacity = min(round(longest), MAX_PLACES)
         self.width = INDICES + self.capacity
 
     def fit(

@@ -10,20 +10,20 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-_FEWEST_ROWS = 10_000
+_MIN_ROWS = 10_000
 
 
-class Echoes(NamedTuple):
+class RepeatedCells(NamedTuple):
     """`rows` are those that repeat none; `places` gives each row's original among them."""
 
     rows: NDArray[np.intp]
     places: NDArray[np.uint32]
 
 
-def find_echoes(cells: pl.Series) -> Echoes | None:
+def find_repeated_cells(cells: pl.Series) -> RepeatedCells | None:
     """None unless most cells repeat at the distance between the first cell's first two rows."""
     count = len(cells)
-    if count < _FEWEST_ROWS or cells.dtype != pl.String or cells.has_nulls():
+    if count < _MIN_ROWS or cells.dtype != pl.String or cells.has_nulls():
         return None
     head = cells[1 : count // 4]
     lag = 1 if cells[1] == cells[0] else 1 + int((head == cells[0]).to_numpy().argmax())
@@ -34,9 +34,11 @@ def find_echoes(cells: pl.Series) -> Echoes | None:
         return None
     if lag == 1:
         places = np.arange(len(rows), dtype=np.uint32).repeat(np.diff(rows, append=count))
-        return Echoes(rows, places)
+        return RepeatedCells(rows, places)
     if len(rows) == lag:
-        return Echoes(rows, np.tile(np.arange(lag, dtype=np.uint32), len(original) // lag)[:count])
+        return RepeatedCells(
+            rows, np.tile(np.arange(lag, dtype=np.uint32), len(original) // lag)[:count]
+        )
     places = np.zeros(len(original), np.uint32)
     places[rows] = np.arange(len(rows))
-    return Echoes(rows, np.maximum.accumulate(places.reshape(-1, lag)).ravel()[:count])
+    return RepeatedCells(rows, np.maximum.accumulate(places.reshape(-1, lag)).ravel()[:count])

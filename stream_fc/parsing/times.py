@@ -11,7 +11,7 @@ from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
 from stream_fc.parsing.cells import FEW, SOME, as_text, distinct, problems_at, shown, tamed
 from stream_fc.parsing.column_names import PARTS, time_part
-from stream_fc.parsing.repeated_cells import find_echoes
+from stream_fc.parsing.repeated_cells import find_repeated_cells
 from stream_fc.parsing.time_formats import (
     DAY_LENGTH,
     EARLIEST,
@@ -89,7 +89,7 @@ def read_times(cells: pl.Series, style: TimeStyle) -> Times:
         cells = as_text(cells)
         if len(cells) <= SOME and len((found := distinct(cells))[0]) <= FEW:
             return _one_by_one(*found, style)
-        if echoes := find_echoes(cells):
+        if echoes := find_repeated_cells(cells):
             places, read = pl.Series(echoes.places), read_times(cells[echoes.rows], style)
             return Times._make(None if part is None else part[places] for part in read)
         local, offset = _common(cells, style)

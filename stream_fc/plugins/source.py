@@ -46,7 +46,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Standing:
+class ReadProgress:
     """How far the batches handed over so far have got through a partition.
 
     Attributes:
@@ -90,7 +90,7 @@ class Source(ABC):
         """About `limit` messages at most, waiting up to `timeout` seconds for the first."""
 
     @abstractmethod
-    def standing(self, partition: int) -> Standing:
+    def standing(self, partition: int) -> ReadProgress:
         """How far reading has got. It is asked after every poll, so it must be cheap."""
 
     def committed(self, partition: int, position: Position) -> None:

@@ -7,7 +7,7 @@ from stream_fc.parsing.rows import calendar_of
 from stream_fc.parsing.times import Times, on_calendar
 from stream_fc.reading.inference.period import infer_period
 from stream_fc.reading.inference.spacing import Spacing
-from stream_fc.reading.input_set import Inputs
+from stream_fc.reading.input_set import InputSet
 from stream_fc.timeline.calendar import HOUR, MICROSECONDS
 
 
@@ -17,7 +17,7 @@ class Timing:
     `period` is a period's usual length, in the unit of spooled instants.
     """
 
-    def __init__(self, inputs: Inputs, spacing: Spacing) -> None:
+    def __init__(self, inputs: InputSet, spacing: Spacing) -> None:
         self._events = inputs.options.aggregate is not None
         if inputs.options.every is None:
             self._infer_period(inputs, spacing)
@@ -45,7 +45,7 @@ class Timing:
             local = local + self._shift
         return on_calendar(Times(local), self.calendar, self._events)
 
-    def _infer_period(self, inputs: Inputs, spacing: Spacing) -> None:
+    def _infer_period(self, inputs: InputSet, spacing: Spacing) -> None:
         grain = inputs.grain
         if grain in ("day", "clock", "epoch"):
             grain = "day" if inputs.intake.only_dates else "clock"
@@ -56,7 +56,7 @@ class Timing:
         if not spacing.longest:
             inputs.reading.notes.append("No series has two times: check the period (--every)")
 
-    def _straddles_midnight(self, inputs: Inputs) -> bool:
+    def _straddles_midnight(self, inputs: InputSet) -> bool:
         """Whether days are stamped at midnight, give or take jitter or a clock change."""
         if self._events or inputs.intake.only_dates or self.calendar.kind in ("numbered", "clock"):
             return False

@@ -15,13 +15,13 @@ from stream_fc.parsing.rows import check_regressors
 from stream_fc.reading.calendar import Timing, as_written
 from stream_fc.reading.checks.aggregation import check_gathering
 from stream_fc.reading.checks.missing_keys import forgotten_keys
-from stream_fc.reading.checks.period_fit import check_crowding
-from stream_fc.reading.checks.time_outliers import Strays
-from stream_fc.reading.formats.input_file import Source
+from stream_fc.reading.checks.period_fit import check_period_fits
+from stream_fc.reading.checks.time_outliers import TimeOutliers
+from stream_fc.reading.formats.input_file import InputFile
 from stream_fc.reading.inference.lags import NONE
 from stream_fc.reading.ingest import POSITION_BITS
-from stream_fc.reading.input_set import ORIGIN, POSITION_MASK, Inputs, Progress
-from stream_fc.reading.sorted_rows import Ordered
+from stream_fc.reading.input_set import ORIGIN, POSITION_MASK, InputSet, Progress
+from stream_fc.reading.sorted_rows import SortedRows
 from stream_fc.reading.sorting import in_order
 from stream_fc.reading.spool import regrouped
 
@@ -40,18 +40,18 @@ def open_dataset(
     check_regressors(options)
     progress = progress or (lambda stage, done: None)
     with ExitStack() as cleanup:
-        opened: list[Source | pl.DataFrame]
+        opened: list[InputFile | pl.DataFrame]
         if isinstance(sources, pl.DataFrame):
             opened = [sources]
         else:
             paths = [sources] if isinstance(sources, str | os.PathLike) else sources
-            opened = [Source.open(path, cleanup) for path in paths]
+            opened = [InputFile.open(path, cleanup) for path in paths]
         if not opened:
             raise InputError("name at least one file, or - for stdin")
         keys = options.key
         while True:
-            inputs = Inputs(opened, options.model_copy(update={"key": keys}), progress, cleanup)
-            ordered = Ordered(inputs, progress, cleanup)
+            inputs = InputSet(opened, options.model_copy(update={"key": keys}), progress, cleanup)
+            ordered = SortedRows(inputs, progress, cleanup)
             # The first rows of a long file may not show every key.
             more = forgotten_keys(inputs, ordered.repeats, may_infer=not options.key)
             if not more:
@@ -66,10 +66,11 @@ class Dataset:
     """Observations for the engine.
 
     In time order, rows of one series with the same time are settled: the last one counts.
-    `crowded` says whether different times of one series may still fall in one period.
+    `several_times_per_period` says whether different times of one series may still fall in one
+    period.
     """
 
-    def __init__(self, inputs: Inputs, ordered: Ordered) -> None:
+    def __init__(self, inputs: InputSet, ordered: SortedRows) -> None:
         intake = inputs.intake
         self._inputs = inputs
         self._events = inputs.options.aggregate is not None
@@ -85,7 +86,7 @@ class Dataset:
         self._strays = self._find_strays(ordered)
         self._rows = ordered.rows if self.options.order == "time" else intake.rows
         self.size = self._rows.height - self._reject_strays()
-        self.crowded = not self._events and check_crowding(
+        self.several_times_per_period = not self._events and check_period_fits(
             inputs, self._timing, ordered.spacing, self._kept(ordered.rows)
         )
         if self._events:
@@ -139,14 +140,14 @@ class Dataset:
                 f"Names that differ only in letter case are separate series: {listed(alike, 4)}"
             )
 
-    def _find_strays(self, ordered: Ordered) -> Strays | None:
+    def _find_strays(self, ordered: SortedRows) -> TimeOutliers | None:
         gap, spacing = limits.MAX_GAP * self._timing.period, ordered.spacing
         longest = spacing.longest
         if self._events:
             longest = int(spacing.last.max() - spacing.first[spacing.first != NONE].min())
         if longest <= gap:
             return None
-        return Strays(ordered.rows, len(self._names), gap, whole=self._events)
+        return TimeOutliers(ordered.rows, len(self._names), gap, whole=self._events)
 
     def _reject_strays(self) -> int:
         if self._strays is None:

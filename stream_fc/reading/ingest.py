@@ -14,13 +14,13 @@ from stream_fc.parsing.keys import name_endings
 from stream_fc.parsing.rows import Cells
 from stream_fc.parsing.table_bounds import is_note
 from stream_fc.parsing.time_formats import DAY_LENGTH
-from stream_fc.reading.formats.base import Chunk
+from stream_fc.reading.formats.base import RawRows
 from stream_fc.reading.inference.local_time import LocalClock
 from stream_fc.reading.inference.spacing import Spacing
 from stream_fc.reading.read_summary import FileFacts
 from stream_fc.reading.series_codes import SeriesCodes
 from stream_fc.reading.spool import Spool, TextSpool
-from stream_fc.reading.table_schema import Plan
+from stream_fc.reading.table_schema import TableSchema
 from stream_fc.records import REJECTS
 from stream_fc.timeline.calendar import MICROSECONDS
 from stream_fc.util.read_ahead import one_ahead
@@ -28,10 +28,10 @@ from stream_fc.util.read_ahead import one_ahead
 POSITION_BITS = 40
 _REJECTED = pl.Schema({name: kind for name, kind in REJECTS.items() if name != "source"})
 _LONGEST_RAW = 2_000
-_MOST_NOTES = 500
+_MAX_NOTES = 500
 
 
-class Intake:
+class Ingest:
     def __init__(self) -> None:
         self.rows = Spool()
         self.rejects = TextSpool()
@@ -46,7 +46,7 @@ class Intake:
         self.rejects.close()
 
     def read(
-        self, plan: Plan, index: int, timezone: str | None, told: Callable[[float], None]
+        self, plan: TableSchema, index: int, timezone: str | None, told: Callable[[float], None]
     ) -> None:
         facts, columns = plan.table.facts, plan.columns
         codes = SeriesCodes(
@@ -71,7 +71,7 @@ class Intake:
             if held.height:
                 # What follows the last good row may turn out to be notes.
                 held = held.unique(maintain_order=True).sort("position", maintain_order=True)
-                count = min(int((held["position"] > last_used).sum()), _MOST_NOTES)
+                count = min(int((held["position"] > last_used).sum()), _MAX_NOTES)
                 self.reject(facts.name, held.head(held.height - count))
                 held = held.tail(count)
             told(chunk.done)
@@ -106,7 +106,7 @@ class Intake:
         self.spacing.add(rows)
 
 
-def _parsed(plan: Plan) -> Iterator[tuple[Chunk, Cells | None]]:
+def _parsed(plan: TableSchema) -> Iterator[tuple[RawRows, Cells | None]]:
     """Each chunk and its cells. Another thread parses the next chunk while this one is spooled."""
     chunks = plan.table.chunks()
     parsed = ((chunk, plan.cells(chunk) if chunk.fields.height else None) for chunk in chunks)
@@ -114,7 +114,7 @@ def _parsed(plan: Plan) -> Iterator[tuple[Chunk, Cells | None]]:
 
 
 def _decoded(
-    chunk: Chunk, cells: Cells, codes: SeriesCodes, plan: Plan
+    chunk: RawRows, cells: Cells, codes: SeriesCodes, plan: TableSchema
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A row for each good value, row by row, and the reasons for the others."""
     height, width = chunk.fields.height, len(cells.values)

@@ -11,33 +11,33 @@ from stream_fc.options import InputOptions
 from stream_fc.parsing.cells import as_text
 from stream_fc.parsing.column_names import is_unnamed, listed
 from stream_fc.parsing.time_formats import UNREADABLE
-from stream_fc.reading.formats.base import Chunk, NoRowsError
+from stream_fc.reading.formats.base import NoRowsError, RawRows
 from stream_fc.reading.formats.detect import open_table
-from stream_fc.reading.formats.input_file import Source
+from stream_fc.reading.formats.input_file import InputFile
 from stream_fc.reading.inference.columns import Columns
 from stream_fc.reading.inference.spacing import Integers
-from stream_fc.reading.ingest import POSITION_BITS, Intake
-from stream_fc.reading.read_summary import Reading
-from stream_fc.reading.table_schema import Plan, plan_table
+from stream_fc.reading.ingest import POSITION_BITS, Ingest
+from stream_fc.reading.read_summary import ReadSummary
+from stream_fc.reading.table_schema import TableSchema, plan_table
 
 Progress = Callable[[str, float | None], None]
 POSITION_MASK = (1 << POSITION_BITS) - 1
 ORIGIN = "\0origin"
 
 
-class Inputs:
+class InputSet:
     """Reads every source. `options` gains the columns, and what the first source shows."""
 
     def __init__(
         self,
-        sources: Sequence[Source | pl.DataFrame],
+        sources: Sequence[InputFile | pl.DataFrame],
         options: InputOptions,
         progress: Progress,
         cleanup: ExitStack,
     ) -> None:
-        self.names = [each.name if isinstance(each, Source) else "frame" for each in sources]
-        self.intake = cleanup.enter_context(closing(Intake()))
-        self.reading = Reading()
+        self.names = [each.name if isinstance(each, InputFile) else "frame" for each in sources]
+        self.intake = cleanup.enter_context(closing(Ingest()))
+        self.reading = ReadSummary()
         self.options = options
         self.grain = "day"
         self.has_unused_columns = False
@@ -68,7 +68,9 @@ class Inputs:
         except InputError as error:
             raise InputError(f"{self.names[index]}: {error}") from None
 
-    def _read(self, plan: Plan, index: int, earlier: Plan | None, progress: Progress) -> None:
+    def _read(
+        self, plan: TableSchema, index: int, earlier: TableSchema | None, progress: Progress
+    ) -> None:
         if earlier is None:
             self._adopt(plan)
         elif (plan.grain == "step") != (earlier.grain == "step"):
@@ -88,7 +90,7 @@ class Inputs:
 
         self.intake.read(plan, index, self.options.timezone, told)
 
-    def _adopt(self, plan: Plan) -> None:
+    def _adopt(self, plan: TableSchema) -> None:
         self.grain = plan.grain
         chosen = {"time": plan.columns.time, "value": plan.labels, "key": plan.columns.key}
         for option, names in chosen.items():
@@ -107,7 +109,7 @@ class Inputs:
             self.options = self.options.model_copy(update={option: value})
             self.reading.inferred[option] = shown or str(value)
 
-    def _find(self, origins: Integers) -> Iterator[tuple[int, Chunk, Integers]]:
+    def _find(self, origins: Integers) -> Iterator[tuple[int, RawRows, Integers]]:
         """The chunks that hold these origins: the source's index, the chunk and the rows."""
         for index in np.unique(origins >> POSITION_BITS).tolist():
             wanted = np.unique(origins[origins >> POSITION_BITS == index] & POSITION_MASK)

@@ -43,7 +43,7 @@ class FileFacts:
 
 
 @dataclass
-class Reading:
+class ReadSummary:
     """All the sources. `inferred` maps each option that was not given to what was chosen."""
 
     files: list[FileFacts] = field(default_factory=list)

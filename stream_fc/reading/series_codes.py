@@ -11,7 +11,7 @@ from stream_fc import limits
 from stream_fc.errors import InputError
 from stream_fc.parsing.cells import as_text
 from stream_fc.parsing.keys import name_problem, series_name
-from stream_fc.parsing.repeated_cells import find_echoes
+from stream_fc.parsing.repeated_cells import find_repeated_cells
 
 # The apostrophe that keeps a spreadsheet from running text as a formula.
 _GUARD = re.compile(r"^'(?=[\t\r]|\s*[=+\-@])")
@@ -38,7 +38,7 @@ class SeriesCodes:
         joined = texts[0]
         if len(texts) > 1:
             joined = pl.select(pl.concat_str(map(pl.lit, texts), separator="\0")).to_series()
-        if echoes := find_echoes(joined):
+        if echoes := find_repeated_cells(joined):
             originals = self.of([cells[echoes.rows] for cells in texts], len(echoes.rows))
             return originals.take(echoes.places, axis=0)
         interned = joined.cast(self._interned.dtype)

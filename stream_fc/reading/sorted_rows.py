@@ -7,15 +7,15 @@ import polars as pl
 
 from stream_fc.reading.duplicates import Repeats
 from stream_fc.reading.inference.spacing import Spacing
-from stream_fc.reading.input_set import Inputs, Progress
+from stream_fc.reading.input_set import InputSet, Progress
 from stream_fc.reading.sorting import in_order
 from stream_fc.reading.spool import Spool
 
 
-class Ordered:
+class SortedRows:
     """The rows with each series in time order and no repeats; events, all in time order."""
 
-    def __init__(self, inputs: Inputs, progress: Progress, cleanup: ExitStack) -> None:
+    def __init__(self, inputs: InputSet, progress: Progress, cleanup: ExitStack) -> None:
         self.rows, self.spacing = inputs.intake.rows, inputs.intake.spacing
         self.repeats = Repeats(len(inputs.intake.codes))
         self._progress, self._cleanup = progress, cleanup

@@ -14,7 +14,7 @@ from stream_fc.parsing.numbers import Mark
 from stream_fc.parsing.rows import Cells, read_cells
 from stream_fc.parsing.time_formats import TimeStyle
 from stream_fc.parsing.times import joined, style_of
-from stream_fc.reading.formats.base import Chunk, Table
+from stream_fc.reading.formats.base import RawRows, TableReader
 from stream_fc.reading.inference.columns import Columns, choose_columns
 from stream_fc.reading.inference.conventions import grain_of, has_marks, settle_mark, settle_style
 
@@ -28,10 +28,10 @@ _SPELLINGS = {
 
 
 @dataclass
-class Plan:
+class TableSchema:
     """`labels` are the value columns as series are named after them."""
 
-    table: Table
+    table: TableReader
     options: InputOptions
     columns: Columns
     labels: tuple[str, ...]
@@ -41,7 +41,7 @@ class Plan:
     mark: Mark | None
     _first_position: int | None = None
 
-    def cells(self, chunk: Chunk) -> Cells:
+    def cells(self, chunk: RawRows) -> Cells:
         fields, time = chunk.fields, self.columns.time
         if not time:
             self._first_position = self._first_position or int(chunk.positions[0])
@@ -70,7 +70,9 @@ class Plan:
         return [name for name in self.table.columns if name not in used]
 
 
-def plan_table(table: Table, options: InputOptions, earlier: Plan | None) -> Plan:
+def plan_table(
+    table: TableReader, options: InputOptions, earlier: TableSchema | None
+) -> TableSchema:
     """A table with the columns chosen for an `earlier` one is read the same way."""
     sample = table.sample()
     if table.implied:
@@ -87,7 +89,7 @@ def plan_table(table: Table, options: InputOptions, earlier: Plan | None) -> Pla
     if not columns.time:
         table.facts.time_spelling = "no time column, so the rows are numbered"
         style = TimeStyle(numbers="steps")
-        return Plan(table, options, columns, labels, style, "step", None, options.decimal)
+        return TableSchema(table, options, columns, labels, style, "step", None, options.decimal)
 
     def every_time() -> Iterator[pl.Series]:
         for chunk in table.chunks():
@@ -102,10 +104,10 @@ def plan_table(table: Table, options: InputOptions, earlier: Plan | None) -> Pla
     if examples and not times.dtype.is_temporal():
         table.facts.time_spelling = _spelling(examples[0], style, grain)
     zone = getattr(times.dtype, "time_zone", None)
-    return Plan(table, options, columns, labels, style, grain, zone, options.decimal)
+    return TableSchema(table, options, columns, labels, style, grain, zone, options.decimal)
 
 
-def _has_columns_of(table: Table, earlier: Plan) -> bool:
+def _has_columns_of(table: TableReader, earlier: TableSchema) -> bool:
     same_width = len(table.columns) == len(earlier.table.columns) or len(earlier.labels) < 2
     found = all(find_column(name, table.columns) for name in earlier.columns.used)
     return found and same_width

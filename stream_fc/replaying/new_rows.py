@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from stream_fc.engine.observations import Rows, reject_table
-from stream_fc.engine.period_closing import Closing
-from stream_fc.engine.resolved_settings import Plan
+from stream_fc.engine.observations import Observations, reject_table
+from stream_fc.engine.period_closing import PeriodCloser
+from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.records import REJECTS
 
 _PERIOD = ["series", "time"]
@@ -16,7 +16,7 @@ EVENT_ID = "event id"
 
 
 @dataclass(frozen=True)
-class News:
+class NewRows:
     """`periods` are new or changed; `ledger` is all that has now been seen."""
 
     periods: pl.DataFrame
@@ -26,14 +26,16 @@ class News:
     note: str | None = None
 
 
-def news_in_values(rows: pl.DataFrame, seen: pl.DataFrame) -> News:
+def news_in_values(rows: pl.DataFrame, seen: pl.DataFrame) -> NewRows:
     """For rows that are periods' values. A row that the file no longer has stands as it was."""
     fresh = _without(rows, seen, seen.columns)
     ledger = pl.concat([_without(seen, fresh, _PERIOD), fresh.select(seen.columns)])
-    return News(fresh, ledger, REJECTS.to_frame(), rows.height - fresh.height)
+    return NewRows(fresh, ledger, REJECTS.to_frame(), rows.height - fresh.height)
 
 
-def news_in_events(events: pl.DataFrame, seen: pl.DataFrame, begun: pl.Series, plan: Plan) -> News:
+def news_in_events(
+    events: pl.DataFrame, seen: pl.DataFrame, begun: pl.Series, plan: ResolvedSettings
+) -> NewRows:
     """For rows that are events. Only the series in `begun` have any state.
 
     A file that repeats most of the known events of its time span is a new export of that span, and
@@ -67,14 +69,14 @@ def news_in_events(events: pl.DataFrame, seen: pl.DataFrame, begun: pl.Series, p
     note = None
     if seen.height:
         note = "a new export of its time span" if replaces else "events further to those seen"
-    return News(periods, ledger.select(seen.columns), rejects, repeated * replaces, note)
+    return NewRows(periods, ledger.select(seen.columns), rejects, repeated * replaces, note)
 
 
-def _gathered(events: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _gathered(events: pl.DataFrame, plan: ResolvedSettings) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The periods of events in time order, and the events refused."""
-    closing, regressors = Closing(plan), plan.context.regressors
+    closing, regressors = PeriodCloser(plan), plan.context.regressors
     assert closing.aggregator is not None
-    rows = Rows.of(events, plan.calendar.positions(events["time"]), regressors)
+    rows = Observations.of(events, plan.calendar.positions(events["time"]), regressors)
     parts = list(closing.gather(closing.aggregator, rows, events["time"]))
     refusals = [refusal for _, refused in parts for refusal in refused]
     tables = [

@@ -14,7 +14,7 @@ from stream_fc.report.replay import ReplayReport
 REPORT = "report.html"
 
 
-class Outputs:
+class ReplayOutputs:
     """When a replay is resumed into the same folder, its files go on from where they were."""
 
     def __init__(self, options: OutputOptions, engine: Engine, saved: SavedReplay | None) -> None:

@@ -13,7 +13,7 @@ from stream_fc.engine.engine import Engine
 from stream_fc.engine.group import CHUNK
 from stream_fc.engine.observations import IN_THE_FUTURE, reject_table
 from stream_fc.engine.output_frames import CAUSE
-from stream_fc.engine.resolved_settings import Plan
+from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.errors import InputError
 from stream_fc.models.registry import parse_model
 from stream_fc.options import Settings
@@ -43,7 +43,12 @@ class Replay:
     def __init__(self, data: Dataset, settings: Settings, saved: SavedReplay | None = None) -> None:
         self._data, self._saved, self.reading = data, saved, data.reading
         options = data.options
-        if options.revise is None and options.order == "time" and saved is None and data.crowded:
+        if (
+            options.revise is None
+            and options.order == "time"
+            and saved is None
+            and data.several_times_per_period
+        ):
             # A second time in one period is then a correction, as a second row of one time is.
             options = options.model_copy(update={"revise": 1})
         settings = settings.model_copy(update={"input": options})
@@ -145,7 +150,7 @@ class Replay:
         # The state of a series may have been reset since.
         begun = pl.Series(list(engine), dtype=pl.String)
         if engine.settings.input.aggregate:
-            plan = Plan.of(engine.settings, engine.calendar, live=False, saved=False)
+            plan = ResolvedSettings.of(engine.settings, engine.calendar, live=False, saved=False)
             news = news_in_events(rows, seen, begun, plan)
         else:
             news = news_in_values(rows, seen.filter(pl.col("series").is_in(begun.implode())))

@@ -10,7 +10,7 @@ from typing import IO
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from stream_fc import formats
+from stream_fc import record_text
 
 # A Parquet file's index is held until the end, and takes about 40 kB for each group of rows.
 _ROW_GROUP = 250_000
@@ -65,9 +65,9 @@ class TableWriter:
             source.sink_parquet(file, compression="snappy", row_group_size=_ROW_GROUP)
             return
         if self._format == "csv":
-            formats.write_csv(self._empty, file)
+            record_text.write_csv(self._empty, file)
         for table in self._tables():
             if self._format == "csv":
-                formats.write_csv(table, file, header=False)
+                record_text.write_csv(table, file, header=False)
             else:
-                formats.write_jsonl(table, file)
+                record_text.write_jsonl(table, file)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import polars as pl
 
-from stream_fc.parsing.repeated_cells import find_echoes
+from stream_fc.parsing.repeated_cells import find_repeated_cells
 from stream_fc.records import STATUS, STATUSES
 from stream_fc.report.points import BITS, LEDGER, MIN_CAPACITY, SLOTS, Blocks
 
@@ -133,7 +133,7 @@ class Traces:
         return packed
 
     def _owners_of(self, series: pl.Series) -> np.ndarray:
-        if echoes := find_echoes(series):
+        if echoes := find_repeated_cells(series):
             return self._owners_of(series[echoes.rows]).take(echoes.places)
         owners = series.cast(self._known, strict=False)
         if owners.has_nulls() and not self.full:

@@ -10,8 +10,8 @@ from stream_fc.plugins.source import Source
 from stream_fc.records import Records
 from stream_fc.runtime.observer import Commit, Engines, Observer
 from stream_fc.runtime.partition import Partition
-from stream_fc.runtime.sink_router import Outputs
-from stream_fc.runtime.split_series import Splits
+from stream_fc.runtime.sink_router import SinkRouter
+from stream_fc.runtime.split_series import SplitSeriesCheck
 from stream_fc.state.store import Changes, Store
 
 _ROWS_SHOWN = 1_000_000
@@ -34,10 +34,10 @@ class Committer:
         self,
         partitions: Mapping[int, Partition],
         engines: Engines,
-        splits: Splits,
+        splits: SplitSeriesCheck,
         source: Source,
         store: Store,
-        outputs: Outputs,
+        outputs: SinkRouter,
         observer: Observer,
     ) -> None:
         self._partitions, self._engines, self._splits = partitions, engines, splits

@@ -11,7 +11,7 @@ from stream_fc.errors import InputError
 from stream_fc.plugins.source import Source
 from stream_fc.runtime.loop import Loop
 from stream_fc.runtime.observer import Commit, Engines, Observer
-from stream_fc.runtime.sink_router import Outputs
+from stream_fc.runtime.sink_router import SinkRouter
 from stream_fc.state.sqlite import SQLiteStore
 from stream_fc.state.store import Store
 
@@ -49,7 +49,7 @@ def run_daemon(
         stack.enter_context(closing(source))
         store = stack.enter_context(_open_store(config, source))
         observer = _Observers([*_serve(config, stack), *observers])
-        outputs = stack.enter_context(closing(Outputs(sinks, store, observer.failed)))
+        outputs = stack.enter_context(closing(SinkRouter(sinks, store, observer.failed)))
         loop = Loop(config, source, store, outputs, observer, stop or threading.Event())
         loop.run(until_idle=until_idle)
 

@@ -22,7 +22,7 @@ _BYTES_AT_ONCE = 1 << 20
 
 
 @dataclass(eq=False)
-class Parcel:
+class OutboxBatch:
     """Rows that wait for a sink. A reminder has no stream, and no one to tell when it is done."""
 
     stream: str | None
@@ -33,7 +33,7 @@ class Parcel:
     sent: int = 0
 
 
-class Courier:
+class SinkWorker:
     """Tries again, with growing pauses, until each parcel is delivered.
 
     Attributes:
@@ -44,21 +44,21 @@ class Courier:
         self.name, self.sink = name, sink
         self.fault: Exception | None = None
         self._failed = failed
-        self._queue: deque[Parcel] = deque()
+        self._queue: deque[OutboxBatch] = deque()
         self._changed = threading.Condition()
         self._failures = 0
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name=f"sink {name}", daemon=True)
         self._thread.start()
 
-    def add(self, parcel: Parcel) -> None:
+    def add(self, batch: OutboxBatch) -> None:
         with self._changed:
-            self._queue.append(parcel)
+            self._queue.append(batch)
             self._changed.notify_all()
 
-    def remove(self, unwanted: Callable[[Parcel], bool]) -> None:
+    def remove(self, unwanted: Callable[[OutboxBatch], bool]) -> None:
         with self._changed:
-            self._queue = deque(parcel for parcel in self._queue if not unwanted(parcel))
+            self._queue = deque(batch for batch in self._queue if not unwanted(batch))
             self._changed.notify_all()
 
     def drain(self, timeout: float) -> None:
@@ -72,7 +72,7 @@ class Courier:
     def stop(self, timeout: float) -> None:
         """A sink stuck in a call is left to end with the process."""
         with self._changed:
-            if not self._stopping and any(parcel.stream for parcel in self._queue):
+            if not self._stopping and any(batch.stream for batch in self._queue):
                 log.warning("sink %s: undelivered records are kept for the next run", self.name)
             self._stopping = True
             self._changed.notify_all()
@@ -80,8 +80,8 @@ class Courier:
 
     def _run(self) -> None:
         try:
-            while parcels := self._next():
-                self._attempt(parcels)
+            while batches := self._next():
+                self._attempt(batches)
         except (InputError, BrokenPipeError) as error:
             with self._changed:
                 self.fault = error
@@ -89,22 +89,22 @@ class Courier:
         finally:
             self.sink.close()
 
-    def _next(self) -> list[Parcel]:
+    def _next(self) -> list[OutboxBatch]:
         with self._changed:
             self._changed.wait_for(lambda: self._queue or self._stopping)
-            parcels: list[Parcel] = []
+            batches: list[OutboxBatch] = []
             room = 0 if isinstance(self.sink, RequestSink) else _BYTES_AT_ONCE
-            for parcel in () if self._stopping else self._queue:
-                parcels.append(parcel)
-                room -= parcel.size
+            for batch in () if self._stopping else self._queue:
+                batches.append(batch)
+                room -= batch.size
                 if room <= 0:
                     break
-            return parcels
+            return batches
 
-    def _attempt(self, parcels: list[Parcel]) -> None:
+    def _attempt(self, batches: list[OutboxBatch]) -> None:
         try:
-            for parcel in parcels:
-                self._send(parcel)
+            for batch in batches:
+                self._send(batch)
             self.sink.flush()
         except (InputError, BrokenPipeError):
             raise
@@ -112,23 +112,23 @@ class Courier:
             self._pause(error)
             return
         with self._changed:
-            for parcel in parcels:
-                parcel.done()
-                if self._queue and self._queue[0] is parcel:
+            for batch in batches:
+                batch.done()
+                if self._queue and self._queue[0] is batch:
                     self._queue.popleft()
             self._changed.notify_all()
         if self._failures:
             self._failures = 0
             log.info("sink %s is taking records again", self.name)
 
-    def _send(self, parcel: Parcel) -> None:
-        rows = parcel.rows()
+    def _send(self, batch: OutboxBatch) -> None:
+        rows = batch.rows()
         if not isinstance(self.sink, RequestSink):
-            self._hand_over(parcel.stream, rows)
+            self._hand_over(batch.stream, rows)
             return
-        for part in rows.slice(parcel.sent).iter_slices(self.sink.rows_at_once):
-            self._hand_over(parcel.stream, part)
-            parcel.sent += part.height
+        for part in rows.slice(batch.sent).iter_slices(self.sink.rows_at_once):
+            self._hand_over(batch.stream, part)
+            batch.sent += part.height
             # Progress shows that the receiver is there.
             self._failures = min(self._failures, 1)
 

@@ -19,8 +19,8 @@ from stream_fc.runtime.pacing import BackOff, BatchSize
 from stream_fc.runtime.partition import Partition
 from stream_fc.runtime.period_inference import PeriodFinder
 from stream_fc.runtime.priming import prime
-from stream_fc.runtime.sink_router import Outputs
-from stream_fc.runtime.split_series import Splits
+from stream_fc.runtime.sink_router import SinkRouter
+from stream_fc.runtime.split_series import SplitSeriesCheck
 from stream_fc.state.store import Checkpoint, Store
 from stream_fc.timeline.durations import Duration
 
@@ -43,7 +43,7 @@ class Loop:
         config: Config,
         source: Source,
         store: Store,
-        outputs: Outputs,
+        outputs: SinkRouter,
         observer: Observer,
         stop: threading.Event,
     ) -> None:
@@ -52,7 +52,7 @@ class Loop:
         self._partitions: dict[int, Partition] = {}
         self._engines = Engines()
         self._period = PeriodFinder(config.input)
-        self._splits = Splits(self._partitions, observer)
+        self._splits = SplitSeriesCheck(self._partitions, observer)
         self._committer = Committer(
             self._partitions, self._engines, self._splits, source, store, outputs, observer
         )

@@ -18,7 +18,7 @@ from stream_fc import limits
 from stream_fc.plugins.sink import Sink
 from stream_fc.records import STREAMS, Records
 from stream_fc.runtime.alert_debounce import worth_paging
-from stream_fc.runtime.delivery import Courier, Parcel
+from stream_fc.runtime.delivery import OutboxBatch, SinkWorker
 from stream_fc.state.entries import damaged, seal, unseal
 from stream_fc.state.store import Entry
 
@@ -45,7 +45,7 @@ class Outbox:
     """
 
     def __init__(self, sinks: Mapping[str, Sink], failed: Callable[[str], None]) -> None:
-        self._couriers = {name: Courier(name, sink, failed) for name, sink in sinks.items()}
+        self._workers = {name: SinkWorker(name, sink, failed) for name, sink in sinks.items()}
         self._ledgers: dict[int, _Ledger] = {}
         self._lock = threading.Lock()
 
@@ -68,15 +68,15 @@ class Outbox:
         strays = set()
         for key, name, stream, body in [(key, *unpack(key, value)) for key, value in entries]:
             ledger.next_key = max(ledger.next_key, int.from_bytes(key) + 1)
-            courier = self._couriers.get(name)
-            if courier is None or stream not in courier.sink.streams:
+            worker = self._workers.get(name)
+            if worker is None or stream not in worker.sink.streams:
                 strays.add((name, stream))
                 continue
             with self._lock:
                 ledger.waiting[stream] += len(body)
             done = partial(self._settle, ledger, key, stream, len(body))
-            courier.add(
-                Parcel(stream, partial(pl.read_ipc_stream, body), len(body), done, partition)
+            worker.add(
+                OutboxBatch(stream, partial(pl.read_ipc_stream, body), len(body), done, partition)
             )
         for name, stream in sorted(strays):
             log.warning(
@@ -93,16 +93,16 @@ class Outbox:
     def drop(self, partition: int) -> None:
         """Leave a partition's entries to whoever restores it next."""
         self._ledgers.pop(partition, None)
-        for courier in self._couriers.values():
-            courier.remove(lambda parcel: parcel.partition in (partition, None))
+        for worker in self._workers.values():
+            worker.remove(lambda batch: batch.partition in (partition, None))
 
     def remind(self, firing: pl.DataFrame) -> None:
         """A reminder waits its turn, so that it cannot revive an alert resolved after it."""
-        for courier in self._couriers.values():
-            if courier.sink.wants_reminders:
-                courier.remove(lambda parcel: parcel.stream is None)
+        for worker in self._workers.values():
+            if worker.sink.wants_reminders:
+                worker.remove(lambda batch: batch.stream is None)
                 if not firing.is_empty():
-                    courier.add(Parcel(None, lambda: firing))
+                    worker.add(OutboxBatch(None, lambda: firing))
 
     @property
     def full(self) -> bool:
@@ -118,15 +118,15 @@ class Outbox:
     def close(self, timeout: float) -> None:
         """Deliver what can be within `timeout` seconds, then close the sinks."""
         deadline = time.monotonic() + timeout
-        for courier in self._couriers.values():
-            courier.drain(deadline - time.monotonic())
-        for courier in self._couriers.values():
-            courier.stop(max(deadline - time.monotonic(), _STOP_SECONDS))
+        for worker in self._workers.values():
+            worker.drain(deadline - time.monotonic())
+        for worker in self._workers.values():
+            worker.stop(max(deadline - time.monotonic(), _STOP_SECONDS))
 
     def _shares(self, records: Records) -> Iterator[tuple[str, pl.DataFrame, list[str]]]:
         """Each stream's rows, with the sinks that get them."""
         for stream, rows in records.items():
-            sinks = {n: c.sink for n, c in self._couriers.items() if stream in c.sink.streams}
+            sinks = {n: c.sink for n, c in self._workers.items() if stream in c.sink.streams}
             pagers = [name for name, sink in sinks.items() if sink.pages and stream == "alerts"]
             if pagers:
                 yield stream, worth_paging(rows), pagers
@@ -137,9 +137,9 @@ class Outbox:
         return self._ledgers.setdefault(partition, _Ledger())
 
     def _waiting(self) -> Counter[str]:
-        for courier in self._couriers.values():
-            if courier.fault is not None:
-                raise courier.fault
+        for worker in self._workers.values():
+            if worker.fault is not None:
+                raise worker.fault
         with self._lock:
             return sum((ledger.waiting for ledger in self._ledgers.values()), Counter())
 

@@ -7,7 +7,7 @@ from stream_fc.runtime.observer import Commit
 
 # Batches are sized to take about this long, so that a dear model still commits and stops soon.
 _STEP_SECONDS = 2.0
-_FIRST_BATCH, _LEAST_BATCH, _GROWTH = 5_000, 100, 4
+_FIRST_BATCH, _MIN_BATCH, _GROWTH = 5_000, 100, 4
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
 
 
@@ -20,7 +20,7 @@ class BatchSize:
         slow = commit.batch_seconds > _STEP_SECONDS
         if commit.messages >= self.limit or (slow and commit.messages):
             change = min(_GROWTH, _STEP_SECONDS / max(commit.batch_seconds, 1e-6))
-            self.limit = min(max(round(commit.messages * change), _LEAST_BATCH), self._most)
+            self.limit = min(max(round(commit.messages * change), _MIN_BATCH), self._most)
 
 
 class BackOff:

@@ -13,7 +13,7 @@ from stream_fc.engine.engine import Engine
 from stream_fc.limits import MAX_GAP
 from stream_fc.options import LIVE_REVISE
 from stream_fc.parsing.cells import distinct
-from stream_fc.plugins.source import Batch, Position, Standing
+from stream_fc.plugins.source import Batch, Position, ReadProgress
 from stream_fc.records import Records
 from stream_fc.runtime.expiry import Expiry
 from stream_fc.runtime.period_inference import decoder_for, settled
@@ -80,7 +80,7 @@ class Partition:
         return self.engine
 
     def take(
-        self, batches: list[Batch], standing: Standing, now: datetime, *, drained: bool
+        self, batches: list[Batch], standing: ReadProgress, now: datetime, *, drained: bool
     ) -> Iterator[Records]:
         """Run new batches, then whatever the passing of time brings.
 
@@ -103,7 +103,7 @@ class Partition:
             self._quiet.difference_update(idle)
             yield self.engine.forget(idle)
 
-    def leave(self, standing: Standing) -> Iterator[Records]:
+    def leave(self, standing: ReadProgress) -> Iterator[Records]:
         """Close what the wall clock has passed, but no more than the next run could revise."""
         if self.engine is not None and standing.caught_up is not None:
             yield from self.engine.advance(standing.caught_up, furthest=self._revise)

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 # Times of one series that settle the period: in a backlog, and when there is no more for now.
 _PLENTY, _ENOUGH = 20, 3
-_MOST_HELD = 1_000_000
+_MAX_HELD = 1_000_000
 _CURE = "set input.every, such as 5m or 1d"
 
 
@@ -82,7 +82,7 @@ class PeriodFinder:
     def _infer(self, *, caught_up: bool, last: bool) -> Calendar | None:
         held = sum(len(batch.messages) for batch in self._held)
         times, longest = self._times, self._longest
-        last = last or held > _MOST_HELD
+        last = last or held > _MAX_HELD
         if times is not None and longest >= (2 if last else _ENOUGH if caught_up else _PLENTY):
             columns = InputOptions.checked({"time": "time", "value": "value", "key": "series"})
             reading = columns.model_copy(update={"timezone": self._options.timezone})

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _POSITIONS_PARTITION = 0
 
 
-class Outputs:
+class SinkRouter:
     """The three paths are described in `stream_fc.plugins.sink`."""
 
     def __init__(

@@ -12,10 +12,10 @@ log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 3.0
 _DUTY = 0.01
-_MOST_LOGGED = 20
+_MAX_LOGGED = 20
 
 
-class Splits:
+class SplitSeriesCheck:
     """Each is reported once in a run. Both copies go on, so no input is dropped."""
 
     def __init__(self, partitions: Mapping[int, Partition], observer: Observer) -> None:
@@ -47,7 +47,7 @@ class Splits:
         self._reported.add(name)
         self._observer.split(name, sorted(partitions))
         log.log(
-            logging.ERROR if len(self._reported) <= _MOST_LOGGED else logging.DEBUG,
+            logging.ERROR if len(self._reported) <= _MAX_LOGGED else logging.DEBUG,
             "the series %r arrives on partitions %s, so its state is split and its forecasts are "
             "wrong; key the messages by series",
             name,

@@ -16,7 +16,7 @@ class Kind(bytes, Enum):
 
     HEADER = b"h"
     SERIES = b"s"
-    ANCHOR = b"a"
+    SNAPSHOT = b"a"
     EVENTS = b"e"
     FIRING = b"f"
     WATERMARK = b"w"

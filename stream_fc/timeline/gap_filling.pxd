@@ -1,4 +1,4 @@
-cdef class Shaping:
+cdef class GapFilling:
     cdef readonly Py_ssize_t width
     cdef bint cumulative
     cdef bint zero

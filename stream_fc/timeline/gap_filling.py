@@ -6,7 +6,7 @@ from cython.cimports.libc.math import NAN, isfinite, isinf, isnan
 TOTAL = cython.declare(cython.Py_ssize_t, 0)
 
 
-class Shaping:
+class GapFilling:
     """The row holds the last running total, if any, then the latest values by place in a cycle."""
 
     def __init__(self, gaps: str, cumulative: bool, season: int) -> None:

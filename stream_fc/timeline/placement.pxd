@@ -1,7 +1,7 @@
-cdef Py_ssize_t PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, HEARD, INTERRUPTED, CLOCK_WIDTH
+cdef Py_ssize_t PHASE, LAST, OFFSET, SNAPSHOT, EARLIEST, STRAY, LAST_VALUE, LAST_OBSERVED, INTERRUPTED, POSITION_WIDTH
 cdef unsigned char NEXT, RESUME, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR
 
-cdef class Admission:
+cdef class RowPlacement:
     cdef long long step
     cdef long long revise
     cdef long long max_gap

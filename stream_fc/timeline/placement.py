@@ -8,14 +8,16 @@ from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, isnan
 from cython.cimports.stream_fc.native.pointers import doubles, flags, integers
 
 from stream_fc.limits import MAX_GAP
-from stream_fc.timeline.series_position import Action, Clock
+from stream_fc.timeline.series_position import Action, SeriesPosition
 
-PHASE, LAST, OFFSET, ANCHOR, EARLIEST, STRAY, LAST_VALUE, HEARD, INTERRUPTED = map(int, Clock)
-CLOCK_WIDTH = len(Clock)
+PHASE, LAST, OFFSET, SNAPSHOT, EARLIEST, STRAY, LAST_VALUE, LAST_OBSERVED, INTERRUPTED = map(
+    int, SeriesPosition
+)
+POSITION_WIDTH = len(SeriesPosition)
 NEXT, RESUME, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR = map(int, Action)
 
 
-class Admission:
+class RowPlacement:
     """The plan for the first `size` rows of a batch: as many as give about `budget` periods.
 
     For each row it holds an `Action`, the period, the label's offset within that period, and where
@@ -38,7 +40,7 @@ class Admission:
         self.period = integers(self.periods, count)
         self.offset = integers(self.offsets, count)
         self.start = integers(self.starts, count + 1)
-        clock: cython.p_double = doubles(clocks, (slots[:count].max() + 1) * CLOCK_WIDTH)
+        clock: cython.p_double = doubles(clocks, (slots[:count].max() + 1) * POSITION_WIDTH)
         slot: cython.p_longlong = integers(slots, count)
         position: cython.p_longlong = integers(positions, count)
         value: cython.p_double = doubles(values, count)
@@ -47,7 +49,7 @@ class Admission:
         with cython.nogil:
             while at < count and self.start[at] < room:
                 self.start[at + 1] = self.start[at] + self.place(
-                    at, clock + slot[at] * CLOCK_WIDTH, position[at], value[at]
+                    at, clock + slot[at] * POSITION_WIDTH, position[at], value[at]
                 )
                 at += 1
         self.size = at
@@ -74,8 +76,8 @@ class Admission:
                 self.action[index] = REVISE
                 if ahead == 0:
                     clock[LAST_VALUE] = value
-                if period > clock[HEARD] and isfinite(value):
-                    clock[HEARD] = period
+                if period > clock[LAST_OBSERVED] and isfinite(value):
+                    clock[LAST_OBSERVED] = period
                 return cython.cast(cython.longlong, 1 - ahead)
             self.action[index] = REPEAT if ahead == 0 and value == clock[LAST_VALUE] else TOO_LATE
             return 0
@@ -87,7 +89,7 @@ class Admission:
                 self.action[index] = TOO_FAR
                 return 0
             self.action[index] = START if isnan(ahead) else RESTART
-            clock[HEARD] = period
+            clock[LAST_OBSERVED] = period
             clock[EARLIEST] = -INFINITY
             ahead = 1
         clock[LAST] = period
@@ -95,7 +97,7 @@ class Admission:
         clock[STRAY] = NAN
         clock[INTERRUPTED] = 0
         if isfinite(value):
-            clock[HEARD] = period
+            clock[LAST_OBSERVED] = period
         return cython.cast(cython.longlong, ahead)
 
 

@@ -7,17 +7,17 @@ from enum import IntEnum
 LOST = math.inf
 
 
-class Clock(IntEnum):
+class SeriesPosition(IntEnum):
     """The slots of a series' clock. Unlike its row, a clock is never rewound."""
 
     PHASE = 0  # the offset of its first label, to which later times are rounded
     LAST = 1  # its latest period; NaN before the first
     OFFSET = 2  # the offset of that period's label
-    ANCHOR = 3  # the period after which its journal starts
+    SNAPSHOT = 3  # the period after which its journal starts
     EARLIEST = 4  # the earliest period that it has the state to revise
     STRAY = 5  # a period just refused as too far ahead, which the next row may bear out
     LAST_VALUE = 6
-    HEARD = 7  # its latest period with a value, or else its first
+    LAST_OBSERVED = 7  # its latest period with a value, or else its first
     INTERRUPTED = 8  # 1 if input was lost after its latest period
 
 

@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from benchmarks.support import COMMAND, ROOT
-from stream_fc import formats
+from stream_fc import record_text
 from stream_fc.cli.progress import ProgressLine
 from stream_fc.records import STREAMS
 from tests.support.command import stream_fc
@@ -87,7 +87,7 @@ def test_a_failed_run_leaves_the_earlier_output_whole(folder, monkeypatch):
         if not header:
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(formats, "write_csv", full_disk)
+    monkeypatch.setattr(record_text, "write_csv", full_disk)
     failed = stream_fc("replay", "counts.csv", "--model", "naive", "--out", "out", expect=1)
     assert "No space left" in failed.err
     assert contents(folder / "out") == before

@@ -52,9 +52,9 @@ def test_a_row_of_garbage_gives_finite_scores_and_harms_no_other_series(spec):
     for _ in range(8):
         engine = Engine(every=1, model="counts", detector=spec)
         engine.process(values[:100].vstack(other[:100]))
-        group, slot = engine._roster.find("a")
-        start = group.recipe.parts["model"].start
-        row = group.table.heads[slot, start:]
+        group, slot = engine._series_index.find("a")
+        start = group.pipeline_spec.parts["model"].start
+        row = group.table.currents[slot, start:]
         row[:] = np.where(rng.random(len(row)) < rng.random(), rng.choice(GARBAGE, len(row)), row)
         assert engine.process(values[100:]).scores["score"].drop_nulls().is_finite().all()
         assert engine.process(other[100:]).scores.equals(wanted)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stream_fc import TrendCurve
-from stream_fc.fitting import correlations, unit_roots
+from stream_fc.diagnostics import correlations, unit_roots
 from tests.support.arima import simulate
 from tests.support.printed import PRINTED, assert_printed
 from tests.support.reference import CASES, for_cases, values

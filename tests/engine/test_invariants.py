@@ -135,7 +135,7 @@ def test_threads_and_chunks_change_nothing(monkeypatch):
     monkeypatch.setenv("STREAM_FC_THREADS", "1")
     expected = run(table, **setup)
     monkeypatch.setenv("STREAM_FC_THREADS", "3")
-    monkeypatch.setattr("stream_fc.engine.threads._FEWEST_CHEAP_PERIODS", 1)
+    monkeypatch.setattr("stream_fc.engine.threads._MIN_CHEAP_PERIODS", 1)
     monkeypatch.setattr("stream_fc.engine.threads._LONGEST_RUN", 1)
     assert_same(run(table.cast({"series": pl.Categorical}), **setup), expected)
     monkeypatch.setattr("stream_fc.engine.group.CHUNK", 50)

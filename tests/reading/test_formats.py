@@ -10,7 +10,7 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from stream_fc.reading import source
+from stream_fc.reading.formats import input_file
 from stream_fc.record_text import csv_bytes
 from tests.support.files import csv, days, read, read_text, write
 
@@ -91,7 +91,7 @@ def test_where_the_pieces_of_a_long_file_end_changes_nothing(tmp_path, monkeypat
     path = write(tmp_path, SAVINGS[name])
     whole = read([path])
     for size in range(200, 216):
-        monkeypatch.setattr(source, "PIECE_BYTES", size)
+        monkeypatch.setattr(input_file, "PIECE_BYTES", size)
         assert read([path], key="region").table.equals(whole.table)
 
 

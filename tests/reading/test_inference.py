@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from stream_fc.errors import InputError
-from stream_fc.reading import source
+from stream_fc.reading.formats import input_file
 from tests.support.files import csv, days, read, read_text
 
 START = datetime(2024, 1, 1)
@@ -63,7 +63,11 @@ def test_series_with_different_phases_share_their_period():
     frame = pl.DataFrame(rows, schema=["sensor", "time", "value"], orient="row")
     for arranged in (frame, frame.sort("time")):
         data = read(arranged).data
-        assert (data.options.every, data.options.key, data.crowded) == ("5m", ("sensor",), False)
+        assert (data.options.every, data.options.key, data.several_times_per_period) == (
+            "5m",
+            ("sensor",),
+            False,
+        )
 
 
 def test_series_with_different_periods_get_the_shortest_and_a_note():
@@ -92,7 +96,9 @@ def test_daily_times_on_both_sides_of_midnight_keep_a_day_each():
 
 
 def test_jitter_that_could_share_a_period_is_flagged():
-    assert read(pl.DataFrame({"time": PERIODS["minutes with jitter"][0], "value": 1})).data.crowded
+    assert read(
+        pl.DataFrame({"time": PERIODS["minutes with jitter"][0], "value": 1})
+    ).data.several_times_per_period
 
 
 @pytest.mark.parametrize(
@@ -195,7 +201,7 @@ def test_what_is_ambiguous_stops_and_names_the_option(tmp_path, content, options
 
 
 def test_rows_far_down_a_file_settle_the_day_the_decimal_mark_and_the_key(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "PIECE_BYTES", 150)
+    monkeypatch.setattr(input_file, "PIECE_BYTES", 150)
     rows = [
         f"{day:%d/%m/%Y};{label};{'2,5' if day.day == 25 else '1,250'}\n"
         for label in ("p", "q")

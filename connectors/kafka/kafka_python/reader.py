@@ -14,7 +14,7 @@ from ..deadline import in_background
 if TYPE_CHECKING:
     from .cluster import KafkaPython
 
-_LEAST_NAP = 0.005
+_MIN_NAP = 0.005
 
 
 class KafkaPythonReader(Reader):
@@ -43,7 +43,7 @@ class KafkaPythonReader(Reader):
             while not (found := self._consumer.poll(0, limit)):
                 if (now := time.monotonic()) >= deadline:
                     return {}
-                nap = min(max((now - self._last_news) / 10, _LEAST_NAP), client.IDLE_NAP)
+                nap = min(max((now - self._last_news) / 10, _MIN_NAP), client.IDLE_NAP)
                 time.sleep(min(nap, deadline - now))
         self._last_news = time.monotonic()
         fetched = {}

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 from stream_fc.cli.run import stop_on_signals
 
-USUAL_PORT = 9464
+DEFAULT_PORT = 9464
 SETTINGS = {
     "input": {"time": "date", "value": "visits", "key": ["hospital", "syndrome"], "every": "1d"},
     "forecast": {"model": "counts", "horizon": 14},
@@ -21,7 +21,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "--port",
         type=int,
         metavar="N",
-        help=f"the page's port (default: {USUAL_PORT} if it is free)",
+        help=f"the page's port (default: {DEFAULT_PORT} if it is free)",
     )
     parser.add_argument(
         "--speed", type=float, default=1.0, metavar="N", help="simulated days a second (default: 1)"
@@ -33,7 +33,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
 
-    from stream_fc.cli.demo.console import Narrator
+    from stream_fc.cli.demo.console import DemoConsole
     from stream_fc.cli.demo.simulated_feed import HospitalFeed
     from stream_fc.config import Config
     from stream_fc.parameters import number, whole
@@ -42,7 +42,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     feed = HospitalFeed(number("speed", arguments.speed, 0.01, 100))
     port = (
-        _free_port(USUAL_PORT)
+        _free_port(DEFAULT_PORT)
         if arguments.port is None
         else whole("port", arguments.port, 0, 65_535)
     )
@@ -52,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> int:
             {**SETTINGS, "http": {"listen": address}, "state": {"path": folder}}
         )
         configure_logs(config)
-        run_daemon(config, stop=stop, source=feed, observers=[Narrator(f"http://{address}/")])
+        run_daemon(config, stop=stop, source=feed, observers=[DemoConsole(f"http://{address}/")])
     return 0
 
 

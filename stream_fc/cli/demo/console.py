@@ -3,7 +3,7 @@
 from stream_fc.runtime.observer import Commit, Observer
 
 
-class Narrator(Observer):
+class DemoConsole(Observer):
     """Gives the page's address once the history is in, then each change of an alert."""
 
     def __init__(self, url: str) -> None:

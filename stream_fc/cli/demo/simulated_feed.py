@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from stream_fc.messages.batch import Messages
-from stream_fc.plugins.source import Batch, Position, Source, Standing
+from stream_fc.plugins.source import Batch, Position, ReadProgress, Source
 
 # Each hospital's size; each syndrome's visits a day, and how much they rise in winter.
 HOSPITALS = {"Northgate": 1.6, "Riverside": 1.0, "Lakeview": 0.6}
@@ -100,5 +100,5 @@ class HospitalFeed(Source):
         self._due = time.monotonic() + self._pause
         return [Batch(0, Messages("simulated feed", offsets, payloads), {"day": self._day})]
 
-    def standing(self, partition: int) -> Standing:
-        return Standing(lag=0)
+    def standing(self, partition: int) -> ReadProgress:
+        return ReadProgress(lag=0)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from stream_fc.context import Context
-from stream_fc.detectors.base.updater import Watch
+from stream_fc.detectors.base.updater import DetectorUpdater
 
 
 class Change(IntEnum):
@@ -43,7 +43,7 @@ class Detector:
     # Whether the wall clock must close empty periods for this detector to do its work.
     needs_clock = False
 
-    def build(self, context: Context) -> Watch:
+    def build(self, context: Context) -> DetectorUpdater:
         raise NotImplementedError
 
     def message(self, episode: Episode, context: Context) -> str:

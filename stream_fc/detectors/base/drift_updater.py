@@ -4,9 +4,9 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan
-from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeWatch, observations
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
-from cython.cimports.stream_fc.detectors.base.updater import Verdict
+from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeUpdater, observations
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult
 from cython.cimports.stream_fc.models.base.python_updater import call_on_row
 
 from stream_fc.context import Context
@@ -14,12 +14,12 @@ from stream_fc.context import Context
 # One wild value is not a drift, so errors count for at most this many standard deviations.
 LARGEST_ERROR = cython.declare(cython.double, 10)
 # A spread from fewer errors than this is too uncertain to measure others by.
-LEAST_OBSERVATIONS = cython.declare(cython.double, 8)
+MIN_OBSERVATIONS = cython.declare(cython.double, 8)
 
 
 @cython.final
 @cython.cclass
-class DriftWatch(EpisodeWatch):
+class DriftUpdater(EpisodeUpdater):
     """`update(slots, error)` takes in a standardised error and returns the statistic."""
 
     update: Any
@@ -33,9 +33,11 @@ class DriftWatch(EpisodeWatch):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def measure(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> cython.double:
-        error: cython.double = self.surprise(row, seen)
-        if isnan(error) or observations(row) <= LEAST_OBSERVATIONS:
+    def measure(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
+        error: cython.double = self.z_score(row, period)
+        if isnan(error) or observations(row) <= MIN_OBSERVATIONS:
             return NAN
         error = fmin(fmax(fabs(error) if self.absolute else error, -LARGEST_ERROR), LARGEST_ERROR)
         with cython.gil:

@@ -1,7 +1,7 @@
-from stream_fc.detectors.base.inputs cimport Evidence
-from stream_fc.detectors.base.updater cimport Verdict, Watch
+from stream_fc.detectors.base.inputs cimport DetectorInput
+from stream_fc.detectors.base.updater cimport DetectorResult, DetectorUpdater
 
-cdef class EpisodeWatch(Watch):
+cdef class EpisodeUpdater(DetectorUpdater):
     cdef double limit
     cdef double clear
     cdef double side
@@ -13,21 +13,21 @@ cdef class EpisodeWatch(Watch):
     cdef Py_ssize_t cycle
     cdef bint adapts
 
-    cdef double measure(self, double* row, Evidence seen, Verdict verdict) noexcept nogil
+    cdef double measure(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
     cdef double widened(self, double* row, double factor) noexcept nogil
-    cdef bint matters(self, double* row, Evidence seen, double side) noexcept nogil
-    cdef double least_spread(self, double* row, Evidence seen) noexcept nogil
-    cdef double surprise(self, double* row, Evidence seen) noexcept nogil
+    cdef bint matters(self, double* row, DetectorInput period, double side) noexcept nogil
+    cdef double least_spread(self, double* row, DetectorInput period) noexcept nogil
+    cdef double z_score(self, double* row, DetectorInput period) noexcept nogil
     cdef double larger(self, double high, double low) noexcept nogil
-    cdef bint has_shifted(self, double* row, Evidence seen, Verdict verdict) noexcept nogil
-    cdef void begin(self, double* row, Verdict verdict, double side) noexcept nogil
+    cdef bint has_shifted(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
+    cdef void begin(self, double* row, DetectorResult result, double side) noexcept nogil
     cdef int follow(
-        self, double* row, Evidence seen, Verdict verdict, bint above, bint calm
+        self, double* row, DetectorInput period, DetectorResult result, bint above, bint calm
     ) noexcept nogil
 
 cdef Py_ssize_t OWN, OBSERVED, USUAL, OWN_DETAIL
 
-cdef bint is_closed(Evidence seen) noexcept nogil
+cdef bint is_closed(DetectorInput period) noexcept nogil
 cdef bint is_open(double* row) noexcept nogil
 cdef bint has_spread(double* row) noexcept nogil
 cdef double observations(double* row) noexcept nogil

@@ -1,9 +1,9 @@
 from stream_fc.models.base.updater cimport Updater
 
-cdef class Evidence:
+cdef class DetectorInput:
     cdef double value
     cdef double expected
-    cdef double surprise
+    cdef double z_score
     cdef double tracking_signal
     cdef bint imputed
     cdef bint warming

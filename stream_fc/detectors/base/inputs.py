@@ -6,11 +6,11 @@ import cython
 from cython.cimports.stream_fc.models.base.updater import Updater
 
 
-class Evidence:
+class DetectorInput:
     """One period of one series, after the model has learnt from it.
 
-    `value` is NaN for a missing period, and filled in when `imputed`. `expected` and `surprise`
-    (see `Updater.assess`) date from before the value was seen; `surprise` is NaN when there is no
+    `value` is NaN for a missing period, and filled in when `imputed`. `expected` and `z_score`
+    (see `Updater.score`) date from before the value was seen; `z_score` is NaN when there is no
     error to judge, as while `warming`. `xs` holds the model's inputs for the periods ahead, as many
     as the watch's `horizon`. `alarmed` says that an earlier detector alarms in this period.
     """
@@ -18,7 +18,7 @@ class Evidence:
     if TYPE_CHECKING:
         value: cython.double
         expected: cython.double
-        surprise: cython.double
+        z_score: cython.double
         tracking_signal: cython.double
         imputed: cython.bint
         warming: cython.bint

@@ -11,7 +11,7 @@ _UNITS |= {2_629_800: "month", 7_889_400: "quarter", 31_557_600: "year"}
 
 
 @dataclass(slots=True)
-class Facts:
+class MessageFields:
     """An episode with its details by name."""
 
     episode: Episode
@@ -29,7 +29,7 @@ class Facts:
     """The details that only this detector knows."""
 
     @classmethod
-    def of(cls, episode: Episode, context: Context) -> "Facts":
+    def of(cls, episode: Episode, context: Context) -> "MessageFields":
         seen, usual, excess, first, side, shifted, *own = episode.details
         unit = _UNITS.get(round(context.period_seconds or 0), "period")
         return cls(episode, unit, seen, usual, excess, first, side > 0, shifted == 1, own)
@@ -78,37 +78,37 @@ def comparison(value: float, expected: float) -> str:
     return seen
 
 
-def sentence(facts: Facts, finding: str, measure: str = "") -> str:
+def sentence(fields: MessageFields, finding: str, measure: str = "") -> str:
     """The message of a detector that compares values with what was expected."""
-    episode = facts.episode
+    episode = fields.episode
     if episode.change == Change.WITHDRAWN:
-        return withdrawal(facts)
-    seen = f"{measure}{comparison(facts.observed, facts.usual)} {facts.when}"
-    total = f"{'excess' if facts.rising else 'shortfall'} of {amount(abs(facts.excess))}"
-    total = f"{'an' if facts.rising else 'a'} {total}"
+        return withdrawal(fields)
+    seen = f"{measure}{comparison(fields.observed, fields.usual)} {fields.when}"
+    total = f"{'excess' if fields.rising else 'shortfall'} of {amount(abs(fields.excess))}"
+    total = f"{'an' if fields.rising else 'a'} {total}"
     if episode.change != Change.RESOLVED:
         still = "still " if episode.change == Change.REMINDER else ""
         return (
             f"{episode.series} is {still}{finding}: {seen}. "
-            f"It has been so since {episode.started}, with {total} in {facts.opening}."
+            f"It has been so since {episode.started}, with {total} in {fields.opening}."
         )
-    summary = f"The episode began {facts.at(episode.started)} and had {total} in {facts.length}."
-    if facts.shifted:
-        gap = facts.observed - facts.first_usual
+    summary = f"The episode began {fields.at(episode.started)} and had {total} in {fields.length}."
+    if fields.shifted:
+        gap = fields.observed - fields.first_usual
         return (
-            f"{episode.series} has settled at a new level, accepted as normal {facts.when}: about "
-            f"{amount(facts.observed, gap)}, {'up' if facts.rising else 'down'} from "
-            f"{amount(facts.first_usual, gap)}. {summary}"
+            f"{episode.series} has settled at a new level, accepted as normal {fields.when}: about "
+            f"{amount(fields.observed, gap)}, {'up' if fields.rising else 'down'} from "
+            f"{amount(fields.first_usual, gap)}. {summary}"
         )
     return f"{episode.series} is back in its expected range: {seen}. {summary}"
 
 
-def withdrawal(facts: Facts) -> str:
-    episode = facts.episode
+def withdrawal(fields: MessageFields) -> str:
+    episode = fields.episode
     opening = (
-        f"The alert on {episode.series} that began {facts.at(episode.started)} is withdrawn: "
+        f"The alert on {episode.series} that began {fields.at(episode.started)} is withdrawn: "
         "late or corrected data removed its cause."
     )
     if math.isnan(episode.value):
         return opening
-    return f"{opening} It now has {comparison(episode.value, episode.expected)} {facts.when}."
+    return f"{opening} It now has {comparison(episode.value, episode.expected)} {fields.when}."

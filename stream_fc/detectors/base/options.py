@@ -76,13 +76,13 @@ class EpisodeDetector(Detector):
         """What a standard normal score passes in this direction in a share `rate` of periods."""
         return -NormalDist().inv_cdf(rate / 2 if self.direction == "both" else rate)
 
-    def finding(self, facts: messages.Facts) -> str:
+    def finding(self, fields: messages.MessageFields) -> str:
         """What a firing alert opens with."""
-        return "unusually high" if facts.rising else "unusually low"
+        return "unusually high" if fields.rising else "unusually low"
 
     def message(self, episode: Episode, context: Context) -> str:
-        facts = messages.Facts.of(episode, context)
-        return messages.sentence(facts, self.finding(facts))
+        fields = messages.MessageFields.of(episode, context)
+        return messages.sentence(fields, self.finding(fields))
 
 
 def check_rate(rate: float) -> None:

@@ -1,6 +1,6 @@
-from stream_fc.detectors.base.inputs cimport Evidence
+from stream_fc.detectors.base.inputs cimport DetectorInput
 
-cdef class Verdict:
+cdef class DetectorResult:
     cdef double score
     cdef double threshold
     cdef bint alarm
@@ -9,10 +9,10 @@ cdef class Verdict:
     cdef double details[8]
     cdef double margin[8]
 
-cdef class Watch:
+cdef class DetectorUpdater:
     cdef readonly Py_ssize_t width
     cdef readonly Py_ssize_t horizon
 
     cdef void reset(self, double* row) noexcept nogil
-    cdef void observe(self, double* row, Evidence seen, Verdict verdict) noexcept nogil
+    cdef void observe(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
     cdef double firing_age(self, double* row) noexcept nogil

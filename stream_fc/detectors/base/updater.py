@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import cython
 from cython.cimports.libc.math import NAN
-from cython.cimports.stream_fc.detectors.base.inputs import Evidence
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
 
 
-class Verdict:
+class DetectorResult:
     """A watch's answer for one period.
 
     `change` is a `Change`. When there is one, `age` counts the periods since the episode's first,
@@ -23,7 +23,7 @@ class Verdict:
         details: cython.p_double
 
 
-class Watch:
+class DetectorUpdater:
     """A detector's statistic with its episodes, over rows of `width` doubles, as an updater is.
 
     `horizon` is how many periods ahead it asks the model to look.
@@ -36,11 +36,11 @@ class Watch:
     def reset(self, row: cython.p_double) -> None:
         """Make a row of zeros the state before the first observation."""
 
-    def observe(self, row: cython.p_double, seen: Evidence, verdict: Verdict) -> None:
+    def observe(self, row: cython.p_double, period: DetectorInput, result: DetectorResult) -> None:
         """Advance by one period, setting at least `score`, `alarm` and `change`."""
-        verdict.score = NAN
-        verdict.alarm = False
-        verdict.change = 0
+        result.score = NAN
+        result.alarm = False
+        result.change = 0
 
     def firing_age(self, row: cython.p_double) -> cython.double:
         """The periods since the first of the episode now firing, or NaN if none is."""

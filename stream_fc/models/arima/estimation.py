@@ -16,17 +16,17 @@ from cython.cimports.stream_fc.models.arima.slots import (
 from cython.cimports.stream_fc.models.arima.updater import ArimaUpdater
 from cython.cimports.stream_fc.native.pointers import doubles
 
-from stream_fc.models.arima.specification import Plan
+from stream_fc.models.arima.specification import ArimaSpec
 
 NUMBER = cython.declare(cython.size_t, cython.sizeof(cython.double))
 
 
 @cython.final
 @cython.cclass
-class FittedArima(ArimaUpdater):
+class ArimaEstimator(ArimaUpdater):
     search: OrderSearch
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: ArimaSpec) -> None:
         super().__init__(plan)
         self.search = OrderSearch(ArimaUpdater(plan))
         self.estimates = plan.selects or plan.unknowns(plan.highest) > 0

@@ -25,10 +25,10 @@ cdef class ArimaFilter:
     cdef Innovation observe(
         self, double* row, double y, double* features, double* weights
     ) noexcept nogil
-    cdef Py_ssize_t coast(
+    cdef Py_ssize_t filter_steady_state(
         self, double* row, double* y, Py_ssize_t length, double level, double drift, double* errors
     ) noexcept nogil
-    cdef void project(
+    cdef void predict(
         self,
         double* row,
         Py_ssize_t horizon,
@@ -41,7 +41,7 @@ cdef class ArimaFilter:
 
     cdef void _start_up(self, double* row, Py_ssize_t size, double noise) noexcept nogil
     cdef void _skip(self, double* row, Py_ssize_t size) noexcept nogil
-    cdef double _resolve(
+    cdef double _measurement_update(
         self, double* row, Py_ssize_t size, double error, double* features, double* weights
     ) noexcept nogil
     cdef double* _new_column(self, double* row, Py_ssize_t size) noexcept nogil

@@ -21,13 +21,13 @@ from cython.cimports.stream_fc.models.arima.slots import Innovation
 from cython.cimports.stream_fc.native.bounds import bounded
 from cython.cimports.stream_fc.numerics.low_rank import compress, condition
 from cython.cimports.stream_fc.numerics.polynomials import autocovariances
-from cython.cimports.stream_fc.numerics.scratch import MOST_WEIGHTS, SCRATCH, Scratch
+from cython.cimports.stream_fc.numerics.scratch import MAX_WEIGHTS, SCRATCH, Scratch
 
 SIZE = cython.declare(cython.Py_ssize_t, 0)
 # How many more values the differences need before anything can be forecast.
 STARTUP = cython.declare(cython.Py_ssize_t, 1)
 LAST = cython.declare(cython.Py_ssize_t, 2)
-RATIO = cython.declare(cython.Py_ssize_t, 3)
+INNOVATION_VARIANCE = cython.declare(cython.Py_ssize_t, 3)
 STEADY_RATIO = cython.declare(cython.Py_ssize_t, 4)
 COLUMN_COUNT = cython.declare(cython.Py_ssize_t, 5)
 VECTORS = cython.declare(cython.Py_ssize_t, 6)
@@ -67,7 +67,7 @@ def _advance(
     """One step of the companion form, for the state or for a column of W."""
     phi: cython.p_double = _vector(row, size, PHI)
     gain: cython.p_double = _vector(row, size, GAIN)
-    scaled: cython.double = (y - state[0]) * (1 / row[RATIO])
+    scaled: cython.double = (y - state[0]) * (1 / row[INNOVATION_VARIANCE])
     i: cython.Py_ssize_t
     for i in range(size - 1):
         state[i] = state[i + 1] + phi[i] * y + gain[i] * scaled
@@ -82,9 +82,9 @@ def _converge(row: cython.p_double, size: cython.Py_ssize_t) -> cython.void:
     """One step of the Chandrasekhar recursions."""
     gain: cython.p_double = _vector(row, size, GAIN)
     increment: cython.p_double = _vector(row, size, INCREMENT)
-    partial: cython.double = increment[0] / row[RATIO]
+    partial: cython.double = increment[0] / row[INNOVATION_VARIANCE]
     i: cython.Py_ssize_t
-    row[RATIO] = max(row[RATIO] - partial * increment[0], 1.0)
+    row[INNOVATION_VARIANCE] = max(row[INNOVATION_VARIANCE] - partial * increment[0], 1.0)
     for i in range(size - 1):
         following: cython.double = increment[i + 1]
         increment[i] = following - partial * gain[i]
@@ -95,12 +95,12 @@ def _converge(row: cython.p_double, size: cython.Py_ssize_t) -> cython.void:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _absorb(
+def _diffuse_step(
     row: cython.p_double, size: cython.Py_ssize_t, state: cython.p_double, y: cython.double
 ) -> cython.void:
     """A step that feeds only the differences: gain - increment is -F times the stationary phi."""
     increment: cython.p_double = _vector(row, size, INCREMENT)
-    scaled: cython.double = (y - state[0]) / row[RATIO]
+    scaled: cython.double = (y - state[0]) / row[INNOVATION_VARIANCE]
     i: cython.Py_ssize_t
     _advance(row, size, state, y)
     for i in range(size):
@@ -152,7 +152,7 @@ class ArimaFilter:
         self.slack = max(1, self.rank // 4)
         height = size + weight_count
         self.width = VECTORS + COLUMNS * size + (self.rank + self.slack) * height
-        if weight_count > MOST_WEIGHTS or height + self.rank + self.slack > SCRATCH:
+        if weight_count > MAX_WEIGHTS or height + self.rank + self.slack > SCRATCH:
             raise ValueError("the state is too long")
 
     def start(
@@ -182,7 +182,7 @@ class ArimaFilter:
         memset(row, 0, (VECTORS + COLUMNS * size) * cython.sizeof(cython.double))
         row[SIZE] = size
         row[STARTUP] = startup
-        row[RATIO] = covariance[0]
+        row[INNOVATION_VARIANCE] = covariance[0]
         row[STEADY_RATIO] = 1 + 1e-11 + 1e-14 * covariance[0]
         for i in range(p + startup):
             _vector(row, size, PHI)[i] = -full_ar[i + 1]
@@ -213,7 +213,7 @@ class ArimaFilter:
         noise: cython.double = y - self._explained(features, weights)
         result = cython.declare(Innovation)
         result.error = noise - state[0]
-        result.ratio = row[RATIO]
+        result.ratio = row[INNOVATION_VARIANCE]
         index: cython.Py_ssize_t
         if row[STARTUP] > 0:
             self._start_up(row, size, noise)
@@ -227,16 +227,16 @@ class ArimaFilter:
                     weights[index] = 0
                     self._new_column(row, size)[size + index] = DIFFUSE / features[index]
             if row[COLUMN_COUNT] > 0:
-                result.ratio = self._resolve(row, size, result.error, features, weights)
+                result.ratio = self._measurement_update(row, size, result.error, features, weights)
                 noise = y - self._explained(features, weights)
-                if result.ratio > DIFFUSE_RATIO * row[RATIO]:
+                if result.ratio > DIFFUSE_RATIO * row[INNOVATION_VARIANCE]:
                     result.error = NAN
             _advance(row, size, state, noise)
-        if row[RATIO] > row[STEADY_RATIO]:
+        if row[INNOVATION_VARIANCE] > row[STEADY_RATIO]:
             _converge(row, size)
         return result
 
-    def coast(
+    def filter_steady_state(
         self,
         row: cython.p_double,
         y: cython.p_double,
@@ -249,7 +249,11 @@ class ArimaFilter:
 
         This is `observe` without its checks, for the likelihood. F is then 1.
         """
-        if row[RATIO] > row[STEADY_RATIO] or row[COLUMN_COUNT] > 0 or row[STARTUP] > 0:
+        if (
+            row[INNOVATION_VARIANCE] > row[STEADY_RATIO]
+            or row[COLUMN_COUNT] > 0
+            or row[STARTUP] > 0
+        ):
             return 0
         size: cython.Py_ssize_t = 1 + bounded(row[SIZE] - 1, self.size)
         state: cython.p_double = _vector(row, size, STATE)
@@ -262,7 +266,7 @@ class ArimaFilter:
             _advance(row, size, state, noise)
         return length
 
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -281,12 +285,14 @@ class ArimaFilter:
         # One step further ahead adds the response to an error, less what that error would teach.
         for step in range(min(horizon - 1, size)):
             response[step] = _vector(row, size, GAIN)[step]
-            response[step] += _vector(row, size, PHI)[step] * row[RATIO]
+            response[step] += _vector(row, size, PHI)[step] * row[INNOVATION_VARIANCE]
         _extend(row, size, response, horizon - 1, response)
         _extend(row, size, _vector(row, size, INCREMENT), horizon - 1, path)
-        ratio[0] = row[RATIO]
+        ratio[0] = row[INNOVATION_VARIANCE]
         for step in range(horizon - 1):
-            ratio[step + 1] = ratio[step] + (response[step] ** 2 - path[step] ** 2) / row[RATIO]
+            ratio[step + 1] = (
+                ratio[step] + (response[step] ** 2 - path[step] ** 2) / row[INNOVATION_VARIANCE]
+            )
 
         for index in range(self._count(row)):
             column: cython.p_double = _vector(row, size, COLUMNS)
@@ -306,12 +312,12 @@ class ArimaFilter:
         columns: cython.p_double = _vector(row, size, COLUMNS)
         index: cython.Py_ssize_t
         for index in range(self._count(row)):
-            _absorb(row, size, columns + index * (size + self.weight_count), 0)
+            _diffuse_step(row, size, columns + index * (size + self.weight_count), 0)
         if isnan(noise):
-            _absorb(row, size, self._new_column(row, size), DIFFUSE)
+            _diffuse_step(row, size, self._new_column(row, size), DIFFUSE)
         else:
             row[LAST] = noise
-        _absorb(row, size, _vector(row, size, STATE), row[LAST])
+        _diffuse_step(row, size, _vector(row, size, STATE), row[LAST])
         row[STARTUP] = self.needed(row) - 1
 
     def _skip(self, row: cython.p_double, size: cython.Py_ssize_t) -> None:
@@ -322,9 +328,9 @@ class ArimaFilter:
         for index in range(self._count(row)):
             state = _vector(row, size, COLUMNS) + index * (size + self.weight_count)
             _advance(row, size, state, state[0])
-        _advance(row, size, self._new_column(row, size), sqrt(row[RATIO]))
+        _advance(row, size, self._new_column(row, size), sqrt(row[INNOVATION_VARIANCE]))
 
-    def _resolve(
+    def _measurement_update(
         self,
         row: cython.p_double,
         size: cython.Py_ssize_t,
@@ -343,7 +349,9 @@ class ArimaFilter:
         for index in range(count):
             column = columns + index * height
             loadings[index] = column[0] + self._explained(features, column + size)
-        ratio: cython.double = condition(columns, count, height, loadings, row[RATIO], gain)
+        ratio: cython.double = condition(
+            columns, count, height, loadings, row[INNOVATION_VARIANCE], gain
+        )
         for index in range(size):
             _vector(row, size, STATE)[index] += gain[index] * error
         for index in range(self.weight_count):

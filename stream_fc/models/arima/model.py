@@ -7,9 +7,9 @@ from stream_fc.context import Context, Input
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_ARIMA_LAGS, MAX_ARIMA_TERMS, MAX_ARIMA_WEIGHTS, MAX_MAGNITUDE
 from stream_fc.models.arima.coefficients import Given, check_roots, coefficients
-from stream_fc.models.arima.estimation import FittedArima
+from stream_fc.models.arima.estimation import ArimaEstimator
 from stream_fc.models.arima.inputs import Term, read_terms, with_context
-from stream_fc.models.arima.specification import POLYNOMIALS, Order, Plan
+from stream_fc.models.arima.specification import POLYNOMIALS, ArimaSpec, Order
 from stream_fc.models.base.model import Model, Transform
 from stream_fc.models.base.refit import Refit
 from stream_fc.models.base.updater import Updater
@@ -99,7 +99,7 @@ class ARIMA(Model):
         if self._drift not in (None, False) and differences > 1:
             raise InputError("a drift needs at most one difference, seasonal or not")
 
-    def plan(self, context: Context) -> Plan:
+    def plan(self, context: Context) -> ArimaSpec:
         """What this specification comes to for a stream."""
         period = self._season(context)
         seasonal = 0 if period == 1 else 1 if period >= LONG_PERIOD else 2
@@ -115,7 +115,7 @@ class ARIMA(Model):
                 f"{MAX_ARIMA_LAGS:,}: use a shorter period or fewer seasonal terms"
             )
         differenced = any(self._order[-2:])
-        plan = Plan(
+        plan = ArimaSpec(
             lowest=Order._make([*(n or 0 for n in self._order), int(drift)]),
             highest=highest,
             period=period,
@@ -135,7 +135,7 @@ class ARIMA(Model):
 
     def build(self, context: Context) -> Updater:
         plan = self.plan(context)
-        updater: Updater = FittedArima(plan)
+        updater: Updater = ArimaEstimator(plan)
         if updater.estimates:
             warm_up = plan.lowest.startup(plan.period) + max(8, plan.unknowns(plan.lowest) + 4)
             cycles = 6 * plan.period if updater.seasonal else 0
@@ -162,7 +162,7 @@ def quick_arima(period: int | None, inputs: Sequence[Input] = ()) -> Updater:
     """A bare updater with a narrow row, whose `fit` chooses a small order at little cost."""
     period = period or 1
     seasonal = int(period > 1)
-    plan = Plan(
+    plan = ArimaSpec(
         lowest=Order(),
         highest=Order(3, 2, seasonal, seasonal, 2, seasonal, 1),
         period=period,
@@ -172,7 +172,7 @@ def quick_arima(period: int | None, inputs: Sequence[Input] = ()) -> Updater:
         terms=_checked(tuple(map(Term, inputs))),
         quick=True,
     )
-    return FittedArima(plan)
+    return ArimaEstimator(plan)
 
 
 def _order(

@@ -40,14 +40,14 @@ ROUGH = cython.declare(cython.double, 0.05)
 CLOSE = cython.declare(cython.double, 5e-3)
 EXACT = cython.declare(cython.double, 1e-9)
 # A root nearer the unit circle than this marks a model with too many terms or too few differences.
-LEAST_ROOT = cython.declare(cython.double, 1.01)
+MIN_ROOT = cython.declare(cython.double, 1.01)
 # For seasonal polynomials of two terms, which few cycles of data have to pin down.
-LEAST_SEASONAL_ROOT = cython.declare(cython.double, 1.1)
+MIN_SEASONAL_ROOT = cython.declare(cython.double, 1.1)
 # Such a model must win by this much log-likelihood, as it does on a cycle that repeats exactly.
 DOUBT = cython.declare(cython.double, 10)
-MOST_SWEPT_TERMS = cython.declare(cython.Py_ssize_t, 5)
+MAX_SWEPT_TERMS = cython.declare(cython.Py_ssize_t, 5)
 # The search adds at most this many AR and MA terms, and at most one for so many values.
-MOST_TERMS = cython.declare(cython.Py_ssize_t, 6)
+MAX_TERMS = cython.declare(cython.Py_ssize_t, 6)
 VALUES_PER_TERM = cython.declare(cython.Py_ssize_t, 6)
 # Extra starts for a given order, for each further pair of AR and MA terms that could cancel.
 STARTS_PER_PAIR = cython.declare(cython.Py_ssize_t, 6)
@@ -161,7 +161,7 @@ class OrderSearch:
         """Try every small pair of AR and MA orders with the best seasonal part."""
         terms: cython.Py_ssize_t
         ar: cython.Py_ssize_t
-        for terms in range(MOST_SWEPT_TERMS + 1):
+        for terms in range(MAX_SWEPT_TERMS + 1):
             for ar in range(terms + 1):
                 self._move(
                     sample,
@@ -226,7 +226,7 @@ class OrderSearch:
         for index in range(DIFFERENCES):
             added += order[index] - self.model.lowest[index]
         values: cython.Py_ssize_t = max(sample.length - self.model.startup(order), 0)
-        if added > min(MOST_TERMS, values // VALUES_PER_TERM):
+        if added > min(MAX_TERMS, values // VALUES_PER_TERM):
             return False
         differences: cython.double = order[DIFFERENCES] + order[SEASONAL_DIFFERENCES]
         if order[WITH_DRIFT] > self.model.lowest[WITH_DRIFT] and differences != 1:
@@ -317,7 +317,7 @@ class OrderSearch:
                 continue
             factor: cython.double = -1 if is_ma else 1
             for index in range(count):
-                factor *= LEAST_SEASONAL_ROOT if part > MA and count > 1 else LEAST_ROOT
+                factor *= MIN_SEASONAL_ROOT if part > MA and count > 1 else MIN_ROOT
                 place: cython.Py_ssize_t = self.model.polynomials[part] + index
                 weights[index] = factor * self.model.coefficients(sample.row)[place]
             if not to_partials(weights, count):

@@ -47,7 +47,7 @@ class Order(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class ArimaSpec:
     """Each series takes an order from `lowest` to `highest` that needs at most `lags` of state.
 
     The coefficients are laid out as the four polynomials at their highest orders, the decays of

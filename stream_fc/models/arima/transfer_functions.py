@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import cython
 from cython.cimports.libc.math import isnan
-from cython.cimports.stream_fc.numerics.scratch import MOST_WEIGHTS
+from cython.cimports.stream_fc.numerics.scratch import MAX_WEIGHTS
 
 from stream_fc.models.arima.inputs import Term
 
@@ -29,7 +29,7 @@ class TransferFunctions:
     def __init__(self, terms: Sequence[Term]) -> None:
         self.count = self.width = len(terms)
         self.weight_count = self.decay_count = 0
-        if self.count > MOST_WEIGHTS:
+        if self.count > MAX_WEIGHTS:
             raise ValueError("too many inputs")
         for index, term in enumerate(terms):
             self.delays[index] = term.delay

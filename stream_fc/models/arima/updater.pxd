@@ -21,7 +21,7 @@ cdef class ArimaUpdater(Updater):
 
     cdef void reset(self, double* row) noexcept nogil
     cdef void update(self, double* row, double y, double* x) noexcept nogil
-    cdef void project(
+    cdef void predict(
         self, double* row, Py_ssize_t horizon, double* xs, double* mean, double* variance
     ) noexcept nogil
     cdef Py_ssize_t needed(self, double* row) noexcept nogil

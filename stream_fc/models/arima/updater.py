@@ -35,7 +35,7 @@ from cython.cimports.stream_fc.native.pointers import doubles
 from cython.cimports.stream_fc.numerics.polynomials import multiply
 from cython.cimports.stream_fc.numerics.scratch import SCRATCH, Scratch, ShortScratch
 
-from stream_fc.models.arima.specification import Order, Plan
+from stream_fc.models.arima.specification import ArimaSpec, Order
 from stream_fc.numerics.criteria import criteria
 
 # A row begins with its order and the measures of its last fit.
@@ -60,7 +60,7 @@ class ArimaUpdater(Updater):
         highest: cython.p_Py_ssize_t
         polynomials: cython.p_Py_ssize_t
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: ArimaSpec) -> None:
         self.plan = plan
         self.period = plan.period
         self.mad = plan.mad
@@ -107,7 +107,7 @@ class ArimaUpdater(Updater):
         if not isnan(innovation.error):
             learn_error(row + VARIANCE, innovation.error / sqrt(innovation.ratio), self.mad)
 
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -124,7 +124,7 @@ class ArimaUpdater(Updater):
         if size > SCRATCH:
             work = cython.cast(cython.p_double, malloc(size * cython.sizeof(cython.double)))
         if not work or horizon < 1 or ArimaUpdater.needed(self, row) > 0:
-            Updater.project(self, row, horizon, xs, mean, variance)
+            Updater.predict(self, row, horizon, xs, mean, variance)
         else:
             features: cython.p_double = work + 2 * horizon
             if weight_count:
@@ -137,7 +137,7 @@ class ArimaUpdater(Updater):
                         lags, values + self.decays, x, features + step * weight_count
                     )
             weights: cython.p_double = values + self.weights
-            self.filter.project(
+            self.filter.predict(
                 row + self.filter_slots, horizon, features, weights, mean, variance, work
             )
             noise: cython.double = error_variance(row + VARIANCE, self.mad)
@@ -257,7 +257,7 @@ class ArimaUpdater(Updater):
                 product = 1
             if innovation.ratio < NEARLY_STEADY and not self.input_count:
                 level: cython.double = row[LEVEL] + drift * row[TIME]
-                taken: cython.Py_ssize_t = self.filter.coast(
+                taken: cython.Py_ssize_t = self.filter.filter_steady_state(
                     row + self.filter_slots, y + done, length - done, level, drift, errors + done
                 )
                 row[TIME] += taken

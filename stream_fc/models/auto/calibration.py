@@ -3,7 +3,8 @@
     bound = forecast + volatility * size(horizon) * reach(horizon, side, level)
 
 `volatility` is a recent mean of absolute one-step errors. `size` is the mean absolute error at a
-horizon, in volatilities; it starts from the model's formula. `reach` comes from quantile tracking:
+horizon, in volatilities; it starts from the model's formula. `quantile` comes from quantile
+tracking:
 four quantiles on each side step outwards after a miss and drift inwards otherwise, so that each is
 missed as often as it should be. Other levels are interpolated, in logarithms, against the normal
 quantile.
@@ -11,7 +12,7 @@ quantile.
 
 import cython
 from cython.cimports.libc.math import NAN, copysign, exp, fabs, fmax, fmin, log, pow, sqrt
-from cython.cimports.stream_fc.models.auto.pending_forecasts import Probes
+from cython.cimports.stream_fc.models.auto.pending_forecasts import PendingForecasts
 from cython.cimports.stream_fc.models.base.interval_levels import Levels
 
 RECENT = cython.declare(cython.Py_ssize_t, 0)
@@ -20,7 +21,7 @@ ONE_STEP_ERRORS = cython.declare(cython.Py_ssize_t, 2)
 # How many errors in a row have been clipped.
 CLIPPED = cython.declare(cython.Py_ssize_t, 3)
 # The recent share of periods that repeated the last value, and the usual error on leaving one.
-REST = cython.declare(cython.Py_ssize_t, 4)
+REPEAT_SHARE = cython.declare(cython.Py_ssize_t, 4)
 JUMP = cython.declare(cython.Py_ssize_t, 5)
 PROBES = cython.declare(cython.Py_ssize_t, 6)
 # Each probe's slots. The offsets are those of the four lower quantiles, then the upper ones.
@@ -49,18 +50,18 @@ DORMANT = cython.declare(cython.double, 0.995)
 # A miss moves the logarithm of a quantile by this much.
 STEP = cython.declare(cython.double, 0.04)
 # The step is at first greater by this share, half of which is left after so many errors.
-HASTE = cython.declare(cython.double, 1.0)
+INITIAL_STEP_BOOST = cython.declare(cython.double, 1.0)
 HASTE_MEMORY = cython.declare(cython.double, 200.0)
 # The far quantile takes this share of the tail's heaviness, and slowly forgets its own misses.
 TAIL_FOLLOW = cython.declare(cython.double, 0.5)
 FAR_STEP = cython.declare(cython.double, 0.1)
 FAR_MEMORY = cython.declare(cython.double, 2000.0)
 # How much a miss on one side moves the other.
-SYMPATHY = cython.declare(cython.double, 0.2)
+OPPOSITE_SIDE_SHARE = cython.declare(cython.double, 0.2)
 SMALL_SAMPLE = cython.declare(cython.double, 0.5)
 # In logarithms: how far a quantile may move, and how close to the next.
-MOST_OFFSET = cython.declare(cython.double, 3.0)
-LEAST_GAP = cython.declare(cython.double, 0.1)
+MAX_OFFSET = cython.declare(cython.double, 3.0)
+MIN_GAP = cython.declare(cython.double, 0.1)
 # Past one step, misses come in runs, and are counted against quantiles that the run has already
 # moved. This share of extra width makes up for those that go uncounted, and twice as much
 # where the errors of neighbouring origins are wholly shared.
@@ -80,15 +81,15 @@ for _index, (_tail, _z, _start) in enumerate(
 
 
 class Calibration:
-    def __init__(self, probes: Probes) -> None:
-        self.probes = probes
-        self.width = PROBES + probes.count * PROBE_WIDTH
+    def __init__(self, pending: PendingForecasts) -> None:
+        self.pending = pending
+        self.width = PROBES + pending.count * PROBE_WIDTH
 
     def volatility(self, row: cython.p_double) -> cython.double:
         if not row[ONE_STEP_ERRORS] > 0:
             return NAN
         usual: cython.double = RECENT_SHARE * row[RECENT] + (1 - RECENT_SHARE) * row[LASTING]
-        return max(usual, JUMP_SHARE * row[REST] * row[JUMP])
+        return max(usual, JUMP_SHARE * row[REPEAT_SHARE] * row[JUMP])
 
     def learn_rest(
         self, row: cython.p_double, error: cython.double, rested: cython.bint, rests: cython.bint
@@ -98,11 +99,11 @@ class Calibration:
             row[JUMP] -= row[JUMP] / JUMP_MEMORY
         elif rested and row[JUMP] > 0:
             # The longer the rest, the less the earlier jumps say about this one.
-            most: cython.double = CLIP * row[JUMP] / sqrt(1 - row[REST])
+            most: cython.double = CLIP * row[JUMP] / sqrt(1 - row[REPEAT_SHARE])
             row[JUMP] += (fmin(fabs(error), most) - row[JUMP]) / 2
         elif rested:
             row[JUMP] = fabs(error)
-        row[REST] += (rests - row[REST]) / RECENT_MEMORY
+        row[REPEAT_SHARE] += (rests - row[REPEAT_SHARE]) / RECENT_MEMORY
 
     def learn_volatility(self, row: cython.p_double, error: cython.double) -> None:
         usual: cython.double = self.volatility(row)
@@ -130,52 +131,58 @@ class Calibration:
         row[LASTING] = fmin(row[LASTING], volatility)
 
     def expect_growth(
-        self, row: cython.p_double, probe: cython.Py_ssize_t, growth: cython.double
+        self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, growth: cython.double
     ) -> None:
         """Set the model's own ratio of the errors at a probe to those at one step."""
-        row[PROBES + probe * PROBE_WIDTH + FORMULA] = log(growth)
+        row[PROBES + tracked_horizon * PROBE_WIDTH + FORMULA] = log(growth)
 
-    def learn(self, row: cython.p_double, probe: cython.Py_ssize_t, error: cython.double) -> None:
+    def learn(
+        self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, error: cython.double
+    ) -> None:
         """Take in an error, in units of the volatility at the forecast's origin."""
-        if row[REST] > DORMANT and fabs(error) < 1:
+        if row[REPEAT_SHARE] > DORMANT and fabs(error) < 1:
             return
-        own: cython.p_double = row + PROBES + probe * PROBE_WIDTH
-        size: cython.double = exp(self._log_size(row, probe))
+        own: cython.p_double = row + PROBES + tracked_horizon * PROBE_WIDTH
+        size: cython.double = exp(self._log_size(row, tracked_horizon))
         upper: cython.bint = error > 0
         quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
-        self._quantiles(row, probe, upper, quantiles)
+        self._quantiles(row, tracked_horizon, upper, quantiles)
         distance: cython.double = log(fabs(error) / size)
         same: cython.p_double = own + OFFSETS + QUANTILES * upper
         other: cython.p_double = own + OFFSETS + QUANTILES * (not upper)
-        step: cython.double = STEP * (1 + HASTE / (1 + own[ERRORS] / HASTE_MEMORY))
+        step: cython.double = STEP * (1 + INITIAL_STEP_BOOST / (1 + own[ERRORS] / HASTE_MEMORY))
         index: cython.Py_ssize_t
         for index in range(FAR):
             missed: cython.bint = distance > quantiles[index]
-            same[index] += step * (missed - (1 + SYMPATHY) * TAIL[index])
-            other[index] += step * (SYMPATHY * missed - (1 + SYMPATHY) * TAIL[index])
-            same[index] = fmin(fmax(same[index], -MOST_OFFSET), MOST_OFFSET)
-            other[index] = fmin(fmax(other[index], -MOST_OFFSET), MOST_OFFSET)
+            same[index] += step * (missed - (1 + OPPOSITE_SIDE_SHARE) * TAIL[index])
+            other[index] += step * (
+                OPPOSITE_SIDE_SHARE * missed - (1 + OPPOSITE_SIDE_SHARE) * TAIL[index]
+            )
+            same[index] = fmin(fmax(same[index], -MAX_OFFSET), MAX_OFFSET)
+            other[index] = fmin(fmax(other[index], -MAX_OFFSET), MAX_OFFSET)
         # Misses of the far quantile are too rare to count alone: a wide one moves it more.
         if distance > quantiles[FAR]:
             same[FAR] += FAR_STEP * (1 + fmin(distance - quantiles[FAR], 2))
         same[FAR] -= same[FAR] / FAR_MEMORY
         other[FAR] -= other[FAR] / FAR_MEMORY
         own[ERRORS] += 1
-        clipped: cython.double = fmin(fabs(error), self._clip(row, probe, upper) * size)
+        clipped: cython.double = fmin(fabs(error), self._clip(row, tracked_horizon, upper) * size)
         own[SIZE] += (clipped - own[SIZE]) / fmin(own[ERRORS], SIZE_MEMORY)
 
     def size(self, row: cython.p_double, horizon: cython.double) -> cython.double:
         """The mean absolute error at any horizon, in volatilities."""
-        probe: cython.Py_ssize_t = self.probes.below(horizon)
-        share: cython.double = self.probes.share(probe, horizon)
-        near: cython.double = self._log_size(row, probe)
+        tracked_horizon: cython.Py_ssize_t = self.pending.below(horizon)
+        share: cython.double = self.pending.share(tracked_horizon, horizon)
+        near: cython.double = self._log_size(row, tracked_horizon)
         if share == 0:
             return exp(near)
-        far: cython.double = self._log_size(row, probe + 1)
+        far: cython.double = self._log_size(row, tracked_horizon + 1)
         # Past the last probe the errors go on growing as they did, but at most linearly.
         size: cython.double = exp(near + share * (far - near))
         return (
-            fmin(size, exp(far) * horizon / self.probes.horizon[probe + 1]) if share > 1 else size
+            fmin(size, exp(far) * horizon / self.pending.horizon[tracked_horizon + 1])
+            if share > 1
+            else size
         )
 
     def bound(
@@ -194,58 +201,64 @@ class Calibration:
         side: cython.Py_ssize_t
         for step in range(horizon):
             ahead: cython.double = gap + step + 1
-            probe: cython.Py_ssize_t = self.probes.below(ahead)
-            share: cython.double = fmin(self.probes.share(probe, ahead), 1)
-            if probe != known:
-                known = probe
-                self._reaches(row, probe, levels, near)
-                self._reaches(row, probe + 1, levels, far)
+            tracked_horizon: cython.Py_ssize_t = self.pending.below(ahead)
+            share: cython.double = fmin(self.pending.share(tracked_horizon, ahead), 1)
+            if tracked_horizon != known:
+                known = tracked_horizon
+                self._reaches(row, tracked_horizon, levels, near)
+                self._reaches(row, tracked_horizon + 1, levels, far)
             size: cython.double = self.volatility(row) * self.size(row, ahead)
             for side in range(2 * levels.count):
-                reach: cython.double = size * (near[side] + share * (far[side] - near[side]))
-                out[(1 + side) * horizon + step] = out[step] + reach
+                quantile: cython.double = size * (near[side] + share * (far[side] - near[side]))
+                out[(1 + side) * horizon + step] = out[step] + quantile
 
-    def surprise(self, row: cython.p_double, error: cython.double) -> cython.double:
+    def z_score(self, row: cython.p_double, error: cython.double) -> cython.double:
         """The normal quantile of a one-step error that is given in mean absolute errors."""
         quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
         self._quantiles(row, 0, error > 0, quantiles)
         return copysign(exp(_interpolate(log(fabs(error)), quantiles, LOG_Z)), error)
 
     def _clip(
-        self, row: cython.p_double, probe: cython.Py_ssize_t, upper: cython.bint
+        self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, upper: cython.bint
     ) -> cython.double:
         """Where large errors keep coming, as with intermittent demand, they are no spikes."""
-        offsets: cython.p_double = row + PROBES + probe * PROBE_WIDTH + OFFSETS + QUANTILES * upper
+        offsets: cython.p_double = (
+            row + PROBES + tracked_horizon * PROBE_WIDTH + OFFSETS + QUANTILES * upper
+        )
         return CLIP * exp(3 * max(offsets[FAR - 1] - 0.15, 0))
 
     def _reaches(
-        self, row: cython.p_double, probe: cython.Py_ssize_t, levels: Levels, out: cython.p_double
+        self,
+        row: cython.p_double,
+        tracked_horizon: cython.Py_ssize_t,
+        levels: Levels,
+        out: cython.p_double,
     ) -> None:
         """Where the lower and upper bound of each level lie, in mean absolute errors."""
         quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
-        shared: cython.double = 1 - exp(-2 * self._log_size(row, probe))
-        allowance: cython.double = DELAY_ALLOWANCE * (1 + shared) * (probe > 0)
+        shared: cython.double = 1 - exp(-2 * self._log_size(row, tracked_horizon))
+        allowance: cython.double = DELAY_ALLOWANCE * (1 + shared) * (tracked_horizon > 0)
         upper: cython.Py_ssize_t
         level: cython.Py_ssize_t
         for upper in range(2):
-            self._quantiles(row, probe, upper == 1, quantiles)
+            self._quantiles(row, tracked_horizon, upper == 1, quantiles)
             for level in range(levels.count):
-                reach: cython.double = exp(_interpolate(log(levels.z[level]), LOG_Z, quantiles))
-                reach *= 1 + allowance
-                out[2 * level + upper] = reach if upper else -reach
+                quantile: cython.double = exp(_interpolate(log(levels.z[level]), LOG_Z, quantiles))
+                quantile *= 1 + allowance
+                out[2 * level + upper] = quantile if upper else -quantile
 
-    def _log_size(self, row: cython.p_double, probe: cython.Py_ssize_t) -> cython.double:
+    def _log_size(self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t) -> cython.double:
         """Each probe grows from the one before: by the formula at first, then as observed."""
         size: cython.double = 0
         formula: cython.double = 0
         index: cython.Py_ssize_t
-        for index in range(1, probe + 1):
+        for index in range(1, tracked_horizon + 1):
             own: cython.p_double = row + PROBES + index * PROBE_WIDTH
             growth: cython.double = own[FORMULA] - formula
             formula = own[FORMULA]
             if own[SIZE] > 0:
                 seen: cython.double = (
-                    own[ERRORS] * self.probes.stride[index] / self.probes.horizon[index]
+                    own[ERRORS] * self.pending.stride[index] / self.pending.horizon[index]
                 )
                 growth += (log(own[SIZE]) - size - growth) * seen / (seen + FORMULA_WORTH)
             size += max(growth, 0.01)
@@ -254,18 +267,20 @@ class Calibration:
     def _quantiles(
         self,
         row: cython.p_double,
-        probe: cython.Py_ssize_t,
+        tracked_horizon: cython.Py_ssize_t,
         upper: cython.bint,
         out: cython.p_double,
     ) -> None:
         """The logs of the tracked quantiles, widened as Student's t is while errors are few."""
-        offsets: cython.p_double = row + PROBES + probe * PROBE_WIDTH + OFFSETS + QUANTILES * upper
+        offsets: cython.p_double = (
+            row + PROBES + tracked_horizon * PROBE_WIDTH + OFFSETS + QUANTILES * upper
+        )
         doubt: cython.double = SMALL_SAMPLE / max(row[ONE_STEP_ERRORS], 1)
         index: cython.Py_ssize_t
         for index in range(FAR):
             out[index] = START[index] + offsets[index] + doubt * (1 + index * index)
             if index:
-                out[index] = max(out[index], out[index - 1] + LEAST_GAP)
+                out[index] = max(out[index], out[index - 1] + MIN_GAP)
         # The tail is taken to go on as heavily as it has begun.
         heaviness: cython.double = max(offsets[FAR - 1] - offsets[FAR - 2], 0)
         gap: cython.double = START[FAR] - START[FAR - 1] + TAIL_FOLLOW * heaviness + 2.5 * doubt

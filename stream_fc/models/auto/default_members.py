@@ -17,7 +17,7 @@ from stream_fc.models.theta.model import ThetaUpdater
 WINDOW = 150
 
 
-def lineup(context: Context, short: float, long: float, thorough: bool) -> list[Member]:
+def default_members(context: Context, short: float, long: float, thorough: bool) -> list[Member]:
     """The members for cycles of up to these lengths; `context` has them if they are known.
 
     If `thorough`, ARIMA models the short cycle itself, which costs several times as much.

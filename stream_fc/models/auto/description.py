@@ -9,12 +9,12 @@ WORTH_NAMING = 0.05
 
 
 def summarise(
-    committee: Mapping[str, Any], weights: Mapping[int, Sequence[float]]
+    ensemble_members: Mapping[str, Any], weights: Mapping[int, Sequence[float]]
 ) -> dict[str, Any]:
     """Join the committee's description and the members' raw weights by horizon."""
-    members = committee["members"]
+    members = ensemble_members["members"]
     shares = {horizon: _shares(members, column) for horizon, column in weights.items()}
-    parameters = {key: value for key, value in committee.items() if key != "members"}
+    parameters = {key: value for key, value in ensemble_members.items() if key != "members"}
     return {
         "model": "auto",
         "parameters": parameters,

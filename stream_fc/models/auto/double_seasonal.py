@@ -73,7 +73,7 @@ class DoubleSeasonalUpdater(Updater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,

@@ -30,7 +30,7 @@ SINE = cython.declare(cython.Py_ssize_t, 4)
 CURSOR_WIDTH = cython.declare(cython.Py_ssize_t, 6)
 COEFFICIENTS = cython.declare(cython.Py_ssize_t, CURSOR + CURSOR_WIDTH)
 
-MOST_HARMONICS = cython.declare(cython.Py_ssize_t, 4)
+MAX_HARMONICS = cython.declare(cython.Py_ssize_t, 4)
 # A cycle longer than this gets harmonics but no lags.
 LONGEST_LAG = 168
 QUICK_RATE = cython.declare(cython.double, 0.25)
@@ -39,7 +39,7 @@ SLOW_RATE = cython.declare(cython.double, 0.02)
 PENALTY = cython.declare(cython.double, 15.0)
 # The weight of the oldest period that a full window holds is about exp(-FADING).
 FADING = cython.declare(cython.double, 0.5)
-LEAST_LENGTH = cython.declare(cython.Py_ssize_t, 12)
+MIN_LENGTH = cython.declare(cython.Py_ssize_t, 12)
 # Forecasts are laid after the past values in a buffer of this length, which slides when full.
 PATH = cython.declare(cython.Py_ssize_t, 400)
 
@@ -59,7 +59,7 @@ class HarmonicUpdater(Updater):
         self.longest_lag = max(lags)
         self.reach = max(min(2 * lags[0], LONGEST_LAG), self.longest_lag) + 4
         self.waves = waves
-        self.most_terms = 6 + (2 * MOST_HARMONICS * waves + 6) * ((short > 0) + (long > 0))
+        self.most_terms = 6 + (2 * MAX_HARMONICS * waves + 6) * ((short > 0) + (long > 0))
         super().__init__(COEFFICIENTS + self.most_terms + self.reach)
 
     @cython.cfunc
@@ -76,7 +76,7 @@ class HarmonicUpdater(Updater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -111,7 +111,7 @@ class HarmonicUpdater(Updater):
         length: cython.Py_ssize_t,
     ) -> cython.bint:
         """Unlike other updaters, this leaves the row spoilt when it fails."""
-        if length < LEAST_LENGTH or isnan(y[0]):
+        if length < MIN_LENGTH or isnan(y[0]):
             return False
         table = cython.cast(
             cython.p_double, malloc(length * (self.most_terms + 2) * cython.sizeof(cython.double))
@@ -157,7 +157,7 @@ class HarmonicUpdater(Updater):
                 continue
             row[TURN_COSINE + cycle] = cos(2 * M_PI / period)
             row[TURN_SINE + cycle] = sin(2 * M_PI / period)
-            row[HARMONICS + cycle] = self.waves * min(floor(period / 2), MOST_HARMONICS)
+            row[HARMONICS + cycle] = self.waves * min(floor(period / 2), MAX_HARMONICS)
             if period == floor(period) and period <= min(self.longest_lag, length / 3.0):
                 row[LAGS + cycle] = period
                 first = max(first, bounded(period, length) + 2)
@@ -215,7 +215,7 @@ class HarmonicUpdater(Updater):
                     count += 2
             real: cython.double = 1
             imaginary: cython.double = 0
-            harmonics: cython.Py_ssize_t = bounded(row[HARMONICS + cycle], MOST_HARMONICS + 1)
+            harmonics: cython.Py_ssize_t = bounded(row[HARMONICS + cycle], MAX_HARMONICS + 1)
             for _ in range(min(harmonics, (self.most_terms - count) // 2)):
                 real, imaginary = (
                     real * cursor[COSINE + cycle] - imaginary * cursor[SINE + cycle],

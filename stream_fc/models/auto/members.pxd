@@ -1,12 +1,12 @@
 from stream_fc.models.counts.updater cimport CountsUpdater
-from stream_fc.models.auto.preprocessing cimport Adjustment
-from stream_fc.models.auto.pending_forecasts cimport Probes
+from stream_fc.models.auto.preprocessing cimport Preprocessing
+from stream_fc.models.auto.pending_forecasts cimport PendingForecasts
 
-cdef class Committee:
+cdef class EnsembleMembers:
     cdef readonly Py_ssize_t width
     cdef readonly Py_ssize_t size
     cdef readonly tuple members
-    cdef Adjustment adjustment
+    cdef Preprocessing preprocessing
     cdef CountsUpdater counter
     cdef double most_counted
     cdef Py_ssize_t own
@@ -20,8 +20,8 @@ cdef class Committee:
 
     cdef void reset(self, double* row) noexcept nogil
     cdef void update(self, double* row, double z, double y, double* x) noexcept nogil
-    cdef double* project(self, double* row, Py_ssize_t horizon) noexcept nogil
-    cdef void growths(self, double* row, Probes probes, double* out) noexcept nogil
+    cdef double* predict(self, double* row, Py_ssize_t horizon) noexcept nogil
+    cdef void growths(self, double* row, PendingForecasts pending, double* out) noexcept nogil
     cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
     cdef double highest(self, double* row) noexcept nogil
     cdef bint sees_counts(self, double* row) noexcept nogil

@@ -10,8 +10,8 @@ import cython
 from cython.cimports.libc.math import NAN, floor, fmax, fmin, isfinite, isnan, pow
 from cython.cimports.libc.stdlib import calloc, free, malloc
 from cython.cimports.libc.string import memcpy
-from cython.cimports.stream_fc.models.auto.pending_forecasts import Probes
-from cython.cimports.stream_fc.models.auto.preprocessing import Adjustment
+from cython.cimports.stream_fc.models.auto.pending_forecasts import PendingForecasts
+from cython.cimports.stream_fc.models.auto.preprocessing import Preprocessing
 from cython.cimports.stream_fc.models.auto.season_slots import CYCLES_WIDTH
 from cython.cimports.stream_fc.models.auto.transform import scaled, unscaled
 from cython.cimports.stream_fc.models.base.updater import Updater
@@ -29,7 +29,7 @@ READY = cython.declare(cython.Py_ssize_t, 3)
 LARGEST_COUNT = cython.declare(cython.double, 1e15)
 
 
-class Committee:
+class EnsembleMembers:
     if TYPE_CHECKING:
         updaters: cython.pointer[cython.p_void]
         start: cython.p_Py_ssize_t
@@ -40,15 +40,15 @@ class Committee:
         told_cycles: cython.pointer[bool]
 
     def __init__(
-        self, adjustment: Adjustment, members: Sequence[Member], most_counted: float
+        self, preprocessing: Preprocessing, members: Sequence[Member], most_counted: float
     ) -> None:
         """The last member is for counts; whole numbers that average over `most_counted` are not."""
-        self.adjustment = adjustment
+        self.preprocessing = preprocessing
         self.members = tuple(members)
         self.size = len(members)
         self.counter = cython.cast(CountsUpdater, members[-1].updater)
         self.most_counted = most_counted
-        self.own = adjustment.width
+        self.own = preprocessing.width
         self.width = self.own + READY + self.size
         for index, member in enumerate(members):
             updater: Updater = member.updater
@@ -72,21 +72,21 @@ class Committee:
         """The counts member takes the period as it came, `y` and `x`; the others take `z`."""
         own: cython.p_double = row + self.own
         own[LOWEST], own[HIGHEST] = fmin(own[LOWEST], z), fmax(own[HIGHEST], z)
-        season: cython.double = self.adjustment.season(row, 0)
+        season: cython.double = self.preprocessing.season(row, 0)
         index: cython.Py_ssize_t
         for index in range(self.size - 1):
             if own[READY + index]:
                 value: cython.double = z - season if self.adjusted[index] else z
                 if self.raw[index]:
-                    value = unscaled(self.adjustment.scale(row), value)
+                    value = unscaled(self.preprocessing.scale(row), value)
                 cython.cast(Updater, self.updaters[index]).update(row + self.start[index], value, x)
-        self.adjustment.advance(row)
+        self.preprocessing.advance(row)
         if y < 0 or y > floor(y) or y > LARGEST_COUNT:
             own[READY + self.size - 1] = False
         if self.sees_counts(row):
             self.counter.update(row + self.start[self.size - 1], y, x)
 
-    def project(self, row: cython.p_double, horizon: cython.Py_ssize_t) -> cython.p_double:
+    def predict(self, row: cython.p_double, horizon: cython.Py_ssize_t) -> cython.p_double:
         """`horizon` forecasts for each member, NaN while it sits out. The caller frees them."""
         columns: cython.Py_ssize_t = self.size + 1 + self.counter.input_count
         forecasts = cython.cast(
@@ -104,40 +104,46 @@ class Committee:
                 for step in range(horizon):
                     mean[step] = NAN
                 continue
-            cython.cast(Updater, self.updaters[index]).project(
+            cython.cast(Updater, self.updaters[index]).predict(
                 row + self.start[index], horizon, no_holidays, mean, variance
             )
             for step in range(horizon if self.raw[index] else 0):
-                mean[step] = scaled(self.adjustment.scale(row), mean[step])
+                mean[step] = scaled(self.preprocessing.scale(row), mean[step])
         for step in range(horizon):
-            season: cython.double = self.adjustment.season(row, step)
+            season: cython.double = self.preprocessing.season(row, step)
             for index in range(self.size):
                 forecasts[index * horizon + step] += season if self.adjusted[index] else 0
         self._confine(row, horizon, forecasts)
         return forecasts
 
-    def growths(self, row: cython.p_double, probes: Probes, out: cython.p_double) -> None:
+    def growths(
+        self, row: cython.p_double, pending: PendingForecasts, out: cython.p_double
+    ) -> None:
         """How much the errors grow from one step to each probe, by the members' formulas."""
-        horizon: cython.Py_ssize_t = probes.horizon[probes.count - 1]
+        horizon: cython.Py_ssize_t = pending.horizon[pending.count - 1]
         mean = cython.cast(cython.p_double, malloc(2 * horizon * cython.sizeof(cython.double)))
         variance: cython.p_double = mean + horizon
         opinions: cython.double = 1
         index: cython.Py_ssize_t
-        probe: cython.Py_ssize_t
+        tracked_horizon: cython.Py_ssize_t
         # One opinion is the random walk's, since a short series' formulas are overconfident.
-        for probe in range(probes.count):
-            out[probe] = probes.horizon[probe]
+        for tracked_horizon in range(pending.count):
+            out[tracked_horizon] = pending.horizon[tracked_horizon]
         for index in range(self.size - 1 if mean else 0):
             if row[self.own + READY + index]:
-                cython.cast(Updater, self.updaters[index]).project(
+                cython.cast(Updater, self.updaters[index]).predict(
                     row + self.start[index], horizon, row, mean, variance
                 )
                 if variance[0] > 0 and isfinite(variance[horizon - 1]):
                     opinions += 1
-                    for probe in range(probes.count):
-                        out[probe] *= fmax(variance[probes.horizon[probe] - 1] / variance[0], 1)
-        for probe in range(probes.count):
-            out[probe] = fmin(pow(out[probe], 0.5 / opinions), probes.horizon[probe])
+                    for tracked_horizon in range(pending.count):
+                        out[tracked_horizon] *= fmax(
+                            variance[pending.horizon[tracked_horizon] - 1] / variance[0], 1
+                        )
+        for tracked_horizon in range(pending.count):
+            out[tracked_horizon] = fmin(
+                pow(out[tracked_horizon], 0.5 / opinions), pending.horizon[tracked_horizon]
+            )
         free(mean)
 
     def fit(
@@ -155,7 +161,7 @@ class Committee:
         adjusted: cython.p_double = z + length
         if self.sees_counts(row) and _is_measurement(y, length, self.most_counted):
             own[READY + self.size - 1] = False
-        self.adjustment.fit(row, y, xs, length, self.sees_counts(row), z, adjusted)
+        self.preprocessing.fit(row, y, xs, length, self.sees_counts(row), z, adjusted)
         own[LOWEST] = own[HIGHEST] = NAN
         own[LENGTH] = length
         index: cython.Py_ssize_t
@@ -169,14 +175,14 @@ class Committee:
 
     def highest(self, row: cython.p_double) -> cython.double:
         """The highest value since the window of the last fit began, spikes apart."""
-        return unscaled(self.adjustment.scale(row), row[self.own + HIGHEST])
+        return unscaled(self.preprocessing.scale(row), row[self.own + HIGHEST])
 
     def sees_counts(self, row: cython.p_double) -> cython.bint:
         return row[self.own + READY + self.size - 1] != 0
 
     def expected_count(self, row: cython.p_double, x: cython.p_double) -> cython.double:
         moments = cython.declare(cython.double[2])  # type: ignore[misc, valid-type]
-        self.counter.project(row + self.start[self.size - 1], 1, x, moments, moments + 1)
+        self.counter.predict(row + self.start[self.size - 1], 1, x, moments, moments + 1)
         return cython.cast(cython.double, moments[0])
 
     def count_surprise(
@@ -184,7 +190,7 @@ class Committee:
     ) -> cython.double:
         if y < 0 or y > floor(y):
             return NAN
-        return self.counter.surprise(row + self.start[self.size - 1], y, x)
+        return self.counter.z_score(row + self.start[self.size - 1], y, x)
 
     def describe(self, row: cython.p_double) -> dict[str, Any]:
         """The adjustment, and each member's parameters, or None while it sits out."""
@@ -196,14 +202,17 @@ class Committee:
                 members[member.name] = updater.describe(row + self.start[index]).get(
                     "parameters", {}
                 )
-        return self.adjustment.describe(row) | {"counts": self.sees_counts(row), "members": members}
+        return self.preprocessing.describe(row) | {
+            "counts": self.sees_counts(row),
+            "members": members,
+        }
 
     def _confine(
         self, row: cython.p_double, horizon: cython.Py_ssize_t, forecasts: cython.p_double
     ) -> None:
         """Stop runaway forecasts twice the range beyond it, and as far again each window ahead."""
         own: cython.p_double = row + self.own
-        scale: cython.p_double = self.adjustment.scale(row)
+        scale: cython.p_double = self.preprocessing.scale(row)
         fall: cython.double = 2 * (own[HIGHEST] - own[LOWEST])
         high: cython.double = self.highest(row)
         room: cython.double = 2 * (high - unscaled(scale, own[LOWEST]))
@@ -237,12 +246,14 @@ class Committee:
         t: cython.Py_ssize_t
         for t in range(first, length):
             scratch[t] = (
-                unscaled(self.adjustment.scale(row), seen[t]) if self.raw[index] else seen[t]
+                unscaled(self.preprocessing.scale(row), seen[t]) if self.raw[index] else seen[t]
             )
             present += isfinite(scratch[t])
         member: cython.p_double = row + self.start[index]
         if self.told_cycles[index]:
-            memcpy(member, self.adjustment.cycles(row), CYCLES_WIDTH * cython.sizeof(cython.double))
+            memcpy(
+                member, self.preprocessing.cycles(row), CYCLES_WIDTH * cython.sizeof(cython.double)
+            )
         return present >= self.least[index] and cython.cast(Updater, self.updaters[index]).fit(
             member, scratch + first, row, length - first
         )

@@ -7,10 +7,10 @@ from dataclasses import replace
 from stream_fc.context import Column, Context, Holiday, Input
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_SEASON
-from stream_fc.models.auto.default_members import lineup
-from stream_fc.models.auto.members import Committee
-from stream_fc.models.auto.preprocessing import Adjustment
-from stream_fc.models.auto.refit_schedule import Vigil
+from stream_fc.models.auto.default_members import default_members
+from stream_fc.models.auto.members import EnsembleMembers
+from stream_fc.models.auto.preprocessing import Preprocessing
+from stream_fc.models.auto.refit_schedule import EnsembleRefit
 from stream_fc.models.auto.updater import Ensemble
 from stream_fc.models.base.model import Model, Transform
 from stream_fc.models.base.updater import Updater
@@ -22,7 +22,7 @@ MONTH = 28 * DAY
 LONGEST_SOUGHT = 168
 LONGEST_SOUGHT_IN_YEARS = 24
 # Within a day, whole numbers above this are loads and rates, whose falls matter as much as rises.
-MOST_COUNTED_WITHIN_A_DAY = 100
+MAX_COUNTED_WITHIN_A_DAY = 100
 # A refit waits for this share of the observations so far, up to this share of the history.
 GROWTH = 0.35
 INTERVAL = 0.4
@@ -75,16 +75,18 @@ class Auto(Model):
         context = replace(context, seasons=() if sought else tuple(n for n in (short, long) if n))
         # Months, quarters and years are few and come slowly, so each deserves more work.
         slow = seconds >= MONTH if seconds else max(short, long) <= 12
-        members = lineup(context, short, long, slow)
+        members = default_members(context, short, long, slow)
         inputs: tuple[Input, ...] = (
             *((Holiday(), Holiday(days_after=1)) if context.holidays else ()),
             *map(Column, context.regressors),
         )
-        most_counted = MOST_COUNTED_WITHIN_A_DAY if seconds and seconds < DAY else math.inf
-        committee = Committee(Adjustment(short, long, sought, inputs), members, most_counted)
+        most_counted = MAX_COUNTED_WITHIN_A_DAY if seconds and seconds < DAY else math.inf
+        ensemble_members = EnsembleMembers(
+            Preprocessing(short, long, sought, inputs), members, most_counted
+        )
         history = _history(max(short, long))
-        ensemble = Ensemble(committee, context.horizon, inputs, (seconds or 0) >= DAY)
-        return self._wrap(Vigil(ensemble, history, round(INTERVAL * history), GROWTH, slow))
+        ensemble = Ensemble(ensemble_members, context.horizon, inputs, (seconds or 0) >= DAY)
+        return self._wrap(EnsembleRefit(ensemble, history, round(INTERVAL * history), GROWTH, slow))
 
 
 def _history(season: float) -> int:

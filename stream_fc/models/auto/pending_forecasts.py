@@ -15,7 +15,7 @@ ALWAYS = ((1, 1), (2, 1), (4, 1), (8, 3), (16, 5), (32, 11))
 IF_ASKED = ((96, 29), (288, 73), (1000, 251), (3000, 751), (10000, 2503))
 
 
-class Probes:
+class PendingForecasts:
     """Room for `entry_width` numbers about each forecast that is waiting for its period."""
 
     if TYPE_CHECKING:
@@ -38,24 +38,26 @@ class Probes:
             self.count += 1
 
     def entry(
-        self, row: cython.p_double, probe: cython.Py_ssize_t, origin: cython.Py_ssize_t
+        self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, origin: cython.Py_ssize_t
     ) -> cython.p_double:
         """The entry of the forecast made after `origin` periods, or NULL if that one is skipped."""
-        if origin <= 0 or origin % self.stride[probe]:
+        if origin <= 0 or origin % self.stride[tracked_horizon]:
             return cython.cast(cython.p_double, cython.NULL)
-        lane: cython.Py_ssize_t = origin // self.stride[probe] % self.lanes[probe]
-        return row + self.start[probe] + lane * self.entry_width
+        lane: cython.Py_ssize_t = (
+            origin // self.stride[tracked_horizon] % self.lanes[tracked_horizon]
+        )
+        return row + self.start[tracked_horizon] + lane * self.entry_width
 
     def below(self, horizon: cython.double) -> cython.Py_ssize_t:
         """The first of the two probes around `horizon`, or of the last two."""
-        probe: cython.Py_ssize_t = 0
-        while probe + 2 < self.count and self.horizon[probe + 1] <= horizon:
-            probe += 1
-        return probe
+        tracked_horizon: cython.Py_ssize_t = 0
+        while tracked_horizon + 2 < self.count and self.horizon[tracked_horizon + 1] <= horizon:
+            tracked_horizon += 1
+        return tracked_horizon
 
-    def share(self, probe: cython.Py_ssize_t, horizon: cython.double) -> cython.double:
+    def share(self, tracked_horizon: cython.Py_ssize_t, horizon: cython.double) -> cython.double:
         """How far `horizon` lies from this probe to the next, on a logarithmic scale."""
-        if horizon == self.horizon[probe]:
+        if horizon == self.horizon[tracked_horizon]:
             return 0
-        first: cython.double = self.horizon[probe]
-        return log(horizon / first) / log(self.horizon[probe + 1] / first)
+        first: cython.double = self.horizon[tracked_horizon]
+        return log(horizon / first) / log(self.horizon[tracked_horizon + 1] / first)

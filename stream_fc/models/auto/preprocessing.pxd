@@ -1,14 +1,14 @@
-from stream_fc.numerics.seasonal_indices cimport Profile
+from stream_fc.numerics.seasonal_indices cimport SeasonalIndices
 
-cdef class Adjustment:
+cdef class Preprocessing:
     cdef readonly Py_ssize_t width
     cdef double given[2]
     cdef Py_ssize_t longest_sought
     cdef Py_ssize_t inputs
     cdef bint transforms
     cdef tuple names
-    cdef Profile short
-    cdef Profile long
+    cdef SeasonalIndices short
+    cdef SeasonalIndices long
     cdef Py_ssize_t short_start
     cdef Py_ssize_t long_start
 

@@ -17,23 +17,23 @@ from cython.cimports.stream_fc.models.auto.transform import (
 from cython.cimports.stream_fc.native.bounds import bounded
 from cython.cimports.stream_fc.numerics.outliers import mend_breaks, usual_size
 from cython.cimports.stream_fc.numerics.season_detection import detect_seasons
-from cython.cimports.stream_fc.numerics.seasonal_indices import Profile
+from cython.cimports.stream_fc.numerics.seasonal_indices import SeasonalIndices
 
 from stream_fc.context import Column, Input
 
 CYCLES = cython.declare(cython.Py_ssize_t, 0)
-USUAL_STEP = cython.declare(cython.Py_ssize_t, 2)
+DEFAULT_STEP = cython.declare(cython.Py_ssize_t, 2)
 SCALE = cython.declare(cython.Py_ssize_t, 3)
 EFFECTS = cython.declare(cython.Py_ssize_t, SCALE + SCALE_WIDTH)
 
 # A break of this many usual steps distorts the seasons, so they are found again once it is mended.
 DISTORTING = cython.declare(cython.double, 8.0)
-MOST_MENDINGS = cython.declare(cython.Py_ssize_t, 3)
+MAX_MENDINGS = cython.declare(cython.Py_ssize_t, 3)
 # A long cycle that is no whole number of periods, like the year in days, is read by the week.
 WEEKS = 52
 
 
-class Adjustment:
+class Preprocessing:
     """`short` and `long` are the cycles, or 0; if `sought`, they are the longest to look for."""
 
     if TYPE_CHECKING:
@@ -46,8 +46,8 @@ class Adjustment:
         self.names = tuple([item.name for item in inputs])
         # A regressor is expected to act on the series as it stands.
         self.transforms = Column not in map(type, inputs)
-        self.short = Profile(short)
-        self.long = Profile(long if long == int(long) else min(long, WEEKS))
+        self.short = SeasonalIndices(short)
+        self.long = SeasonalIndices(long if long == int(long) else min(long, WEEKS))
         self.short_start = EFFECTS + 2 * self.inputs
         self.long_start = self.short_start + self.short.width
         self.width = self.long_start + self.long.width
@@ -94,9 +94,9 @@ class Adjustment:
                 least_step = scaled(row + SCALE, 1) / 2
                 break
         self._decompose(row, z, length, adjusted)
-        row[USUAL_STEP] = usual_size(adjusted, length, True)
+        row[DEFAULT_STEP] = usual_size(adjusted, length, True)
         _: cython.Py_ssize_t
-        for _ in range(MOST_MENDINGS):
+        for _ in range(MAX_MENDINGS):
             for t in range(length):
                 y[t] = z[t] - adjusted[t]
             largest: cython.double = mend_breaks(adjusted, length, least_step)
@@ -111,7 +111,7 @@ class Adjustment:
 
     def usual_step(self, row: cython.p_double) -> cython.double:
         """The naive forecast's mean absolute error in the adjusted window."""
-        return row[USUAL_STEP]
+        return row[DEFAULT_STEP]
 
     def cycles(self, row: cython.p_double) -> cython.p_double:
         """The short and the long cycle, whether or not the series follows them."""

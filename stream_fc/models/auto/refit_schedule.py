@@ -7,7 +7,7 @@ from cython.cimports.stream_fc.models.base.refit import Refit
 from cython.cimports.stream_fc.models.base.updater import Updater
 
 # The unscheduled refits that can be saved up; two more are earned in each interval.
-MOST_SAVED = cython.declare(cython.double, 3)
+MAX_SAVED = cython.declare(cython.double, 3)
 # While young, an eager series is also refitted whenever it has grown by one part in this many.
 EAGER_PARTS = cython.declare(cython.Py_ssize_t, 30)
 YOUNG = cython.declare(cython.Py_ssize_t, 240)
@@ -15,7 +15,7 @@ YOUNG = cython.declare(cython.Py_ssize_t, 240)
 
 @cython.final
 @cython.cclass
-class Vigil(Refit):
+class EnsembleRefit(Refit):
     ensemble: Ensemble
     eager: cython.bint
 
@@ -40,7 +40,7 @@ class Vigil(Refit):
         seen: cython.Py_ssize_t = self.ensemble.observed(row)
         if self.eager and seen < YOUNG and seen % (1 + seen // EAGER_PARTS) == 0:
             self._refit(row)
-        elif self.ensemble.disturbed(row) and spent[0] + 1 <= MOST_SAVED:
+        elif self.ensemble.disturbed(row) and spent[0] + 1 <= MAX_SAVED:
             spent[0] += 1
             self._refit(row)
 

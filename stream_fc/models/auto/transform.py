@@ -17,7 +17,7 @@ SCALE_WIDTH = 2
 
 POWER_STEP = cython.declare(cython.double, 0.25)
 # The log-likelihood that the logarithm must gain over no transform.
-RELUCTANCE = cython.declare(cython.double, 1.0)
+TRANSFORM_PENALTY = cython.declare(cython.double, 1.0)
 # The unit of a series that is not counts, as a share of its mean.
 UNIT_SHARE = cython.declare(cython.double, 0.02)
 COUNT_UNIT = cython.declare(cython.double, 1.0)
@@ -72,7 +72,7 @@ def choose_scale(
     power: cython.double = 1
     while power >= 0 and count >= 6:
         likelihood: cython.double = -count * log(usual_size(changes, count, False))
-        likelihood -= (1 - power) * (log_levels + RELUCTANCE)
+        likelihood -= (1 - power) * (log_levels + TRANSFORM_PENALTY)
         for t in range(count):
             changes[t] *= factors[t]
         if likelihood > best:

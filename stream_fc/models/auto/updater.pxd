@@ -1,15 +1,15 @@
-from stream_fc.models.auto.preprocessing cimport Adjustment
+from stream_fc.models.auto.preprocessing cimport Preprocessing
 from stream_fc.models.auto.calibration cimport Calibration
-from stream_fc.models.auto.members cimport Committee
-from stream_fc.models.auto.pending_forecasts cimport Probes
+from stream_fc.models.auto.members cimport EnsembleMembers
+from stream_fc.models.auto.pending_forecasts cimport PendingForecasts
 from stream_fc.models.auto.weights cimport Weights
 from stream_fc.models.base.interval_levels cimport Levels
 from stream_fc.models.base.updater cimport Updater
 
 cdef class Ensemble(Updater):
-    cdef Committee committee
-    cdef Adjustment adjustment
-    cdef Probes probes
+    cdef EnsembleMembers ensemble_members
+    cdef Preprocessing preprocessing
+    cdef PendingForecasts pending
     cdef Weights weights
     cdef Calibration calibration
     cdef bint daily
@@ -20,13 +20,13 @@ cdef class Ensemble(Updater):
 
     cdef void reset(self, double* row) noexcept nogil
     cdef void update(self, double* row, double y, double* x) noexcept nogil
-    cdef void project(
+    cdef void predict(
         self, double* row, Py_ssize_t horizon, double* xs, double* mean, double* variance
     ) noexcept nogil
     cdef void forecast(
         self, double* row, Py_ssize_t horizon, double* xs, Levels levels, double* out
     ) noexcept nogil
-    cdef double assess(
+    cdef double score(
         self, double* row, double y, double* x, Levels levels, double* out
     ) noexcept nogil
     cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
@@ -43,8 +43,8 @@ cdef class Ensemble(Updater):
     cdef double _surprise(self, double* row, double z) noexcept nogil
     cdef double _stretch(self, double* row, Py_ssize_t horizon) noexcept nogil
     cdef void _note_rest(self, double* row, double y, double z) noexcept nogil
-    cdef void _score(self, double* row, Py_ssize_t probe, double z) noexcept nogil
-    cdef double _temper(self, double* row, double z) noexcept nogil
+    cdef void _score(self, double* row, Py_ssize_t tracked_horizon, double z) noexcept nogil
+    cdef double _damp_outlier(self, double* row, double z) noexcept nogil
     cdef void _issue(self, double* row) noexcept nogil
     cdef void _look(self, double* row, Py_ssize_t horizon, double* xs, double* z) noexcept nogil
     cdef void _bound(self, double* row, Py_ssize_t horizon, Levels levels, double* out) noexcept nogil

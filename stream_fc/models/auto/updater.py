@@ -10,8 +10,8 @@ from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan, log
 from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memcpy
 from cython.cimports.stream_fc.models.auto.calibration import Calibration
-from cython.cimports.stream_fc.models.auto.members import Committee
-from cython.cimports.stream_fc.models.auto.pending_forecasts import Probes
+from cython.cimports.stream_fc.models.auto.members import EnsembleMembers
+from cython.cimports.stream_fc.models.auto.pending_forecasts import PendingForecasts
 from cython.cimports.stream_fc.models.auto.transform import (
     SCALE_WIDTH,
     scale_power,
@@ -52,12 +52,12 @@ WARM_UP = cython.declare(cython.Py_ssize_t, 5)
 OUTLIER = cython.declare(cython.double, 3.7)
 KNOWS_OUTLIERS = cython.declare(cython.double, 8)
 # The most that one period can cost a member, and the combination, in usual errors.
-MOST_LOSS = cython.declare(cython.double, 10.0)
-USUAL_LOSS = cython.declare(cython.double, 4.0)
+MAX_LOSS = cython.declare(cython.double, 10.0)
+DEFAULT_LOSS = cython.declare(cython.double, 4.0)
 # In usual steps, after a change of scale.
-MOST_VOLATILITY = cython.declare(cython.double, 1.5)
+MAX_VOLATILITY = cython.declare(cython.double, 1.5)
 # As a multiple of the record, or of the forecast if that is higher.
-KNEE = cython.declare(cython.double, 1.3)
+UPPER_BOUND_SOFT_CAP = cython.declare(cython.double, 1.3)
 DEVIATION_PER_MEAN_ERROR = cython.declare(cython.double, 1.2533)
 # The counts member is trusted while its errors are within this share of the best member's, and
 # whenever so few cases are expected that their being whole numbers matters.
@@ -67,44 +67,48 @@ FEW_CASES = cython.declare(cython.double, 5.0)
 
 class Ensemble(Updater):
     def __init__(
-        self, committee: Committee, horizon: int, inputs: tuple[Input, ...], daily: bool
+        self,
+        ensemble_members: EnsembleMembers,
+        horizon: int,
+        inputs: tuple[Input, ...],
+        daily: bool,
     ) -> None:
         """`daily` says that periods are known to be a day or longer."""
         self.daily = daily
-        self.committee = committee
-        self.adjustment = committee.adjustment
-        self.probes = Probes(horizon, MEMBERS + committee.size)
-        self.weights = Weights(self.probes, [member.prior for member in committee.members])
-        self.calibration = Calibration(self.probes)
+        self.ensemble_members = ensemble_members
+        self.preprocessing = ensemble_members.preprocessing
+        self.pending = PendingForecasts(horizon, MEMBERS + ensemble_members.size)
+        self.weights = Weights(self.pending, [member.prior for member in ensemble_members.members])
+        self.calibration = Calibration(self.pending)
         self.committee_at = PARTS
-        self.probes_at = self.committee_at + committee.width
-        self.weights_at = self.probes_at + self.probes.width
+        self.probes_at = self.committee_at + ensemble_members.width
+        self.weights_at = self.probes_at + self.pending.width
         self.calibration_at = self.weights_at + self.weights.width
         super().__init__(self.calibration_at + self.calibration.width, inputs)
         self.seasonal = True
         self.count_mode = "sometimes"
 
     def reset(self, row: cython.p_double) -> None:
-        self.committee.reset(row + self.committee_at)
+        self.ensemble_members.reset(row + self.committee_at)
 
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> None:
         z: cython.double = scaled(self._scale(row), y)
-        z -= self.adjustment.effect(row + self.committee_at, x)
+        z -= self.preprocessing.effect(row + self.committee_at, x)
         tempered: cython.double = z
-        probe: cython.Py_ssize_t
+        tracked_horizon: cython.Py_ssize_t
         if not isnan(y):
-            tempered = self._temper(row, z)
-            for probe in range(self.probes.count):
-                self._score(row, probe, z)
+            tempered = self._damp_outlier(row, z)
+            for tracked_horizon in range(self.pending.count):
+                self._score(row, tracked_horizon, z)
             self._note_rest(row, y, z)
             row[OBSERVED] += 1
             row[RECORD] = fmax(row[RECORD], y)
         row[GAP] = row[GAP] + 1 if isnan(y) else 0
         row[CLOCK] += 1
-        self.committee.update(row + self.committee_at, tempered, y, x)
+        self.ensemble_members.update(row + self.committee_at, tempered, y, x)
         self._issue(row)
 
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -133,7 +137,7 @@ class Ensemble(Updater):
         self._look(row, horizon, xs, out)
         self._bound(row, horizon, levels, out)
 
-    def assess(
+    def score(
         self,
         row: cython.p_double,
         y: cython.double,
@@ -144,10 +148,10 @@ class Ensemble(Updater):
         own: cython.p_double = row + self.committee_at
         self.forecast(row, 1, x, levels, out)
         if self._judges_as_counts(row):
-            surprise: cython.double = self.committee.count_surprise(own, y, x)
-            if not isnan(surprise):
-                return surprise
-        return self._surprise(row, scaled(self._scale(row), y) - self.adjustment.effect(own, x))
+            z_score: cython.double = self.ensemble_members.count_surprise(own, y, x)
+            if not isnan(z_score):
+                return z_score
+        return self._surprise(row, scaled(self._scale(row), y) - self.preprocessing.effect(own, x))
 
     def fit(
         self,
@@ -166,10 +170,10 @@ class Ensemble(Updater):
             return False
         if row[TEMPERED]:
             y[length - 1] = unscaled(scale, scaled(scale, y[length - 1]) + row[TEMPERED])
-        if not self.committee.fit(row + self.committee_at, y, xs, length):
+        if not self.ensemble_members.fit(row + self.committee_at, y, xs, length):
             return False
         index: cython.Py_ssize_t
-        for index in range(self.probes.width):
+        for index in range(self.pending.width):
             waiting[index] = scaled(scale, unscaled(former, waiting[index]))
         entry: cython.p_double = self._next(row)
         if entry and entry[EDGE] > entry[POINT]:
@@ -178,11 +182,11 @@ class Ensemble(Updater):
             )
         if scale_power(scale) != scale_power(former):
             # On a scale that did not suit, the errors at this level were misjudged.
-            step: cython.double = self.adjustment.usual_step(row + self.committee_at)
-            self.calibration.limit(calibration, MOST_VOLATILITY * step)
+            step: cython.double = self.preprocessing.usual_step(row + self.committee_at)
+            self.calibration.limit(calibration, MAX_VOLATILITY * step)
         growths = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
-        self.committee.growths(row + self.committee_at, self.probes, growths)
-        for index in range(self.probes.count):
+        self.ensemble_members.growths(row + self.committee_at, self.pending, growths)
+        for index in range(self.pending.count):
             self.calibration.expect_growth(calibration, index, growths[index])
         self._issue(row)
         return True
@@ -191,19 +195,21 @@ class Ensemble(Updater):
         return bounded(WARM_UP - row[OBSERVED], WARM_UP + 1)
 
     def treats_as_counts(self, row: cython.p_double) -> cython.bint:
-        return self.committee.sees_counts(row + self.committee_at)
+        return self.ensemble_members.sees_counts(row + self.committee_at)
 
     def baseline(self, row: cython.p_double, x: cython.p_double) -> cython.double:
         if not self._judges_as_counts(row):
             return NAN
-        return self.committee.expected_count(row + self.committee_at, x)
+        return self.ensemble_members.expected_count(row + self.committee_at, x)
 
     def describe(self, row: cython.p_double) -> dict[str, Any]:
         weights = {}
-        for probe in range(self.probes.count):
-            column: cython.p_double = self.weights.at(row + self.weights_at, probe)
-            weights[self.probes.horizon[probe]] = [column[i] for i in range(self.committee.size)]
-        return summarise(self.committee.describe(row + self.committee_at), weights)
+        for tracked_horizon in range(self.pending.count):
+            column: cython.p_double = self.weights.at(row + self.weights_at, tracked_horizon)
+            weights[self.pending.horizon[tracked_horizon]] = [
+                column[i] for i in range(self.ensemble_members.size)
+            ]
+        return summarise(self.ensemble_members.describe(row + self.committee_at), weights)
 
     def observed(self, row: cython.p_double) -> cython.Py_ssize_t:
         return bounded(row[OBSERVED], LATEST)
@@ -216,22 +222,22 @@ class Ensemble(Updater):
         """Whether surprise is the counts member's, which an outbreak does not teach."""
         if not self.treats_as_counts(row):
             return False
-        unseasonal: cython.bint = not self.adjustment.cycles(row + self.committee_at)[0]
-        if self.adjustment.transforms and (self.daily or unseasonal):
+        unseasonal: cython.bint = not self.preprocessing.cycles(row + self.committee_at)[0]
+        if self.preprocessing.transforms and (self.daily or unseasonal):
             return True
         # Here it may be blind to a regressor or a season, and has to earn its place.
         entry: cython.p_double = self._next(row)
         if entry and unscaled(self._scale(row), entry[POINT]) < FEW_CASES:
             return True
-        counter: cython.Py_ssize_t = self.committee.size - 1
+        counter: cython.Py_ssize_t = self.ensemble_members.size - 1
         return self.weights.excess_loss(row + self.weights_at, counter) < TRUSTED_EXCESS
 
     def _scale(self, row: cython.p_double) -> cython.p_double:
-        return self.adjustment.scale(row + self.committee_at)
+        return self.preprocessing.scale(row + self.committee_at)
 
     def _next(self, row: cython.p_double) -> cython.p_double:
         """The entry of the next period's forecast, or NULL before the first period."""
-        return self.probes.entry(row + self.probes_at, 0, bounded(row[CLOCK], LATEST))
+        return self.pending.entry(row + self.probes_at, 0, bounded(row[CLOCK], LATEST))
 
     def _stretch(self, row: cython.p_double, horizon: cython.Py_ssize_t) -> cython.double:
         """How much the present gap widens the errors at a horizon."""
@@ -246,22 +252,22 @@ class Ensemble(Updater):
         if not entry:
             return NAN
         error: cython.double = standardise(z - entry[POINT], (entry[EDGE] - entry[POINT]) ** 2, z)
-        return self.calibration.surprise(row + self.calibration_at, error)
+        return self.calibration.z_score(row + self.calibration_at, error)
 
-    def _temper(self, row: cython.p_double, z: cython.double) -> cython.double:
+    def _damp_outlier(self, row: cython.p_double, z: cython.double) -> cython.double:
         """Hold back an outlier from the members, unless it follows another."""
-        surprise: cython.double = self._surprise(row, z)
+        z_score: cython.double = self._surprise(row, z)
         row[RUN_BEFORE] = row[RUN]
         row[RUN] = row[TEMPERED] = 0
-        if not (fabs(surprise) > OUTLIER and row[OBSERVED] > KNOWS_OUTLIERS):
+        if not (fabs(z_score) > OUTLIER and row[OBSERVED] > KNOWS_OUTLIERS):
             return z
-        sign: cython.double = 1 if surprise > 0 else -1
+        sign: cython.double = 1 if z_score > 0 else -1
         row[RUN] = sign + (row[RUN_BEFORE] if row[RUN_BEFORE] * sign > 0 else 0)
         entry: cython.p_double = self._next(row)
         if row[RUN_BEFORE] or not entry:
             return z
         # The further out it lies, the less likely it is to be news about the level.
-        kept: cython.double = entry[POINT] + (z - entry[POINT]) * (OUTLIER / fabs(surprise)) ** 4
+        kept: cython.double = entry[POINT] + (z - entry[POINT]) * (OUTLIER / fabs(z_score)) ** 4
         row[TEMPERED] = kept - z
         return kept
 
@@ -273,16 +279,20 @@ class Ensemble(Updater):
             self.calibration.learn_rest(calibration, z - entry[POINT], row[RESTED] != 0, rests)
         row[LAST], row[RESTED] = y, rests
 
-    def _score(self, row: cython.p_double, probe: cython.Py_ssize_t, z: cython.double) -> None:
-        origin: cython.Py_ssize_t = bounded(row[CLOCK], LATEST) + 1 - self.probes.horizon[probe]
-        entry: cython.p_double = self.probes.entry(row + self.probes_at, probe, origin)
+    def _score(
+        self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, z: cython.double
+    ) -> None:
+        origin: cython.Py_ssize_t = (
+            bounded(row[CLOCK], LATEST) + 1 - self.pending.horizon[tracked_horizon]
+        )
+        entry: cython.p_double = self.pending.entry(row + self.probes_at, tracked_horizon, origin)
         if not entry or isnan(entry[POINT]):
             return
         calibration: cython.p_double = row + self.calibration_at
         volatility: cython.double = entry[EDGE] - entry[POINT]
         if volatility > 0:
-            self.calibration.learn(calibration, probe, (z - entry[POINT]) / volatility)
-        if probe == 0:
+            self.calibration.learn(calibration, tracked_horizon, (z - entry[POINT]) / volatility)
+        if tracked_horizon == 0:
             self.calibration.learn_volatility(
                 calibration, (z - entry[POINT]) / self._stretch(row, 1)
             )
@@ -290,35 +300,37 @@ class Ensemble(Updater):
         scale: cython.p_double = self._scale(row)
         y: cython.double = unscaled(scale, z)
         point: cython.double = unscaled(scale, entry[POINT])
-        volatility *= self.calibration.size(calibration, self.probes.horizon[probe])
+        volatility *= self.calibration.size(calibration, self.pending.horizon[tracked_horizon])
         usual: cython.double = unscaled(scale, entry[POINT] + volatility) - point
-        usual = fmax(fmax(usual, fabs(y - point) / USUAL_LOSS), 1e-9 * fabs(y) + 1e-300)
+        usual = fmax(fmax(usual, fabs(y - point) / DEFAULT_LOSS), 1e-9 * fabs(y) + 1e-300)
         losses = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
         member: cython.Py_ssize_t
-        for member in range(self.committee.size):
+        for member in range(self.ensemble_members.size):
             forecast: cython.double = unscaled(scale, entry[MEMBERS + member])
             losses[member] = fmin(
-                fabs(y - (point if isnan(forecast) else forecast)) / usual, MOST_LOSS
+                fabs(y - (point if isnan(forecast) else forecast)) / usual, MAX_LOSS
             )
-        self.weights.learn(row + self.weights_at, probe, losses)
+        self.weights.learn(row + self.weights_at, tracked_horizon, losses)
 
     def _issue(self, row: cython.p_double) -> None:
         """Put by the forecasts that will be scored from this origin."""
         clock: cython.Py_ssize_t = bounded(row[CLOCK], LATEST)
         horizon: cython.Py_ssize_t = 1
-        probe: cython.Py_ssize_t
+        tracked_horizon: cython.Py_ssize_t
         member: cython.Py_ssize_t
-        for probe in range(self.probes.count):
-            if self.probes.entry(row + self.probes_at, probe, clock):
-                horizon = self.probes.horizon[probe]
-        forecasts: cython.p_double = self.committee.project(row + self.committee_at, horizon)
+        for tracked_horizon in range(self.pending.count):
+            if self.pending.entry(row + self.probes_at, tracked_horizon, clock):
+                horizon = self.pending.horizon[tracked_horizon]
+        forecasts: cython.p_double = self.ensemble_members.predict(row + self.committee_at, horizon)
         volatility: cython.double = self.calibration.volatility(row + self.calibration_at)
-        for probe in range(self.probes.count):
-            entry: cython.p_double = self.probes.entry(row + self.probes_at, probe, clock)
+        for tracked_horizon in range(self.pending.count):
+            entry: cython.p_double = self.pending.entry(
+                row + self.probes_at, tracked_horizon, clock
+            )
             if not entry:
                 continue
-            ahead: cython.Py_ssize_t = self.probes.horizon[probe]
-            for member in range(self.committee.size):
+            ahead: cython.Py_ssize_t = self.pending.horizon[tracked_horizon]
+            for member in range(self.ensemble_members.size):
                 entry[MEMBERS + member] = (
                     forecasts[member * horizon + ahead - 1] if forecasts else NAN
                 )
@@ -339,7 +351,7 @@ class Ensemble(Updater):
         own: cython.p_double = row + self.committee_at
         entry: cython.p_double = self._next(row)
         forecasts: cython.p_double = (
-            self.committee.project(own, horizon) if horizon > 1 else cython.NULL
+            self.ensemble_members.predict(own, horizon) if horizon > 1 else cython.NULL
         )
         step: cython.Py_ssize_t
         for step in range(horizon):
@@ -348,7 +360,7 @@ class Ensemble(Updater):
                 z[step] = self.weights.combine(
                     row + self.weights_at, row[GAP] + step + 1, forecasts + step, horizon
                 )
-            z[step] += self.adjustment.effect(own, xs + step * self.input_count)
+            z[step] += self.preprocessing.effect(own, xs + step * self.input_count)
         free(forecasts)
 
     def _bound(
@@ -360,12 +372,12 @@ class Ensemble(Updater):
         for index in range(horizon * (1 + 2 * levels.count)):
             out[index] = unscaled(self._scale(row), out[index])
         # Undoing a transform can blow an upper bound up: far past the record, it grows slowly.
-        record: cython.double = self.committee.highest(row + self.committee_at)
+        record: cython.double = self.ensemble_members.highest(row + self.committee_at)
         # The window may hold only zeros, or have been moved up with a shift.
         if not 0 < record < row[RECORD]:
             record = row[RECORD]
         for index in range(horizon * (1 + 2 * levels.count) * (scale_power(self._scale(row)) < 1)):
-            knee: cython.double = KNEE * fmax(record, out[index % horizon])
+            knee: cython.double = UPPER_BOUND_SOFT_CAP * fmax(record, out[index % horizon])
             if out[index] > knee > 0:
                 excess: cython.double = log(out[index] / knee)
                 out[index] = knee * (1 + (excess if excess < 1 else 1 + log(excess)))

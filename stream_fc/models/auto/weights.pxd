@@ -1,14 +1,14 @@
-from stream_fc.models.auto.pending_forecasts cimport Probes
+from stream_fc.models.auto.pending_forecasts cimport PendingForecasts
 
 cdef class Weights:
     cdef readonly Py_ssize_t width
     cdef Py_ssize_t members
     cdef Py_ssize_t probe_width
-    cdef Probes probes
+    cdef PendingForecasts pending
     cdef double prior[16]
 
-    cdef void learn(self, double* row, Py_ssize_t probe, double* losses) noexcept nogil
-    cdef double* at(self, double* row, Py_ssize_t probe) noexcept nogil
+    cdef void learn(self, double* row, Py_ssize_t tracked_horizon, double* losses) noexcept nogil
+    cdef double* at(self, double* row, Py_ssize_t tracked_horizon) noexcept nogil
     cdef double excess_loss(self, double* row, Py_ssize_t member) noexcept nogil
     cdef double combine(
         self, double* row, double horizon, double* forecasts, Py_ssize_t stride

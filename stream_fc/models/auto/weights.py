@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import cython
 from cython.cimports.libc.math import INFINITY, NAN, exp, fmax, fmin, isnan, log
-from cython.cimports.stream_fc.models.auto.pending_forecasts import Probes
+from cython.cimports.stream_fc.models.auto.pending_forecasts import PendingForecasts
 
 POWER = cython.declare(cython.double, 7.0)
 RECENT_POWER = cython.declare(cython.double, 1.2)
@@ -21,7 +21,7 @@ RECENT_MEMORY = cython.declare(cython.double, 8.0)
 HALF_TRUST = cython.declare(cython.double, 60.0)
 RECENT_HALF_TRUST = cython.declare(cython.double, 4.0)
 # Losses are of order 1; this keeps the logarithm of a perfect member's finite.
-LEAST_LOSS = cython.declare(cython.double, 1e-3)
+MIN_LOSS = cython.declare(cython.double, 1e-3)
 
 # A probe's slots: the count, then three columns with a number for each member.
 ERRORS = cython.declare(cython.Py_ssize_t, 0)
@@ -32,26 +32,28 @@ class Weights:
     if TYPE_CHECKING:
         prior: cython.p_double
 
-    def __init__(self, probes: Probes, priors: Sequence[float]) -> None:
-        self.probes = probes
+    def __init__(self, pending: PendingForecasts, priors: Sequence[float]) -> None:
+        self.pending = pending
         self.members = len(priors)
         self.probe_width = COLUMNS + 3 * self.members
-        self.width = probes.count * self.probe_width
+        self.width = pending.count * self.probe_width
         for member, prior in enumerate(priors):
             self.prior[member] = prior
 
     def learn(
-        self, row: cython.p_double, probe: cython.Py_ssize_t, losses: cython.p_double
+        self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, losses: cython.p_double
     ) -> None:
-        own: cython.p_double = row + probe * self.probe_width
+        own: cython.p_double = row + tracked_horizon * self.probe_width
         weights: cython.p_double = own + COLUMNS
         lasting: cython.p_double = weights + self.members
         recent: cython.p_double = lasting + self.members
-        shorter: cython.p_double = self.at(row, probe - 1)
+        shorter: cython.p_double = self.at(row, tracked_horizon - 1)
         own[ERRORS] += 1
         # Forecasts that overlap share their errors.
         independent: cython.double = (
-            own[ERRORS] * self.probes.stride[probe] / self.probes.horizon[probe]
+            own[ERRORS]
+            * self.pending.stride[tracked_horizon]
+            / self.pending.horizon[tracked_horizon]
         )
         trust: cython.double = independent / (independent + HALF_TRUST)
         recent_trust: cython.double = independent / (independent + RECENT_HALF_TRUST)
@@ -62,18 +64,22 @@ class Weights:
             recent[member] += (losses[member] - recent[member]) / min(own[ERRORS], RECENT_MEMORY)
             weights[member] = (
                 (1 - trust) * log(shorter[member] / self.prior[member] + 1e-100)
-                - trust * POWER * log(lasting[member] + LEAST_LOSS)
-                - recent_trust * RECENT_POWER * log(recent[member] + LEAST_LOSS)
+                - trust * POWER * log(lasting[member] + MIN_LOSS)
+                - recent_trust * RECENT_POWER * log(recent[member] + MIN_LOSS)
             )
             best = max(best, weights[member])
         for member in range(self.members):
             weights[member] = self.prior[member] * exp(max(weights[member] - best, -200))
 
-    def at(self, row: cython.p_double, probe: cython.Py_ssize_t) -> cython.p_double:
+    def at(self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t) -> cython.p_double:
         """The weights at a probe, which need not add up to 1."""
-        while probe >= 0 and not row[probe * self.probe_width + ERRORS] > 0:
-            probe -= 1
-        return row + probe * self.probe_width + COLUMNS if probe >= 0 else self.prior + 0
+        while tracked_horizon >= 0 and not row[tracked_horizon * self.probe_width + ERRORS] > 0:
+            tracked_horizon -= 1
+        return (
+            row + tracked_horizon * self.probe_width + COLUMNS
+            if tracked_horizon >= 0
+            else self.prior + 0
+        )
 
     def excess_loss(self, row: cython.p_double, member: cython.Py_ssize_t) -> cython.double:
         """By what share a member's one-step errors exceed those of the best."""
@@ -82,7 +88,7 @@ class Weights:
         other: cython.Py_ssize_t
         for other in range(self.members):
             best = fmin(best, lasting[other])
-        return (lasting[member] + LEAST_LOSS) / (best + LEAST_LOSS) - 1
+        return (lasting[member] + MIN_LOSS) / (best + MIN_LOSS) - 1
 
     def combine(
         self,
@@ -92,10 +98,10 @@ class Weights:
         stride: cython.Py_ssize_t,
     ) -> cython.double:
         """The weighted mean of the members' forecasts, `stride` apart, leaving out NaN."""
-        probe: cython.Py_ssize_t = self.probes.below(horizon)
-        share: cython.double = fmin(fmax(self.probes.share(probe, horizon), 0), 1)
-        near: cython.p_double = self.at(row, probe)
-        far: cython.p_double = self.at(row, probe + 1)
+        tracked_horizon: cython.Py_ssize_t = self.pending.below(horizon)
+        share: cython.double = fmin(fmax(self.pending.share(tracked_horizon, horizon), 0), 1)
+        near: cython.p_double = self.at(row, tracked_horizon)
+        far: cython.p_double = self.at(row, tracked_horizon + 1)
         # Measured from one of them, forecasts that agree are combined without rounding.
         anchor: cython.double = NAN
         total: cython.double = 0

@@ -18,7 +18,7 @@ from stream_fc.limits import MAX_MAGNITUDE
 
 LARGEST = cython.declare(cython.double, MAX_MAGNITUDE)
 
-LEAST_POSITIVE = cython.declare(cython.Py_ssize_t, 0)
+MIN_POSITIVE = cython.declare(cython.Py_ssize_t, 0)
 OUTSIDE = cython.declare(cython.Py_ssize_t, 1)
 LAST_OUTSIDE = cython.declare(cython.Py_ssize_t, 2)
 WIDTH = cython.declare(cython.Py_ssize_t, 3)
@@ -40,7 +40,7 @@ class BoxCox(Wrapper):
         self._notice(row + self.own, y)
         self.inner.update(row, self._inward(row + self.own, y), x)
 
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -49,7 +49,7 @@ class BoxCox(Wrapper):
         variance: cython.p_double,
     ) -> None:
         step: cython.Py_ssize_t
-        self.inner.project(row, horizon, xs, mean, variance)
+        self.inner.predict(row, horizon, xs, mean, variance)
         for step in range(horizon):
             stretch: cython.double = pow(
                 fabs(inverse_box_cox(mean[step], self.power)), 1 - self.power
@@ -68,7 +68,7 @@ class BoxCox(Wrapper):
         self.inner.forecast(row, horizon, xs, levels, out)
         self._outward(row + self.own, horizon, levels, out)
 
-    def assess(
+    def score(
         self,
         row: cython.p_double,
         y: cython.double,
@@ -76,11 +76,11 @@ class BoxCox(Wrapper):
         levels: Levels,
         out: cython.p_double,
     ) -> cython.double:
-        surprise: cython.double = self.inner.assess(
+        z_score: cython.double = self.inner.score(
             row, self._inward(row + self.own, y), x, levels, out
         )
         self._outward(row + self.own, 1, levels, out)
-        return surprise
+        return z_score
 
     def fit(
         self,
@@ -130,21 +130,21 @@ class BoxCox(Wrapper):
 
     def _notice(self, own: cython.p_double, y: cython.double) -> None:
         if y > 0:
-            if not 0 < own[LEAST_POSITIVE] <= y:
-                own[LEAST_POSITIVE] = y
+            if not 0 < own[MIN_POSITIVE] <= y:
+                own[MIN_POSITIVE] = y
         elif y <= 0 and self.power <= 0:
             own[OUTSIDE] += 1
             own[LAST_OUTSIDE] = y
 
     def _inward(self, own: cython.p_double, y: cython.double) -> cython.double:
         if y <= 0 and self.power <= 0:
-            y = own[LEAST_POSITIVE] / 2 if own[LEAST_POSITIVE] > 0 else NAN
+            y = own[MIN_POSITIVE] / 2 if own[MIN_POSITIVE] > 0 else NAN
         return box_cox(y, self.power)
 
     def _centre(
         self, own: cython.p_double, mean: cython.double, variance: cython.double
     ) -> cython.double:
-        if own[OUTSIDE] > 0 and own[LEAST_POSITIVE] == 0:
+        if own[OUTSIDE] > 0 and own[MIN_POSITIVE] == 0:
             return own[LAST_OUTSIDE]
         median: cython.double = inverse_box_cox(mean, self.power)
         if not self.bias_correct or isnan(variance):

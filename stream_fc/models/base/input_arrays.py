@@ -51,7 +51,7 @@ def regressor_names(x: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 @dataclass
-class Feed:
+class InputBuffer:
     """Lays out a model's inputs, remembering what it takes to fill in those not given."""
 
     periods: int = 0

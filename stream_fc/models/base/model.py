@@ -13,11 +13,11 @@ from stream_fc.errors import InputError
 from stream_fc.limits import MAX_HORIZON
 from stream_fc.models import registry, saving
 from stream_fc.models.base.box_cox import BoxCox
-from stream_fc.models.base.input_arrays import Feed, columns, numbers, regressor_names
+from stream_fc.models.base.input_arrays import InputBuffer, columns, numbers, regressor_names
 from stream_fc.models.base.interval_levels import Levels
 from stream_fc.models.base.nonnegative import Nonnegative
 from stream_fc.models.base.river_estimator import RiverEstimator
-from stream_fc.models.base.single_series import Learner
+from stream_fc.models.base.single_series import SingleSeriesModel
 from stream_fc.models.base.updater import Updater
 from stream_fc.numerics.arrays import Floats
 from stream_fc.parameters import flag, number, whole
@@ -26,7 +26,7 @@ from stream_fc.spec import Spec
 Transform = str | float | None
 
 
-class Model(Learner, RiverEstimator):
+class Model(SingleSeriesModel, RiverEstimator):
     """A checked specification. It builds the updater for an engine, or follows one series itself.
 
     Most models take these:
@@ -39,7 +39,7 @@ class Model(Learner, RiverEstimator):
 
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
     _context: Context
-    _feed: Feed
+    _feed: InputBuffer
     _power: float | None = None
     _bias_correct = False
     _nonnegative = True
@@ -76,7 +76,7 @@ class Model(Learner, RiverEstimator):
         context = context or Context()
         self._attach(self.build(context))
         self._context = context
-        self._feed = Feed()
+        self._feed = InputBuffer()
         return self
 
     def learn_many(self, y: Iterable[float | None], xs: Any = None) -> Floats:
@@ -219,7 +219,9 @@ class Model(Learner, RiverEstimator):
             raise InputError(f"the saved state is damaged, or is not that of {self!r}")
         self._attach(self._updater, row)
         inputs = learnt["inputs"]
-        self._feed = Feed(int(inputs["periods"]), {k: float(v) for k, v in inputs["last"].items()})
+        self._feed = InputBuffer(
+            int(inputs["periods"]), {k: float(v) for k, v in inputs["last"].items()}
+        )
         return self
 
     def _begin(self, x: Any) -> None:

@@ -41,7 +41,7 @@ class Nonnegative(Wrapper):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -49,7 +49,7 @@ class Nonnegative(Wrapper):
         mean: cython.p_double,
         variance: cython.p_double,
     ) -> cython.void:
-        self.inner.project(row, horizon, xs, mean, variance)
+        self.inner.predict(row, horizon, xs, mean, variance)
         self._floor(row, mean, horizon)
 
     @cython.cfunc
@@ -69,7 +69,7 @@ class Nonnegative(Wrapper):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def assess(
+    def score(
         self,
         row: cython.p_double,
         y: cython.double,
@@ -77,12 +77,12 @@ class Nonnegative(Wrapper):
         levels: Levels,
         out: cython.p_double,
     ) -> cython.double:
-        surprise: cython.double = self.inner.assess(row, y, x, levels, out)
+        z_score: cython.double = self.inner.score(row, y, x, levels, out)
         if out[0] < 0 and y >= 0 and not row[self.own + BEEN_NEGATIVE]:
             # Only the error from the reported forecast is news.
-            surprise *= y / (y + fabs(out[0]))
+            z_score *= y / (y + fabs(out[0]))
         self._floor(row, out, 1 + 2 * levels.count)
-        return surprise
+        return z_score
 
     @cython.cfunc
     @cython.nogil

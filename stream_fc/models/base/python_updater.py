@@ -39,7 +39,7 @@ def call_on_row(
 
 @cython.final
 @cython.cclass
-class HostedUpdater(Updater):
+class PythonUpdater(Updater):
     """Adds the warm-up and the error variance to a `river_host.Host`."""
 
     host: Any
@@ -70,7 +70,7 @@ class HostedUpdater(Updater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -86,7 +86,7 @@ class HostedUpdater(Updater):
             return
         with cython.gil:
             arguments = self._inputs(xs, horizon), one_step, row[GAP]
-            means, variances = self._call(self.host.project, row, arguments)
+            means, variances = self._call(self.host.predict, row, arguments)
             for step in range(horizon):
                 mean[step], variance[step] = means[step], variances[step]
 

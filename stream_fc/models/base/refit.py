@@ -18,7 +18,7 @@ NEXT = cython.declare(cython.Py_ssize_t, 6)
 # The ring of periods, each its value and then its inputs.
 RING = cython.declare(cython.Py_ssize_t, 7)
 
-MOST_FITS = cython.declare(cython.Py_ssize_t, 2**31 - 1)
+MAX_FITS = cython.declare(cython.Py_ssize_t, 2**31 - 1)
 
 
 class Refit(Wrapper):
@@ -81,7 +81,7 @@ class Refit(Wrapper):
         return max(0 if own[FITS] > 0 else wanted, self.inner.needed(row))
 
     def fits(self, row: cython.p_double, failed: cython.bint) -> cython.double:
-        return bounded(row[self.own + (FAILURES if failed else FITS)], MOST_FITS)
+        return bounded(row[self.own + (FAILURES if failed else FITS)], MAX_FITS)
 
     def history(
         self, row: cython.p_double, y: cython.p_double, xs: cython.p_double

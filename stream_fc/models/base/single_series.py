@@ -20,7 +20,7 @@ NEAR = cython.declare(cython.Py_ssize_t, 64)
 
 
 @cython.cclass
-class Learner:
+class SingleSeriesModel:
     _updater = cython.declare(Updater, visibility="readonly")
     _state: Any = cython.declare(object, visibility="readonly")
     _row: cython.p_double
@@ -55,17 +55,17 @@ class Learner:
             steps = -1
         if not 0 < steps <= NEAR:
             return self._project(horizon, xs)
-        self._updater.project(self._row, steps, self._row, mean, variance)
+        self._updater.predict(self._row, steps, self._row, mean, variance)
         return [mean[step] for step in range(steps)]
 
     def _project(self, horizon: Any, xs: Any) -> list[float]:
         steps: cython.Py_ssize_t = whole("horizon", horizon, 0, MAX_HORIZON)
         out = np.full((2, steps), np.nan)
-        learner: Learner = self._started(xs)
+        learner: SingleSeriesModel = self._started(xs)
         inputs = learner._future_inputs(xs, steps)
         mean: cython.p_double = doubles(out, 2 * steps)
         if steps:
-            learner._updater.project(learner._row, steps, doubles(inputs, 0), mean, mean + steps)
+            learner._updater.predict(learner._row, steps, doubles(inputs, 0), mean, mean + steps)
         return list(out[0].tolist())
 
     def _bounds(self, horizon: cython.Py_ssize_t, inputs: Any, levels: Levels) -> Any:

@@ -8,7 +8,7 @@ from cython.cimports.stream_fc.models.base.interval_levels import Levels
 
 from stream_fc.context import Input
 
-MAX_SURPRISE = cython.declare(cython.double, 1e6)
+MAX_Z_SCORE = cython.declare(cython.double, 1e6)
 
 
 class Updater:
@@ -18,7 +18,7 @@ class Updater:
     Only `reset`, `update` and `fit` write to a row. A missing value is NaN. `x` holds one number
     for each of `inputs`, and `xs` one such `x` for each period.
 
-    A subclass needs `reset`, `update` and `project`; the other methods have defaults.
+    A subclass needs `reset`, `update` and `predict`; the other methods have defaults.
     """
 
     def __init__(self, width: int, inputs: tuple[Input, ...] = ()) -> None:
@@ -40,7 +40,7 @@ class Updater:
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> None:
         """Advance by one period."""
 
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -59,7 +59,7 @@ class Updater:
         """`update`, returning the forecast that there was for `y`. One pass may give both."""
         expected: cython.double = NAN
         variance: cython.double = NAN
-        self.project(row, 1, x, cython.address(expected), cython.address(variance))
+        self.predict(row, 1, x, cython.address(expected), cython.address(variance))
         self.update(row, y, x)
         return expected
 
@@ -72,10 +72,10 @@ class Updater:
         out: cython.p_double,
     ) -> None:
         """Give forecasts and bounds, laid out as `Levels` says. The default bounds are normal."""
-        self.project(row, horizon, xs, out, out + horizon)
+        self.predict(row, horizon, xs, out, out + horizon)
         levels.spread(out, horizon)
 
-    def assess(
+    def score(
         self,
         row: cython.p_double,
         y: cython.double,
@@ -87,10 +87,10 @@ class Updater:
 
         The surprise is the standard normal quantile of `y` in the forecast distribution.
         """
-        self.project(row, 1, x, out, out + 1)
-        surprise: cython.double = standardise(y - out[0], out[1], y)
+        self.predict(row, 1, x, out, out + 1)
+        z_score: cython.double = standardise(y - out[0], out[1], y)
         levels.spread(out, 1)
-        return surprise
+        return z_score
 
     def fit(
         self,
@@ -151,6 +151,6 @@ def standardise(
     if is_rounding(error, size):
         return 0
     deviation: cython.double = sqrt(variance)
-    if fabs(error) >= MAX_SURPRISE * deviation:
-        return copysign(MAX_SURPRISE, error)
+    if fabs(error) >= MAX_Z_SCORE * deviation:
+        return copysign(MAX_Z_SCORE, error)
     return error / deviation

@@ -7,13 +7,13 @@ cdef class Wrapper(Updater):
 
     cdef void reset(self, double* row) noexcept nogil
     cdef void update(self, double* row, double y, double* x) noexcept nogil
-    cdef void project(
+    cdef void predict(
         self, double* row, Py_ssize_t horizon, double* xs, double* mean, double* variance
     ) noexcept nogil
     cdef void forecast(
         self, double* row, Py_ssize_t horizon, double* xs, Levels levels, double* out
     ) noexcept nogil
-    cdef double assess(
+    cdef double score(
         self, double* row, double y, double* x, Levels levels, double* out
     ) noexcept nogil
     cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil

@@ -25,7 +25,7 @@ class Wrapper(Updater):
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> None:
         self.inner.update(row, y, x)
 
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -33,7 +33,7 @@ class Wrapper(Updater):
         mean: cython.p_double,
         variance: cython.p_double,
     ) -> None:
-        self.inner.project(row, horizon, xs, mean, variance)
+        self.inner.predict(row, horizon, xs, mean, variance)
 
     def forecast(
         self,
@@ -45,7 +45,7 @@ class Wrapper(Updater):
     ) -> None:
         self.inner.forecast(row, horizon, xs, levels, out)
 
-    def assess(
+    def score(
         self,
         row: cython.p_double,
         y: cython.double,
@@ -53,7 +53,7 @@ class Wrapper(Updater):
         levels: Levels,
         out: cython.p_double,
     ) -> cython.double:
-        return self.inner.assess(row, y, x, levels, out)
+        return self.inner.score(row, y, x, levels, out)
 
     def fit(
         self,

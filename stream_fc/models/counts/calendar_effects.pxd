@@ -19,4 +19,4 @@ cdef class CountCalendar:
     cdef double* special(self, double* row, double* day) noexcept nogil
     cdef dict describe(self, double* row)
 
-cdef Py_ssize_t OFFSET, DOUBT, CLOSED, SHUT
+cdef Py_ssize_t OFFSET, LOG_MEAN_VARIANCE, CLOSED, DECLARED_CLOSED

@@ -21,10 +21,10 @@ HOLIDAY = cython.declare(cython.Py_ssize_t, 2)
 # The sum of the effects and the log denominator; that last part alone; the effects' variance.
 OFFSET = 3
 EXPOSURE = cython.declare(cython.Py_ssize_t, 4)
-DOUBT = 5
+LOG_MEAN_VARIANCE = 5
 # Whether no count is expected, and whether that was given, so that nothing is to be learnt.
 CLOSED = 6
-SHUT = 7
+DECLARED_CLOSED = 7
 
 # A row goes on with an effect for each position, then those of a holiday and of the day after.
 EFFECTS = cython.declare(cython.Py_ssize_t, 2)
@@ -37,7 +37,7 @@ EFFECT_WIDTH = cython.declare(cython.Py_ssize_t, 3)
 FIRST_VARIANCE = cython.declare(cython.double, 0.3)
 # One zero closes a weekday that has never had a case, and three in a row any other; it takes more
 # where counts are small.
-MOST_MISSED = cython.declare(cython.double, 4)
+MAX_MISSED = cython.declare(cython.double, 4)
 CLOSING = cython.declare(cython.double, 12)
 
 
@@ -61,7 +61,7 @@ class CountCalendar:
         index: cython.Py_ssize_t
         for index in range(0 if self.period > 1 else 1, (self.width - EFFECTS) // EFFECT_WIDTH):
             row[EFFECTS + EFFECT_WIDTH * index + VARIANCE] = FIRST_VARIANCE
-            row[EFFECTS + EFFECT_WIDTH * index + MISSED] = CLOSING - MOST_MISSED
+            row[EFFECTS + EFFECT_WIDTH * index + MISSED] = CLOSING - MAX_MISSED
 
     def begin(self, row: cython.p_double, day: cython.p_double) -> None:
         """Put `day` at the next period."""
@@ -82,24 +82,24 @@ class CountCalendar:
     def read(self, row: cython.p_double, x: cython.p_double, day: cython.p_double) -> None:
         """Fill in `day` from its inputs."""
         day[HOLIDAY] = self.holiday_input >= 0 and x[self.holiday_input] > 0
-        day[EXPOSURE] = day[SHUT] = 0
+        day[EXPOSURE] = day[DECLARED_CLOSED] = 0
         if self.denominator_input >= 0:
             if x[self.denominator_input] > 0:
                 day[EXPOSURE] = log(x[self.denominator_input])
             else:
-                day[SHUT] = 1
+                day[DECLARED_CLOSED] = 1
         index: cython.Py_ssize_t
         for index in range(self.first_closing, self.input_count):
             if x[index] > 0:
-                day[SHUT] = 1
+                day[DECLARED_CLOSED] = 1
         effect: cython.p_double = self.place(row, day)
         day[OFFSET] = day[EXPOSURE] + effect[EFFECT]
-        day[DOUBT] = effect[VARIANCE]
-        day[CLOSED] = day[SHUT] != 0 or effect[MISSED] >= CLOSING
+        day[LOG_MEAN_VARIANCE] = effect[VARIANCE]
+        day[CLOSED] = day[DECLARED_CLOSED] != 0 or effect[MISSED] >= CLOSING
         effect = self.special(row, day)
         if effect != cython.NULL:
             day[OFFSET] += effect[EFFECT]
-            day[DOUBT] += effect[VARIANCE]
+            day[LOG_MEAN_VARIANCE] += effect[VARIANCE]
             day[CLOSED] = day[CLOSED] != 0 or effect[MISSED] >= CLOSING
 
     def learn(
@@ -132,7 +132,7 @@ class CountCalendar:
         if y > 0:
             effect[MISSED] = 0
             return False
-        effect[MISSED] += fmin(usual * exp(day[EXPOSURE] - day[OFFSET]), MOST_MISSED)
+        effect[MISSED] += fmin(usual * exp(day[EXPOSURE] - day[OFFSET]), MAX_MISSED)
         day[CLOSED] = effect[MISSED] >= CLOSING
         return day[CLOSED] != 0
 

@@ -19,7 +19,7 @@ STEEP = cython.declare(cython.Py_ssize_t, 2)
 KIND_WIDTH = 3
 
 # The discounted log likelihood of the filter's forecasts.
-MERIT = 0
+DISCOUNTED_LOG_LIKELIHOOD = 0
 # What it has lost in a run of high counts, which may yet prove to be an outbreak.
 DEFERRED = 1
 DISPERSION = cython.declare(cython.Py_ssize_t, 2)
@@ -32,12 +32,12 @@ TREND = 1
 GROWTH = 2
 WAVES = cython.declare(cython.Py_ssize_t, 3)
 
-# A `belief` is scratch: the forecast of a count, its variance, the part of that which would remain
-# if the mean were known, and the variance of the log mean.
+# A `prediction` is scratch: the forecast of a count, its variance, the part of that which would
+# remain if the mean were known, and the variance of the log mean.
 MEAN = 0
 VARIANCE = 1
 NOISE = 2
-DOUBT = cython.declare(cython.Py_ssize_t, 3)
+LOG_MEAN_VARIANCE = cython.declare(cython.Py_ssize_t, 3)
 # The correction to a state, and to a covariance, for each unit of covariance with the log mean.
 STEP = 4
 SHRINK = 5
@@ -49,16 +49,16 @@ WAVE_VARIANCE = cython.declare(cython.double, 0.15)
 # Seasons move: the share of the level's drift that each harmonic has.
 WAVE_DRIFT = cython.declare(cython.double, 0.03)
 # Past this the level is as good as unknown, and a long gap adds no more doubt.
-MOST_VARIANCE = cython.declare(cython.double, 4)
+MAX_VARIANCE = cython.declare(cython.double, 4)
 # Doubt without bound would collapse the quantiles of a forecast onto 0.
-MOST_DOUBT = cython.declare(cython.double, 2)
+MAX_DOUBT = cython.declare(cython.double, 2)
 # A filter whose level drifts more than this is meant to follow waves, outbreak or not.
 SLOW_DRIFT = cython.declare(cython.double, 0.03**2)
-LEAST_INFLATION = cython.declare(cython.double, 0.7)
+MIN_INFLATION = cython.declare(cython.double, 0.7)
 # The periods that the first guess at the dispersion counts for.
 FIRST_WEIGHT = cython.declare(cython.double, 5)
-LEAST_LOG_MEAN = cython.declare(cython.double, -40)
-MOST_LOG_MEAN = cython.declare(cython.double, 240)
+MIN_LOG_MEAN = cython.declare(cython.double, -40)
+MAX_LOG_MEAN = cython.declare(cython.double, 240)
 
 
 @cython.cfunc
@@ -134,11 +134,11 @@ class CountFilter:
         design: cython.p_double,
         offset: cython.double,
         doubt: cython.double,
-        belief: cython.p_double,
+        prediction: cython.p_double,
     ) -> None:
         """`offset` is the rest of the log mean, and `doubt` the variance of that."""
         covariance: cython.p_double = row + STATES + self.size
-        gain: cython.p_double = belief + GAIN
+        gain: cython.p_double = prediction + GAIN
         high: cython.Py_ssize_t
         low: cython.Py_ssize_t
         for high in range(self.size):
@@ -150,37 +150,39 @@ class CountFilter:
             doubt += design[high] * (inner + gain[high])
             offset += design[high] * row[STATES + high]
             covariance += high + 1
-        mean: cython.double = exp(fmax(fmin(offset, MOST_LOG_MEAN), LEAST_LOG_MEAN))
-        belief[MEAN] = mean
-        belief[DOUBT] = fmax(doubt, 1e-24)
-        belief[NOISE] = mean * fmin(fmax(inflation(row, kind, mean), 1), most_inflation(mean))
-        belief[VARIANCE] = belief[NOISE] + mean**2 * fmin(belief[DOUBT], MOST_DOUBT)
+        mean: cython.double = exp(fmax(fmin(offset, MAX_LOG_MEAN), MIN_LOG_MEAN))
+        prediction[MEAN] = mean
+        prediction[LOG_MEAN_VARIANCE] = fmax(doubt, 1e-24)
+        prediction[NOISE] = mean * fmin(fmax(inflation(row, kind, mean), 1), most_inflation(mean))
+        prediction[VARIANCE] = prediction[NOISE] + mean**2 * fmin(
+            prediction[LOG_MEAN_VARIANCE], MAX_DOUBT
+        )
 
     def correct(
         self,
         row: cython.p_double,
         kind: cython.p_double,
-        belief: cython.p_double,
+        prediction: cython.p_double,
         count: cython.double,
         weight: cython.double,
     ) -> None:
         """Move the log mean as a count moves a gamma prior; the states follow by covariance."""
         weight += (1 - weight) * kind[LEVEL_DRIFT] / (kind[LEVEL_DRIFT] + SLOW_DRIFT)
-        mean: cython.double = belief[MEAN]
-        doubt: cython.double = belief[DOUBT]
-        worth: cython.double = weight * mean / belief[NOISE]
+        mean: cython.double = prediction[MEAN]
+        doubt: cython.double = prediction[LOG_MEAN_VARIANCE]
+        worth: cython.double = weight * mean / prediction[NOISE]
         ratio: cython.double = (1 + doubt * worth * count) / (1 + doubt * worth * mean)
         # Near a ratio of 1 the logarithm would be all rounding.
         linear: cython.double = worth * (count - mean) / (1 + doubt * worth * mean)
-        belief[STEP] = linear if fabs(ratio - 1) < 1e-6 else log(ratio) / doubt
-        belief[SHRINK] = 1 / (doubt + 1 / (worth * mean * ratio))
+        prediction[STEP] = linear if fabs(ratio - 1) < 1e-6 else log(ratio) / doubt
+        prediction[SHRINK] = 1 / (doubt + 1 / (worth * mean * ratio))
         covariance: cython.p_double = row + STATES + self.size
-        gain: cython.p_double = belief + GAIN
+        gain: cython.p_double = prediction + GAIN
         high: cython.Py_ssize_t
         low: cython.Py_ssize_t
         for high in range(self.size):
-            row[STATES + high] += belief[STEP] * gain[high]
-            scaled: cython.double = belief[SHRINK] * gain[high]
+            row[STATES + high] += prediction[STEP] * gain[high]
+            scaled: cython.double = prediction[SHRINK] * gain[high]
             for low in range(high + 1):
                 covariance[low] -= scaled * gain[low]
             covariance += high + 1
@@ -189,17 +191,17 @@ class CountFilter:
         self,
         row: cython.p_double,
         kind: cython.p_double,
-        belief: cython.p_double,
+        prediction: cython.p_double,
         count: cython.double,
         weight: cython.double,
     ) -> None:
         """A step of Fisher scoring on the dispersion."""
-        mean: cython.double = belief[MEAN]
-        variance: cython.double = belief[VARIANCE]
+        mean: cython.double = prediction[MEAN]
+        variance: cython.double = prediction[VARIANCE]
         factor: cython.double = inflation(row, kind, mean)
         misfit: cython.double = (count - mean) ** 2 / variance - 1
         # Past the bounds that `predict` sets, a step would change nothing but the way back.
-        if factor > most_inflation(mean) if misfit > 0 else factor < LEAST_INFLATION:
+        if factor > most_inflation(mean) if misfit > 0 else factor < MIN_INFLATION:
             return
         share: cython.double = fmin(factor * mean / variance, 1)
         # A period that expects next to nothing says little about dispersion.
@@ -210,14 +212,14 @@ class CountFilter:
 
     def loosen(self, row: cython.p_double) -> None:
         """Forget the level, so that the next count sets it."""
-        row[STATES + self.size + at(LEVEL, LEVEL)] += MOST_VARIANCE
+        row[STATES + self.size + at(LEVEL, LEVEL)] += MAX_VARIANCE
 
     def advance(self, row: cython.p_double, kind: cython.p_double) -> None:
         state: cython.p_double = row + STATES
         covariance: cython.p_double = state + self.size
         state[LEVEL] += state[TREND] + state[GROWTH]
         state[GROWTH] *= DAMPING
-        if not covariance[at(LEVEL, LEVEL)] < MOST_VARIANCE:
+        if not covariance[at(LEVEL, LEVEL)] < MAX_VARIANCE:
             state[TREND] *= DAMPING
             return
         with_trend: cython.double = covariance[at(TREND, TREND)] + covariance[at(GROWTH, TREND)]

@@ -14,7 +14,7 @@ cdef class CountsUpdater(Updater):
     cdef double accept_after
     cdef dict parameters
 
-    cdef double surprise(self, double* row, double y, double* x) noexcept nogil
+    cdef double z_score(self, double* row, double y, double* x) noexcept nogil
     cdef void look(
         self, double* row, Py_ssize_t horizon, double* xs, double* mean, double* variance,
         bint closing

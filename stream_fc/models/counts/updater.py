@@ -9,21 +9,21 @@ from cython.cimports.stream_fc.models.base.interval_levels import Levels
 from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.models.counts.calendar_effects import (
     CLOSED,
-    DOUBT,
+    DECLARED_CLOSED,
+    LOG_MEAN_VARIANCE,
     OFFSET,
-    SHUT,
     CountCalendar,
 )
 from cython.cimports.stream_fc.models.counts.kalman import (
     DAMPING,
     DEFERRED,
+    DISCOUNTED_LOG_LIKELIHOOD,
     GROWTH,
     GROWTH_DRIFT,
     KIND_WIDTH,
     LEVEL,
     LEVEL_DRIFT,
     MEAN,
-    MERIT,
     NOISE,
     SHRINK,
     STEP,
@@ -46,7 +46,7 @@ NOT_COUNTS = cython.declare(cython.Py_ssize_t, 1)
 PHASE = cython.declare(cython.Py_ssize_t, 2)
 LEADER = cython.declare(cython.Py_ssize_t, 3)
 # The smoothed standardised error, and the periods for which it has been far from 0.
-PRESSURE = cython.declare(cython.Py_ssize_t, 4)
+SMOOTHED_RESIDUAL = cython.declare(cython.Py_ssize_t, 4)
 RUN = cython.declare(cython.Py_ssize_t, 5)
 # Whether the level has been set from a count above zero.
 ANCHORED = cython.declare(cython.Py_ssize_t, 6)
@@ -61,7 +61,7 @@ HIGH_PRESSURE = cython.declare(cython.double, 1.1)
 # What a period of an outbreak counts for.
 OUTBREAK_WEIGHT = cython.declare(cython.double, 0.05)
 # The most log likelihood that a filter can lose to another in one period.
-MOST_LOSS = cython.declare(cython.double, 5)
+MAX_LOSS = cython.declare(cython.double, 5)
 # The share of the level's drift that a weekday's effect has.
 EFFECT_DRIFT = cython.declare(cython.double, 0.1)
 
@@ -126,7 +126,7 @@ class CountsUpdater(Updater):
         if y < 0 or y > floor(y):
             row[NOT_COUNTS] += 1
         index: cython.Py_ssize_t
-        if y >= 0 and not day[SHUT]:
+        if y >= 0 and not day[DECLARED_CLOSED]:
             if not row[SEEN] > 0 or (y > 0 and not row[ANCHORED] and self.is_new(row)):
                 self.anchor(row, y, day)
             self.learn(row, y, day)
@@ -146,11 +146,11 @@ class CountsUpdater(Updater):
             count: cython.double = y if y > 0 else 0.5
             self.filter.start(self.member(row, index), self.kind(index), count, day[OFFSET])
         row[ANCHORED] = y > 0
-        day[DOUBT] = 0
+        day[LOG_MEAN_VARIANCE] = 0
 
     def learn(self, row: cython.p_double, y: cython.double, day: cython.p_double) -> None:
         design = cython.declare(cython.double[15])  # type: ignore[misc, valid-type]
-        belief = cython.declare(cython.double[21])  # type: ignore[misc, valid-type]
+        prediction = cython.declare(cython.double[21])  # type: ignore[misc, valid-type]
         fits = cython.declare(cython.double[8])  # type: ignore[misc, valid-type]
         design[LEVEL], design[TREND], design[GROWTH] = 1, 0, 0
         angle: cython.double = 2 * M_PI * row[PHASE] / self.cycle
@@ -158,7 +158,7 @@ class CountsUpdater(Updater):
         accepts: cython.bint = row[RUN] >= self.accept_after and not day[CLOSED]
         trusts: cython.bint = accepts or self.is_new(row)
         if accepts:
-            row[RUN] = row[PRESSURE] = 0
+            row[RUN] = row[SMOOTHED_RESIDUAL] = 0
         weight: cython.double = 1
         turn: cython.Py_ssize_t
         # The leader goes first, since it decides whether this is an outbreak.
@@ -168,21 +168,27 @@ class CountsUpdater(Updater):
             kind: cython.p_double = self.kind(index)
             if accepts:
                 self.filter.loosen(member)
-            self.filter.predict(member, kind, design, day[OFFSET], day[DOUBT], belief)
-            fits[index] = log_chance(y, belief[MEAN], belief[VARIANCE])
+            self.filter.predict(
+                member, kind, design, day[OFFSET], day[LOG_MEAN_VARIANCE], prediction
+            )
+            fits[index] = log_chance(y, prediction[MEAN], prediction[VARIANCE])
             if turn == 0:
-                usual: cython.double = belief[MEAN] ** 2 / belief[NOISE]
+                usual: cython.double = prediction[MEAN] ** 2 / prediction[NOISE]
                 if self.calendar.stays_closed(row + CALENDAR, day, y, usual):
                     row[RUN] += row[RUN] > 0
                     return
-                weight = 1 if trusts else weigh(row, y, belief)
-            count: cython.double = clipped(y, belief)
-            self.filter.correct(member, kind, belief, y if trusts else count, weight)
-            steady: cython.bint = fabs(row[PRESSURE]) <= HIGH_PRESSURE and not trusts
-            self.filter.learn_noise(member, kind, belief, count, 1 if steady else OUTBREAK_WEIGHT)
-            if turn == 0 and day[DOUBT] > 0:
+                weight = 1 if trusts else weigh(row, y, prediction)
+            count: cython.double = clipped(y, prediction)
+            self.filter.correct(member, kind, prediction, y if trusts else count, weight)
+            steady: cython.bint = fabs(row[SMOOTHED_RESIDUAL]) <= HIGH_PRESSURE and not trusts
+            self.filter.learn_noise(
+                member, kind, prediction, count, 1 if steady else OUTBREAK_WEIGHT
+            )
+            if turn == 0 and day[LOG_MEAN_VARIANCE] > 0:
                 drift: cython.double = EFFECT_DRIFT * kind[LEVEL_DRIFT]
-                self.calendar.learn(row + CALENDAR, day, belief[STEP], belief[SHRINK], drift)
+                self.calendar.learn(
+                    row + CALENDAR, day, prediction[STEP], prediction[SHRINK], drift
+                )
         if row[SEEN] >= self.calendar.period:
             self.choose(row, fits, weight < 1, accepts)
 
@@ -201,14 +207,19 @@ class CountsUpdater(Updater):
         leader: cython.Py_ssize_t = 0
         for index in range(self.filters):
             member: cython.p_double = self.member(row, index)
-            loss: cython.double = fmin(best - fits[index], MOST_LOSS)
+            loss: cython.double = fmin(best - fits[index], MAX_LOSS)
             if outbreak:
                 member[DEFERRED] += loss
             else:
                 loss += member[DEFERRED] if accepts else 0
-                member[MERIT] = self.memory * member[MERIT] - loss
+                member[DISCOUNTED_LOG_LIKELIHOOD] = (
+                    self.memory * member[DISCOUNTED_LOG_LIKELIHOOD] - loss
+                )
                 member[DEFERRED] = 0
-            if member[MERIT] > self.member(row, leader)[MERIT]:
+            if (
+                member[DISCOUNTED_LOG_LIKELIHOOD]
+                > self.member(row, leader)[DISCOUNTED_LOG_LIKELIHOOD]
+            ):
                 leader = index
         row[LEADER] = leader
 
@@ -223,11 +234,11 @@ class CountsUpdater(Updater):
     ) -> None:
         """Project the leader. Without `closing`, a period learnt to be closed counts as open."""
         if not row[SEEN] > 0:
-            Updater.project(self, row, horizon, xs, mean, variance)
+            Updater.predict(self, row, horizon, xs, mean, variance)
             return
         day = cython.declare(cython.double[8])  # type: ignore[misc, valid-type]
         design = cython.declare(cython.double[15])  # type: ignore[misc, valid-type]
-        belief = cython.declare(cython.double[21])  # type: ignore[misc, valid-type]
+        prediction = cython.declare(cython.double[21])  # type: ignore[misc, valid-type]
         leader: cython.Py_ssize_t = bounded(row[LEADER], self.filters)
         member: cython.p_double = self.member(row, leader)
         kind: cython.p_double = self.kind(leader)
@@ -241,9 +252,11 @@ class CountsUpdater(Updater):
         for step in range(horizon):
             self.calendar.read(row + CALENDAR, xs + step * self.input_count, day)
             self.filter.fill_waves(design, cosine, sine)
-            self.filter.predict(member, kind, design, day[OFFSET], day[DOUBT] + drifted, belief)
-            mean[step], variance[step] = belief[MEAN], belief[VARIANCE]
-            if day[SHUT] or (closing and day[CLOSED]):
+            self.filter.predict(
+                member, kind, design, day[OFFSET], day[LOG_MEAN_VARIANCE] + drifted, prediction
+            )
+            mean[step], variance[step] = prediction[MEAN], prediction[VARIANCE]
+            if day[DECLARED_CLOSED] or (closing and day[CLOSED]):
                 mean[step] = variance[step] = 0
             self.calendar.step(day)
             drifted += kind[LEVEL_DRIFT] + kind[GROWTH_DRIFT] * design[GROWTH] ** 2
@@ -254,7 +267,7 @@ class CountsUpdater(Updater):
                 cosine * self.turn[1] + sine * self.turn[0],
             )
 
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -277,7 +290,7 @@ class CountsUpdater(Updater):
         for step in range(horizon):
             set_bounds(out + step, horizon, levels)
 
-    def assess(
+    def score(
         self,
         row: cython.p_double,
         y: cython.double,
@@ -286,14 +299,14 @@ class CountsUpdater(Updater):
         out: cython.p_double,
     ) -> cython.double:
         self.look(row, 1, x, out, out + 1, True)
-        surprise: cython.double = (
-            count_surprise(y, out[0], out[1]) if out[0] > 0 else self.surprise(row, y, x)
+        z_score: cython.double = (
+            count_surprise(y, out[0], out[1]) if out[0] > 0 else self.z_score(row, y, x)
         )
         set_bounds(out, 1, levels)
-        return surprise
+        return z_score
 
-    def surprise(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.double:
-        """What `assess` returns, without the cost of the bounds."""
+    def z_score(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.double:
+        """What `score` returns, without the cost of the bounds."""
         mean = cython.declare(cython.double, 0)
         variance = cython.declare(cython.double, 0)
         self.look(row, 1, x, cython.address(mean), cython.address(variance), not y > 0)
@@ -322,32 +335,32 @@ class CountsUpdater(Updater):
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def ceiling(belief: cython.p_double) -> cython.double:
+def ceiling(prediction: cython.p_double) -> cython.double:
     """The highest ordinary count, with Cornish and Fisher's allowance for skewness."""
-    skew: cython.double = (HIGH_CLIP**2 - 1) / 6 * (2 * belief[VARIANCE] / belief[MEAN] - 1)
-    return belief[MEAN] + HIGH_CLIP * sqrt(belief[VARIANCE]) + skew
+    skew: cython.double = (HIGH_CLIP**2 - 1) / 6 * (2 * prediction[VARIANCE] / prediction[MEAN] - 1)
+    return prediction[MEAN] + HIGH_CLIP * sqrt(prediction[VARIANCE]) + skew
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def clipped(y: cython.double, belief: cython.p_double) -> cython.double:
-    if y > belief[MEAN]:
-        return fmin(y, ceiling(belief))
-    return fmax(y, belief[MEAN] - LOW_CLIP * sqrt(belief[VARIANCE]))
+def clipped(y: cython.double, prediction: cython.p_double) -> cython.double:
+    if y > prediction[MEAN]:
+        return fmin(y, ceiling(prediction))
+    return fmax(y, prediction[MEAN] - LOW_CLIP * sqrt(prediction[VARIANCE]))
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def weigh(row: cython.p_double, y: cython.double, belief: cython.p_double) -> cython.double:
+def weigh(row: cython.p_double, y: cython.double, prediction: cython.p_double) -> cython.double:
     """Follow the run of errors, and return what this period counts for."""
-    error: cython.double = clipped(y, belief) - belief[MEAN]
-    scale: cython.double = (ceiling(belief) - belief[MEAN]) / HIGH_CLIP
-    error /= scale if error > 0 else sqrt(belief[VARIANCE])
-    row[PRESSURE] += PRESSURE_SMOOTHING * (error - row[PRESSURE])
-    row[RUN] = row[RUN] + 1 if fabs(row[PRESSURE]) > HIGH_PRESSURE else 0
-    return OUTBREAK_WEIGHT if row[PRESSURE] > HIGH_PRESSURE else 1
+    error: cython.double = clipped(y, prediction) - prediction[MEAN]
+    scale: cython.double = (ceiling(prediction) - prediction[MEAN]) / HIGH_CLIP
+    error /= scale if error > 0 else sqrt(prediction[VARIANCE])
+    row[SMOOTHED_RESIDUAL] += PRESSURE_SMOOTHING * (error - row[SMOOTHED_RESIDUAL])
+    row[RUN] = row[RUN] + 1 if fabs(row[SMOOTHED_RESIDUAL]) > HIGH_PRESSURE else 0
+    return OUTBREAK_WEIGHT if row[SMOOTHED_RESIDUAL] > HIGH_PRESSURE else 1
 
 
 @cython.cfunc

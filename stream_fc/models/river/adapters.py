@@ -16,7 +16,7 @@ MAX_ORDER = 100
 MAX_DIFFERENCES = 5
 
 
-class Guest:
+class RiverAdapter:
     """Checked arguments of a forecaster whose state is `width` numbers, all zero at the start."""
 
     name: str
@@ -45,7 +45,7 @@ class Guest:
         raise NotImplementedError
 
 
-class HoltWinters(Guest):
+class HoltWinters(RiverAdapter):
     name = "HoltWinters"
 
     def __init__(
@@ -93,7 +93,7 @@ class HoltWinters(Guest):
         return zip([[] if part is None else part for part in parts], self._capacities, strict=True)
 
 
-class SNARIMAX(Guest):
+class SNARIMAX(RiverAdapter):
     """The regressor is River's default, a scaler and a linear regression; its rates can be set."""
 
     name = "SNARIMAX"
@@ -165,7 +165,7 @@ class SNARIMAX(Guest):
         return zip(parts, self._capacities, strict=True)
 
 
-GUESTS: dict[str, type[Guest]] = {"HoltWinters": HoltWinters, "SNARIMAX": SNARIMAX}
+GUESTS: dict[str, type[RiverAdapter]] = {"HoltWinters": HoltWinters, "SNARIMAX": SNARIMAX}
 
 
 def spec_of(forecaster: Any) -> Spec:

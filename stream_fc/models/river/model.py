@@ -6,11 +6,11 @@ from typing import Any
 from stream_fc.context import Column, Context
 from stream_fc.errors import InputError
 from stream_fc.models.base.model import Model, Transform
-from stream_fc.models.base.python_updater import HostedUpdater
+from stream_fc.models.base.python_updater import PythonUpdater
 from stream_fc.models.base.updater import Updater
 from stream_fc.models.base.variance import variance_rule
-from stream_fc.models.river.adapters import GUESTS, Guest, spec_of
-from stream_fc.models.river.state import Host
+from stream_fc.models.river.adapters import GUESTS, RiverAdapter, spec_of
+from stream_fc.models.river.state import RiverState
 from stream_fc.spec import Spec, parse_spec, unknown
 
 
@@ -40,17 +40,17 @@ class River(Model):
         if self._spec.name not in GUESTS:
             raise InputError(unknown("River forecaster", self._spec.name, GUESTS))
         self._variance = variance_rule(variance)
-        self._guest()
+        self._adapter()
 
     def build(self, context: Context) -> Updater:
-        guest = self._guest()
-        guest.take_regressors(context.regressors)
+        adapter = self._adapter()
+        adapter.take_regressors(context.regressors)
         # River is imported now, where a failure can be reported, and not in the batch loop.
-        guest.make(additive=False)
-        inputs = tuple(Column(name) for name in guest.regressors)
-        return self._wrap(HostedUpdater(Host(guest), inputs, self._variance))
+        adapter.make(additive=False)
+        inputs = tuple(Column(name) for name in adapter.regressors)
+        return self._wrap(PythonUpdater(RiverState(adapter), inputs, self._variance))
 
-    def _guest(self) -> Guest:
+    def _adapter(self) -> RiverAdapter:
         return self._spec.apply(GUESTS[self._spec.name])
 
     @classmethod

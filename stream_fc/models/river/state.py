@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
-from stream_fc.models.river.adapters import Guest
+from stream_fc.models.river.adapters import RiverAdapter
 
 LAST = 0
 RESTARTS = 1
@@ -20,37 +20,37 @@ FAULTS = (ArithmeticError, IndexError, TypeError, ValueError)
 Inputs = dict[str, float]
 
 
-class Host:
+class RiverState:
     """Loads the row into a forecaster for each call, so rewinds and restarts need nothing more.
 
     River's forecasters know neither missing values nor intervals. A missing value is replaced by
     its forecast. The variance ahead follows from how the forecasts answer to one typical error.
     """
 
-    def __init__(self, guest: Guest) -> None:
-        self.guest = guest
-        self.width = GUEST + guest.width
-        self.warm_up = guest.warm_up
-        self.seasonal = guest.seasonal
+    def __init__(self, adapter: RiverAdapter) -> None:
+        self.adapter = adapter
+        self.width = GUEST + adapter.width
+        self.warm_up = adapter.warm_up
+        self.seasonal = adapter.seasonal
         self._scratch = threading.local()
 
     def update(self, row: Any, y: float, x: Inputs) -> float:
         """Learn a value, and return the forecast that there was for it."""
         last, restarts, additive, *state = row[:]
-        if y <= 0 and self.guest.multiplies and not additive:
+        if y <= 0 and self.adapter.multiplies and not additive:
             additive, state = True, [0.0] * len(state)
         try:
             forecaster = self._load(state, additive)
             expected = self._forecast(forecaster, [x])[0]
             taken = y if not math.isnan(y) else last if math.isnan(expected) else expected
             forecaster.learn_one(taken, x)
-            state = self.guest.dump(forecaster)
+            state = self.adapter.dump(forecaster)
         except FAULTS:
             expected, restarts, state = math.nan, restarts + 1, [0.0] * len(state)
         row[:] = [last if math.isnan(y) else y, restarts, additive, *state]
         return expected
 
-    def project(
+    def predict(
         self, row: Any, xs: list[Inputs], variance: float, gap: float
     ) -> tuple[Sequence[float], Sequence[float]]:
         """The forecasts and their variances; the last value until there are any."""
@@ -76,22 +76,22 @@ class Host:
             notes.append("additive instead of multiplicative: a value was zero or negative")
         if row[RESTARTS]:
             notes.append(
-                f"River's {self.guest.name} overflowed or divided by zero, and was started again "
+                f"River's {self.adapter.name} overflowed or divided by zero, and was started again "
                 f"({row[RESTARTS]:,.0f} in all); try smaller rates or a transform"
             )
-        name = f"river({self.guest.name})"
-        return {"model": name, "parameters": self.guest.parameters, "state": {}, "notes": notes}
+        name = f"river({self.adapter.name})"
+        return {"model": name, "parameters": self.adapter.parameters, "state": {}, "notes": notes}
 
     def _load(self, state: Sequence[float], additive: float) -> Any:
         kind = "additive" if additive else "given"
         if not hasattr(self._scratch, kind):
-            setattr(self._scratch, kind, self.guest.make(bool(additive)))
+            setattr(self._scratch, kind, self.adapter.make(bool(additive)))
         forecaster = getattr(self._scratch, kind)
-        self.guest.load(forecaster, iter(state))
+        self.adapter.load(forecaster, iter(state))
         return forecaster
 
     def _forecast(self, forecaster: Any, xs: list[Inputs]) -> list[float]:
-        if not self.guest.ready(forecaster):
+        if not self.adapter.ready(forecaster):
             return [math.nan] * len(xs)
         means: list[float] = forecaster.forecast(len(xs), xs)
         if not all(abs(mean) < RUNAWAY for mean in means):

@@ -1,10 +1,10 @@
 from stream_fc.models.smoothing.fit_data cimport Problem
 from stream_fc.models.smoothing.squared_errors cimport SquaredErrors
-from stream_fc.models.smoothing.updater cimport Smoother
+from stream_fc.models.smoothing.updater cimport SmoothingUpdater
 from stream_fc.models.base.wrapper cimport Wrapper
 
 cdef class SmootherFit(Wrapper):
-    cdef readonly Smoother smoother
+    cdef readonly SmoothingUpdater smoother
     cdef readonly bint free_start
     cdef readonly bint quick
     cdef SquaredErrors errors

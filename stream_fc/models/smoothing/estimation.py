@@ -9,7 +9,7 @@ from cython.cimports.stream_fc.models.base.wrapper import Wrapper
 from cython.cimports.stream_fc.models.smoothing.fit_data import Problem, ProblemPointer
 from cython.cimports.stream_fc.models.smoothing.slots import PERIODS
 from cython.cimports.stream_fc.models.smoothing.squared_errors import SquaredErrors
-from cython.cimports.stream_fc.models.smoothing.updater import Smoother
+from cython.cimports.stream_fc.models.smoothing.updater import SmoothingUpdater
 
 LOG_LIKELIHOOD = cython.declare(cython.Py_ssize_t, 0)
 ESTIMATED = cython.declare(cython.Py_ssize_t, 1)
@@ -24,7 +24,9 @@ class SmootherFit(Wrapper):
     two cycles. A `quick` fit is a refit with only the first of those.
     """
 
-    def __init__(self, smoother: Smoother, free_start: bool = True, quick: bool = False) -> None:
+    def __init__(
+        self, smoother: SmoothingUpdater, free_start: bool = True, quick: bool = False
+    ) -> None:
         super().__init__(smoother, WIDTH)
         self.smoother = smoother
         self.free_start = free_start
@@ -64,7 +66,9 @@ class SmootherFit(Wrapper):
         problem.guessed_from = length
         cost: cython.double = self._attempt(row, problem, y, length, INFINITY)
         if not (isfinite(cost) or problem.additive):
-            problem.additive = self.smoother.ratios or self.smoother.relative
+            problem.additive = (
+                self.smoother.multiplicative_season or self.smoother.multiplicative_errors
+            )
             cost = self._attempt(row, problem, y, length, cost) if problem.additive else cost
         # Seasons that change are better begun from their first cycles than from their average.
         problem.guessed_from = 2 * self.smoother.start.period

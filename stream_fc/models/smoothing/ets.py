@@ -7,7 +7,7 @@
     season  += gamma * (1 - alpha) * error         or  gamma * (1 - alpha) * error / level
 
 This is the textbook's recursion rearranged. With multiplicative errors the last line divides by
-`base`, which makes it the state-space model of Hyndman, Koehler, Ord and Snyder (2008).
+`level_plus_trend`, which makes it the state-space model of Hyndman, Koehler, Ord and Snyder (2008).
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import fabs, fmod, isnan, pow
 from cython.cimports.stream_fc.models.base.variance import rescale_errors
-from cython.cimports.stream_fc.models.smoothing.initial_state import Start
+from cython.cimports.stream_fc.models.smoothing.initial_state import InitialState
 from cython.cimports.stream_fc.models.smoothing.slots import (
     ADDITIVE,
     ERRORS,
@@ -23,10 +23,10 @@ from cython.cimports.stream_fc.models.smoothing.slots import (
     LOST,
     STATE,
 )
-from cython.cimports.stream_fc.models.smoothing.updater import Smoother
+from cython.cimports.stream_fc.models.smoothing.updater import SmoothingUpdater
 from cython.cimports.stream_fc.native.bounds import bounded
 
-from stream_fc.models.smoothing.updater import Rate
+from stream_fc.models.smoothing.updater import SmoothingParameter
 
 ALPHA = cython.declare(cython.Py_ssize_t, 0)
 BETA = cython.declare(cython.Py_ssize_t, 1)
@@ -39,12 +39,12 @@ PHASE = cython.declare(cython.Py_ssize_t, 2)
 SEASONS = cython.declare(cython.Py_ssize_t, 3)
 
 # Dividing by a smaller seasonal ratio would turn an ordinary error into an enormous level.
-LEAST_RATIO = cython.declare(cython.double, 0.01)
+MIN_RATIO = cython.declare(cython.double, 0.01)
 
 
 @cython.final
 @cython.cclass
-class Winters(Smoother):
+class EtsUpdater(SmoothingUpdater):
     """The start's degree and period say whether there is a trend and a season."""
 
     period: cython.Py_ssize_t
@@ -52,31 +52,31 @@ class Winters(Smoother):
     @cython.annotation_typing(False)
     def __init__(
         self,
-        start: Start,
+        start: InitialState,
         alpha: float | None = None,
         beta: float | None = None,
         gamma: float | None = None,
         phi: float | None = 1.0,
-        ratios: bool = False,
-        relative: bool = False,
+        multiplicative_season: bool = False,
+        multiplicative_errors: bool = False,
         variance: int = 0,
     ) -> None:
         rates = [
-            Rate("alpha", alpha, 0.3, 1e-4, cycle=1),
-            Rate("beta", beta if start.degree else 0.0, 0.03),
-            Rate("gamma", gamma if start.period else 0.0, 0.1, cycle=start.period),
-            Rate("phi", phi if start.degree else 1.0, 0.97, 0.8, 0.98),
+            SmoothingParameter("alpha", alpha, 0.3, 1e-4, cycle=1),
+            SmoothingParameter("beta", beta if start.degree else 0.0, 0.03),
+            SmoothingParameter("gamma", gamma if start.period else 0.0, 0.1, cycle=start.period),
+            SmoothingParameter("phi", phi if start.degree else 1.0, 0.97, 0.8, 0.98),
         ]
         name = "holt_winters" if start.period else "holt" if start.degree else "ses"
         super().__init__(name, rates, start, SEASONS + start.period, variance)
         self.period = start.period
-        self.ratios = ratios and start.period > 0
-        self.relative = relative
+        self.multiplicative_season = multiplicative_season and start.period > 0
+        self.multiplicative_errors = multiplicative_errors
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def place(self, row: cython.p_double, values: cython.p_double) -> cython.void:
+    def set_initial_state(self, row: cython.p_double, values: cython.p_double) -> cython.void:
         state: cython.p_double = row + STATE
         index: cython.Py_ssize_t
         state[LEVEL] = values[LEVEL]
@@ -92,25 +92,37 @@ class Winters(Smoother):
         rates: cython.p_double = self.rates(row)
         phase: cython.Py_ssize_t = bounded(state[PHASE], self.period)
         trend: cython.double = rates[PHI] * state[TREND]
-        base: cython.double = state[LEVEL] + trend
+        level_plus_trend: cython.double = state[LEVEL] + trend
         season: cython.double = state[SEASONS + phase] if self.period else 0
-        multiplies: cython.bint = (self.ratios or self.relative) and not row[ADDITIVE]
-        ratios: cython.bint = multiplies and self.ratios
-        expected: cython.double = base * season if ratios else base + season
-        if multiplies and (y <= 0 or expected <= 0 or (ratios and season < LEAST_RATIO)):
+        multiplies: cython.bint = (
+            self.multiplicative_season or self.multiplicative_errors
+        ) and not row[ADDITIVE]
+        multiplicative_season: cython.bint = multiplies and self.multiplicative_season
+        expected: cython.double = (
+            level_plus_trend * season if multiplicative_season else level_plus_trend + season
+        )
+        if multiplies and (
+            y <= 0 or expected <= 0 or (multiplicative_season and season < MIN_RATIO)
+        ):
             self._turn_additive(row)
             self.step(row, y)
             return expected
         error: cython.double = 0 if isnan(y) else y - expected
         if row[GAP_SPREAD] > LOST:
-            base += error / season if ratios else error
+            level_plus_trend += error / season if multiplicative_season else error
             error = 0
-        correction: cython.double = rates[ALPHA] * (error / season if ratios else error)
-        state[LEVEL] = base + correction
+        correction: cython.double = rates[ALPHA] * (
+            error / season if multiplicative_season else error
+        )
+        state[LEVEL] = level_plus_trend + correction
         state[TREND] = trend + rates[BETA] * correction
         if self.period:
-            if ratios:
-                error /= base if self.relative else base + correction
+            if multiplicative_season:
+                error /= (
+                    level_plus_trend
+                    if self.multiplicative_errors
+                    else level_plus_trend + correction
+                )
             state[SEASONS + phase] = season + rates[GAMMA] * (1 - rates[ALPHA]) * error
             state[PHASE] = phase + 1 if phase + 1 < self.period else 0
         return expected
@@ -118,7 +130,7 @@ class Winters(Smoother):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def trace(
+    def point_forecasts(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -128,20 +140,22 @@ class Winters(Smoother):
         state: cython.p_double = row + STATE
         phi: cython.double = self.rates(row)[PHI]
         phase: cython.Py_ssize_t = bounded(state[PHASE], self.period)
-        ratios: cython.bint = self.ratios and not row[ADDITIVE]
-        base: cython.double = state[LEVEL]
+        multiplicative_season: cython.bint = self.multiplicative_season and not row[ADDITIVE]
+        level_plus_trend: cython.double = state[LEVEL]
         trend: cython.double = state[TREND]
         dilution: cython.double = 0
         step: cython.Py_ssize_t
-        if ratios and not self.relative and spread[horizon - 1] > 0:
+        if multiplicative_season and not self.multiplicative_errors and spread[horizon - 1] > 0:
             # An error enters the level divided by its season, and leaves times another.
             for step in range(self.period):
-                dilution += 1 / (self.period * max(state[SEASONS + step], LEAST_RATIO) ** 2)
+                dilution += 1 / (self.period * max(state[SEASONS + step], MIN_RATIO) ** 2)
         for step in range(horizon):
             trend *= phi
-            base += trend
+            level_plus_trend += trend
             season: cython.double = state[SEASONS + phase] if self.period else 0
-            mean[step] = base * season if ratios else base + season
+            mean[step] = (
+                level_plus_trend * season if multiplicative_season else level_plus_trend + season
+            )
             if dilution:
                 spread[step] *= dilution * season**2
             phase = phase + 1 if phase + 1 < self.period else 0
@@ -149,14 +163,14 @@ class Winters(Smoother):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
+    def psi_weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
         rates: cython.p_double = self.rates(row)
         phi: cython.double = rates[PHI]
         reach: cython.double = lag if phi == 1 else phi * (1 - pow(phi, lag)) / (1 - phi)
-        weight: cython.double = rates[ALPHA] * (1 + rates[BETA] * reach)
+        psi_weight: cython.double = rates[ALPHA] * (1 + rates[BETA] * reach)
         if 0 < self.period <= lag and fmod(lag, self.period) == 0:
-            weight += rates[GAMMA] * (1 - rates[ALPHA])
-        return weight
+            psi_weight += rates[GAMMA] * (1 - rates[ALPHA])
+        return psi_weight
 
     @cython.cfunc
     @cython.nogil
@@ -165,9 +179,9 @@ class Winters(Smoother):
         state: cython.p_double = row + STATE
         index: cython.Py_ssize_t
         row[ADDITIVE] = True
-        if self.relative:
+        if self.multiplicative_errors:
             rescale_errors(row + ERRORS, fabs(state[LEVEL]), self.variance)
-        if self.ratios:
+        if self.multiplicative_season:
             for index in range(self.period):
                 state[SEASONS + index] = (state[SEASONS + index] - 1) * state[LEVEL]
 
@@ -185,14 +199,14 @@ class Winters(Smoother):
 
     @cython.cfunc
     def describe(self, row: cython.p_double) -> dict[str, Any]:
-        description = Smoother.describe(self, row)
+        description = SmoothingUpdater.describe(self, row)
         parameters = description["parameters"]
         if not self.start.degree:
             del parameters["beta"]
         if parameters["phi"] == 1:
             del parameters["phi"]
         if self.period:
-            additive = not self.ratios or description["notes"]
+            additive = not self.multiplicative_season or description["notes"]
             parameters["period"] = self.period
             parameters["seasonal"] = "additive" if additive else "multiplicative"
         else:

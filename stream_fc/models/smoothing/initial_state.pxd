@@ -1,4 +1,4 @@
-cdef class Start:
+cdef class InitialState:
     cdef readonly str rule
     cdef readonly Py_ssize_t degree
     cdef readonly Py_ssize_t period
@@ -10,7 +10,7 @@ cdef class Start:
     cdef object _values
     cdef double* _given
 
-    cdef bint find(self, double* y, Py_ssize_t length, bint ratios, double* out) noexcept nogil
-    cdef bint guess(self, double* y, Py_ssize_t length, bint ratios, double* out) noexcept nogil
-    cdef void _classical(self, double* y, bint ratios, double* out) noexcept nogil
-    cdef void _cycle_means(self, double* y, bint ratios, double* out) noexcept nogil
+    cdef bint find(self, double* y, Py_ssize_t length, bint multiplicative_season, double* out) noexcept nogil
+    cdef bint guess(self, double* y, Py_ssize_t length, bint multiplicative_season, double* out) noexcept nogil
+    cdef void _classical(self, double* y, bint multiplicative_season, double* out) noexcept nogil
+    cdef void _cycle_means(self, double* y, bint multiplicative_season, double* out) noexcept nogil

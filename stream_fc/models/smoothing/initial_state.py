@@ -37,7 +37,7 @@ TREND = cython.declare(cython.Py_ssize_t, 1)
 GUESS_WINDOW = cython.declare(cython.Py_ssize_t, 10)
 
 
-class Start:
+class InitialState:
     """A rule that finds `size` starting values from the first `window` periods.
 
     They are the level, `degree` of its derivatives, and `period` seasonal terms in order of use.
@@ -71,16 +71,16 @@ class Start:
         self,
         y: cython.p_double,
         length: cython.Py_ssize_t,
-        ratios: cython.bint,
+        multiplicative_season: cython.bint,
         out: cython.p_double,
     ) -> cython.bint:
-        """Apply the rule. Seasonal terms are `ratios` or differences; `y[0]` is not missing."""
+        """Apply the rule. Seasonal terms are ratios or differences; `y[0]` is not missing."""
         season: cython.p_double = out + self.degree + 1
         index: cython.Py_ssize_t
         if length < self.window:
             return False
         for index in range(self.size):
-            out[index] = 1 if ratios and index > self.degree else 0
+            out[index] = 1 if multiplicative_season and index > self.degree else 0
         if self._kind == GIVEN:
             for index in range(self.size):
                 out[index] = self._given[index]
@@ -96,18 +96,18 @@ class Start:
         level: cython.p_double = filled + self.window
         fill_gaps(y, self.window, self.period, filled)
         if self._kind == CLASSICAL:
-            self._classical(filled, ratios, out)
+            self._classical(filled, multiplicative_season, out)
         elif self._kind == CYCLE_MEANS:
-            self._cycle_means(filled, ratios, out)
+            self._cycle_means(filled, multiplicative_season, out)
         else:
             if self.period:
                 moving_level(filled, self.window, self.period, level)
-                seasonal_figure(y, level, self.window, self.period, ratios, season)
+                seasonal_figure(y, level, self.window, self.period, multiplicative_season, season)
             if self._kind == DECOMPOSITION:
                 half: cython.Py_ssize_t = self.period // 2
                 _trend(level + half, self.window - 2 * half, 1, self.degree, out)
             else:
-                _adjust(y, self.window, season, self.period, ratios, level)
+                _adjust(y, self.window, season, self.period, multiplicative_season, level)
                 shape: cython.Py_ssize_t = 0 if self._kind == MEAN else max(self.degree, 1)
                 _trend(level, self.window, shape, self.degree, out)
         free(filled)
@@ -117,7 +117,7 @@ class Start:
         self,
         y: cython.p_double,
         length: cython.Py_ssize_t,
-        ratios: cython.bint,
+        multiplicative_season: cython.bint,
         out: cython.p_double,
     ) -> cython.bint:
         """Where a search for the best start begins: seasons from all of `y`, a trend from few."""
@@ -133,22 +133,26 @@ class Start:
         if self.period:
             fill_gaps(y, length, self.period, filled)
             moving_level(filled, length, self.period, level)
-            seasonal_figure(y, level, length, self.period, ratios, season)
-        _adjust(y, length, season, self.period, ratios, level)
+            seasonal_figure(y, level, length, self.period, multiplicative_season, season)
+        _adjust(y, length, season, self.period, multiplicative_season, level)
         _trend(level, min(length, max(GUESS_WINDOW, self.period)), self.degree, self.degree, out)
         free(filled)
         return True
 
-    def _classical(self, y: cython.p_double, ratios: cython.bint, out: cython.p_double) -> None:
+    def _classical(
+        self, y: cython.p_double, multiplicative_season: cython.bint, out: cython.p_double
+    ) -> None:
         """The first cycle's mean and its departures from it; the trend from the second cycle."""
         index: cython.Py_ssize_t
         out[LEVEL] = _mean(y, self.period)
         if self.degree:
             out[TREND] = (_mean(y + self.period, self.period) - out[LEVEL]) / self.period
         for index in range(self.period):
-            out[self.degree + 1 + index] = remove(y[index], out[LEVEL], ratios)
+            out[self.degree + 1 + index] = remove(y[index], out[LEVEL], multiplicative_season)
 
-    def _cycle_means(self, y: cython.p_double, ratios: cython.bint, out: cython.p_double) -> None:
+    def _cycle_means(
+        self, y: cython.p_double, multiplicative_season: cython.bint, out: cython.p_double
+    ) -> None:
         """Winters' start: a line through the means of the first and the last whole cycle."""
         period: cython.Py_ssize_t = self.period
         cycles: cython.Py_ssize_t = self.window // period
@@ -165,7 +169,9 @@ class Start:
             middle: cython.double = _mean(y + cycle * period, period)
             for index in range(period):
                 level[cycle * period + index] = middle + slope * (index - (period - 1) / 2.0)
-        seasonal_figure(y, level, cycles * period, period, ratios, out + self.degree + 1)
+        seasonal_figure(
+            y, level, cycles * period, period, multiplicative_season, out + self.degree + 1
+        )
 
 
 @cython.cfunc
@@ -187,12 +193,14 @@ def _adjust(
     length: cython.Py_ssize_t,
     season: cython.p_double,
     period: cython.Py_ssize_t,
-    ratios: cython.bint,
+    multiplicative_season: cython.bint,
     out: cython.p_double,
 ) -> cython.void:
     index: cython.Py_ssize_t
     for index in range(length):
-        out[index] = remove(y[index], season[index % period], ratios) if period else y[index]
+        out[index] = (
+            remove(y[index], season[index % period], multiplicative_season) if period else y[index]
+        )
 
 
 @cython.cfunc

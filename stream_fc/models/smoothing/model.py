@@ -11,8 +11,8 @@ from stream_fc.models.base.refit import Refit
 from stream_fc.models.base.updater import Updater
 from stream_fc.models.base.variance import variance_rule
 from stream_fc.models.smoothing.estimation import SmootherFit
-from stream_fc.models.smoothing.initial_state import Start
-from stream_fc.models.smoothing.updater import Smoother
+from stream_fc.models.smoothing.initial_state import InitialState
+from stream_fc.models.smoothing.updater import SmoothingUpdater
 from stream_fc.parameters import choice, flag, number, whole
 
 StartRule = str | float | Sequence[float] | None
@@ -38,7 +38,7 @@ def multiplies(name: str, value: Any) -> bool:
     return choice(name, value, ("additive", "multiplicative")) == "multiplicative"
 
 
-class Smoothing(Model):
+class SmoothingModel(Model):
     """Besides the options of every `Model`, smoothers take these:
 
     - `start`: how the first state is found. "first" value; "mean" of, or "regression" on, the
@@ -69,7 +69,7 @@ class Smoothing(Model):
         if not self._seasonal:
             self._start()
 
-    def _start(self, period: int = 0) -> Start:
+    def _start(self, period: int = 0) -> InitialState:
         """The rule by which a stream begins; an estimated start replaces it at the first fit."""
         rule = self._rule
         if rule is None or rule == "estimated":
@@ -80,9 +80,9 @@ class Smoothing(Model):
             raise InputError(f"start must list the {', '.join(parts)}, not {len(rule)} numbers")
         if self._window is not None and self._window < 2 * period:
             raise InputError(f"start_window must cover two cycles: at least {2 * period}")
-        return Start(rule, self._degree, period, self._window)
+        return InitialState(rule, self._degree, period, self._window)
 
-    def smoother(self, context: Context) -> Smoother:
+    def smoother(self, context: Context) -> SmoothingUpdater:
         """The bare recursion."""
         raise NotImplementedError
 

@@ -1,9 +1,9 @@
 from stream_fc.numerics.optimiser cimport Objective
 from stream_fc.models.smoothing.fit_data cimport Problem
-from stream_fc.models.smoothing.updater cimport Smoother
+from stream_fc.models.smoothing.updater cimport SmoothingUpdater
 
 cdef class SquaredErrors(Objective):
-    cdef Smoother smoother
+    cdef SmoothingUpdater smoother
 
     cdef bint pose(self, Problem* problem, double* y, Py_ssize_t length) noexcept nogil
     cdef double cost(self, double* point, void* data) noexcept nogil

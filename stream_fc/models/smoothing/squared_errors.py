@@ -4,13 +4,13 @@ import cython
 from cython.cimports.libc.math import INFINITY, exp, fabs, fmax, fmin, isnan, log, sqrt
 from cython.cimports.stream_fc.models.smoothing.fit_data import ProblemPointer
 from cython.cimports.stream_fc.models.smoothing.slots import ADDITIVE
-from cython.cimports.stream_fc.models.smoothing.updater import Smoother
+from cython.cimports.stream_fc.models.smoothing.updater import SmoothingUpdater
 from cython.cimports.stream_fc.numerics.optimiser import Objective, minimise
 
 # Longer seasons keep the start that decomposition gives: there are too many terms to search.
 MAX_FREE_SEASON = cython.declare(cython.Py_ssize_t, 24)
 # A stream has to follow a change of level before its next refit, however flat its past.
-LEAST_STREAM_RATE = cython.declare(cython.double, 0.02)
+MIN_STREAM_RATE = cython.declare(cython.double, 0.02)
 # The search sets out from this many values of the first rate, closer together near zero,
 # with the other rates at the foot, an eighth and the middle of their ranges.
 OUTSETS = cython.declare(cython.Py_ssize_t, 3)
@@ -19,24 +19,28 @@ OUTSETS = cython.declare(cython.Py_ssize_t, 3)
 class SquaredErrors(Objective):
     """Minus the normal log-likelihood, less constants: n/2 log of the sum of squared errors."""
 
-    def __init__(self, smoother: Smoother) -> None:
+    def __init__(self, smoother: SmoothingUpdater) -> None:
         self.smoother = smoother
 
     def pose(
         self, problem: ProblemPointer, y: cython.p_double, length: cython.Py_ssize_t
     ) -> cython.bint:
         """Find where the start is or its search begins. False if the values are too few."""
-        ratios: cython.bint = self.smoother.ratios and not problem.additive
+        multiplicative_season: cython.bint = (
+            self.smoother.multiplicative_season and not problem.additive
+        )
         skipped: cython.Py_ssize_t = 0 if problem.free_start else self.smoother.start.skipped
         index: cython.Py_ssize_t
         problem.moved = 0
         if problem.free_start:
-            if not self.smoother.start.guess(y, problem.guessed_from, ratios, problem.guess):
+            if not self.smoother.start.guess(
+                y, problem.guessed_from, multiplicative_season, problem.guess
+            ):
                 return False
             problem.moved = self.smoother.start.degree + 1
             if problem.thorough and self.smoother.start.period <= MAX_FREE_SEASON:
                 problem.moved = self.smoother.start.size
-        elif not self.smoother.start.find(y, length, ratios, problem.guess):
+        elif not self.smoother.start.find(y, length, multiplicative_season, problem.guess):
             return False
         problem.y = y + skipped
         problem.length = length - skipped
@@ -80,7 +84,9 @@ class SquaredErrors(Objective):
             # Turning additive midway would mix errors of two kinds.
             return INFINITY
         rounding: cython.double = (
-            1e-12 if self.smoother.relative and not problem.additive else 1e-12 * problem.size
+            1e-12
+            if self.smoother.multiplicative_errors and not problem.additive
+            else 1e-12 * problem.size
         )
         squares += problem.count * rounding**2 + 1e-300
         return problem.count * log(squares) / 2 + log_scales + log(scales)
@@ -99,8 +105,10 @@ class SquaredErrors(Objective):
         for index in range(min(problem.moved, degree + 1)):
             problem.values[index] += unit * moves[index]
             unit /= 10
-        ratios: cython.bint = self.smoother.ratios and not problem.additive
-        unit = problem.unit / problem.size if ratios else problem.unit
+        multiplicative_season: cython.bint = (
+            self.smoother.multiplicative_season and not problem.additive
+        )
+        unit = problem.unit / problem.size if multiplicative_season else problem.unit
         for index in range(degree + 1, problem.moved):
             drift += moves[index] / self.smoother.start.period
         for index in range(degree + 1, problem.moved):
@@ -163,7 +171,7 @@ class SquaredErrors(Objective):
             if cycle and not problem.thorough:
                 # A state found from n values can be no surer than their mean, whose rate this is.
                 least: cython.double = 2 / (problem.count / cycle + 1)
-                lower[index] = fmax(lower[index], fmin(fmax(least, LEAST_STREAM_RATE), 0.5))
+                lower[index] = fmax(lower[index], fmin(fmax(least, MIN_STREAM_RATE), 0.5))
 
     def refine(
         self,

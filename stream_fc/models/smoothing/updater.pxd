@@ -1,14 +1,14 @@
 cimport cython
 
-from stream_fc.models.smoothing.initial_state cimport Start
+from stream_fc.models.smoothing.initial_state cimport InitialState
 from stream_fc.models.base.updater cimport Updater
 
-cdef class Smoother(Updater):
+cdef class SmoothingUpdater(Updater):
     cdef readonly str name
     cdef readonly tuple names
-    cdef readonly Start start
-    cdef readonly bint ratios
-    cdef readonly bint relative
+    cdef readonly InitialState start
+    cdef readonly bint multiplicative_season
+    cdef readonly bint multiplicative_errors
     cdef readonly int variance
     cdef readonly Py_ssize_t free_count
     cdef Py_ssize_t free[4]
@@ -18,10 +18,10 @@ cdef class Smoother(Updater):
     cdef double cycle[4]
     cdef Py_ssize_t rates_at
 
-    cdef void place(self, double* row, double* values) noexcept nogil
+    cdef void set_initial_state(self, double* row, double* values) noexcept nogil
     cdef double step(self, double* row, double y) noexcept nogil
-    cdef void trace(self, double* row, Py_ssize_t horizon, double* mean, double* spread) noexcept nogil
-    cdef double weight(self, double* row, double lag) noexcept nogil
+    cdef void point_forecasts(self, double* row, Py_ssize_t horizon, double* mean, double* spread) noexcept nogil
+    cdef double psi_weight(self, double* row, double lag) noexcept nogil
     cdef dict states(self, double* row)
 
     cdef inline double* rates(self, double* row) noexcept nogil:
@@ -40,7 +40,7 @@ cdef class Smoother(Updater):
     cdef void reset(self, double* row) noexcept nogil
     cdef void update(self, double* row, double y, double* x) noexcept nogil
     cdef double predict_and_update(self, double* row, double y, double* x) noexcept nogil
-    cdef void project(
+    cdef void predict(
         self, double* row, Py_ssize_t horizon, double* xs, double* mean, double* variance
     ) noexcept nogil
     cdef Py_ssize_t needed(self, double* row) noexcept nogil

@@ -12,7 +12,7 @@ from cython.cimports.stream_fc.models.base.variance import (
     learn_error,
     spend_errors,
 )
-from cython.cimports.stream_fc.models.smoothing.initial_state import Start
+from cython.cimports.stream_fc.models.smoothing.initial_state import InitialState
 from cython.cimports.stream_fc.models.smoothing.slots import (
     ADDITIVE,
     ERRORS,
@@ -29,7 +29,7 @@ GATHERED = cython.declare(cython.Py_ssize_t, 1)
 RUNAWAY = cython.declare(cython.double, 1e120)
 
 
-class Rate(NamedTuple):
+class SmoothingParameter(NamedTuple):
     """A parameter: its value, or None to estimate it between the bounds, beginning at `usual`.
 
     `cycle` is the periods between corrections of the level or season that it smooths, if it does.
@@ -43,11 +43,12 @@ class Rate(NamedTuple):
     cycle: int = 0
 
 
-class Smoother(Updater):
+class SmoothingUpdater(Updater):
     """A recursion with up to four rates, over `state_width` slots from `STATE` on.
 
-    A subclass gives `place`, `step`, `trace`, `weight` and `states`. Only estimated rates take up
-    slots. With `ratios` the seasons multiply, and with `relative` the errors do.
+    A subclass gives `set_initial_state`, `step`, `point_forecasts`, `psi_weight` and `states`. Only
+    estimated rates take up slots. With `multiplicative_season` the seasons multiply, and with
+    `multiplicative_errors` the errors do.
     """
 
     if TYPE_CHECKING:
@@ -59,7 +60,12 @@ class Smoother(Updater):
         rates: Callable[[cython.p_double], cython.p_double]
 
     def __init__(
-        self, name: str, rates: Sequence[Rate], start: Start, state_width: int, variance: int
+        self,
+        name: str,
+        rates: Sequence[SmoothingParameter],
+        start: InitialState,
+        state_width: int,
+        variance: int,
     ) -> None:
         self.free_count = 0
         for index, rate in enumerate(rates):
@@ -76,16 +82,16 @@ class Smoother(Updater):
         self.start = start
         self.variance = variance
         self.seasonal = start.period > 0
-        self.ratios = self.relative = False
+        self.multiplicative_season = self.multiplicative_errors = False
 
-    def place(self, row: cython.p_double, values: cython.p_double) -> None:
-        """Set the state from starting values, laid out as `Start` says."""
+    def set_initial_state(self, row: cython.p_double, values: cython.p_double) -> None:
+        """Set the state from starting values, laid out as `InitialState` says."""
 
     def step(self, row: cython.p_double, y: cython.double) -> cython.double:
         """Move the state on by one period, and return the forecast that it had for `y`."""
         return NAN
 
-    def trace(
+    def point_forecasts(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -94,7 +100,7 @@ class Smoother(Updater):
     ) -> None:
         """Give the forecasts; `spread`, the sums of squared weights, may be adjusted."""
 
-    def weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
+    def psi_weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
         """How much of an error reaches the forecast `lag` periods on."""
         return 0
 
@@ -116,13 +122,13 @@ class Smoother(Updater):
         expected: cython.double = NAN
         scale: cython.double = 1
         if row[PERIODS] < self.start.window:
-            self.project(row, 1, x, cython.address(expected), cython.address(scale))
+            self.predict(row, 1, x, cython.address(expected), cython.address(scale))
             self._gather(row, y)
             return expected
         row[PERIODS] += 1
         expected = self.step(row, y)
         error: cython.double = y - expected
-        if isnan(y) or row[GAP] or self.relative:
+        if isnan(y) or row[GAP] or self.multiplicative_errors:
             error = self.scaled_error(row, y, expected, cython.address(scale))
         if fabs(error) < RUNAWAY:
             learn_error(row + ERRORS, error, self.variance)
@@ -140,18 +146,18 @@ class Smoother(Updater):
         """Keep track of gaps, and divide an error by the `scale` that makes it like any other."""
         if isnan(y):
             row[GAP] += 1
-            row[GAP_SPREAD] += self.weight(row, row[GAP]) ** 2
+            row[GAP_SPREAD] += self.psi_weight(row, row[GAP]) ** 2
             return NAN
         scale[0] = 1
-        if not (row[GAP] or self.relative):
+        if not (row[GAP] or self.multiplicative_errors):
             return y - expected
         scale[0] = sqrt(1 + row[GAP_SPREAD])
         row[GAP] = row[GAP_SPREAD] = 0
-        if self.relative and not row[ADDITIVE]:
+        if self.multiplicative_errors and not row[ADDITIVE]:
             scale[0] *= expected
         return (y - expected) / scale[0]
 
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -167,13 +173,13 @@ class Smoother(Updater):
         spread: cython.double = row[GAP_SPREAD]
         for step in range(horizon):
             if step:
-                spread += self.weight(row, row[GAP] + step) ** 2
+                spread += self.psi_weight(row, row[GAP] + step) ** 2
             variance[step] = spread
-        self.trace(row, horizon, mean, variance)
+        self.point_forecasts(row, horizon, mean, variance)
         one_step: cython.double = error_variance(row + ERRORS, self.variance)
         for step in range(horizon):
             variance[step] = one_step * (1 + variance[step])
-            if self.relative and not row[ADDITIVE]:
+            if self.multiplicative_errors and not row[ADDITIVE]:
                 variance[step] *= mean[step] ** 2
 
     def needed(self, row: cython.p_double) -> cython.Py_ssize_t:
@@ -199,7 +205,7 @@ class Smoother(Updater):
     def suits_ratios(self, y: cython.p_double, length: cython.Py_ssize_t) -> cython.bint:
         """Whether the values allow what is multiplicative in the model."""
         index: cython.Py_ssize_t
-        if self.ratios or self.relative:
+        if self.multiplicative_season or self.multiplicative_errors:
             for index in range(length):
                 if y[index] <= 0:
                     return False
@@ -211,7 +217,7 @@ class Smoother(Updater):
         for index in range(GATHERED, self.rates_at):
             row[index] = 0
         row[ADDITIVE] = additive
-        self.place(row, values)
+        self.set_initial_state(row, values)
 
     def replay(
         self,
@@ -258,7 +264,7 @@ class Smoother(Updater):
         for index in range(window):
             first[index] = row[GATHERED + index]
         positive: cython.bint = self.suits_ratios(first, window)
-        if self.start.find(first, window, self.ratios and positive, values):
+        if self.start.find(first, window, self.multiplicative_season and positive, values):
             self.begin(row, values, not positive)
             skipped: cython.Py_ssize_t = self.start.skipped
             self.replay(row, first + skipped, window - skipped, self.start.fitted)

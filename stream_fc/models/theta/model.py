@@ -6,7 +6,7 @@ import cython
 from cython.cimports.libc.math import isnan
 from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.models.base.wrapper import Wrapper
-from cython.cimports.stream_fc.models.smoothing.updater import Smoother
+from cython.cimports.stream_fc.models.smoothing.updater import SmoothingUpdater
 from cython.cimports.stream_fc.numerics.running_regression import LINE_WIDTH, add_point, slope
 
 from stream_fc.context import Context
@@ -29,7 +29,7 @@ LINE = cython.declare(cython.Py_ssize_t, 2)
 class ThetaUpdater(Wrapper):
     """Simple smoothing with a drift of half the slope of the least-squares line."""
 
-    smoother: Smoother
+    smoother: SmoothingUpdater
 
     def __init__(self, alpha: float | None = None) -> None:
         self.smoother = SES(alpha).smoother(Context())
@@ -45,7 +45,7 @@ class ThetaUpdater(Wrapper):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -53,7 +53,7 @@ class ThetaUpdater(Wrapper):
         mean: cython.p_double,
         variance: cython.p_double,
     ) -> cython.void:
-        self.inner.project(row, horizon, xs, mean, variance)
+        self.inner.predict(row, horizon, xs, mean, variance)
         step: cython.Py_ssize_t
         for step in range(horizon):
             mean[step] += slope(row + self.own + LINE) / 2 * (row[self.own + LAG] + step)

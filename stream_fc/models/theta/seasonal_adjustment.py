@@ -9,7 +9,7 @@ from cython.cimports.libc.string import memcpy
 from cython.cimports.stream_fc.models.base.interval_levels import Levels
 from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.models.base.wrapper import Wrapper
-from cython.cimports.stream_fc.numerics.seasonal_indices import Profile
+from cython.cimports.stream_fc.numerics.seasonal_indices import SeasonalIndices
 
 MULTIPLIES = cython.declare(cython.Py_ssize_t, 0)
 PROFILE = cython.declare(cython.Py_ssize_t, 1)
@@ -21,11 +21,11 @@ class Deseasonalised(Wrapper):
     """Each `fit` sets the indices: ratios if all its values are positive, else differences."""
 
     period: cython.double
-    profile: Profile
+    profile: SeasonalIndices
 
     def __init__(self, inner: Updater, period: float) -> None:
         self.period = period
-        self.profile = Profile(period)
+        self.profile = SeasonalIndices(period)
         super().__init__(inner, PROFILE + self.profile.width)
         self.seasonal = self.estimates = True
 
@@ -41,7 +41,7 @@ class Deseasonalised(Wrapper):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -50,7 +50,7 @@ class Deseasonalised(Wrapper):
         variance: cython.p_double,
     ) -> cython.void:
         own: cython.p_double = row + self.own
-        self.inner.project(row, horizon, xs, mean, variance)
+        self.inner.predict(row, horizon, xs, mean, variance)
         step: cython.Py_ssize_t
         for step in range(horizon):
             index: cython.double = self.profile.at(own + PROFILE, step)
@@ -76,7 +76,7 @@ class Deseasonalised(Wrapper):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def assess(
+    def score(
         self,
         row: cython.p_double,
         y: cython.double,
@@ -84,7 +84,7 @@ class Deseasonalised(Wrapper):
         levels: Levels,
         out: cython.p_double,
     ) -> cython.double:
-        return Updater.assess(self, row, y, x, levels, out)
+        return Updater.score(self, row, y, x, levels, out)
 
     @cython.cfunc
     @cython.nogil

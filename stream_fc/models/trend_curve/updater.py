@@ -61,7 +61,7 @@ class TrendUpdater(Updater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def project(
+    def predict(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,

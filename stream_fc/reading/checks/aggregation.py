@@ -6,7 +6,7 @@ from stream_fc.errors import InputError
 from stream_fc.parsing.time_formats import DAY_LENGTH
 from stream_fc.reading.calendar import Timing
 from stream_fc.reading.inference.spacing import Spacing
-from stream_fc.reading.input_set import Inputs
+from stream_fc.reading.input_set import InputSet
 from stream_fc.records import iso_text
 
 _UNFILLED_SHARE = 0.2
@@ -14,7 +14,7 @@ _UNFILLED_SHARE = 0.2
 _LAG_SLACK = 1.15
 
 
-def check_gathering(inputs: Inputs, timing: Timing, spacing: Spacing, last: pl.DataFrame) -> None:
+def check_gathering(inputs: InputSet, timing: Timing, spacing: Spacing, last: pl.DataFrame) -> None:
     """`last` is the latest row of all."""
     options, calendar = inputs.options, timing.calendar
     if options.cumulative and options.aggregate == "sum" and 2 * spacing.shortest <= timing.period:

@@ -8,7 +8,7 @@ from stream_fc.parsing.column_names import listed
 from stream_fc.reading.duplicates import Repeats
 from stream_fc.reading.inference.columns import is_plain_key, possible_keys, separating
 from stream_fc.reading.ingest import POSITION_BITS
-from stream_fc.reading.input_set import ORIGIN, Inputs
+from stream_fc.reading.input_set import ORIGIN, InputSet
 
 # Fewer corrections than this are taken as such, whatever their share.
 _MANY = 10
@@ -16,7 +16,7 @@ _MANY = 10
 _NAMES = {"series": "\0series", "instant": "\0instant", "origin": ORIGIN}
 
 
-def forgotten_keys(inputs: Inputs, repeats: Repeats, may_infer: bool) -> list[str]:
+def forgotten_keys(inputs: InputSet, repeats: Repeats, may_infer: bool) -> list[str]:
     """Plain key columns to add, if `may_infer`. Raises an `InputError` if the user must choose."""
     if not repeats.exact + repeats.corrections:
         return []
@@ -48,7 +48,7 @@ def forgotten_keys(inputs: Inputs, repeats: Repeats, may_infer: bool) -> list[st
 
 
 def _separating_columns(
-    inputs: Inputs, shared: pl.DataFrame, habitual: bool
+    inputs: InputSet, shared: pl.DataFrame, habitual: bool
 ) -> tuple[list[str], bool]:
     """Unused columns that tell most of these rows apart, and whether they are plainly keys."""
     if not inputs.has_unused_columns:

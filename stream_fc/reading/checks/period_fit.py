@@ -10,12 +10,12 @@ from stream_fc.parsing.column_names import listed
 from stream_fc.reading.calendar import Timing
 from stream_fc.reading.inference.lags import NONE, lags
 from stream_fc.reading.inference.spacing import Spacing
-from stream_fc.reading.input_set import Inputs
+from stream_fc.reading.input_set import InputSet
 from stream_fc.util.text import counted
 
 
-def check_crowding(
-    inputs: Inputs, timing: Timing, spacing: Spacing, ordered: Iterable[pl.DataFrame]
+def check_period_fits(
+    inputs: InputSet, timing: Timing, spacing: Spacing, ordered: Iterable[pl.DataFrame]
 ) -> bool:
     """Whether two times of one series may fall in one period. If many do, an `InputError`."""
     calendar, names = timing.calendar, list(inputs.intake.codes)

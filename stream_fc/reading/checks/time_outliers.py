@@ -12,7 +12,7 @@ _FEW = 3
 _SHARE = 0.01
 
 
-class Strays:
+class TimeOutliers:
     """The span of each series, or of the `whole` stream, without small clusters at its ends.
 
     `ordered` has each series (or the whole stream) in time order. Clusters lie over `gap` apart.

@@ -25,7 +25,7 @@ class Fault(NamedTuple):
 
 
 @dataclass
-class Chunk:
+class RawRows:
     """`lines` gives each row's own text, if it has one; `done` is the share of the source read."""
 
     fields: pl.DataFrame
@@ -42,12 +42,12 @@ class Chunk:
 
 
 @dataclass
-class Table:
+class TableReader:
     """`chunks` may be called again. `implied` holds the columns that the layout settles."""
 
     facts: FileFacts
     columns: list[str]
-    chunks: Callable[[], Iterator[Chunk]]
+    chunks: Callable[[], Iterator[RawRows]]
     implied: dict[str, tuple[str, ...]] | None = None
 
     def sample(self) -> pl.DataFrame:

@@ -9,11 +9,11 @@ import polars as pl
 from stream_fc.errors import InputError
 from stream_fc.parsing.delimited import find_separator, printable_bytes, split_rows
 from stream_fc.parsing.table_bounds import HEAD_ROWS, Header, find_header
-from stream_fc.reading.formats.base import Chunk, Fault, Table, check_width
+from stream_fc.reading.formats.base import Fault, RawRows, TableReader, check_width
 from stream_fc.reading.formats.text import Block, Text, lines_of, occurrences
 
 
-def csv_table(text: Text) -> Table:
+def csv_table(text: Text) -> TableReader:
     first = next((block for block in text.blocks() if block.data.strip()), None)
     if first is None:
         raise InputError("the file is empty")
@@ -32,7 +32,7 @@ def csv_table(text: Text) -> Table:
     facts = text.facts
     facts.format, facts.separator, facts.title_lines = "CSV", separator, header.titles
 
-    def chunks() -> Iterator[Chunk]:
+    def chunks() -> Iterator[RawRows]:
         for block in text.blocks():
             skipped = min(max(line - block.line, 0), block.height)
             if skipped:
@@ -41,10 +41,10 @@ def csv_table(text: Text) -> Table:
             if block.data.strip():
                 yield _at_once(block, separator, header) or _by_line(block, separator, header)
 
-    return Table(facts, header.names, chunks)
+    return TableReader(facts, header.names, chunks)
 
 
-def _at_once(block: Block, separator: str, header: Header) -> Chunk | None:
+def _at_once(block: Block, separator: str, header: Header) -> RawRows | None:
     """None unless every line is one well-formed row."""
     data, width = block.data, len(header.names)
     if data.endswith(b"\n\n"):
@@ -84,7 +84,7 @@ def _at_once(block: Block, separator: str, header: Header) -> Chunk | None:
         every = pl.Series(lines_of(data), dtype=pl.String)
         return every if filled is None else every.filter(filled)
 
-    return Chunk(fields, positions, block.done, (), lines)
+    return RawRows(fields, positions, block.done, (), lines)
 
 
 def _quotes_are_regular(data: bytes, separator: str) -> bool:
@@ -97,7 +97,7 @@ def _quotes_are_regular(data: bytes, separator: str) -> bool:
     return len(quotes) % 2 == 0 and bool(allowed[before].all() and allowed[after].all())
 
 
-def _by_line(block: Block, separator: str, header: Header) -> Chunk:
+def _by_line(block: Block, separator: str, header: Header) -> RawRows:
     width = len(header.names)
     kept, positions, texts, faults = [], [], [], []
     for first, text, cells, problem in split_rows(lines_of(block.data), separator, width):
@@ -117,7 +117,7 @@ def _by_line(block: Block, separator: str, header: Header) -> Chunk:
             texts.append(text)
     schema = dict.fromkeys(header.names, pl.String)
     fields = pl.DataFrame(dict(zip(schema, zip(*kept, strict=True), strict=False)) or None, schema)
-    return Chunk(
+    return RawRows(
         fields.select(pl.all().replace("", None)),
         np.array(positions, np.int64),
         block.done,

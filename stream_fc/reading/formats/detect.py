@@ -7,10 +7,10 @@ import polars as pl
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
 from stream_fc.parsing.encodings import is_binary
-from stream_fc.reading.formats.base import Table
+from stream_fc.reading.formats.base import TableReader
 from stream_fc.reading.formats.csv import csv_table
 from stream_fc.reading.formats.frame import frame_table, parquet_table
-from stream_fc.reading.formats.input_file import Source
+from stream_fc.reading.formats.input_file import InputFile
 from stream_fc.reading.formats.json import json_table
 from stream_fc.reading.formats.text import Text
 from stream_fc.reading.formats.wide import lengthened
@@ -27,13 +27,15 @@ _REFUSED = {
 }
 
 
-def open_table(source: Source | pl.DataFrame, options: InputOptions, cleanup: ExitStack) -> Table:
+def open_table(
+    source: InputFile | pl.DataFrame, options: InputOptions, cleanup: ExitStack
+) -> TableReader:
     if isinstance(source, pl.DataFrame):
         return lengthened(frame_table(source), options)
     return lengthened(_file_table(source, options, cleanup), options)
 
 
-def _file_table(source: Source, options: InputOptions, cleanup: ExitStack) -> Table:
+def _file_table(source: InputFile, options: InputOptions, cleanup: ExitStack) -> TableReader:
     if source.compression == "zip" or source.head().startswith(b"PK\x03\x04"):
         from stream_fc.reading.formats.excel import is_workbook, workbook_table
 

@@ -15,7 +15,7 @@ from stream_fc.errors import InputError
 from stream_fc.parsing.cell_types import column_kind
 from stream_fc.parsing.column_names import find_column, names_the_time, time_part
 from stream_fc.parsing.table_bounds import HEAD_ROWS, dated_cells, find_header
-from stream_fc.reading.formats.base import Chunk, NoRowsError, Table
+from stream_fc.reading.formats.base import NoRowsError, RawRows, TableReader
 from stream_fc.reading.formats.input_file import PIECE_BYTES, check_expansion
 from stream_fc.reading.read_summary import FileFacts
 from stream_fc.spec import unknown
@@ -32,7 +32,7 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def workbook_table(path: Path, name: str, sheet: str | None) -> Table:
+def workbook_table(path: Path, name: str, sheet: str | None) -> TableReader:
     """The sheet asked for, else the first that holds a table with times."""
     try:
         _check_size(path)
@@ -90,7 +90,7 @@ def _cells(workbook: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
     return pl.DataFrame([column for column in columns if column.count()])
 
 
-def _sheet_table(cells: pl.DataFrame, facts: FileFacts) -> Table | None:
+def _sheet_table(cells: pl.DataFrame, facts: FileFacts) -> TableReader | None:
     if cells.is_empty():
         return None
     filled = cells.select(pl.any_horizontal(pl.all().str.strip_chars() != "")).to_series()
@@ -102,13 +102,13 @@ def _sheet_table(cells: pl.DataFrame, facts: FileFacts) -> Table | None:
     facts.title_lines = header.titles
     fields = cells.slice(header.start).rename(dict(zip(cells.columns, header.names, strict=True)))
 
-    def chunks() -> Iterator[Chunk]:
-        yield Chunk(fields, positions[header.start :], 1)
+    def chunks() -> Iterator[RawRows]:
+        yield RawRows(fields, positions[header.start :], 1)
 
-    return Table(facts, header.names, chunks) if fields.height else None
+    return TableReader(facts, header.names, chunks) if fields.height else None
 
 
-def _has_times(table: Table) -> bool:
+def _has_times(table: TableReader) -> bool:
     sample = table.sample()
     if sample.height < 2 and not dated_cells(table.columns):
         return False

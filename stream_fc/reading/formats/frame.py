@@ -9,15 +9,15 @@ import polars as pl
 from stream_fc.errors import InputError
 from stream_fc.parsing.cells import tamed
 from stream_fc.parsing.column_names import unique_names
-from stream_fc.reading.formats.base import CHUNK_CELLS, Chunk, Table, check_width
+from stream_fc.reading.formats.base import CHUNK_CELLS, RawRows, TableReader, check_width
 from stream_fc.reading.read_summary import FileFacts
 
 
-def frame_table(frame: pl.DataFrame) -> Table:
+def frame_table(frame: pl.DataFrame) -> TableReader:
     return _sliced(FileFacts("frame", "data frame"), frame.height, frame.slice)
 
 
-def parquet_table(path: Path, facts: FileFacts) -> Table:
+def parquet_table(path: Path, facts: FileFacts) -> TableReader:
     def collected(query: pl.LazyFrame) -> pl.DataFrame:
         try:
             return query.collect()
@@ -37,14 +37,14 @@ def _flat(frame: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([tamed(cells.alias(name)) for cells, name in columns])
 
 
-def _sliced(facts: FileFacts, height: int, rows: Callable[[int, int], pl.DataFrame]) -> Table:
+def _sliced(facts: FileFacts, height: int, rows: Callable[[int, int], pl.DataFrame]) -> TableReader:
     columns = _flat(rows(0, 0)).columns
     check_width(len(columns))
     length = max(CHUNK_CELLS // max(len(columns), 1), 1_000)
 
-    def chunks() -> Iterator[Chunk]:
+    def chunks() -> Iterator[RawRows]:
         for start in range(0, height, length):
             end = min(start + length, height)
-            yield Chunk(_flat(rows(start, length)), np.arange(start + 1, end + 1), end / height)
+            yield RawRows(_flat(rows(start, length)), np.arange(start + 1, end + 1), end / height)
 
-    return Table(facts, columns, chunks)
+    return TableReader(facts, columns, chunks)

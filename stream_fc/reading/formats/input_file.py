@@ -21,13 +21,13 @@ _ALWAYS_ALLOWED = 16 << 20
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     name: str
     path: Path
     compression: str | None
 
     @classmethod
-    def open(cls, given: str | os.PathLike[str], cleanup: ExitStack) -> "Source":
+    def open(cls, given: str | os.PathLike[str], cleanup: ExitStack) -> "InputFile":
         """A pipe is copied to a temporary file, which `cleanup` removes."""
         name = "stdin" if given == "-" else os.fsencode(given).decode(errors="replace")
         path = Path(given)

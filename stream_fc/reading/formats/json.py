@@ -14,7 +14,7 @@ from stream_fc import limits
 from stream_fc.errors import InputError
 from stream_fc.parsing.column_names import is_pattern
 from stream_fc.parsing.delimited import printable_bytes, text_problem
-from stream_fc.reading.formats.base import Chunk, Fault, Table, check_width
+from stream_fc.reading.formats.base import Fault, RawRows, TableReader, check_width
 from stream_fc.reading.formats.prometheus import is_prometheus, samples
 from stream_fc.reading.formats.text import Block, Text, lines_of, occurrences
 
@@ -34,7 +34,7 @@ class _Item(NamedTuple):
     problem: str | None = None
 
 
-def json_table(text: Text, head: bytes) -> Table | None:
+def json_table(text: Text, head: bytes) -> TableReader | None:
     """The table, or None if the text that starts with `head` is not JSON."""
     start = re.sub(f"^{_PREAMBLE}", "", head.decode(errors="replace"))
     lines = [line.strip() for line in start.split("\n", 20)[:20] if line.strip()]
@@ -100,22 +100,22 @@ def _columns(items: Iterable[_Item]) -> list[str]:
     ]
 
 
-def _table(text: Text, items: Callable[[], Iterator[_Item]]) -> Table:
+def _table(text: Text, items: Callable[[], Iterator[_Item]]) -> TableReader:
     columns = _columns(items())
 
-    def chunks() -> Iterator[Chunk]:
+    def chunks() -> Iterator[RawRows]:
         remaining = items()
         while some := list(islice(remaining, _ITEMS)):
             yield _chunk(some, columns)
 
-    return Table(text.facts, columns, chunks)
+    return TableReader(text.facts, columns, chunks)
 
 
 def _cell(value: Any) -> str | None:
     return value if value is None or isinstance(value, str) else json.dumps(value)
 
 
-def _chunk(items: list[_Item], columns: list[str]) -> Chunk:
+def _chunk(items: list[_Item], columns: list[str]) -> RawRows:
     kept, rows, faults = [], [], []
     for item in items:
         problem = item.problem
@@ -133,7 +133,7 @@ def _chunk(items: list[_Item], columns: list[str]) -> Chunk:
         else:
             kept.append(item)
             rows.append(row)
-    return Chunk(
+    return RawRows(
         pl.DataFrame(rows, dict.fromkeys(columns, pl.String), orient="row"),
         np.array([item.position for item in kept], np.int64),
         items[-1].done,
@@ -183,21 +183,21 @@ def _line_items(block: Block) -> Iterator[_Item]:
                 yield _Item(position, None, line, block.done, "the line is not valid JSON")
 
 
-def _lines_table(text: Text) -> Table:
+def _lines_table(text: Text) -> TableReader:
     text.facts.format = "JSON Lines"
     columns = _columns(item for block in text.blocks() for item in _line_items(block))
 
-    def chunks() -> Iterator[Chunk]:
+    def chunks() -> Iterator[RawRows]:
         for block in text.blocks():
             if chunk := _flat_lines(block, columns):
                 yield chunk
             elif items := list(_line_items(block)):
                 yield _chunk(items, columns)
 
-    return Table(text.facts, columns, chunks)
+    return TableReader(text.facts, columns, chunks)
 
 
-def _flat_lines(block: Block, columns: list[str]) -> Chunk | None:
+def _flat_lines(block: Block, columns: list[str]) -> RawRows | None:
     """Read by polars, if every line is one object with nothing nested in it."""
     data = block.data
     if b"[" in data or b"\\ud" in data or b"\\uD" in data or occurrences(data, "{") != block.height:
@@ -209,6 +209,6 @@ def _flat_lines(block: Block, columns: list[str]) -> Chunk | None:
     if fields.height != block.height:
         return None
     positions = np.arange(block.line, block.line + block.height)
-    return Chunk(
+    return RawRows(
         fields, positions, block.done, (), lambda: pl.Series(map(printable_bytes, lines_of(data)))
     )

@@ -10,7 +10,7 @@ from stream_fc import limits
 from stream_fc.errors import InputError
 from stream_fc.parsing.delimited import MAX_ROW_LINES
 from stream_fc.parsing.encodings import checked_encoding, guess_encoding, marked_encoding
-from stream_fc.reading.formats.input_file import Source
+from stream_fc.reading.formats.input_file import InputFile
 from stream_fc.reading.read_summary import FileFacts
 
 _UNDECODED = "\ufffd".encode()
@@ -28,7 +28,7 @@ class Block(NamedTuple):
 class Text:
     """Bytes that the encoding does not allow come through as invalid UTF-8."""
 
-    def __init__(self, source: Source, encoding: str | None) -> None:
+    def __init__(self, source: InputFile, encoding: str | None) -> None:
         self._source = source
         marked = marked_encoding(source.head())
         self.facts = FileFacts(source.name, "text", source.compression)

@@ -12,10 +12,10 @@ from stream_fc.parsing.cells import as_text
 from stream_fc.parsing.column_names import find_column, time_part, unique_names
 from stream_fc.parsing.table_bounds import as_date, dated_cells, starts_a_note
 from stream_fc.parsing.time_formats import MONTHS
-from stream_fc.reading.formats.base import CHUNK_CELLS, Chunk, Fault, Table
+from stream_fc.reading.formats.base import CHUNK_CELLS, Fault, RawRows, TableReader
 
 
-def lengthened(table: Table, options: InputOptions) -> Table:
+def lengthened(table: TableReader, options: InputOptions) -> TableReader:
     """The table in long form; itself if it is not wide."""
     names = table.columns
     if any(find_column(name, names) for name in options.value):
@@ -34,7 +34,7 @@ def lengthened(table: Table, options: InputOptions) -> Table:
     time, value = unique_names([*labels, "month" if year else "date", "value"])[-2:]
     table.facts.layout = "months as columns" if year else "dates as columns"
 
-    def chunks() -> Iterator[Chunk]:
+    def chunks() -> Iterator[RawRows]:
         length = max(CHUNK_CELLS // 3 // len(headings), 1)
         for chunk in table.chunks():
             faults = list(chunk.faults)
@@ -48,13 +48,13 @@ def lengthened(table: Table, options: InputOptions) -> Table:
 
 
 def _melted(
-    chunk: Chunk,
+    chunk: RawRows,
     rows: np.ndarray,
     faults: list[Fault],
     labels: list[str],
     headings: list[str],
     names: tuple[str, str],
-) -> Chunk:
+) -> RawRows:
     fields = chunk.fields[rows]
     cells = fields.select(headings)
     if len(set(cells.dtypes)) > 1:
@@ -82,6 +82,6 @@ def _melted(
         values.gather(column * len(rows) + row).alias(names[1]),
     ]
     positions = chunk.positions[rows[row]]
-    return Chunk(
+    return RawRows(
         pl.DataFrame(long), positions, chunk.done, faults, lambda: chunk.raw(rows).gather(row)
     )

@@ -26,7 +26,7 @@ from stream_fc.parsing.column_names import (
 
 _VALUE_NAMES = ("value", "y", "obsvalue")
 _SERIES_NAMES = ("series", "uniqueid", "seriesid", "seriesname", "key")
-_MOST_CANDIDATES = 30
+_MAX_CANDIDATES = 30
 _LARGE_NUMBER = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d*)?|(19|20)\d\d[01]\d[0-3]\d")
 
 
@@ -63,7 +63,7 @@ def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
     time = given.time or _time(sample, kinds, options)
     kinds = {name: kind for name, kind in kinds.items() if name not in time}
     numbers = [name for name, kind in kinds.items() if kind == "number"]
-    codes = [name for name in numbers[:_MOST_CANDIDATES] if _holds_codes(sample[name])]
+    codes = [name for name in numbers[:_MAX_CANDIDATES] if _holds_codes(sample[name])]
     if given.value or len(codes) < len(numbers):
         kinds.update(dict.fromkeys(codes, "text"))
     rest = _Rest(sample, time, kinds)
@@ -248,7 +248,7 @@ def is_plain_key(name: str, kind: Kind) -> bool:
 
 def possible_keys(rows: pl.DataFrame, time: Sequence[str], names: Sequence[str]) -> list[str]:
     """The columns whose values recur, as those of a key do and those of a row's id do not."""
-    names = names[:_MOST_CANDIDATES]
+    names = names[:_MAX_CANDIDATES]
     if not names or rows.n_unique(time) <= 2:
         return list(names)
     return [name for name in names if 3 * rows[name].n_unique() <= 2 * rows.height]

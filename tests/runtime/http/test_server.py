@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry, Gauge
 from stream_fc.errors import InputError
 from stream_fc.records import with_iso_times
 from stream_fc.report import live
-from stream_fc.runtime import http
+from stream_fc.runtime.http import server as http
 from stream_fc.runtime.http.access import Access, AccessDeniedError
 from stream_fc.runtime.http.api import MAX_WAITING
 from tests.support.pages import MARKUP, Served, wards
