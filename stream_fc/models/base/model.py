@@ -65,6 +65,10 @@ class Model(SingleSeriesModel, RiverEstimator):
         """The updater for a stream, with any refitting and transform around the recursion."""
         raise NotImplementedError
 
+    def _upgrade(self, row: Floats, context: Context) -> Floats:
+        """This release's row for one saved in format version 1. Most layouts are the same."""
+        return row
+
     def _wrap(self, updater: Updater) -> Updater:
         """Put the transform and the floor at zero around an updater: the last step of `build`."""
         if self._power is not None:
