@@ -38,6 +38,7 @@ from confluent_kafka.admin import OffsetSpec
 
 from benchmarks.kafka_peers import ALPHA, COMMIT_EVERY
 from benchmarks.support import ROOT, report
+from stream_fc.connectors.kafka.connect import connect
 from stream_fc.connectors.kafka.options import Connection
 from tests.support.broker import CLIENTS, Broker, unique
 from tests.support.waiting import wait_for
@@ -152,7 +153,7 @@ def delays(pipeline, seconds=10):
             pipeline.broker.producer.produce(pipeline.topic, json.dumps(row), row["series"])
 
     scores = pipeline.topics["scores"]
-    client = Connection.checked({"servers": pipeline.broker.servers}).connect()
+    client = connect(Connection.checked({"servers": pipeline.broker.servers}))
     with closing(client.reader(scores, {0: written(pipeline.broker, scores, True)})) as reader:
         threading.Thread(target=feed, daemon=True).start()
         while len(seen) < seconds * SERIES:

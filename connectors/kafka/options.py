@@ -1,17 +1,17 @@
-"""The keys that say how to reach a Kafka cluster."""
+"""The keys that say how to reach a Kafka cluster, and what to read from it."""
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from stream_fc.errors import InputError
 from stream_fc.options import TOPIC_PATTERN, Period, Section
+from stream_fc.plugins.source import SourceOptions
 from stream_fc.timeline.durations import Duration
 
-if TYPE_CHECKING:
-    from .client import Client
+from .partitioners import Partitioner
 
 Topic = Annotated[str, Field(pattern=TOPIC_PATTERN)]
 
@@ -95,22 +95,30 @@ class Connection(Section):
     def seconds(self) -> float:
         return Duration.parse(self.timeout).seconds
 
-    def connect(self) -> "Client":
-        """A client, which reaches the cluster only when it is used."""
-        for file in (self.ssl_cafile, self.ssl_certfile, self.ssl_keyfile):
-            if file is not None and not file.is_file():
-                raise InputError(f"the TLS file {file} does not exist")
-        if self.client == "kafka-python":
-            from .kafka_python.cluster import KafkaPython
 
-            return KafkaPython(self)
-        try:
-            from .confluent.cluster import Confluent
-        except ModuleNotFoundError:
-            raise InputError(
-                'client = "confluent" needs its library: pip install confluent-kafka'
-            ) from None
-        return Confluent(self)
+class KafkaSourceOptions(SourceOptions, Connection):
+    """Reads JSON messages from a Kafka topic."""
+
+    topic: Topic = Field(description="The topic to read")
+    group: str = Field(
+        "stream-fc", min_length=1, description="The consumer group; by default state.topic, if set"
+    )
+    start: Literal["earliest", "latest"] = Field(
+        "earliest", description="Where to begin a partition that has no checkpoint"
+    )
+    on_loss: Literal["stop", "skip"] = Field(
+        "stop", description="What to do when the topic no longer holds the checkpoint's offset"
+    )
+    partitions: int | None = Field(
+        None, ge=1, description="Accept that the topic's partition count has changed to this"
+    )
+    partitioner: Partitioner = Field(
+        "murmur2", description="How the producers hash a series' name; crc32 for librdkafka's"
+    )
+    instance: Topic | None = Field(
+        None, description="This worker's lasting name in the group; by default from the host's"
+    )
+    session: Period = Field("30s", description="How long a dead worker keeps its partitions")
 
 
 def revealed(settings: dict[str, Any]) -> dict[str, Any]:

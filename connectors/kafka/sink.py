@@ -10,6 +10,7 @@ from stream_fc.plugins.sink import Sink, SinkOptions, Stream
 from stream_fc.record_text import json_rows
 
 from .client import Client, Writer
+from .connect import connect
 from .options import Connection, Topic
 from .topics import ensure_topic
 
@@ -32,7 +33,7 @@ class KafkaSink(Sink):
         self.options = options
         self.topics = {str(s): topic for s, topic in options.topics.items() if s in options.streams}
         self.streams = tuple(self.topics)
-        self._client = options.connect()
+        self._client = connect(options)
         self._writer: Writer | None = None
 
     def create_topics(self, client: Client) -> None:

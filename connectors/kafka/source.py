@@ -9,24 +9,24 @@ from datetime import UTC, datetime
 from itertools import chain
 from typing import Literal
 
-from pydantic import Field
-
 from stream_fc.errors import InputError
 from stream_fc.messages.batch import Messages
-from stream_fc.options import Period
 from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.plugins.shared_store import SharedStore
 from stream_fc.plugins.sink import Sink
-from stream_fc.plugins.source import Batch, Position, ReadProgress, Source, SourceOptions
+from stream_fc.plugins.source import Batch, Position, ReadProgress, Source
 from stream_fc.timeline.durations import Duration
 
 from .client import Fetched, Reader, unavailable
+from .connect import connect
 from .membership import Membership
-from .options import Connection, Topic
-from .partitioners import Partitioner, partition_of
+from .options import KafkaSourceOptions
+from .partitioners import partition_of
 from .sink import KafkaSink
 from .state_topic import StateTopic
 from .topics import read_span
+
+__all__ = ["KafkaSource", "KafkaSourceOptions"]
 
 log = logging.getLogger(__name__)
 
@@ -35,31 +35,6 @@ _SURVEY_SECONDS = 1.0
 _GATHER_SECONDS = 0.02
 _FRESH_SECONDS = 0.01
 _SAMPLE_FOR_PRIMING = 50_000
-
-
-class KafkaSourceOptions(SourceOptions, Connection):
-    """Reads JSON messages from a Kafka topic."""
-
-    topic: Topic = Field(description="The topic to read")
-    group: str = Field(
-        "stream-fc", min_length=1, description="The consumer group; by default state.topic, if set"
-    )
-    start: Literal["earliest", "latest"] = Field(
-        "earliest", description="Where to begin a partition that has no checkpoint"
-    )
-    on_loss: Literal["stop", "skip"] = Field(
-        "stop", description="What to do when the topic no longer holds the checkpoint's offset"
-    )
-    partitions: int | None = Field(
-        None, ge=1, description="Accept that the topic's partition count has changed to this"
-    )
-    partitioner: Partitioner = Field(
-        "murmur2", description="How the producers hash a series' name; crc32 for librdkafka's"
-    )
-    instance: Topic | None = Field(
-        None, description="This worker's lasting name in the group; by default from the host's"
-    )
-    session: Period = Field("30s", description="How long a dead worker keeps its partitions")
 
 
 @dataclass
@@ -84,7 +59,7 @@ class KafkaSource(Source):
 
     def __init__(self, options: KafkaSourceOptions) -> None:
         self._options, self._topic = options, options.topic
-        self._client = options.connect()
+        self._client = connect(options)
         self._shared = False
         self._membership: Membership | None = None
         self._reader: Reader | None = None

@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -18,13 +17,11 @@ from stream_fc.state.store import Changes, Checkpoint
 
 from .client import Client, Edge, Writer, unavailable
 from .deadline import in_background
+from .options import KafkaSourceOptions
 from .partitioners import partition_of
 from .sink import KafkaSink
 from .state_messages import StateMessages
 from .topics import ensure_topic, read_span
-
-if TYPE_CHECKING:
-    from .source import KafkaSourceOptions
 
 # A broker never compacts the segment being written, so small segments keep a restore short.
 _COMPACTED = {
@@ -48,7 +45,7 @@ class StateTopic(SharedStore):
     previous owner's transaction and fences that owner, on any broker.
     """
 
-    def __init__(self, client: Client, source: "KafkaSourceOptions", topic: str) -> None:
+    def __init__(self, client: Client, source: KafkaSourceOptions, topic: str) -> None:
         if topic == source.topic:
             raise InputError(f"state.topic: {topic} is the input; name a topic for the state alone")
         self._client, self._source, self._topic = client, source, topic

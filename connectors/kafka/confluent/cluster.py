@@ -1,6 +1,5 @@
-"""Settings, errors and administration with confluent-kafka."""
+"""Administration with confluent-kafka."""
 
-import logging
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -8,32 +7,18 @@ from typing import Any
 import confluent_kafka as rd
 from confluent_kafka import KafkaError, KafkaException, TopicPartition, admin
 
-from .. import client
-from ..client import Client, Edge, InstanceTakenError, Member, Reader, Writer
-from ..options import Connection, revealed
+from ..client import Client, Edge, Member, Reader, Writer
+from ..options import Connection
+from .connection import ConfluentConnection
 from .member import ConfluentMember
 from .reader import ConfluentReader
 from .writer import ConfluentWriter, placed
-
-_REFUSALS = {
-    KafkaError._AUTHENTICATION,
-    KafkaError._INVALID_ARG,
-    KafkaError._UNSUPPORTED_FEATURE,
-    KafkaError.SASL_AUTHENTICATION_FAILED,
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError.GROUP_AUTHORIZATION_FAILED,
-    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
-    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
-    KafkaError.INVALID_SESSION_TIMEOUT,
-    KafkaError.INVALID_TRANSACTION_TIMEOUT,
-    KafkaError.POLICY_VIOLATION,
-    KafkaError.MSG_SIZE_TOO_LARGE,
-}
 
 
 class Confluent(Client):
     def __init__(self, options: Connection) -> None:
         super().__init__(options)
+        self._connection = ConfluentConnection(options)
         self._admin: Any = None
         self._trouble: Any = None
 
@@ -79,60 +64,16 @@ class Confluent(Client):
             cluster.alter_consumer_group_offsets([asked], **self._limit)[group].result()
 
     def reader(self, topic: str, offsets: Mapping[int, int]) -> Reader:
-        return ConfluentReader(self, topic, offsets)
+        return ConfluentReader(self._connection, topic, offsets)
 
     def writer(self, transactional_id: str | None = None) -> Writer:
-        return ConfluentWriter(self, transactional_id)
+        return ConfluentWriter(self._connection, transactional_id)
 
     def member(self, group: str, topic: str, instance: str, session_ms: int) -> Member:
-        return ConfluentMember(self, group, topic, instance, session_ms)
+        return ConfluentMember(self._connection, group, topic, instance, session_ms)
 
     def close(self) -> None:
         self._admin = None
-
-    def settings(self, own: dict[str, Any]) -> dict[str, Any]:
-        options = self.options
-        common = {
-            "bootstrap.servers": ",".join(options.servers),
-            "client.id": "stream-fc",
-            "logger": logging.getLogger("kafka"),
-            "log_level": 4,
-            "reconnect.backoff.max.ms": 2_000,
-            "retry.backoff.ms": 20,
-            "socket.nagle.disable": True,
-            "allow.auto.create.topics": False,
-            "enable.metrics.push": False,
-            "security.protocol": options.security_protocol,
-            "ssl.ca.location": options.ssl_cafile,
-            "ssl.certificate.location": options.ssl_certfile,
-            "ssl.key.location": options.ssl_keyfile,
-            "ssl.key.password": options.ssl_password,
-            "ssl.endpoint.identification.algorithm": None if options.ssl_check_hostname else "none",
-        }
-        if "SASL" in options.security_protocol:
-            common["sasl.mechanism"] = options.sasl_mechanism
-            common["sasl.username"] = options.sasl_username
-            common["sasl.password"] = options.sasl_password
-        return revealed(common | own | options.properties)
-
-    @contextmanager
-    def explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (KafkaException, SystemError) as error:
-            # A fatal error, such as fencing, comes wrapped if a callback ran after it.
-            cause: BaseException | None = error
-            while isinstance(cause, SystemError):
-                cause = cause.__cause__
-            if not isinstance(cause, KafkaException):
-                raise
-            problem = cause.args[0]
-            if problem.code() == KafkaError.FENCED_INSTANCE_ID or "instance.id" in problem.str():
-                raise InstanceTakenError from None
-            explain = client.refused if problem.code() in _REFUSALS else client.unavailable
-            raise explain(self.options, problem.str()) from None
-        except TimeoutError:
-            raise client.unavailable(self.options, "no answer") from None
 
     @property
     def _limit(self) -> dict[str, float]:
@@ -140,9 +81,9 @@ class Confluent(Client):
 
     @contextmanager
     def _administering(self) -> Iterator[Any]:
-        with self.explained():
+        with self._connection.explained():
             if self._admin is None:
-                self._admin = admin.AdminClient(self.settings({"error_cb": self._note}))
+                self._admin = admin.AdminClient(self._connection.settings({"error_cb": self._note}))
             cluster, self._trouble = self._admin, None
             try:
                 yield cluster

@@ -1,6 +1,6 @@
 """Group membership with confluent-kafka."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import confluent_kafka as rd
 from confluent_kafka import KafkaException
@@ -8,16 +8,19 @@ from confluent_kafka import KafkaException
 from .. import client
 from ..client import Member
 from ..deadline import within
-
-if TYPE_CHECKING:
-    from .cluster import Confluent
+from .connection import ConfluentConnection
 
 
 class ConfluentMember(Member):
     def __init__(
-        self, owner: "Confluent", group: str, topic: str, instance: str, session_ms: int
+        self,
+        connection: ConfluentConnection,
+        group: str,
+        topic: str,
+        instance: str,
+        session_ms: int,
     ) -> None:
-        self._explained = owner.explained
+        self._explained = connection.explained
         self._assigned: set[int] | None = None
         own = {
             "group.id": group,
@@ -28,7 +31,7 @@ class ConfluentMember(Member):
             "enable.auto.commit": False,
         }
         with self._explained():
-            self._consumer = rd.Consumer(owner.settings(own))
+            self._consumer = rd.Consumer(connection.settings(own))
             self._consumer.subscribe([topic], on_assign=self._on_assign, on_revoke=self._on_revoke)
 
     def poll(self, timeout: float) -> set[int] | None:

@@ -1,33 +1,28 @@
 """Reading with confluent-kafka."""
 
-import time
 from collections.abc import Mapping
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import confluent_kafka as rd
 from confluent_kafka import KafkaException, Message
 
-from .. import client
 from ..client import Fetched, Reader
 from ..deadline import in_background
+from .connection import ConfluentConnection
 from .writer import placed
-
-if TYPE_CHECKING:
-    from .cluster import Confluent
-
-_REST_AFTER = 0.4
 
 
 class ConfluentReader(Reader):
-    def __init__(self, owner: "Confluent", topic: str, offsets: Mapping[int, int]) -> None:
-        self._owner, self._topic, self._explained = owner, topic, owner.explained
+    def __init__(
+        self, connection: ConfluentConnection, topic: str, offsets: Mapping[int, int]
+    ) -> None:
+        self._explained = connection.explained
         self._places = placed(topic, offsets)
-        self._last_news, self._resting = time.monotonic(), False
         self._positions = dict(offsets)
         own = {
             # The library insists on a group, which this consumer never joins or commits to.
-            "group.id": getattr(owner.options, "group", "stream-fc"),
+            "group.id": getattr(connection.options, "group", "stream-fc"),
             "isolation.level": "read_committed",
             "enable.auto.commit": False,
             "auto.offset.reset": "error",
@@ -37,21 +32,13 @@ class ConfluentReader(Reader):
             "fetch.queue.backoff.ms": 4,
         }
         with self._explained():
-            self._consumer = rd.Consumer(owner.settings(own))
+            self._consumer = rd.Consumer(connection.settings(own))
             self._consumer.assign(self._places)
 
     def read(self, timeout: float, limit: int) -> dict[int, Fetched]:
-        if self._resting and not self._wakes(timeout):
-            return {}
         with self._explained():
             # `consume` would wait for a full lot.
             messages = self._consumer.consume(limit, 0) or self._consumer.consume(1, timeout)
-            if messages:
-                self._last_news = time.monotonic()
-            elif time.monotonic() - self._last_news > _REST_AFTER and not self._behind():
-                # The library's fetcher spins if a broker answers empty fetches at once.
-                self._consumer.pause(self._places)
-                self._resting = True
             if problem := next(filter(None, map(Message.error, messages)), None):
                 raise KafkaException(problem)
         lots: dict[Any, list[Any]] = {}
@@ -76,17 +63,3 @@ class ConfluentReader(Reader):
 
     def close(self) -> None:
         in_background(self._consumer.close)
-
-    def _behind(self) -> bool:
-        return self._owner.offsets(self._topic, self._positions, "stable") != self.positions()
-
-    def _wakes(self, timeout: float) -> bool:
-        deadline = time.monotonic() + timeout
-        while not self._behind():
-            if (left := deadline - time.monotonic()) <= 0:
-                return False
-            time.sleep(min(client.IDLE_NAP, left))
-        with self._explained():
-            self._consumer.resume(self._places)
-        self._last_news, self._resting = time.monotonic(), False
-        return True

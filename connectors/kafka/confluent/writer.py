@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import confluent_kafka as rd
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
@@ -11,15 +11,13 @@ from confluent_kafka import KafkaError, KafkaException, TopicPartition
 from .. import client
 from ..client import Writer
 from ..deadline import in_background, within
-
-if TYPE_CHECKING:
-    from .cluster import Confluent
+from .connection import ConfluentConnection
 
 
 class ConfluentWriter(Writer):
-    def __init__(self, owner: "Confluent", transactional_id: str | None) -> None:
-        self._explained, self._seconds = owner.explained, owner.options.seconds
-        self._options = owner.options
+    def __init__(self, connection: ConfluentConnection, transactional_id: str | None) -> None:
+        self._explained, self._seconds = connection.explained, connection.options.seconds
+        self._options = connection.options
         self._transactional = self._must_begin = transactional_id is not None
         failures: list[Any] = []
         troubles: set[int] = set()
@@ -28,7 +26,7 @@ class ConfluentWriter(Writer):
             "transactional.id": transactional_id,
             "transaction.timeout.ms": client.TRANSACTION_MS,
             "enable.idempotence": True,
-            "compression.type": owner.options.compression,
+            "compression.type": connection.options.compression,
             "partitioner": "murmur2_random",
             "linger.ms": 20,
             "batch.size": 524_288,
@@ -39,7 +37,7 @@ class ConfluentWriter(Writer):
             "error_cb": lambda problem: troubles.add(problem.code()),
         }
         with self._explained():
-            self._producer = rd.Producer(owner.settings(own))
+            self._producer = rd.Producer(connection.settings(own))
             if transactional_id is not None:
                 self._limited(self._producer.init_transactions)
             self._producer.poll(0)

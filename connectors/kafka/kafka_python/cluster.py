@@ -1,58 +1,32 @@
-"""Settings, errors and administration with kafka-python."""
+"""Administration with kafka-python."""
 
-import ssl
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
-import kafka
 from kafka import errors
 from kafka.admin import ConfigResource, OffsetSpec
 from kafka.structs import TopicPartition
 
-from stream_fc.errors import InputError
-from stream_fc.plugins.discovery import UnavailableError
-from stream_fc.spec import unknown
-
 from .. import client
-from ..client import Client, Edge, InstanceTakenError, Member, Reader, Writer
-from ..deadline import in_background, within
-from ..options import Connection, revealed
+from ..client import Client, Edge, Member, Reader, Writer
+from ..options import Connection
+from .connection import KafkaPythonConnection
 from .member import KafkaPythonMember
 from .reader import KafkaPythonReader
 from .writer import KafkaPythonWriter, placed
-
-_KINDS = (kafka.KafkaAdminClient, kafka.KafkaConsumer, kafka.KafkaProducer)
-_REFUSALS = (
-    errors.AuthorizationError,
-    errors.SaslAuthenticationFailedError,
-    errors.UnsupportedSaslMechanismError,
-    errors.KafkaConfigurationError,
-    errors.IncompatibleBrokerVersion,
-    errors.InvalidSessionTimeoutError,
-    errors.InvalidTransactionTimeoutError,
-    errors.PolicyViolationError,
-    errors.MessageSizeTooLargeError,
-    ssl.SSLCertVerificationError,
-)
-_BOOTSTRAP_SECONDS = 3
 
 
 class KafkaPython(Client):
     def __init__(self, options: Connection) -> None:
         super().__init__(options)
-        known = {name for kind in _KINDS for name in kind.DEFAULT_CONFIG}
-        for name in options.properties.keys() - known:
-            raise InputError("properties: " + unknown("kafka-python setting", name, sorted(known)))
-        self._admin: Any = None
-        self._lock = threading.Lock()
+        self._connection = KafkaPythonConnection(options)
 
     def partition_count(self, topic: str) -> int:
-        (found,) = self.ask(lambda admin: admin.describe_topics([topic]))
+        (found,) = self._connection.ask(lambda admin: admin.describe_topics([topic]))
         problem = errors.for_code(found["error_code"])
         if problem not in (errors.NoError, errors.UnknownTopicOrPartitionError):
-            with self.explained():
+            with self._connection.explained():
                 raise problem(topic)
         return len(found["partitions"])
 
@@ -60,7 +34,7 @@ class KafkaPython(Client):
         spec = OffsetSpec.EARLIEST if edge == "start" else OffsetSpec.LATEST
         asked = {TopicPartition(topic, partition): spec for partition in partitions}
         isolation = "read_committed" if edge == "stable" else "read_uncommitted"
-        found = self.ask(lambda admin: admin.list_partition_offsets(asked, isolation))
+        found = self._connection.ask(lambda admin: admin.list_partition_offsets(asked, isolation))
         return {place.partition: found[place].offset for place in asked}
 
     def create_topic(self, topic: str, partitions: int | None, config: Mapping[str, str]) -> None:
@@ -69,14 +43,16 @@ class KafkaPython(Client):
                 shape = {"num_partitions": partitions or -1, "configs": dict(config)}
                 admin.create_topics({topic: shape})
 
-        self.ask(create)
+        self._connection.ask(create)
 
     def grow_topic(self, topic: str, partitions: int) -> None:
-        self.ask(lambda admin: admin.create_partitions({topic: partitions}))
+        self._connection.ask(lambda admin: admin.create_partitions({topic: partitions}))
 
     def cleanup_policy(self, topic: str) -> str:
         asked = [ConfigResource("topic", topic, ["cleanup.policy"])]
-        found = self.ask(lambda admin: admin.describe_configs(asked, config_filter="all"))
+        found = self._connection.ask(
+            lambda admin: admin.describe_configs(asked, config_filter="all")
+        )
         try:
             return str(found["topic"][topic]["cleanup.policy"]["value"])
         except KeyError:
@@ -84,67 +60,16 @@ class KafkaPython(Client):
             raise client.unavailable(self.options, cause) from None
 
     def mark(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
-        self.ask(lambda admin: admin.alter_group_offsets(group, placed(topic, offsets)))
+        self._connection.ask(lambda admin: admin.alter_group_offsets(group, placed(topic, offsets)))
 
     def reader(self, topic: str, offsets: Mapping[int, int]) -> Reader:
-        return KafkaPythonReader(self, topic, offsets)
+        return KafkaPythonReader(self._connection, topic, offsets)
 
     def writer(self, transactional_id: str | None = None) -> Writer:
-        return KafkaPythonWriter(self, transactional_id)
+        return KafkaPythonWriter(self._connection, transactional_id)
 
     def member(self, group: str, topic: str, instance: str, session_ms: int) -> Member:
-        return KafkaPythonMember(self, group, topic, instance, session_ms)
+        return KafkaPythonMember(self._connection, group, topic, instance, session_ms)
 
     def close(self) -> None:
-        admin, self._admin = self._admin, None
-        if admin is not None:
-            in_background(admin.close)
-
-    def ask(self, question: Callable[[Any], Any]) -> Any:
-        """Use the admin connection, and make a new one after any failure."""
-        with self._lock:
-            try:
-                with self.explained():
-                    if self._admin is None:
-                        self._admin = self.make(kafka.KafkaAdminClient)
-                    return within(self.options.seconds, lambda: question(self._admin))
-            except UnavailableError:
-                self.close()
-                raise
-
-    def make(self, kind: Any, **own: Any) -> Any:
-        options = self.options
-        common = {
-            "bootstrap_servers": list(options.servers),
-            "client_id": "stream-fc",
-            "bootstrap_timeout_ms": 1000 * max(_BOOTSTRAP_SECONDS, options.seconds / 3),
-            "reconnect_backoff_max_ms": 2_000,
-            "allow_auto_create_topics": False,
-            "metrics_enabled": False,
-            "security_protocol": options.security_protocol,
-            **options.model_dump(include={n for n in kind.DEFAULT_CONFIG if n.startswith("ssl_")}),
-        }
-        if "SASL" in options.security_protocol:
-            common["sasl_mechanism"] = options.sasl_mechanism
-            common["sasl_plain_username"] = options.sasl_username
-            common["sasl_plain_password"] = options.sasl_password
-        settings = revealed(common | own | options.properties)
-        taken = {name: settings[name] for name in settings.keys() & kind.DEFAULT_CONFIG}
-        # Its own limit on bootstrapping does not cover a stalled TLS handshake.
-        making = in_background(lambda: kind(**taken))
-        try:
-            return making.result(max(options.seconds, _BOOTSTRAP_SECONDS + 1))
-        except TimeoutError:
-            making.add_done_callback(lambda late: late.exception() or late.result().close())
-            raise
-
-    @contextmanager
-    def explained(self) -> Iterator[None]:
-        try:
-            yield
-        except errors.FencedInstanceIdError:
-            raise InstanceTakenError from None
-        except _REFUSALS as error:
-            raise client.refused(self.options, error) from None
-        except (errors.KafkaError, OSError) as error:
-            raise client.unavailable(self.options, str(error) or "no answer") from None
+        self._connection.close()

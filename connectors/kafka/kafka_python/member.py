@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import kafka
 from kafka import errors
@@ -11,18 +11,21 @@ from kafka.admin import MemberToRemove
 from .. import client
 from ..client import Member
 from ..deadline import within
-
-if TYPE_CHECKING:
-    from .cluster import KafkaPython
+from .connection import KafkaPythonConnection
 
 
 class KafkaPythonMember(Member):
     def __init__(
-        self, owner: "KafkaPython", group: str, topic: str, instance: str, session_ms: int
+        self,
+        connection: KafkaPythonConnection,
+        group: str,
+        topic: str,
+        instance: str,
+        session_ms: int,
     ) -> None:
-        self._owner, self._group, self._instance = owner, group, instance
-        with owner.explained():
-            self._consumer = owner.make(
+        self._connection, self._group, self._instance = connection, group, instance
+        with connection.explained():
+            self._consumer = connection.make(
                 kafka.KafkaConsumer,
                 group_id=group,
                 group_instance_id=instance,
@@ -33,12 +36,12 @@ class KafkaPythonMember(Member):
                 retry_backoff_ms=250,
             )
             # A leader that joins before it knows the topic assigns nothing, and then joins again.
-            within(owner.options.seconds, lambda: self._consumer.partitions_for_topic(topic))
+            within(connection.options.seconds, lambda: self._consumer.partitions_for_topic(topic))
             self._listener = _Listener(self._consumer)
             self._consumer.subscribe([topic], listener=self._listener)
 
     def poll(self, timeout: float) -> set[int] | None:
-        with self._owner.explained():
+        with self._connection.explained():
             if self._listener.assigned is None:
                 # The library forgets a join that outlasts a poll if new metadata was its cause.
                 self._consumer._coordinator.request_rejoin()
@@ -50,7 +53,7 @@ class KafkaPythonMember(Member):
             within(2, lambda: self._consumer.close(autocommit=False, timeout_ms=500))
         if leave:
             removed = [MemberToRemove(group_instance_id=self._instance)]
-            self._owner.ask(lambda admin: admin.remove_group_members(self._group, removed))
+            self._connection.ask(lambda admin: admin.remove_group_members(self._group, removed))
 
 
 class _Listener(kafka.ConsumerRebalanceListener):  # type: ignore[misc]

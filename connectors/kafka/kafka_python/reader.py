@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import kafka
 from kafka.structs import TopicPartition
@@ -10,21 +9,21 @@ from kafka.structs import TopicPartition
 from .. import client
 from ..client import Fetched, Reader
 from ..deadline import in_background
-
-if TYPE_CHECKING:
-    from .cluster import KafkaPython
+from .connection import KafkaPythonConnection
 
 _MIN_NAP = 0.005
 
 
 class KafkaPythonReader(Reader):
-    def __init__(self, owner: "KafkaPython", topic: str, offsets: Mapping[int, int]) -> None:
-        self._explained = owner.explained
+    def __init__(
+        self, connection: KafkaPythonConnection, topic: str, offsets: Mapping[int, int]
+    ) -> None:
+        self._explained = connection.explained
         self._places = [TopicPartition(topic, partition) for partition in offsets]
         self._positions = dict(offsets)
         self._last_news = time.monotonic()
         with self._explained():
-            self._consumer = owner.make(
+            self._consumer = connection.make(
                 kafka.KafkaConsumer,
                 isolation_level="read_committed",
                 enable_auto_commit=False,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import kafka
 from kafka import errors
@@ -14,22 +14,20 @@ from .. import client
 from ..client import Writer
 from ..deadline import in_background, within
 from ..partitioners import partition_of
-
-if TYPE_CHECKING:
-    from .cluster import KafkaPython
+from .connection import KafkaPythonConnection
 
 _partition_of = lru_cache(1 << 16)(partition_of)
 
 
 class KafkaPythonWriter(Writer):
-    def __init__(self, owner: "KafkaPython", transactional_id: str | None) -> None:
-        self._explained, options = owner.explained, owner.options
+    def __init__(self, connection: KafkaPythonConnection, transactional_id: str | None) -> None:
+        self._explained, options = connection.explained, connection.options
         self._options, self._seconds = options, options.seconds
         self._transactional = self._must_begin = transactional_id is not None
         self._connections: list[Any] = []
         self._sent: list[Any] = []
         with self._explained():
-            self._producer = owner.make(
+            self._producer = connection.make(
                 kafka.KafkaProducer,
                 transactional_id=transactional_id,
                 transaction_timeout_ms=client.TRANSACTION_MS,

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from stream_fc.connectors.kafka.connect import connect
 from stream_fc.connectors.kafka.options import Connection
 from tests.support.broker import Broker
 from tests.support.waiting import wait_for
@@ -167,7 +168,7 @@ def test_a_broker_restart_inside_a_transaction_changes_nothing(tmp_path, client,
 def test_a_closed_writer_sends_nothing_when_the_broker_returns(tmp_path, client):
     with Broker(tmp_path / "broker", own=True) as broker:
         topic = broker.create("scores")
-        link = Connection.checked({"servers": broker.servers, "client": client}).connect()
+        link = connect(Connection.checked({"servers": broker.servers, "client": client}))
         with closing(link), closing(link.writer()) as closed:
             closed.send(topic, [b"key"], [b"delivered"])
             closed.flush()

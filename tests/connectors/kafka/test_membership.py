@@ -3,6 +3,7 @@ from contextlib import closing
 import pytest
 
 from stream_fc.connectors.kafka import membership
+from stream_fc.connectors.kafka.connect import connect
 from stream_fc.connectors.kafka.membership import Membership
 from stream_fc.connectors.kafka.options import Connection
 from tests.support.waiting import wait_for
@@ -11,7 +12,7 @@ from tests.support.waiting import wait_for
 @pytest.fixture
 def cluster(broker, client):
     with closing(
-        Connection.checked({"servers": broker.servers, "client": client}).connect()
+        connect(Connection.checked({"servers": broker.servers, "client": client}))
     ) as made:
         yield made
 
