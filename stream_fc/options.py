@@ -13,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    model_validator,
 )
 
 from stream_fc import limits
@@ -26,6 +27,14 @@ TOPIC_PATTERN = r"^[A-Za-z0-9._-]{1,240}$"
 
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
+
+
+def _codes(value: Any) -> Any:
+    """A code may be written as a number: `missing = -999`."""
+    codes = _listed(value)
+    if not isinstance(codes, list | tuple):
+        return codes
+    return [str(code) if isinstance(code, int | float) else code for code in codes]
 
 
 def _duration(value: Any) -> str:
@@ -146,6 +155,19 @@ class InputOptions(Section):
         "for live, resumed and arrival-order runs",
     )
     grace: Length = Field("0", description="How long a period waits for late events")
+    counter: bool = Field(
+        False, description="Values are running totals that may restart from 0, as counters do"
+    )
+    missing: Annotated[tuple[str, ...], BeforeValidator(_codes)] = Field(
+        (), description="A code that stands for a missing value, such as -999"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _counters_are_cumulative(cls, data: Any) -> Any:
+        return (
+            {**data, "cumulative": True} if isinstance(data, dict) and data.get("counter") else data
+        )
 
 
 class ForecastOptions(Section):

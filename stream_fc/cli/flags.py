@@ -12,6 +12,7 @@ _PLACEHOLDERS = {
     **dict.fromkeys(("model", "detectors"), "SPEC"),
     **dict.fromkeys(("horizon", "revise", "season"), "N"),
     "out": "DIR",
+    "missing": "CODE",
     **dict.fromkeys(("every", "grace"), "LENGTH"),
 }
 

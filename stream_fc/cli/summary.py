@@ -72,7 +72,9 @@ class Summary:
             "corrected": tally["corrected"] + read.corrections,
             "late": tally["late"],
             "rows of scores revised": counts["revised"],
-            "downward corrections of a running total, kept as negative values": tally["decreases"],
+            "falls of a running total, kept as negative values; give --counter if it restarts": (
+                tally["decreases"]
+            ),
         }
         odd = ", ".join(f"{count:,} {what}" for what, count in oddities.items() if count)
         return [*lines, periods + (f" ({odd})" if odd else ""), *self._replay.notes]

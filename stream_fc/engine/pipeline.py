@@ -180,9 +180,13 @@ class Pipeline:
 
         reported: cython.double = entry[0]
         value: cython.double = reported
+        # A counter's first reading covers an unknown time, so it is shown but not learned from.
+        first_reading: cython.bint = False
         if self.gap_filling.width or not isfinite(reported):
-            reported = self.gap_filling.increment(row + self.gap_filling_at, reported)
-            value = self.gap_filling.fill(row + self.gap_filling_at, reported, local)
+            totals: cython.p_double = row + self.gap_filling_at
+            first_reading = isfinite(reported) and self.gap_filling.awaits_first_reading(totals)
+            reported = self.gap_filling.increment(totals, reported)
+            value = NAN if first_reading else self.gap_filling.fill(totals, reported, local)
         warming: cython.bint = self.updater.needed(model) > 0
         counts: cython.bint = self.may_count and self.updater.treats_as_counts(model)
         z_score: cython.double = self.updater.score(
@@ -196,17 +200,17 @@ class Pipeline:
         if workspace.listening and self.gap_filling.cumulative and reported < 0:
             workspace.decreases += 1
 
-        result[VALUE] = value
+        result[VALUE] = reported if first_reading else value
         result[ERROR] = value - expected
         result[SIGNAL] = signal(row)
         result[SCORE] = NAN
         result[ALARM] = 0
-        if isnan(value):
+        if isnan(result[VALUE]):
             result[STATUS] = MISSING
         elif isnan(reported) and not self.gaps_are_real:
             result[STATUS] = IMPUTED
         else:
-            result[STATUS] = WARMING if warming or isnan(expected) else OK
+            result[STATUS] = WARMING if warming or isnan(result[ERROR]) else OK
         if self.detectors is None:
             return
         if self.inputs is not None:

@@ -79,7 +79,7 @@ class PipelineSpec:
             )
         season = round(context.seasons[0]) if self.gaps == "same_season" else 0
         self.cumulative = settings.input.cumulative
-        self.gap_filling = GapFilling(self.gaps, self.cumulative, season)
+        self.gap_filling = GapFilling(self.gaps, self.cumulative, season, settings.input.counter)
 
         follows_clock = self.updater.seasonal or season
         self.clock_offsets = clock_offsets(calendar) if follows_clock else None

@@ -26,7 +26,7 @@ def regular_series(
     regressors = {name.casefold(): name for name in settings.input.regressor}
     holidays = load_holidays(settings.forecast.holidays) if settings.forecast.holidays else ()
     carried = plain.updated(
-        gaps="last", cumulative=False, aggregate=settings.input.aggregate and "mean"
+        gaps="last", cumulative=False, counter=False, aggregate=settings.input.aggregate and "mean"
     )
     for wanted in inputs:
         if isinstance(wanted, Column):

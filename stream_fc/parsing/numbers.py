@@ -3,12 +3,15 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from stream_fc import limits
+from stream_fc.parsing.annotations import Annotated, Annotation, read_annotated
 from stream_fc.parsing.cells import as_text, distinct, problems_at, shown
 
 Mark = Literal[".", ","]
@@ -16,7 +19,8 @@ MISSING = frozenset(
     (
         *("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "+nan", "-nan", "null", "none"),
         *("nil", "missing", "x", ".", "..", "...", "-", "--", "\u2013", "\u2014", "?", "*", ":"),
-        *("**", "***", "****", "\\n"),
+        *("**", "***", "****", "\\n", "---", "----", "n/e", "n.d.", "n/d", "undefined"),
+        *("#div/0!", "#value!", "#ref!", "#num!", "#null!"),
     )
 )
 _WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf}
@@ -34,11 +38,21 @@ def _grammar(mark: str, other: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
+class AnnotatedCells(NamedTuple):
+    """How many cells had one kind of annotation, with the text and the number of one of them."""
+
+    annotation: Annotation
+    cells: int
+    example: str
+    number: float
+
+
 class Values(NamedTuple):
     """Null is missing, or unreadable where there is a problem."""
 
     numbers: pl.Series
     problems: pl.Series | None = None
+    annotated: Sequence[AnnotatedCells] = ()
 
 
 def read_number(text: str, mark: Mark) -> float | None:
@@ -65,8 +79,26 @@ def read_number(text: str, mark: Mark) -> float | None:
     return sign * float((text.replace(match[1], "") if match[1] else text).replace(mark, "."))
 
 
-def read_numbers(cells: pl.Series, mark: Mark) -> Values:
-    """Each cell is read by itself: no result depends on the other rows."""
+def read_annotated_number(text: str, mark: Mark) -> Annotated | None:
+    """The number in a text such as `5.2 p`, `<5` or `57.3K`."""
+    if len(text) > _LONGEST:
+        return None
+    return read_annotated(text, lambda bare: read_number(bare, mark))
+
+
+def read_value(text: str, mark: Mark) -> float | None:
+    """Like `read_number`, but annotations are allowed."""
+    number = read_number(text, mark)
+    if number is None and (annotated := read_annotated_number(text, mark)):
+        return annotated.number
+    return number
+
+
+def read_numbers(cells: pl.Series, mark: Mark, missing: tuple[str, ...] = ()) -> Values:
+    """Each cell is read by itself: no result depends on the other rows.
+
+    `missing` holds the user's own codes for a missing value.
+    """
     if cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null):
         numbers = cells.cast(pl.Float64)
     else:
@@ -76,24 +108,57 @@ def read_numbers(cells: pl.Series, mark: Mark) -> Values:
         if (numbers.null_count() - cells.null_count()) * 10 > len(cells):
             numbers = pointed.str.strip_chars(" ").cast(pl.Float64, strict=False)
     usual = np.abs(numbers.to_numpy()) <= limits.MAX_MAGNITUDE
+    if missing:
+        codes = np.array(list(_coded_numbers(missing, mark)))
+        if cells.dtype == pl.Float32:
+            codes = codes.astype(np.float32)
+        usual &= ~np.isin(numbers.to_numpy(), codes)
     if np.count_nonzero(usual) + cells.null_count() == len(cells):
         return Values(numbers)
     rows = pl.Series(np.flatnonzero(~usual))
-    mark = mark if cells.dtype == pl.String else "."
     texts, places = distinct(as_text(cells.gather(rows)))
-    read = [read_number(text, mark) for text in texts]
-    reasons = [_reason(cells.name, *pair, mark) for pair in zip(texts, read, strict=True)]
-    good = [None if reason else number for number, reason in zip(read, reasons, strict=True)]
+    mark = mark if cells.dtype == pl.String else "."
+    good, reasons = [], []
+    annotated: dict[Annotation, AnnotatedCells] = {}
+    for text, count in zip(texts, np.bincount(places.to_numpy()).tolist(), strict=True):
+        number, annotation = _read_cell(text, mark, missing)
+        reasons.append(_reason(cells.name, text, number, mark))
+        good.append(None if reasons[-1] else number)
+        if annotation and number is not None and not reasons[-1]:
+            seen = annotated.get(annotation, AnnotatedCells(annotation, 0, text.strip(), number))
+            annotated[annotation] = seen._replace(cells=seen.cells + count)
     return Values(
         numbers.clone().scatter(rows, pl.Series(good, dtype=pl.Float64).fill_nan(None)[places]),
         problems_at(rows, pl.Series(reasons, dtype=pl.String)[places], len(cells)),
+        list(annotated.values()),
     )
+
+
+@lru_cache(maxsize=16)
+def _coded_numbers(missing: tuple[str, ...], mark: Mark) -> frozenset[float]:
+    """The codes that are numbers, so that -999 also matches -999.0."""
+    numbers = (read_number(code, mark) or read_number(code, ".") for code in missing)
+    return frozenset(number for number in numbers if number is not None)
+
+
+def _read_cell(
+    text: str, mark: Mark, missing: tuple[str, ...]
+) -> tuple[float | None, Annotation | None]:
+    number, annotation = read_number(text, mark), None
+    if number is None:
+        number, annotation = read_annotated_number(text, mark) or (None, None)
+    if missing and text:
+        # A code such as 2 must not match the stand-in for <5.
+        is_code = annotation in (None, "flag") and number in _coded_numbers(missing, mark)
+        if is_code or text.strip().casefold() in (code.strip().casefold() for code in missing):
+            return math.nan, "code"
+    return number, annotation
 
 
 def _reason(column: str, text: str, number: float | None, mark: Mark) -> str | None:
     if number is None:
         other: Mark = "," if mark == "." else "."
-        if read_number(text, other) is None:
+        if read_value(text, other) is None:
             return f"{column}: {shown(text)} is not a number"
         return f"{column}: {shown(text)} is not a number with the decimal mark {mark!r} (--decimal)"
     if abs(number) > limits.MAX_MAGNITUDE:

@@ -32,13 +32,13 @@ class Cells(NamedTuple):
 def read_cells(fields: pl.DataFrame, options: InputOptions, style: TimeStyle, mark: Mark) -> Cells:
     """Read the columns that `options` names. Without a value column each row counts as 1."""
     times = read_times(joined(fields, options.time, style), style)
-    regressors = [read_numbers(fields[name], mark) for name in options.regressor]
+    regressors = [read_numbers(fields[name], mark, options.missing) for name in options.regressor]
     shared = first_problem(times.problems, *(each.problems for each in regressors))
-    values = [read_numbers(fields[name], mark) for name in options.value]
+    values = [read_numbers(fields[name], mark, options.missing) for name in options.value]
     values = values or [Values(pl.Series([1.0]).new_from_index(0, fields.height))]
     return Cells(
         times,
-        [Values(numbers, first_problem(shared, problems)) for numbers, problems in values],
+        [each._replace(problems=first_problem(shared, each.problems)) for each in values],
         [each.numbers for each in regressors],
     )
 

@@ -132,7 +132,7 @@ def _decoded(
     keys = [chunk.fields[name] for name in plan.columns.key]
     good = np.ones((height, width), bool)
     rejected = []
-    for at, (_, problems) in enumerate(cells.values):
+    for at, (_, problems, _) in enumerate(cells.values):
         if problems is not None:
             good[:, at] = problems.is_null().to_numpy()
             rejected.append(

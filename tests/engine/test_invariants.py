@@ -30,6 +30,7 @@ SETUPS = {
     **{name: {"model": name + ARGUMENTS.get(name, "")} for name in MODELS},
     **{name: {"detector": name + ARGUMENTS.get(name, "")} for name in DETECTORS},
     "cumulative": {"cumulative": True, "gaps": "last"},
+    "counter": {"counter": True},
     "same_season": {"gaps": "same_season"},
     "rules": {"series": [{"match": "b*", "model": "naive", "detectors": "shewhart"}]},
     "last forecasts": {"forecasts": "last"},

@@ -35,6 +35,14 @@ def test_running_totals_become_amounts_and_a_fall_is_kept_and_counted():
     assert engine.tally["decreases"] == 1
 
 
+def test_a_counter_that_falls_has_restarted_and_its_first_reading_is_not_learned():
+    engine = Engine(every="1d", model="mean", counter=True)
+    scores = engine.process(daily([None, 9_000, 9_060, 40, None, 90, 90])).scores.tail(6)
+    assert scores["value"].to_list() == [9_000, 60, 40, None, 50, 0]
+    assert (scores["status"][0], scores["expected"][-1]) == ("warming", 50)
+    assert engine.tally["decreases"] == 0
+
+
 def test_correcting_a_running_total_changes_its_amount_and_the_next():
     engine = Engine(every="1d", model="naive", cumulative=True, live=True)
     engine.process(daily([5, 8, 12, 15]))
