@@ -1,0 +1,55 @@
+"""State saved by each release opens whole, and goes on as `promises.py` says."""
+
+import polars as pl
+import pytest
+
+from stream_fc import Model
+from tests.released import scenarios
+from tests.released.promises import (
+    assert_close,
+    assert_continued,
+    assert_same,
+    every_release,
+    expected,
+    unpacked,
+)
+
+pytestmark = every_release
+
+
+@pytest.mark.parametrize("form", ["json", "pickle"])
+def test_a_saved_model_goes_on(release, form, tmp_path, subtests):
+    folder = unpacked(release, "models", tmp_path)
+    for (name,), wanted in expected(folder, "forecasts").group_by("name"):
+        with subtests.test(name):
+            found = scenarios.continue_model(folder, f"{name}.{form}")
+            if name.startswith("exact"):
+                assert_same(found, wanted.drop("name"))
+            else:
+                assert_close(found, wanted, "forecast")
+
+
+def test_an_old_model_can_be_saved_again(release, tmp_path):
+    for path in unpacked(release, "models", tmp_path).glob("*.json"):
+        model = Model.load(path)
+        assert model.describe()["needed"] == 0
+        assert Model.from_dict(model.to_dict()).forecast(7) == model.forecast(7)
+
+
+def test_a_replay_resumes_from_its_state_folder(release, tmp_path):
+    folder = unpacked(release, "replay", tmp_path)
+    assert_continued(scenarios.continue_replay(folder), folder)
+
+
+def test_a_daemon_delivers_what_it_owed_and_goes_on(release, tmp_path):
+    folder = unpacked(release, "daemon", tmp_path)
+    found = scenarios.continue_daemon(folder)
+    assert_same(found["owed"], expected(folder, "owed"))
+    assert_continued(found, folder)
+
+
+def test_a_daemon_completes_the_periods_that_were_open_to_events(release, tmp_path):
+    folder = unpacked(release, "events", tmp_path)
+    found = scenarios.continue_events(folder)
+    assert found["scores"].filter(pl.col("revision") > 0).height
+    assert_continued(found, folder)
