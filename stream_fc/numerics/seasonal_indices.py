@@ -6,10 +6,25 @@ noise, so a smooth season comes out smooth, a sharp one sharp, and an absent one
 """
 
 import cython
-from cython.cimports.libc.math import INFINITY, M_PI, ceil, cos, fmax, isnan, pow, sin, sqrt
+from cython.cimports.libc.math import (
+    INFINITY,
+    M_PI,
+    NAN,
+    ceil,
+    cos,
+    fabs,
+    fmax,
+    isnan,
+    pow,
+    sin,
+    sqrt,
+)
 from cython.cimports.libc.stdlib import calloc, free
+from cython.cimports.libc.string import memcpy
 from cython.cimports.stream_fc.native.bounds import bounded
 from cython.cimports.stream_fc.numerics.decomposition import fill_gaps, moving_level
+from cython.cimports.stream_fc.numerics.order_statistics import median
+from cython.cimports.stream_fc.numerics.outliers import usual_size
 
 PERIOD = cython.declare(cython.Py_ssize_t, 0)
 CLOCK = cython.declare(cython.Py_ssize_t, 1)
@@ -25,6 +40,10 @@ QUICKEST_DISCOUNT = cython.declare(cython.double, 0.6)
 DISCOUNT_STEP = cython.declare(cython.double, 0.12)
 # The share of a harmonic's ratio of signal to noise that is not borrowed from its neighbours.
 OWN_SHARE = cython.declare(cython.double, 0.5)
+# A value this many typical deviations from the median of its place is left out. By judgement.
+OUTLYING = cython.declare(cython.double, 6.0)
+# Leaving out a spike moves the trend around it, so the search is repeated. By judgement.
+OUTLIER_PASSES = cython.declare(cython.Py_ssize_t, 3)
 
 
 class SeasonalIndices:
@@ -47,12 +66,19 @@ class SeasonalIndices:
         if places < 2 or length < 2 * period:
             return
         work = cython.cast(
-            cython.p_double, calloc(2 * length + 5 * places, cython.sizeof(cython.double))
+            cython.p_double, calloc(4 * length + 5 * places, cython.sizeof(cython.double))
         )
         if not work:
             return
-        _detrend(y, length, cython.cast(cython.Py_ssize_t, period + 0.5), work)
+        span: cython.Py_ssize_t = cython.cast(cython.Py_ssize_t, period + 0.5)
+        kept: cython.p_double = work + 3 * length
+        memcpy(kept, y, length * cython.sizeof(cython.double))
+        _detrend(kept, length, span, work)
         t: cython.Py_ssize_t
+        for t in range(OUTLIER_PASSES):
+            if not _drop_outliers(kept, work, length, span, work + length):
+                break
+            _detrend(kept, length, span, work)
         if _estimate(work, length, period, places, row + INDICES, work + 2 * length):
             row[PERIOD] = period
             for t in range(length):
@@ -108,6 +134,40 @@ def _detrend(
         out[last + t] = out[last] + t * (out[last] - out[last - reach]) / reach
     for t in range(length):
         out[t] = y[t] - out[t]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _drop_outliers(
+    y: cython.p_double,
+    detrended: cython.p_double,
+    length: cython.Py_ssize_t,
+    span: cython.Py_ssize_t,
+    work: cython.p_double,
+) -> cython.bint:
+    """Make NaN of values that other cycles contradict, and say whether there were any.
+
+    One spike would otherwise pass for a season. A spike that recurs is its place's median.
+    """
+    deviations: cython.p_double = work + length
+    place: cython.Py_ssize_t
+    cycle: cython.Py_ssize_t
+    for place in range(span):
+        cycles: cython.Py_ssize_t = (length - place + span - 1) // span
+        count: cython.Py_ssize_t = 0
+        for cycle in range(cycles):
+            work[count] = detrended[place + cycle * span]
+            count += not isnan(work[count])
+        centre: cython.double = median(work, count)
+        for cycle in range(cycles):
+            deviations[place + cycle * span] = detrended[place + cycle * span] - centre
+    limit: cython.double = OUTLYING * usual_size(deviations, length, False)
+    dropped: cython.bint = False
+    for place in range(length if limit > 0 else 0):
+        if fabs(deviations[place]) > limit:
+            y[place], dropped = NAN, True
+    return dropped
 
 
 @cython.cfunc

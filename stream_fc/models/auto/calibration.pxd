@@ -9,7 +9,7 @@ cdef class Calibration:
     cdef void learn_volatility(self, double* row, double error) noexcept nogil
     cdef void learn_rest(self, double* row, double error, bint rested, bint rests) noexcept nogil
     cdef void rescale(self, double* row, double volatility) noexcept nogil
-    cdef void limit(self, double* row, double volatility) noexcept nogil
+    cdef void limit(self, double* row, double volatility, double jump) noexcept nogil
     cdef void expect_growth(self, double* row, Py_ssize_t tracked_horizon, double growth) noexcept nogil
     cdef void learn(self, double* row, Py_ssize_t tracked_horizon, double error) noexcept nogil
     cdef double size(self, double* row, double horizon) noexcept nogil

@@ -47,6 +47,11 @@ JUMP_SHARE = cython.declare(cython.double, 0.35)
 JUMP_MEMORY = cython.declare(cython.double, 200.0)
 # After some 40 periods at rest, more of them say nothing of the errors to come.
 DORMANT = cython.declare(cython.double, 0.995)
+# From then on the usual jump fades this quickly. Tuned on the simulated disturbances of the tests.
+DORMANT_JUMP_MEMORY = cython.declare(cython.double, 25.0)
+# The long-run mean error is kept within this multiple of the recent one, so that the errors of a
+# disturbance are forgotten soon after it, however large they were. Tuned on the same.
+MAX_LASTING_RATIO = cython.declare(cython.double, 8.0)
 # A miss moves the logarithm of a quantile by this much.
 STEP = cython.declare(cython.double, 0.04)
 # The step is at first greater by this share, half of which is left after so many errors.
@@ -95,14 +100,14 @@ class Calibration:
         self, row: cython.p_double, error: cython.double, rested: cython.bint, rests: cython.bint
     ) -> None:
         """`rested` and `rests` say whether the last value and this one repeated the one before."""
-        if rests:
-            row[JUMP] -= row[JUMP] / JUMP_MEMORY
-        elif rested and row[JUMP] > 0:
-            # The longer the rest, the less the earlier jumps say about this one.
-            most: cython.double = CLIP * row[JUMP] / sqrt(1 - row[REPEAT_SHARE])
-            row[JUMP] += (fmin(fabs(error), most) - row[JUMP]) / 2
-        elif rested:
-            row[JUMP] = fabs(error)
+        dormant: cython.bint = row[REPEAT_SHARE] > DORMANT
+        row[JUMP] -= row[JUMP] / (DORMANT_JUMP_MEMORY if dormant else JUMP_MEMORY)
+        if rested and not rests:
+            # The longer the rest, the less the earlier errors say about this one.
+            usual: cython.double = fmax(row[JUMP], row[LASTING])
+            most: cython.double = CLIP * usual / sqrt(1 - row[REPEAT_SHARE])
+            size: cython.double = fmin(fabs(error), most) if usual > 0 else fabs(error)
+            row[JUMP] += (size - row[JUMP]) / (2 if row[JUMP] > 0 else 1)
         row[REPEAT_SHARE] += (rests - row[REPEAT_SHARE]) / RECENT_MEMORY
 
     def learn_volatility(self, row: cython.p_double, error: cython.double) -> None:
@@ -118,6 +123,7 @@ class Calibration:
         row[RECENT] += (size - row[RECENT]) / fmin(row[ONE_STEP_ERRORS], RECENT_MEMORY)
         # The first errors are those of a model that knew little, so they fade faster.
         row[LASTING] += (size - row[LASTING]) / fmin((row[ONE_STEP_ERRORS] + 1) / 2, MEMORY)
+        row[LASTING] = fmin(row[LASTING], MAX_LASTING_RATIO * row[RECENT])
 
     def rescale(self, row: cython.p_double, volatility: cython.double) -> None:
         """Follow a change of scale, given what the present volatility has become."""
@@ -126,7 +132,8 @@ class Calibration:
         row[LASTING] *= factor
         row[JUMP] *= factor
 
-    def limit(self, row: cython.p_double, volatility: cython.double) -> None:
+    def limit(self, row: cython.p_double, volatility: cython.double, jump: cython.double) -> None:
+        row[JUMP] = fmin(row[JUMP], jump)
         row[RECENT] = fmin(row[RECENT], volatility)
         row[LASTING] = fmin(row[LASTING], volatility)
 

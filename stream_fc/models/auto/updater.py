@@ -168,13 +168,21 @@ class Ensemble(Updater):
         waiting: cython.p_double = row + self.probes_at
         if length < 1:
             return False
+        index: cython.Py_ssize_t
+        lowest: cython.double = NAN
+        highest: cython.double = NAN
+        for index in range(length):
+            lowest, highest = fmin(lowest, y[index]), fmax(highest, y[index])
         if row[TEMPERED]:
             y[length - 1] = unscaled(scale, scaled(scale, y[length - 1]) + row[TEMPERED])
         if not self.ensemble_members.fit(row + self.committee_at, y, xs, length):
             return False
-        index: cython.Py_ssize_t
         for index in range(self.pending.width):
-            waiting[index] = scaled(scale, unscaled(former, waiting[index]))
+            # Undoing a logarithm can turn a wide interval into an astronomical one.
+            value: cython.double = unscaled(former, waiting[index])
+            if value > highest + 2 * (highest - lowest) and scale_power(former) < 1:
+                value = highest + 2 * (highest - lowest)
+            waiting[index] = scaled(scale, value)
         entry: cython.p_double = self._next(row)
         if entry and entry[EDGE] > entry[POINT]:
             self.calibration.rescale(
@@ -183,7 +191,8 @@ class Ensemble(Updater):
         if scale_power(scale) != scale_power(former):
             # On a scale that did not suit, the errors at this level were misjudged.
             step: cython.double = self.preprocessing.usual_step(row + self.committee_at)
-            self.calibration.limit(calibration, MAX_VOLATILITY * step)
+            span: cython.double = scaled(scale, highest) - scaled(scale, lowest)
+            self.calibration.limit(calibration, MAX_VOLATILITY * step, span)
         growths = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
         self.ensemble_members.growths(row + self.committee_at, self.pending, growths)
         for index in range(self.pending.count):
