@@ -36,8 +36,8 @@ MAX_SEASON = 20_160
 MAX_WINDOW = 100_000
 # Periods that can be revised.
 MAX_REVISE = 10_000
-# Interval levels.
-MAX_LEVELS = 8
+# Interval levels: enough for every percentile.
+MAX_LEVELS = 50
 # How far an ARIMA reaches back.
 MAX_ARIMA_LAGS = 2_000
 # Terms in each of an ARIMA's polynomials.

@@ -15,6 +15,8 @@ from stream_fc.parameters import whole
 DEFAULT_MODELS = ("auto", "naive")
 # Of more horizons than this, the terminal shows an even spread.
 MAX_SHOWN = 24
+# Of more intervals than this, it shows the widest.
+MAX_LEVELS_SHOWN = 4
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -93,7 +95,7 @@ def _tables(result: Mapping[str, Any]) -> list[str]:
     from stream_fc.util.text import counted
 
     errors = {"mae": "MAE", "rmse": "RMSE", "mape": "MAPE %", "mase": "MASE", "bias": "bias"}
-    levels = [f"{level:g}" for level in result["levels"]]
+    levels = [f"{level:g}" for level in result["levels"][-MAX_LEVELS_SHOWN:]]
     headings = [*errors.values(), *(f"{n}% {word}" for n in levels for word in ("cover", "score"))]
 
     def cells(row: Mapping[str, Any]) -> list[object]:
@@ -113,6 +115,8 @@ def _tables(result: Mapping[str, Any]) -> list[str]:
         + f", up to {counted(horizon, 'period')} ahead; the same for every model",
         f"MASE is scaled by the lag-{result['mase_lag']} naive forecast; bias is actual - forecast",
     ]
+    if len(levels) < len(result["levels"]):
+        facts.append(f"The {len(levels)} widest intervals are shown: --json and --out have all")
     if result["rejected"]:
         facts.append(f"{counted(result['rejected'], 'row')} rejected: replay --out says why")
     overall = [[m["model"], *cells(m["overall"]), f"{m['seconds']:.2f}"] for m in models]

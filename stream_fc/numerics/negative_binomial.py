@@ -79,9 +79,6 @@ def saddlepoint(
     return root + log(slope * sqrt(count * inflation) / root) / root
 
 
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
 def normal_score(below: cython.double) -> cython.double:
     """The standard normal quantile: Hastings's approximation, then a step of Halley's method."""
     tail: cython.double = fmin(below, 1 - below)

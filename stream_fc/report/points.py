@@ -19,15 +19,15 @@ MARKS = cython.declare(cython.Py_ssize_t, 1)
 VALUE = cython.declare(cython.Py_ssize_t, 2)
 EXPECTED = cython.declare(cython.Py_ssize_t, 3)
 
-# The bits of a point's marks. Those from "scored" on are tallied, and are followed by one for each
-# interval level, set when that interval held the value.
+# The bits of a point's marks. Above them is the number of intervals that held the value, which are
+# the widest ones, since intervals are nested.
 BITS = ("warming", "imputed", "revised", "missing", "alarm", "scored")
 REVISED = cython.declare(cython.longlong, 1 << 2)
 NOTABLE = cython.declare(cython.longlong, 0b11110)
 SCORED_BIT = cython.declare(cython.Py_ssize_t, 5)
 
-# A block's ledger: the points held, the periods seen, how many of the points were thinned, then the
-# tallies of the marks.
+# A block's ledger: the points held, the periods seen, how many of the points were thinned, how many
+# were scored, then how many each interval held.
 LEDGER = ("held", "periods", "thinned", "scored")
 HELD = cython.declare(cython.Py_ssize_t, 0)
 PERIODS = cython.declare(cython.Py_ssize_t, 1)
@@ -131,9 +131,11 @@ class Blocks:
     def tally(
         self, ledger: cython.p_longlong, marks: cython.longlong, sign: cython.longlong
     ) -> cython.void:
-        bit: cython.Py_ssize_t
-        for bit in range(self.ledger_width - TALLIES):
-            ledger[TALLIES + bit] += sign * (marks >> (SCORED_BIT + bit) & 1)
+        covering: cython.Py_ssize_t = marks >> (SCORED_BIT + 1)
+        place: cython.Py_ssize_t
+        ledger[TALLIES] += sign * (marks >> SCORED_BIT & 1)
+        for place in range(max(self.ledger_width - covering, TALLIES + 1), self.ledger_width):
+            ledger[place] += sign
 
     @cython.cfunc
     @cython.nogil

@@ -125,11 +125,13 @@ class Traces:
         marks["revised"] = scores["revision"].to_numpy() > 0
         marks["alarm"] = scores["alarm"].fill_null(False).to_numpy()
         marks["scored"] = marks["ok"] & ~np.isnan(bounds[0][0])
-        bits = [marks[name] for name in BITS]
-        bits += [marks["scored"] & (low <= value) & (value <= high) for low, high in bounds]
         packed = np.zeros(scores.height, np.uint16)
-        for at, bit in enumerate(bits):
-            packed |= bit * np.uint16(1 << at)
+        for at, name in enumerate(BITS):
+            packed |= marks[name] * np.uint16(1 << at)
+        for low, high in bounds:
+            packed += (marks["scored"] & (low <= value) & (value <= high)) * np.uint16(
+                1 << len(BITS)
+            )
         return packed
 
     def _owners_of(self, series: pl.Series) -> np.ndarray:

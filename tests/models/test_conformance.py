@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import stream_fc
 from stream_fc import Context, InputError, Model
+from stream_fc.limits import MAX_LEVELS
 from stream_fc.models.registry import MODELS, model_class, parse_model
 from tests.support.streams import daily, run
 
@@ -111,6 +112,16 @@ def test_looking_changes_no_state_and_the_bounds_are_in_order(spec):
     assert description["needed"] == 0
     json.dumps(description)
     assert model.to_dict() == before
+
+
+@for_specs()
+def test_the_most_levels_allowed_give_nested_intervals_that_do_not_depend_on_each_other(spec):
+    model = learnt(spec, sample())
+    levels = np.linspace(1, 99, MAX_LEVELS).round()
+    bounds = model.forecast_intervals(3, level=levels)
+    lower, upper = ([bounds[f"{side}_{n:g}"] for n in levels] for side in ("lower", "upper"))
+    assert (np.diff([*lower[::-1], *upper], axis=0) >= 0).all()
+    assert_allclose(upper[-1], model.forecast_intervals(3, level=99)["upper_99"])
 
 
 @for_specs()

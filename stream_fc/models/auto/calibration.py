@@ -201,8 +201,9 @@ class Calibration:
         out: cython.p_double,
     ) -> None:
         """Put bounds around the forecasts in `out`, made `gap` periods after the last value."""
-        near = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
-        far = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
+        # Two bounds for each of at most MAX_LEVELS levels.
+        near = cython.declare(cython.double[100])  # type: ignore[misc, valid-type]
+        far = cython.declare(cython.double[100])  # type: ignore[misc, valid-type]
         known: cython.Py_ssize_t = -1
         step: cython.Py_ssize_t
         side: cython.Py_ssize_t

@@ -94,9 +94,12 @@ export class Layers {
     if (!this.future.length) return;
     const last = this.past.at(-1);
     const root = last?.value == null ? [] : [[last.x, last.value, last.value]];
+    // The bands lie on each other, so many of them are each made fainter.
+    chart.ctx.globalAlpha = Math.min(1, 3 / this.levels.length);
     for (const level of this.levels) {
       painter.band("fan", [...root, ...this.bounds(this.future, level)]);
     }
+    chart.ctx.globalAlpha = 1;
     if (last) painter.divider("muted", last.x);
   }
 
@@ -112,10 +115,12 @@ export class Layers {
   }
 
   legend() {
+    const { levels, widest } = this;
+    const fan = levels.length > 2 ? `${levels[0]} to ${widest}` : levels.join(" and ");
     return [
       ["value", "Value"],
       ["expected", `Expected, ${this.widest}% band`],
-      this.future.length && ["forecast", `Forecast, ${this.levels.join(" and ")}%`],
+      this.future.length && ["forecast", `Forecast, ${fan}%`],
       (this.episodes.length || this.alarms.length) && ["alarm", "Alert"],
       this.gaps.length && ["gap", "Gap"],
       this.imputed.length && ["imputed", "Filled in"],
