@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from stream_fc.parsing.cells import as_text
-from stream_fc.parsing.numbers import read_number
+from stream_fc.parsing.numbers import read_annotated_number, read_number
 from stream_fc.parsing.time_formats import UNREADABLE, TimeStyle, read_time
 
 Kind = Literal["blank", "number", "time", "clock", "text"]
@@ -30,6 +30,18 @@ def cell_kind(text: str) -> Kind:
     if read_time(text, TimeStyle()) != UNREADABLE:
         return "time"
     return "clock" if _DOTTED_CLOCK.fullmatch(text.strip()) else "text"
+
+
+def is_annotated_number(text: str) -> bool:
+    return any(read_annotated_number(text, mark) for mark in (".", ","))
+
+
+def holds_annotated_numbers(cells: pl.Series) -> bool:
+    """Whether a column of text holds measurements such as `57.3K`, and not classes such as `<5`."""
+    texts = [text for text in spread(cells) if cell_kind(text) != "blank"]
+    worded = [text for text in texts if cell_kind(text) != "number"]
+    varies = len(worded) < len(texts) or 2 * len(set(texts)) > len(texts)
+    return bool(worded) and varies and all(map(is_annotated_number, worded))
 
 
 def spread(cells: pl.Series) -> list[str]:

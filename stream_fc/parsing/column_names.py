@@ -12,10 +12,13 @@ from stream_fc.spec import unknown
 # The words for each part of a time, largest part first.
 PARTS = {
     "year": "year yr yyyy jahr meldejahr année annee año ano anno jaar år epiyear",
+    "half": "halfyear semester semestre halbjahr",
     "quarter": "quarter qtr quartal trimestre",
     "month": "month mon monat mois mes mese maand månad",
-    "week": "week wk kw woche meldewoche kalenderwoche semaine semana vecka epiweek",
-    "day": "day tag jour día dia dag",
+    "week": "week wk kw woche meldewoche kalenderwoche semaine semana vecka epiweek "
+    "settimana uge uke viikko tydzień týden",
+    "day_of_year": "doy dayofyear yday",
+    "day": "day tag jour día dia dag giorno",
     "hour": "hour hr stunde heure hora uhrzeit",
     "minute": "minute",
 }

@@ -14,7 +14,9 @@ from stream_fc.timeline.calendar import MICROSECONDS
 from stream_fc.timeline.durations import DAY
 
 DAY_LENGTH = DAY * MICROSECONDS
-Grain = Literal["step", "epoch", "clock", "day", "week", "month", "quarter", "year"]
+Grain = Literal["step", "epoch", "clock", "day", "week", "month", "quarter", "half", "year"]
+# The grains that are made of whole months, shortest first.
+MONTHLY_GRAINS: tuple[Grain, ...] = ("month", "quarter", "half", "year")
 Numbers = Literal["steps", "dates", "weeks", "months", "years"]
 # Microseconds in each unit, under the names that `time_format` takes.
 EPOCH_UNITS = {
@@ -69,6 +71,12 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _WEEK = r"(?:w|kw|cw|ew|wk|week|woche)[ .]?(?P<week>\d\d?)"
 _YEAR, _SHORT_YEAR = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)"
 _DAY, _NAME = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<name>[^\W\d_]{3,10})\.?"
+_ORDINAL = r"(?:st|nd|rd|th|er|e|\.)? ?"
+# Q is English, T is the trimestre of Romance languages and K the Nordic kvartal.
+_QUARTER = r"(?:[qtk]|qtr ?|quarter )(?P<quarter>0?[1-4])"
+_NTH_QUARTER = rf"(?P<quarter>[1-4]){_ORDINAL}(?:q|t|qtr|quarter|quartal|kwartaal|trimestre)"
+_HALF = r"(?:[hs]|half )(?P<half>[12])"
+_NTH_HALF = rf"(?P<half>[12]){_ORDINAL}(?:h|half|halbjahr|semestre)"
 _DATES = [
     re.compile(pattern)
     for pattern in (
@@ -77,16 +85,23 @@ _DATES = [
         rf"{_YEAR}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",
         rf"{_YEAR}[-/ _]?{_WEEK}(?:-(?P<weekday>[1-7]))?",
         rf"{_WEEK}(?:[-/ _]|, ){_YEAR}",
-        rf"{_YEAR}[-/ :_]?q(?P<quarter>[1-4])",
+        rf"{_YEAR}[-/ :_]?{_QUARTER}",
         rf"q(?P<quarter>[1-4])[-/ ]?{_SHORT_YEAR}",
         rf"(?P<quarter>[1-4])q[-/ ]?{_SHORT_YEAR}",
-        rf"{_YEAR}(?:[-/]|[- ]?m)(?P<month>\d\d?)",
+        rf"{_YEAR}(?:[-/]|[- ]?mm?)(?P<month>\d\d?)",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
         rf"{_DAY}[-/ ]?{_NAME}(?:[-/ ]?|, ){_SHORT_YEAR}",
         rf"{_NAME}[-/ ]{_DAY}(?:[-/ ]|, ?){_SHORT_YEAR}",
         rf"{_YEAR}[-/ ]?{_NAME}(?:[-/ ]{_DAY})?",
         rf"{_NAME}(?:[-/ ]?|, ){_SHORT_YEAR}",
         rf"{_YEAR} \[yr\d{{4}}\]",
+        rf"{_YEAR}jj00",
+        rf"{_YEAR} d(?P<day_of_year>\d{{1,3}})",
+        rf"{_YEAR}[-/ :_]?{_HALF}",
+        rf"{_YEAR}-s(?P<week>\d\d?)",
+        r"(?P<half>[12])h(?P<year>\d\d)",
+        *(rf"{_YEAR}[-/ ]{part}" for part in (_NTH_QUARTER, _NTH_HALF)),
+        *(rf"{part}[-/ ]{_YEAR}" for part in (_QUARTER, _NTH_QUARTER, _HALF, _NTH_HALF)),
     )
 ]
 _WEEK_CODE = re.compile("%[UVW]")
@@ -94,12 +109,19 @@ _WEEK_CODE = re.compile("%[UVW]")
 
 @dataclass(frozen=True)
 class TimeStyle:
-    """What a time's own text leaves open. `numbers` is what a short bare number stands for."""
+    """What a time's own text leaves open.
+
+    `numbers` is what a short bare number stands for. `parts` says what each of several columns
+    holds, if their names do not. `grain` is the one to keep where months are mixed with totals
+    for quarters or years.
+    """
 
     format: str | None = None
     day_first: bool | None = None
     week: Week = "iso"
     numbers: Numbers = "dates"
+    parts: tuple[str, ...] = ()
+    grain: Grain | None = None
 
 
 class Moment(NamedTuple):
@@ -120,6 +142,7 @@ def microseconds(day: date) -> int:
 
 EARLIEST = microseconds(date(limits.MIN_YEAR, 1, 1))
 LATEST = microseconds(date(limits.MAX_YEAR + 1, 1, 1)) - 1
+GRAIN_NAMES = {"month": "months", "quarter": "quarters", "half": "half-years", "year": "years"}
 UNREADABLE = "is not a date or a time"
 OUT_OF_RANGE = f"is outside the years {limits.MIN_YEAR} to {limits.MAX_YEAR}"
 
@@ -137,6 +160,8 @@ def read_time(text: str, style: TimeStyle) -> Moment | str:
         return f"does not match {style.format}" if style.format else UNREADABLE
     if moment.grain != "step" and not EARLIEST <= moment.local <= LATEST:
         return OUT_OF_RANGE
+    if style.grain and style.grain != moment.grain:
+        return f"is not one of the {GRAIN_NAMES[style.grain]}, which are being read (--every)"
     return moment
 
 
@@ -225,10 +250,23 @@ def _date(text: str, style: TimeStyle) -> tuple[date, Grain]:
         return date.fromisocalendar(year, int(parts["week"]), int(parts["weekday"])), "day"
     if style.numbers == "weeks" and (pair := YEAR_AND_NUMBER.fullmatch(text)):
         return week_start(year, int(pair[1] or pair[2]), style.week), "week"
+    if style.numbers == "weeks" and "half" in parts:
+        parts["week"] = parts["half"]  # In French, S1 is the first semaine or the first semestre.
+    return _from_parts(year, parts, style.week)
+
+
+def _from_parts(year: int, parts: dict[str, str], week: Week) -> tuple[date, Grain]:
     if "week" in parts:
-        return week_start(year, int(parts["week"]), style.week), "week"
+        return week_start(year, int(parts["week"]), week), "week"
     if "quarter" in parts:
         return date(year, 3 * int(parts["quarter"]) - 2, 1), "quarter"
+    if "half" in parts:
+        return date(year, 6 * int(parts["half"]) - 5, 1), "half"
+    if "day_of_year" in parts:
+        day = date(year, 1, 1) + timedelta(int(parts["day_of_year"]) - 1)
+        if day.year != year:
+            raise ValueError(day)
+        return day, "day"
     if len(parts) == 1:
         return date(year, 1, 1), "year"
     month = MONTHS[parts["name"]] if "name" in parts else int(parts["month"])

@@ -1,4 +1,4 @@
-"""Columns of times: polars reads the common spellings, `spellings` the rest."""
+"""Columns of times: polars reads the common spellings, `time_formats` the rest."""
 
 import re
 from collections.abc import Sequence
@@ -58,9 +58,8 @@ def joined(fields: pl.DataFrame, names: Sequence[str], style: TimeStyle) -> pl.S
     if len(names) == 1:
         return fields[names[0]]
     texts = [as_text(fields[name]).str.strip_chars().str.strip_suffix(".0") for name in names]
-    parts = {
-        time_part(name) or "date": pl.lit(text) for name, text in zip(names, texts, strict=True)
-    }
+    roles = style.parts or [time_part(name) or "date" for name in names]
+    parts = {role: pl.lit(text) for role, text in zip(roles, texts, strict=True)}
     if style.format or len(parts) < len(names) or parts.keys() >= {"year", "date"}:
         if not style.format:
             texts[0] = texts[0].str.strip_suffix(" 00:00:00")
@@ -68,11 +67,13 @@ def joined(fields: pl.DataFrame, names: Sequence[str], style: TimeStyle) -> pl.S
         return pl.select(pl.concat_str([pl.lit(text) for text in texts], separator=" ")).to_series()
     if "hour" in parts:
         minute = parts.pop("minute", pl.lit("0")).str.zfill(2)
-        hour = parts["hour"]
-        parts["hour"] = pl.when(hour.str.contains(":")).then(hour).otherwise(hour + ":" + minute)
-    for part in {"week", "quarter", "month"} & parts.keys():
+        hour = parts["hour"].str.replace(r"^1899-12-3[01] ", "")
+        if "date" in parts:
+            parts["date"] = parts["date"].str.strip_suffix(" 00:00:00")
+        parts["hour"] = pl.when(hour.str.contains("[:.]")).then(hour).otherwise(hour + ":" + minute)
+    for part in {"half", "quarter", "month", "week", "day_of_year"} & parts.keys():
         if "day" not in parts:
-            parts[part] = parts[part].str.replace(r"^(\d\d?)$", part[0] + "${1}")
+            parts[part] = parts[part].str.replace(r"^(\d{1,3})$", part[0] + "${1}")
     ordered = [parts[part] for part in ("date", *PARTS) if part in parts]
     return pl.select(pl.concat_str(ordered, separator=" ")).to_series()
 

@@ -1,30 +1,31 @@
 """Decides how one table is read: its columns, its times and its decimal mark."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import polars as pl
 
 from stream_fc.options import InputOptions
 from stream_fc.parsing.cell_types import spread
-from stream_fc.parsing.cells import shown
-from stream_fc.parsing.column_names import find_column, unique_names
+from stream_fc.parsing.cells import as_text, shown
+from stream_fc.parsing.column_names import find_column, time_part, unique_names
 from stream_fc.parsing.numbers import Mark
 from stream_fc.parsing.rows import Cells, read_cells
-from stream_fc.parsing.time_formats import TimeStyle
+from stream_fc.parsing.time_formats import GRAIN_NAMES, MONTHLY_GRAINS, Moment, TimeStyle, read_time
 from stream_fc.parsing.times import joined, style_of
 from stream_fc.reading.formats.base import RawRows, TableReader
 from stream_fc.reading.inference.columns import Columns, choose_columns
-from stream_fc.reading.inference.conventions import grain_of, has_marks, settle_mark, settle_style
+from stream_fc.reading.inference.conventions import (
+    grain_of,
+    has_marks,
+    settle_mark,
+    settle_style,
+    with_one_grain,
+)
+from stream_fc.reading.inference.time_parts import parts_of
 
-_SPELLINGS = {
-    "step": "numbered periods",
-    "epoch": "since 1970 UTC",
-    "month": "months",
-    "quarter": "quarters",
-    "year": "years",
-}
+_SPELLINGS = {"step": "numbered periods", "epoch": "since 1970 UTC", **GRAIN_NAMES}
 
 
 @dataclass
@@ -40,6 +41,7 @@ class TableSchema:
     timezone: str | None
     mark: Mark | None
     _first_position: int | None = None
+    _last_year: str | None = None
 
     def cells(self, chunk: RawRows) -> Cells:
         fields, time = chunk.fields, self.columns.time
@@ -49,6 +51,10 @@ class TableSchema:
             fields = fields.with_columns(
                 pl.Series(time[0], chunk.positions - self._first_position + 1)
             )
+        elif year := _year_column(time, self.style):
+            filled = _with_years_filled(fields, year, self._last_year)
+            if filled is not fields or self._last_year:
+                fields, self._last_year = filled, as_text(filled[year].tail(1))[0]
         numeric = self.columns.value + self.columns.regressor
         if self.mark is None and has_marks(fields, numeric):
             self.mark = self._settled_mark(fields)
@@ -91,20 +97,44 @@ def plan_table(
         style = TimeStyle(numbers="steps")
         return TableSchema(table, options, columns, labels, style, "step", None, options.decimal)
 
+    given = replace(style_of(options), parts=parts_of(sample, columns.time, options))
+
     def every_time() -> Iterator[pl.Series]:
         for chunk in table.chunks():
-            yield joined(chunk.fields, columns.time, style_of(options))
+            yield joined(chunk.fields, columns.time, given)
 
-    times = joined(sample, columns.time, style_of(options))
+    if year := _year_column(columns.time, given):
+        sample = _with_years_filled(sample, year, None)
+    times = joined(sample, columns.time, given)
     style = settle_style(
-        times, columns.time, options, every_time, earlier.style if earlier else None
+        times, columns.time, options, given, every_time, earlier.style if earlier else None
     )
     examples = spread(times)
     grain = "clock" if times.dtype == pl.Datetime else grain_of(examples, style)
-    if examples and not times.dtype.is_temporal():
-        table.facts.time_spelling = _spelling(examples[0], style, grain)
+    if grain in MONTHLY_GRAINS:
+        style = with_one_grain(times, sample.select(columns.key), style, options)
+        grain = style.grain or grain
+    readable = (text for text in examples if isinstance(read_time(text, style), Moment))
+    if not times.dtype.is_temporal() and (example := next(readable, None)):
+        table.facts.time_spelling = _spelling(example, style, grain)
     zone = getattr(times.dtype, "time_zone", None)
     return TableSchema(table, options, columns, labels, style, grain, zone, options.decimal)
+
+
+def _year_column(time: tuple[str, ...], style: TimeStyle) -> str | None:
+    """The year of a time that has several parts."""
+    parts = style.parts or tuple(map(time_part, time))
+    return time[parts.index("year")] if len(time) > 1 and "year" in parts else None
+
+
+def _with_years_filled(fields: pl.DataFrame, year: str, before: str | None) -> pl.DataFrame:
+    """Printed tables give the year only in its first row. No other cell is filled in."""
+    years = fields[year]
+    # A blank among years that are otherwise written out is a fault.
+    if not years.has_nulls() or (before is None and 3 * years.null_count() < len(years)):
+        return fields
+    years = as_text(years).forward_fill()
+    return fields.with_columns(years if before is None else years.fill_null(before))
 
 
 def _has_columns_of(table: TableReader, earlier: TableSchema) -> bool:

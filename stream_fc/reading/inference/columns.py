@@ -9,12 +9,10 @@ import polars as pl
 
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
-from stream_fc.parsing.cell_types import Kind, column_kind, spread
-from stream_fc.parsing.cells import as_text
+from stream_fc.parsing.cell_types import Kind, column_kind, holds_annotated_numbers, spread
 from stream_fc.parsing.column_names import (
     is_unnamed,
     listed,
-    names_a_date,
     names_a_key,
     names_a_remark,
     names_the_time,
@@ -23,11 +21,17 @@ from stream_fc.parsing.column_names import (
     time_part,
     words,
 )
+from stream_fc.reading.inference.time_columns import (
+    LARGE_NUMBER,
+    counts_up,
+    find_time,
+    holds_compact_times,
+)
+from stream_fc.reading.inference.time_parts import is_decimal_year
 
 _VALUE_NAMES = ("value", "y", "obsvalue")
 _SERIES_NAMES = ("series", "uniqueid", "seriesid", "seriesname", "key")
 _MAX_CANDIDATES = 30
-_LARGE_NUMBER = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d*)?|(19|20)\d\d[01]\d[0-3]\d")
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
     if twice := [name for name in set(given.used) if given.used.count(name) > 1]:
         raise InputError(f"the column {listed(sorted(twice))} is given for two purposes")
     kinds = {name: column_kind(sample[name]) for name in sample.columns if name not in given.used}
-    time = given.time or _time(sample, kinds, options)
+    time = given.time or find_time(sample, kinds, options)
     kinds = {name: kind for name, kind in kinds.items() if name not in time}
     numbers = [name for name, kind in kinds.items() if kind == "number"]
     codes = [name for name in numbers[:_MAX_CANDIDATES] if _holds_codes(sample[name])]
@@ -75,60 +79,6 @@ def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
     return Columns(time, value, tuple(name for name in key if name not in value), given.regressor)
 
 
-def _time(sample: pl.DataFrame, kinds: dict[str, Kind], options: InputOptions) -> tuple[str, ...]:
-    parts = {time_part(name): name for name in reversed(kinds) if kinds[name] != "blank"}
-    dated = [name for name, kind in kinds.items() if kind == "time"]
-    if dated:
-        date = _one_time(sample, dated)
-        clocks = [name for name, kind in kinds.items() if kind == "clock"]
-        clocks = clocks if len(clocks) == 1 else [name for name in clocks if names_the_time(name)]
-        clocks = clocks or [
-            parts[part] for part in ("hour", "minute") if "hour" in parts and part in parts
-        ]
-        has_clock = any(
-            re.search(r":(?!00:00$|00$)|(?<!00):00:00$", t) for t in spread(sample[date])
-        )
-        return (date,) if has_clock else (date, *clocks)
-    numbers = [name for name, kind in kinds.items() if kind == "number"]
-    stamps = [
-        name
-        for name in numbers
-        if names_a_date(name) or words(name)[-1:] in (["time"], ["at"]) or is_unnamed(name)
-        if all(_LARGE_NUMBER.fullmatch(text) for text in spread(sample[name])[1:-1])
-        and _LARGE_NUMBER.fullmatch(spread(sample[name])[0])
-    ]
-    if stamps:
-        return (_one_time(sample, stamps),)
-    if "week" in parts and all(re.search(r"\d{4}", text) for text in spread(sample[parts["week"]])):
-        return (parts["week"],)
-    if "year" in parts:
-        for finer in (("month", "day", "hour", "minute"), ("week",), ("month",), ("quarter",)):
-            if all(part in parts for part in finer[:2]):
-                return parts["year"], *(parts[part] for part in finer if part in parts)
-        return parts["year"], *(name for name in kinds if plain(name) == "period")
-    named = [name for name in kinds if names_the_time(name)]
-    named = [name for name in named if plain(name) != "index"] or named
-    named = named or [name for name in kinds if names_a_date(name) or plain(name) == "yearweek"]
-    if named := named or [name for name in kinds if time_part(name)][:1]:
-        return (_one_time(sample, named),)
-    if len(numbers) == len(kinds) and not options.key and not options.time_format:
-        several = len(numbers) + len(options.value) > 1
-        return tuple(name for name in numbers[:1] if several and _counts_up(sample[name]))
-    raise InputError(f"no column holds times; name one with --time: {listed(sample.columns)}")
-
-
-def _one_time(sample: pl.DataFrame, names: list[str]) -> str:
-    """The one that is called the time, or the one that varies, or the first of equivalents."""
-    for likely in (
-        [name for name in names if names_the_time(name)],
-        [name for name in names if sample[name].n_unique() > 1],
-    ):
-        names = likely or names
-    if any(sample[name].n_unique() != sample.n_unique(names) for name in names):
-        raise InputError(f"several columns hold times; choose one with --time: {listed(names)}")
-    return names[0]
-
-
 def _holds_codes(cells: pl.Series) -> bool:
     """Whether numbers have leading zeros, or are all one number under the name of a key."""
     texts = spread(cells)
@@ -140,11 +90,6 @@ def _holds_codes(cells: pl.Series) -> bool:
         return False
     padded = any(len(text) > 1 and text[0] == "0" for text in texts)
     return padded or (names_a_key(cells.name) and cells.n_unique() == 1)
-
-
-def _counts_up(cells: pl.Series) -> bool:
-    steps = as_text(cells).cast(pl.Int64, strict=False).diff().slice(1)
-    return not steps.has_nulls() and steps.n_unique() == 1 and steps[0] > 0
 
 
 @dataclass
@@ -189,7 +134,7 @@ class _Rest:
         if not names_a_key(name) or self.kinds[name] != "text" or cells.has_nulls():
             return False
         runs = cells.rle().len()
-        has_clock = any(":" in text or _LARGE_NUMBER.fullmatch(text) for text in spread(times))
+        has_clock = any(":" in text or LARGE_NUMBER.fullmatch(text) for text in spread(times))
         takes_turns = has_clock and 2 * runs > len(cells)
         return takes_turns or runs == cells.n_unique()
 
@@ -200,6 +145,9 @@ class _Rest:
         names = [name for name in names if not self._is_label(name)] or [
             name for name in names if not self.repeats and words(name)[-1:] != ["id"]
         ]
+        if not names or not (key or self.repeats):
+            texts = [name for name, kind in self.kinds.items() if kind == "text"]
+            names += [n for n in texts if n not in key and holds_annotated_numbers(self.sample[n])]
         if len(names) > 1 and (key or self.repeats):
             raise InputError(
                 f"several columns hold numbers; choose with --value (it may be repeated), or count "
@@ -225,9 +173,13 @@ class _Rest:
             return True
         if words(name)[-1:] in (["id"], ["code"]) or time_part(name) or plain(name) == "weekday":
             return True
+        if self.time and len(self.kinds) <= _MAX_CANDIDATES:
+            cells = self.sample[name]
+            if is_decimal_year(cells, self.sample[self.time[0]]) or holds_compact_times(cells):
+                return True
         may_count = is_unnamed(name) or plain(name) in ("x", "no", "row", "rownames")
         is_first = may_count and name == self.sample[:, 0].name
-        return names_the_time(name) or (is_first and _counts_up(self.sample[name]))
+        return names_the_time(name) or (is_first and counts_up(self.sample[name]))
 
     def _is_line_list(self, options: InputOptions) -> bool:
         """Whether rows are events, rather than measurements in a form that cannot be read."""

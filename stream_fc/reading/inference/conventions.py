@@ -14,9 +14,11 @@ from stream_fc.options import InputOptions
 from stream_fc.parsing.cell_types import column_kind, spread
 from stream_fc.parsing.cells import as_text, shown
 from stream_fc.parsing.column_names import names_a_date, plain, time_part, words
-from stream_fc.parsing.numbers import Mark, read_number
+from stream_fc.parsing.numbers import Mark, read_number, read_value
 from stream_fc.parsing.time_formats import (
+    MONTHLY_GRAINS,
     YEAR_AND_NUMBER,
+    Grain,
     Moment,
     TimeStyle,
     date_parts,
@@ -24,7 +26,6 @@ from stream_fc.parsing.time_formats import (
     read_time,
     tidy,
 )
-from stream_fc.parsing.times import style_of
 from stream_fc.parsing.weeks import Week, system_shown
 
 _DAY_AND_MONTH = r"^\s*(?:[A-Za-z]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?:\D|$)"
@@ -32,26 +33,36 @@ _EITHER_MARK = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,eE]*$"
 _COMPACT = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
 # Spreadsheets count days from 1900: these are 1954 to 2064.
 _SERIALS = (20_000, 60_000)
+# The months, quarters and years of three centuries.
+_MOST_MONTHS = 5_100
+GRAIN_OF_PERIOD: dict[str, Grain] = {
+    "1w": "week",
+    "1mo": "month",
+    "1q": "quarter",
+    "2q": "half",
+    "6mo": "half",
+    "1y": "year",
+}
 
 
 def settle_style(
     sample: pl.Series,
     names: Sequence[str],
     options: InputOptions,
+    style: TimeStyle,
     everything: Callable[[], Iterable[pl.Series]],
     earlier: TimeStyle | None,
 ) -> TimeStyle:
-    """The style of a time column.
+    """The style of a time column, given the `style` that the options set.
 
     `everything` is read only if the sample leaves the style open. If that does too, the style of
     an `earlier` file holds.
     """
-    style = style_of(options)
     if style.format or style.numbers == "steps" or sample.dtype.is_temporal():
         return style
     texts = [tidy(text) for text in spread(sample)]
     if column_kind(sample) == "number":
-        style = _bare_numbers(texts, names[0], style)
+        style = style_of_numbers(texts, names[0], style)
         if style.numbers == "steps" and options.every:
             raise InputError(
                 f"--every {options.every} needs dates, but the times are plain numbers such as "
@@ -61,7 +72,7 @@ def settle_style(
         return replace(style, day_first=_day_first(everything(), earlier))
     elif len(set(filter(is_split_year, texts))) > max(1, len(set(texts)) / 2):
         return replace(style, numbers="years")
-    elif _numbers_weeks(texts, names[0]):
+    elif _numbers_weeks(texts, names[0]) or {"week", "half"} <= _grains(texts, style).keys():
         style = replace(style, numbers="weeks")
     if options.week is None and grain_of(texts, style) == "week":
         return replace(style, week=_week_system(everything(), names) or (earlier or style).week)
@@ -69,9 +80,37 @@ def settle_style(
 
 
 def grain_of(texts: Sequence[str], style: TimeStyle) -> str:
-    moments = (read_time(text, style) for text in texts)
-    grains = Counter(moment.grain for moment in moments if isinstance(moment, Moment))
+    grains = _grains(texts, style)
     return grains.most_common(1)[0][0] if grains else "day"
+
+
+def _grains(texts: Iterable[str], style: TimeStyle) -> Counter[Grain]:
+    moments = (read_time(text, style) for text in texts)
+    return Counter(moment.grain for moment in moments if isinstance(moment, Moment))
+
+
+def with_one_grain(
+    times: pl.Series, keys: pl.DataFrame, style: TimeStyle, options: InputOptions
+) -> TimeStyle:
+    """Where a series mixes months, quarters and years, keeps the `every` given or the shortest.
+
+    The first quarter and its first month would otherwise be taken for the same period.
+    """
+    times = as_text(times)
+    if times.str.contains(r"^\d{4}\.\d*[1-9]").any():
+        return style  # Among decimal years, 1949 is January.
+    if keys.width:
+        times = times.filter(keys.select(pl.struct(pl.all()).rank("dense") <= 1).to_series())
+    years = replace(style, numbers="years") if style.numbers == "dates" else style
+    grains = _grains(times.drop_nulls().unique(maintain_order=True).head(_MOST_MONTHS), years)
+    present = [grain for grain in MONTHLY_GRAINS if grain in grains]
+    if len(present) < 2:
+        return style
+    wanted = None if options.aggregate else GRAIN_OF_PERIOD.get(options.every or "")
+    if wanted not in present:
+        # One mistyped time does not set the grain.
+        wanted = next((grain for grain in present if grains[grain] > 1), present[0])
+    return replace(years if wanted == "year" else style, grain=wanted)
 
 
 def _numbers_weeks(texts: Sequence[str], name: str) -> bool:
@@ -86,7 +125,9 @@ def _numbers_weeks(texts: Sequence[str], name: str) -> bool:
     return 5 * beyond > len(pairs)
 
 
-def _bare_numbers(texts: list[str], name: str, style: TimeStyle) -> TimeStyle:
+def style_of_numbers(texts: list[str], name: str, style: TimeStyle | None = None) -> TimeStyle:
+    """How to read times that are bare numbers."""
+    style = style or TimeStyle()
     numbers = [text.removesuffix(".0") for text in texts if re.fullmatch(r"[\d.e+]+", text)]
 
     def mostly(holds: Callable[[str], object]) -> bool:
@@ -97,7 +138,7 @@ def _bare_numbers(texts: list[str], name: str, style: TimeStyle) -> TimeStyle:
             return replace(style, format=pattern)
     if mostly(lambda text: isinstance(read_time(text, TimeStyle()), Moment)):
         return style
-    if mostly(re.compile(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])").fullmatch):
+    if mostly(re.compile(r"(1[6-9]|20)\d\d(0[1-9]|[1-4]\d|5[0-3])").fullmatch):
         weekly = style.numbers == "weeks" or "week" in plain(name)
         weekly = weekly or any(text[4:] > "12" for text in numbers)
         return replace(style, numbers="weeks" if weekly else "months")
@@ -221,7 +262,7 @@ def settle_mark(
 
 
 def _mark_shown(text: str) -> Mark | None:
-    point, comma = read_number(text, "."), read_number(text, ",")
+    point, comma = read_value(text, "."), read_value(text, ",")
     if (point is None) == (comma is None):
         return None
     return "." if comma is None else ","

@@ -16,7 +16,7 @@ _ROUND = np.array(
     + [count * _UNITS["h"] for count in (1, 2, 3, 4, 6, 8, 12, 24, 48, 168, 336)]
 )
 _MONTH = SECONDS["mo"] * MICROSECONDS
-_BY_GRAIN = {"step": "1", "week": "1w", "month": "1mo", "quarter": "1q", "year": "1y"}
+_BY_GRAIN = {"step": "1", "week": "1w", "month": "1mo", "quarter": "1q", "half": "2q", "year": "1y"}
 # Fewer lags than this do not establish an unusual period.
 _ENOUGH = 3
 
@@ -33,6 +33,8 @@ def infer_period(spacing: Spacing, grain: str, events: bool) -> Duration:
     proven = int(spacing.count.max()) >= _ENOUGH
     if grain == "step":
         return Duration(_common_step(lags, spacing.densest), "")
+    if grain == "half" and not proven:
+        return Duration.parse(_BY_GRAIN[grain])
     if months := _months(lags, spacing, proven):
         unit, size = next(
             pair for pair in (("y", 12), ("q", 3), ("mo", 1)) if months % pair[1] == 0
