@@ -75,7 +75,8 @@ class SeasonalIndices:
         memcpy(kept, y, length * cython.sizeof(cython.double))
         _detrend(kept, length, span, work)
         t: cython.Py_ssize_t
-        for t in range(OUTLIER_PASSES):
+        _: cython.Py_ssize_t
+        for _ in range(OUTLIER_PASSES):
             if not _drop_outliers(kept, work, length, span, work + length):
                 break
             _detrend(kept, length, span, work)

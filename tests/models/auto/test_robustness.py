@@ -56,7 +56,8 @@ def test_after_any_disturbance_bounds_are_in_proportion_and_a_spike_stands_out(s
 def test_a_missing_value_code_among_zeros_leaves_the_bounds_in_proportion():
     values = [*[8, 6, 9, 7, 11] * 4, *[0] * 20, -999, *[0] * 28, 500]
     records = run(daily(values), model="auto")
-    assert records.scores["upper_95"].max() < 1000 and records.scores["lower_95"].min() > -1000
+    assert records.scores["upper_95"].max() < 1000
+    assert records.scores["lower_95"].min() > -1000
     assert records.scores["alarm"][-1]
 
 
