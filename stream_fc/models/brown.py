@@ -5,7 +5,11 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import isnan
 from cython.cimports.stream_fc.models.smoothing.initial_state import InitialState
-from cython.cimports.stream_fc.models.smoothing.slots import GAP_SPREAD, LOST, STATE
+from cython.cimports.stream_fc.models.smoothing.slots import (
+    GAP_PSI_SQUARES,
+    MAX_GAP_PSI_SQUARES,
+    STATE,
+)
 from cython.cimports.stream_fc.models.smoothing.updater import SmoothingUpdater
 
 from stream_fc.context import Context
@@ -25,7 +29,10 @@ WIDTH = 3
 @cython.final
 @cython.cclass
 class BrownUpdater(SmoothingUpdater):
-    """Keeps the polynomial rather than the smoothers: the same numbers, without cancellation."""
+    """Brown's method in error-correction form: each error times a gain corrects the polynomial.
+
+    It gives the same forecasts as the repeated smoothers, without subtracting nearly equal numbers.
+    """
 
     def __init__(self, start: InitialState, alpha: float | None, variance: int) -> None:
         rates = [SmoothingParameter("alpha", alpha, 0.2, 0.01, 0.99, cycle=1)]
@@ -46,7 +53,7 @@ class BrownUpdater(SmoothingUpdater):
         state: cython.p_double = row + STATE
         expected: cython.double = _ahead(state, 1)
         error: cython.double = 0 if isnan(y) else y - expected
-        if row[GAP_SPREAD] > LOST and not isnan(y):
+        if row[GAP_PSI_SQUARES] > MAX_GAP_PSI_SQUARES and not isnan(y):
             state[LEVEL], state[TREND], state[CURVATURE] = y, 0, 0
             return expected
         gains = cython.declare(cython.double[3])  # type: ignore[misc, valid-type]
@@ -60,11 +67,7 @@ class BrownUpdater(SmoothingUpdater):
     @cython.nogil
     @cython.exceptval(check=False)
     def point_forecasts(
-        self,
-        row: cython.p_double,
-        horizon: cython.Py_ssize_t,
-        mean: cython.p_double,
-        spread: cython.p_double,
+        self, row: cython.p_double, horizon: cython.Py_ssize_t, mean: cython.p_double
     ) -> cython.void:
         step: cython.Py_ssize_t
         for step in range(horizon):

@@ -1,4 +1,4 @@
-"""Holt's linear trend, with optional damping."""
+"""Holt's linear or damped trend. `EtsUpdater.step` in `smoothing/ets.py` runs the recursion."""
 
 from stream_fc.context import Context
 from stream_fc.models.base.model import Transform
@@ -39,8 +39,10 @@ class Holt(SmoothingModel):
     ) -> None:
         super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
         self._rates = (rate("alpha", alpha), rate("beta", beta), None, damping(phi, damped))
-        self._relative = multiplies("errors", errors)
+        self._multiplicative_errors = multiplies("errors", errors)
         self._configure(1, start, start_window, variance)
 
     def smoother(self, context: Context) -> SmoothingUpdater:
-        return EtsUpdater(self._start(), *self._rates, False, self._relative, self._variance)
+        return EtsUpdater(
+            self._start(), *self._rates, False, self._multiplicative_errors, self._variance
+        )

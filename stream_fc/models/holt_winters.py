@@ -1,4 +1,4 @@
-"""Holt-Winters seasonal smoothing."""
+"""Holt-Winters seasonal smoothing. `EtsUpdater.step` in `smoothing/ets.py` runs the recursion."""
 
 from stream_fc.context import Context
 from stream_fc.errors import InputError
@@ -11,15 +11,23 @@ from stream_fc.parameters import flag
 
 
 class HoltWinters(SmoothingModel):
-    """Smooths a level, a trend unless `trend` is false, and a term for each season. If additive:
+    """Smooths a level, a trend unless `trend` is false, and a term for each season.
 
-        level'  = alpha * (y - season) + (1 - alpha) * (level + phi * trend)
-        trend'  = beta * (level' - level) + (1 - beta) * phi * trend
-        season' = gamma * (y - level') + (1 - gamma) * season
+    With `seasonal="additive"`:
 
-    If multiplicative, `y` is divided by the season and by the level instead. A series with zeros
-    or negative values then turns additive, and its description says so. `period` defaults to the
-    data's shortest natural cycle.
+        level'   = alpha * (y - season) + (1 - alpha) * (level + phi * trend)
+        trend'   = beta * (level' - level) + (1 - beta) * phi * trend
+        season'  = gamma * (y - level') + (1 - gamma) * season
+        forecast = level + (phi + ... + phi^h) * trend + season
+
+    With `seasonal="multiplicative"` the trend is the same, and:
+
+        level'   = alpha * y / season + (1 - alpha) * (level + phi * trend)
+        season'  = gamma * y / level' + (1 - gamma) * season
+        forecast = (level + (phi + ... + phi^h) * trend) * season
+
+    A series with zeros or negative values turns additive, and its description says so. `period`
+    defaults to the data's shortest natural cycle.
 
     >>> HoltWinters(0.5, 0.1, 0.1, period=2).fit([1, 3, 1, 3]).forecast(3)
     [1.0, 3.0, 1.0]
@@ -54,8 +62,8 @@ class HoltWinters(SmoothingModel):
         rates = rate("alpha", alpha), rate("beta", beta), rate("gamma", gamma)
         self._rates = (*rates, damping(phi, damped))
         self._period = checked_period(period)
-        self._ratios = multiplies("seasonal", seasonal)
-        self._relative = multiplies("errors", errors)
+        self._multiplicative_season = multiplies("seasonal", seasonal)
+        self._multiplicative_errors = multiplies("errors", errors)
         if not flag("trend", trend) and (beta is not None or phi is not None or damped):
             raise InputError(
                 "beta, phi and damped describe a trend: leave them out, or trend=false"
@@ -64,9 +72,15 @@ class HoltWinters(SmoothingModel):
         if self._period:
             self._start(self._period)
         seasons = self._rule[1 + trend :] if isinstance(self._rule, list) else []
-        if self._ratios and any(season <= 0 for season in seasons):
+        if self._multiplicative_season and any(season <= 0 for season in seasons):
             raise InputError("start must list seasons above 0 for a multiplicative model")
 
     def smoother(self, context: Context) -> SmoothingUpdater:
         start = self._start(season_length(self._period, context))
-        return EtsUpdater(start, *self._rates, self._ratios, self._relative, self._variance)
+        return EtsUpdater(
+            start,
+            *self._rates,
+            self._multiplicative_season,
+            self._multiplicative_errors,
+            self._variance,
+        )

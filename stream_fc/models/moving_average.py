@@ -28,6 +28,7 @@ GAP = cython.declare(cython.Py_ssize_t, 4)
 ERRORS = cython.declare(cython.Py_ssize_t, 5)
 RING = cython.declare(cython.Py_ssize_t, ERRORS + VARIANCE_WIDTH)
 
+# An estimated window is this long until the first fit, and at most a month of days. Not tuned.
 FIRST_WINDOW = 4
 LONGEST_ESTIMATED = 30
 
@@ -64,7 +65,9 @@ class MovingAverageUpdater(Updater):
         place: cython.Py_ssize_t = bounded(row[NEXT], window)
         index: cython.Py_ssize_t
         if row[COUNT]:
-            error: cython.double = (y - row[TOTAL] / row[COUNT]) / sqrt(_growth(window, row[GAP]))
+            error: cython.double = (y - row[TOTAL] / row[COUNT]) / sqrt(
+                _variance_factor(window, row[GAP])
+            )
             learn_error(row + ERRORS, error, self.variance)
         row[GAP] = 0
         row[COUNT] = min(row[COUNT] + 1, window)
@@ -72,7 +75,7 @@ class MovingAverageUpdater(Updater):
         row[RING + place] = y
         row[NEXT] = place + 1
         if place + 1 == window:
-            # Adding up afresh on every lap keeps rounding errors from lasting.
+            # Summing the window again, once a cycle, stops rounding errors from accumulating.
             row[NEXT] = row[TOTAL] = 0
             for index in range(window):
                 row[TOTAL] += row[RING + index]
@@ -92,7 +95,7 @@ class MovingAverageUpdater(Updater):
         step: cython.Py_ssize_t
         for step in range(horizon):
             mean[step] = row[TOTAL] / row[COUNT]
-            variance[step] = one_step * _growth(self._window(row), row[GAP] + step)
+            variance[step] = one_step * _variance_factor(self._window(row), row[GAP] + step)
 
     @cython.cfunc
     @cython.nogil
@@ -172,8 +175,8 @@ class MovingAverageUpdater(Updater):
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _growth(window: cython.Py_ssize_t, unseen: cython.double) -> cython.double:
-    """The variance after periods unseen, as for simple smoothing of the same mean age."""
+def _variance_factor(window: cython.Py_ssize_t, unseen: cython.double) -> cython.double:
+    """How the variance grows, as for simple smoothing with alpha = 2 / (window + 1)."""
     return 1 + unseen * (2.0 / (window + 1)) ** 2
 
 

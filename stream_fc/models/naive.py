@@ -30,8 +30,8 @@ SEASON_WIDTH = cython.declare(cython.Py_ssize_t, 2)
 
 @cython.final
 @cython.cclass
-class RepeatingUpdater(Updater):
-    """Repeats the last cycle. With a period of 1 that is the naive forecast."""
+class NaiveUpdater(Updater):
+    """The seasonal naive forecast, which with a period of 1 is the naive one."""
 
     period: cython.Py_ssize_t
     variance: cython.int
@@ -128,4 +128,4 @@ class Naive(Model):
         self._variance = variance_rule(variance)
 
     def build(self, context: Context) -> Updater:
-        return self._wrap(RepeatingUpdater(1, self._variance))
+        return self._wrap(NaiveUpdater(1, self._variance))

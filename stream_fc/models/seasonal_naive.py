@@ -5,7 +5,7 @@ from stream_fc.models.base.model import Model, Transform
 from stream_fc.models.base.season_length import checked_period, season_length
 from stream_fc.models.base.updater import Updater
 from stream_fc.models.base.variance import variance_rule
-from stream_fc.models.naive import RepeatingUpdater
+from stream_fc.models.naive import NaiveUpdater
 
 
 class SeasonalNaive(Model):
@@ -31,4 +31,4 @@ class SeasonalNaive(Model):
         self._period = checked_period(period)
 
     def build(self, context: Context) -> Updater:
-        return self._wrap(RepeatingUpdater(season_length(self._period, context), self._variance))
+        return self._wrap(NaiveUpdater(season_length(self._period, context), self._variance))

@@ -1,4 +1,4 @@
-"""Simple exponential smoothing."""
+"""Simple exponential smoothing. `EtsUpdater.step` in `smoothing/ets.py` runs the recursion."""
 
 from stream_fc.context import Context
 from stream_fc.models.base.model import Transform
@@ -34,13 +34,13 @@ class SES(SmoothingModel):
     ) -> None:
         super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
         self._alpha = rate("alpha", alpha)
-        self._relative = multiplies("errors", errors)
+        self._multiplicative_errors = multiplies("errors", errors)
         self._configure(0, start, start_window, variance)
 
     def smoother(self, context: Context) -> SmoothingUpdater:
         return EtsUpdater(
             self._start(),
             self._alpha,
-            multiplicative_errors=self._relative,
+            multiplicative_errors=self._multiplicative_errors,
             variance=self._variance,
         )

@@ -62,11 +62,7 @@ class TriggLeachUpdater(SmoothingUpdater):
     @cython.nogil
     @cython.exceptval(check=False)
     def point_forecasts(
-        self,
-        row: cython.p_double,
-        horizon: cython.Py_ssize_t,
-        mean: cython.p_double,
-        spread: cython.p_double,
+        self, row: cython.p_double, horizon: cython.Py_ssize_t, mean: cython.p_double
     ) -> cython.void:
         step: cython.Py_ssize_t
         for step in range(horizon):

@@ -38,6 +38,13 @@ def promised(table, word):
     return chosen.sort("series", maintain_order=True)
 
 
+def without_corrected_bounds(scores):
+    """Blank what 0.1.0 got wrong: a multiplicative season's variance more than one step ahead."""
+    after_gap = pl.col("value").shift(fill_value=0).is_null()
+    wrong = pl.col("series").str.contains("seasonal=multiplicative") & after_gap
+    return scores.with_columns(pl.when(~wrong).then(pl.col("^(lower_95|upper_95|score)$")))
+
+
 def assert_same(found, wanted):
     assert wanted.height
     assert_frame_equal(found.select(wanted.columns), wanted, **SAME)
@@ -61,7 +68,8 @@ def assert_close(found, wanted, forecast):
 
 def assert_continued(found, folder):
     scores, alerts = expected(folder, "scores"), expected(folder, "alerts")
-    assert_same(promised(found["scores"], "exact"), promised(scores, "exact"))
+    exact = (promised(each, "exact") for each in (found["scores"], scores))
+    assert_same(*map(without_corrected_bounds, exact))
     assert_same(promised(found["alerts"], "exact"), promised(alerts, "exact").drop("message"))
     for (name,), wanted in promised(scores, "close").group_by("series"):
         new = pl.col("time") >= FIRST_NEW_DAY

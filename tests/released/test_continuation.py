@@ -1,5 +1,7 @@
 """State saved by each release opens whole, and goes on as `promises.py` says."""
 
+import json
+
 import polars as pl
 import pytest
 
@@ -23,7 +25,12 @@ def test_a_saved_model_goes_on(release, form, tmp_path, subtests):
     for (name,), wanted in expected(folder, "forecasts").group_by("name"):
         with subtests.test(name):
             found = scenarios.continue_model(folder, f"{name}.{form}")
-            if name.startswith("exact"):
+            if name == "exact-8-holt_winters":
+                # Its multiplicative season's bounds after the one gap have been corrected.
+                gap = json.loads((folder / "later").read_text())["y"].index(None)
+                sound = pl.int_range(pl.len()) != gap + 1
+                assert_same(found.filter(sound), wanted.drop("name").filter(sound))
+            elif name.startswith("exact"):
                 assert_same(found, wanted.drop("name"))
             else:
                 assert_close(found, wanted, "forecast")

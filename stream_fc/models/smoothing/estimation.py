@@ -19,9 +19,9 @@ WIDTH = 2
 class SmootherFit(Wrapper):
     """Gives a smoother a `fit`, which with `free_start` chooses the starting values too.
 
-    The fit of a row that has seen nothing is thorough: it searches from several points, over the
-    seasons too. A refit takes the seasons from decomposition, of the whole history and of its first
-    two cycles. A `quick` fit is a refit with only the first of those.
+    The fit of a row that has seen nothing is a multistart search, over the seasonal terms too. A
+    refit takes those from decomposition, of the whole history and of its first two cycles. A
+    `quick` fit is a refit with only the first of those.
     """
 
     def __init__(
@@ -61,8 +61,8 @@ class SmootherFit(Wrapper):
         problem.guess = memory + self.own
         problem.values = problem.guess + size
         problem.free_start = free_start
-        problem.additive = not self.smoother.suits_ratios(y, length)
-        problem.thorough = row[PERIODS] == 0 and not self.quick
+        problem.additive = not self.smoother.allows_multiplicative(y, length)
+        problem.multistart = row[PERIODS] == 0 and not self.quick
         problem.guessed_from = length
         cost: cython.double = self._attempt(row, problem, y, length, INFINITY)
         if not (isfinite(cost) or problem.additive):
@@ -90,12 +90,12 @@ class SmootherFit(Wrapper):
         index: cython.Py_ssize_t
         for index in range(self.own):
             problem.row[index] = row[index]
-        if not self.errors.pose(problem, y, length):
+        if not self.errors.prepare(problem, y, length):
             return least
         cost: cython.double = self.errors.search(problem, best)
         if not cost < least:
             return least
-        self.errors.set_out(best, problem)
+        self.errors.apply_point(best, problem)
         self.smoother.replay(problem.row, problem.y, problem.length, problem.estimated)
         problem.row[PERIODS] = fmax(row[PERIODS], length)
         for index in range(self.own):

@@ -5,7 +5,7 @@ cdef struct Problem:
     Py_ssize_t count
     double size
     bint additive
-    bint thorough
+    bint multistart
     # Whether the start is searched for, beginning with a guess from this many periods.
     bint free_start
     Py_ssize_t guessed_from

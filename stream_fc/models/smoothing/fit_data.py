@@ -1,4 +1,4 @@
-"""The data of one least-squares fit: the struct of `problem.pxd`, as mypy should see it."""
+"""The data of one least-squares fit: the struct of `fit_data.pxd`, as mypy should see it."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
         count: int
         size: float
         additive: bool
-        thorough: bool
+        multistart: bool
         free_start: bool
         guessed_from: int
         row: Any

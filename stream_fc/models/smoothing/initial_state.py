@@ -33,7 +33,7 @@ RULES = {
 
 LEVEL = cython.declare(cython.Py_ssize_t, 0)
 TREND = cython.declare(cython.Py_ssize_t, 1)
-# How many values the guess at a starting level and trend rests on.
+# The first guess at the level and the trend uses this many values, as R's `ets` does.
 GUESS_WINDOW = cython.declare(cython.Py_ssize_t, 10)
 
 
@@ -41,7 +41,7 @@ class InitialState:
     """A rule that finds `size` starting values from the first `window` periods.
 
     They are the level, `degree` of its derivatives, and `period` seasonal terms in order of use.
-    They hold after `skipped` periods, and `fitted` of them have seen the periods after those.
+    They are the state after `skipped` periods, and use `fitted` degrees of freedom of the rest.
     """
 
     def __init__(
@@ -107,7 +107,7 @@ class InitialState:
                 half: cython.Py_ssize_t = self.period // 2
                 _trend(level + half, self.window - 2 * half, 1, self.degree, out)
             else:
-                _adjust(y, self.window, season, self.period, multiplicative_season, level)
+                _deseasonalise(y, self.window, season, self.period, multiplicative_season, level)
                 shape: cython.Py_ssize_t = 0 if self._kind == MEAN else max(self.degree, 1)
                 _trend(level, self.window, shape, self.degree, out)
         free(filled)
@@ -134,7 +134,7 @@ class InitialState:
             fill_gaps(y, length, self.period, filled)
             moving_level(filled, length, self.period, level)
             seasonal_figure(y, level, length, self.period, multiplicative_season, season)
-        _adjust(y, length, season, self.period, multiplicative_season, level)
+        _deseasonalise(y, length, season, self.period, multiplicative_season, level)
         _trend(level, min(length, max(GUESS_WINDOW, self.period)), self.degree, self.degree, out)
         free(filled)
         return True
@@ -188,7 +188,7 @@ def _mean(y: cython.p_double, length: cython.Py_ssize_t) -> cython.double:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _adjust(
+def _deseasonalise(
     y: cython.p_double,
     length: cython.Py_ssize_t,
     season: cython.p_double,

@@ -17,9 +17,9 @@ from stream_fc.parameters import choice, flag, number, whole
 
 StartRule = str | float | Sequence[float] | None
 
-ANY_MODEL = ("first", "mean", "regression", "estimated")
-SEASONAL_ONLY = ("classical", "decomposition", "cycle_means")
-WINDOWED = ("mean", "regression", "decomposition", "cycle_means")
+START_RULES = ("first", "mean", "regression", "estimated")
+SEASONAL_START_RULES = ("classical", "decomposition", "cycle_means")
+WINDOWED_START_RULES = ("mean", "regression", "decomposition", "cycle_means")
 
 
 def rate(name: str, value: Any) -> float | None:
@@ -57,15 +57,15 @@ class SmoothingModel(Model):
         self._variance = variance_rule(variance)
         self._rule: str | list[float] | None = None
         if isinstance(start, str):
-            self._rule = choice("start", start, ANY_MODEL + SEASONAL_ONLY * self._seasonal)
+            self._rule = choice("start", start, START_RULES + SEASONAL_START_RULES * self._seasonal)
         elif start is not None:
             values: Any = start if hasattr(start, "__len__") else [start]
             self._rule = [number("start", v, -MAX_MAGNITUDE, MAX_MAGNITUDE) for v in values]
         self._window = start_window
         if start_window is not None:
             self._window = whole("start_window", start_window, 1, MAX_WINDOW)
-            if self._rule not in WINDOWED:
-                raise InputError(f"start_window needs a start of {', '.join(WINDOWED)}")
+            if self._rule not in WINDOWED_START_RULES:
+                raise InputError(f"start_window needs a start of {', '.join(WINDOWED_START_RULES)}")
         if not self._seasonal:
             self._start()
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     PERIODS: int
     GAP: int
-    GAP_SPREAD: int
+    GAP_PSI_SQUARES: int
     ADDITIVE: int
     ERRORS: int
     STATE: int
-    LOST: int
+    MAX_GAP_PSI_SQUARES: int

@@ -7,13 +7,13 @@ from cython.cimports.stream_fc.models.smoothing.slots import ADDITIVE
 from cython.cimports.stream_fc.models.smoothing.updater import SmoothingUpdater
 from cython.cimports.stream_fc.numerics.optimiser import Objective, minimise
 
-# Longer seasons keep the start that decomposition gives: there are too many terms to search.
+# Longer seasons keep the terms that decomposition gives: there are too many terms to search.
 MAX_FREE_SEASON = cython.declare(cython.Py_ssize_t, 24)
 # A stream has to follow a change of level before its next refit, however flat its past.
 MIN_STREAM_RATE = cython.declare(cython.double, 0.02)
-# The search sets out from this many values of the first rate, closer together near zero,
-# with the other rates at the foot, an eighth and the middle of their ranges.
-OUTSETS = cython.declare(cython.Py_ssize_t, 3)
+# The search starts from a grid with this many values of the first rate, closer together near zero,
+# and the other rates at the bottom, an eighth and the middle of their ranges.
+GRID_POINTS = cython.declare(cython.Py_ssize_t, 3)
 
 
 class SquaredErrors(Objective):
@@ -22,10 +22,10 @@ class SquaredErrors(Objective):
     def __init__(self, smoother: SmoothingUpdater) -> None:
         self.smoother = smoother
 
-    def pose(
+    def prepare(
         self, problem: ProblemPointer, y: cython.p_double, length: cython.Py_ssize_t
     ) -> cython.bint:
-        """Find where the start is or its search begins. False if the values are too few."""
+        """Find the initial state, or a first guess at it. False if the values are too few."""
         multiplicative_season: cython.bint = (
             self.smoother.multiplicative_season and not problem.additive
         )
@@ -38,7 +38,7 @@ class SquaredErrors(Objective):
             ):
                 return False
             problem.moved = self.smoother.start.degree + 1
-            if problem.thorough and self.smoother.start.period <= MAX_FREE_SEASON:
+            if problem.multistart and self.smoother.start.period <= MAX_FREE_SEASON:
                 problem.moved = self.smoother.start.size
         elif not self.smoother.start.find(y, length, multiplicative_season, problem.guess):
             return False
@@ -66,7 +66,7 @@ class SquaredErrors(Objective):
         scales: cython.double = 1
         log_scales: cython.double = 0
         index: cython.Py_ssize_t
-        self.set_out(point, problem)
+        self.apply_point(point, problem)
         for index in range(problem.length):
             expected: cython.double = self.smoother.step(row, y[index])
             error: cython.double = self.smoother.scaled_error(
@@ -91,12 +91,12 @@ class SquaredErrors(Objective):
         squares += problem.count * rounding**2 + 1e-300
         return problem.count * log(squares) / 2 + log_scales + log(scales)
 
-    def set_out(self, point: cython.p_double, problem: ProblemPointer) -> None:
-        """Put the problem's row at the start that `point` describes."""
+    def apply_point(self, point: cython.p_double, problem: ProblemPointer) -> None:
+        """Give the problem's row the rates and the initial state that `point` describes."""
         degree: cython.Py_ssize_t = self.smoother.start.degree
         moves: cython.p_double = point + self.smoother.free_count
         unit: cython.double = problem.unit
-        drift: cython.double = 0
+        mean_move: cython.double = 0
         index: cython.Py_ssize_t
         for index in range(self.smoother.free_count):
             self.smoother.rates(problem.row)[self.smoother.free[index]] = point[index]
@@ -110,9 +110,9 @@ class SquaredErrors(Objective):
         )
         unit = problem.unit / problem.size if multiplicative_season else problem.unit
         for index in range(degree + 1, problem.moved):
-            drift += moves[index] / self.smoother.start.period
+            mean_move += moves[index] / self.smoother.start.period
         for index in range(degree + 1, problem.moved):
-            problem.values[index] += unit * (moves[index] - drift)
+            problem.values[index] += unit * (moves[index] - mean_move)
         self.smoother.begin(problem.row, problem.values, problem.additive)
 
     def search(self, problem: ProblemPointer, best: cython.p_double) -> cython.double:
@@ -124,7 +124,7 @@ class SquaredErrors(Objective):
         lower: cython.p_double = point + size
         upper: cython.p_double = lower + size
         index: cython.Py_ssize_t
-        outset: cython.Py_ssize_t
+        grid_point: cython.Py_ssize_t
         self.bound(problem, lower, upper)
         for index in range(rates):
             last: cython.double = self.smoother.rates(problem.row)[self.smoother.free[index]]
@@ -135,17 +135,17 @@ class SquaredErrors(Objective):
             )
             problem.unit = typical if typical < problem.size else problem.size
         least: cython.double = self.cost(best, data)
-        # The last estimates compete with a coarse grid, lest they stay in a local minimum.
-        for outset in range(0 if not rates else OUTSETS if rates == 1 else 3 * OUTSETS):
-            share: cython.double = ((outset % OUTSETS + 0.6) / OUTSETS) ** 2
+        # The last estimates compete with a coarse grid, so that they can leave a local minimum.
+        for grid_point in range(0 if not rates else GRID_POINTS if rates == 1 else 3 * GRID_POINTS):
+            share: cython.double = ((grid_point % GRID_POINTS + 0.6) / GRID_POINTS) ** 2
             for index in range(size):
                 point[index] = 0
             point[0] = lower[0] + share * (upper[0] - lower[0])
             for index in range(1, rates):
-                others: cython.double = (outset // OUTSETS) ** 2 / 8.0
+                others: cython.double = (grid_point // GRID_POINTS) ** 2 / 8.0
                 point[index] = lower[index] + others * (upper[index] - lower[index])
-            if problem.thorough:
-                # A poor start would push the rates up, so it is mended first with the rates held.
+            if problem.multistart:
+                # A poor initial state pushes the rates up, so it is fitted first, at fixed rates.
                 for index in range(rates):
                     lower[index] = upper[index] = point[index]
                 self.refine(problem, point, lower, upper)
@@ -168,8 +168,8 @@ class SquaredErrors(Objective):
             lower[index] = self.smoother.lower[self.smoother.free[index]]
             upper[index] = self.smoother.upper[self.smoother.free[index]]
             cycle: cython.double = self.smoother.cycle[self.smoother.free[index]]
-            if cycle and not problem.thorough:
-                # A state found from n values can be no surer than their mean, whose rate this is.
+            if cycle and not problem.multistart:
+                # Smoothing at 2 / (n + 1) has the variance of a mean of n values (Brown, 1963).
                 least: cython.double = 2 / (problem.count / cycle + 1)
                 lower[index] = fmax(lower[index], fmin(fmax(least, MIN_STREAM_RATE), 0.5))
 
@@ -182,6 +182,6 @@ class SquaredErrors(Objective):
     ) -> cython.double:
         data: cython.p_void = cython.cast(cython.p_void, problem)
         count: cython.Py_ssize_t = self.smoother.free_count + problem.moved
-        if problem.thorough:
+        if problem.multistart:
             return minimise(self, data, point, lower, upper, count, 1e-7, 500)
         return minimise(self, data, point, lower, upper, count, 0.01, 30)

@@ -20,14 +20,17 @@ cdef class SmoothingUpdater(Updater):
 
     cdef void set_initial_state(self, double* row, double* values) noexcept nogil
     cdef double step(self, double* row, double y) noexcept nogil
-    cdef void point_forecasts(self, double* row, Py_ssize_t horizon, double* mean, double* spread) noexcept nogil
+    cdef void point_forecasts(self, double* row, Py_ssize_t horizon, double* mean) noexcept nogil
+    cdef void forecast_variances(
+        self, double* row, Py_ssize_t horizon, double* mean, double* variance
+    ) noexcept nogil
     cdef double psi_weight(self, double* row, double lag) noexcept nogil
     cdef dict states(self, double* row)
 
     cdef inline double* rates(self, double* row) noexcept nogil:
         return row + self.rates_at if self.free_count else self.given
 
-    cdef bint suits_ratios(self, double* y, Py_ssize_t length) noexcept nogil
+    cdef bint allows_multiplicative(self, double* y, Py_ssize_t length) noexcept nogil
     cdef void begin(self, double* row, double* values, bint additive) noexcept nogil
     @cython.final
     cdef double scaled_error(
@@ -35,7 +38,7 @@ cdef class SmoothingUpdater(Updater):
     ) noexcept nogil
     cdef void replay(self, double* row, double* y, Py_ssize_t length, double fitted) noexcept nogil
     cdef void _restart(self, double* row) noexcept nogil
-    cdef void _gather(self, double* row, double y) noexcept nogil
+    cdef void _initialise(self, double* row, double y) noexcept nogil
 
     cdef void reset(self, double* row) noexcept nogil
     cdef void update(self, double* row, double y, double* x) noexcept nogil

@@ -1,4 +1,4 @@
-"""What the exponential smoothers share: their start, gaps, error variance and intervals."""
+"""What the exponential smoothers share: their initial state, gaps, error variance and intervals."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -17,34 +17,35 @@ from cython.cimports.stream_fc.models.smoothing.slots import (
     ADDITIVE,
     ERRORS,
     GAP,
-    GAP_SPREAD,
+    GAP_PSI_SQUARES,
     PERIODS,
     STATE,
 )
 from cython.cimports.stream_fc.native.bounds import bounded
 
-# Until the start is found, its values lie here, over the slots that are not yet in use.
-GATHERED = cython.declare(cython.Py_ssize_t, 1)
-# Unstable parameters can send a state this far; the series then starts again.
-RUNAWAY = cython.declare(cython.double, 1e120)
+# The values that the initial state is found from are kept here, over slots not yet in use.
+FIRST_VALUES = cython.declare(cython.Py_ssize_t, 1)
+# Unstable parameters can make an error this large; the series then starts again. Its square is
+# still far from overflowing.
+MAX_ERROR = cython.declare(cython.double, 1e120)
 
 
 class SmoothingParameter(NamedTuple):
-    """A parameter: its value, or None to estimate it between the bounds, beginning at `usual`.
+    """A parameter's value, or None to estimate it between the bounds, beginning at `default`.
 
-    `cycle` is the periods between corrections of the level or season that it smooths, if it does.
+    `cycle` is the number of periods between updates of the level or season that it smooths.
     """
 
     name: str
     value: float | None
-    usual: float
+    default: float
     lower: float = 0
     upper: float = 1
     cycle: int = 0
 
 
 class SmoothingUpdater(Updater):
-    """A recursion with up to four rates, over `state_width` slots from `STATE` on.
+    """A recursion with up to four smoothing parameters, its `rates`, and a state from `STATE` on.
 
     A subclass gives `set_initial_state`, `step`, `point_forecasts`, `psi_weight` and `states`. Only
     estimated rates take up slots. With `multiplicative_season` the seasons multiply, and with
@@ -69,13 +70,13 @@ class SmoothingUpdater(Updater):
     ) -> None:
         self.free_count = 0
         for index, rate in enumerate(rates):
-            self.given[index] = rate.usual if rate.value is None else rate.value
+            self.given[index] = rate.default if rate.value is None else rate.value
             self.lower[index], self.upper[index] = rate.lower, rate.upper
             self.cycle[index] = rate.cycle
             if rate.value is None:
                 self.free[self.free_count] = index
                 self.free_count += 1
-        self.rates_at = max(STATE + state_width, GATHERED + start.window)
+        self.rates_at = max(STATE + state_width, FIRST_VALUES + start.window)
         super().__init__(self.rates_at + (len(rates) if self.free_count else 0))
         self.name = name
         self.names = tuple([rate.name for rate in rates])
@@ -92,16 +93,28 @@ class SmoothingUpdater(Updater):
         return NAN
 
     def point_forecasts(
+        self, row: cython.p_double, horizon: cython.Py_ssize_t, mean: cython.p_double
+    ) -> None:
+        """Give the forecast for each step ahead."""
+
+    def forecast_variances(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
         mean: cython.p_double,
-        spread: cython.p_double,
+        variance: cython.p_double,
     ) -> None:
-        """Give the forecasts; `spread`, the sums of squared weights, may be adjusted."""
+        """Those of a linear model: sigma^2 (1 + psi_1^2 + ... + psi_(h-1)^2), a gap adding to h."""
+        sigma2: cython.double = error_variance(row + ERRORS, self.variance)
+        psi_squares: cython.double = row[GAP_PSI_SQUARES]
+        step: cython.Py_ssize_t
+        for step in range(horizon):
+            if step:
+                psi_squares += self.psi_weight(row, row[GAP] + step) ** 2
+            variance[step] = sigma2 * (1 + psi_squares)
 
     def psi_weight(self, row: cython.p_double, lag: cython.double) -> cython.double:
-        """How much of an error reaches the forecast `lag` periods on."""
+        """The psi weight: how much of an error reaches the forecast `lag` periods on."""
         return 0
 
     def states(self, row: cython.p_double) -> dict[str, Any]:
@@ -123,14 +136,14 @@ class SmoothingUpdater(Updater):
         scale: cython.double = 1
         if row[PERIODS] < self.start.window:
             self.predict(row, 1, x, cython.address(expected), cython.address(scale))
-            self._gather(row, y)
+            self._initialise(row, y)
             return expected
         row[PERIODS] += 1
         expected = self.step(row, y)
         error: cython.double = y - expected
         if isnan(y) or row[GAP] or self.multiplicative_errors:
             error = self.scaled_error(row, y, expected, cython.address(scale))
-        if fabs(error) < RUNAWAY:
+        if fabs(error) < MAX_ERROR:
             learn_error(row + ERRORS, error, self.variance)
         elif not isnan(y):
             self._restart(row)
@@ -143,16 +156,16 @@ class SmoothingUpdater(Updater):
         expected: cython.double,
         scale: cython.p_double,
     ) -> cython.double:
-        """Keep track of gaps, and divide an error by the `scale` that makes it like any other."""
+        """Keep track of gaps, and give the innovation: the error over its relative `scale`."""
         if isnan(y):
             row[GAP] += 1
-            row[GAP_SPREAD] += self.psi_weight(row, row[GAP]) ** 2
+            row[GAP_PSI_SQUARES] += self.psi_weight(row, row[GAP]) ** 2
             return NAN
         scale[0] = 1
         if not (row[GAP] or self.multiplicative_errors):
             return y - expected
-        scale[0] = sqrt(1 + row[GAP_SPREAD])
-        row[GAP] = row[GAP_SPREAD] = 0
+        scale[0] = sqrt(1 + row[GAP_PSI_SQUARES])
+        row[GAP] = row[GAP_PSI_SQUARES] = 0
         if self.multiplicative_errors and not row[ADDITIVE]:
             scale[0] *= expected
         return (y - expected) / scale[0]
@@ -165,22 +178,14 @@ class SmoothingUpdater(Updater):
         mean: cython.p_double,
         variance: cython.p_double,
     ) -> None:
-        step: cython.Py_ssize_t
         if row[PERIODS] < self.start.window:
             gathered: cython.Py_ssize_t = bounded(row[PERIODS], self.start.window)
-            _repeat(row + GATHERED, gathered, self.start.period, horizon, mean, variance)
+            _naive_forecasts(
+                row + FIRST_VALUES, gathered, self.start.period, horizon, mean, variance
+            )
             return
-        spread: cython.double = row[GAP_SPREAD]
-        for step in range(horizon):
-            if step:
-                spread += self.psi_weight(row, row[GAP] + step) ** 2
-            variance[step] = spread
-        self.point_forecasts(row, horizon, mean, variance)
-        one_step: cython.double = error_variance(row + ERRORS, self.variance)
-        for step in range(horizon):
-            variance[step] = one_step * (1 + variance[step])
-            if self.multiplicative_errors and not row[ADDITIVE]:
-                variance[step] *= mean[step] ** 2
+        self.point_forecasts(row, horizon, mean)
+        self.forecast_variances(row, horizon, mean, variance)
 
     def needed(self, row: cython.p_double) -> cython.Py_ssize_t:
         return bounded(self.start.window - row[PERIODS], self.start.window + 1)
@@ -202,7 +207,7 @@ class SmoothingUpdater(Updater):
                 )
         return description
 
-    def suits_ratios(self, y: cython.p_double, length: cython.Py_ssize_t) -> cython.bint:
+    def allows_multiplicative(self, y: cython.p_double, length: cython.Py_ssize_t) -> cython.bint:
         """Whether the values allow what is multiplicative in the model."""
         index: cython.Py_ssize_t
         if self.multiplicative_season or self.multiplicative_errors:
@@ -214,7 +219,7 @@ class SmoothingUpdater(Updater):
     def begin(self, row: cython.p_double, values: cython.p_double, additive: cython.bint) -> None:
         """Clear all but the rates and the count of periods, and set the starting values."""
         index: cython.Py_ssize_t
-        for index in range(GATHERED, self.rates_at):
+        for index in range(FIRST_VALUES, self.rates_at):
             row[index] = 0
         row[ADDITIVE] = additive
         self.set_initial_state(row, values)
@@ -226,7 +231,7 @@ class SmoothingUpdater(Updater):
         length: cython.Py_ssize_t,
         fitted: cython.double,
     ) -> None:
-        """Run over values from which `fitted` numbers were chosen."""
+        """Run over values on which `fitted` degrees of freedom were spent."""
         scale: cython.double = 1
         errors: cython.double = 0
         index: cython.Py_ssize_t
@@ -243,14 +248,14 @@ class SmoothingUpdater(Updater):
         if not self.start.window:
             self.begin(row, self.start._given, False)
 
-    def _gather(self, row: cython.p_double, y: cython.double) -> None:
-        """Keep a value for the start; with the last of them, find it and catch up."""
+    def _initialise(self, row: cython.p_double, y: cython.double) -> None:
+        """Keep one of the first values; with the last, find the initial state and run over them."""
         window: cython.Py_ssize_t = self.start.window
         count: cython.Py_ssize_t = bounded(row[PERIODS], window)
         index: cython.Py_ssize_t
         if count == 0 and isnan(y):
             return
-        row[GATHERED + count] = y
+        row[FIRST_VALUES + count] = y
         row[PERIODS] = count + 1
         if count + 1 < window:
             return
@@ -262,8 +267,8 @@ class SmoothingUpdater(Updater):
             return
         first: cython.p_double = values + self.start.size
         for index in range(window):
-            first[index] = row[GATHERED + index]
-        positive: cython.bint = self.suits_ratios(first, window)
+            first[index] = row[FIRST_VALUES + index]
+        positive: cython.bint = self.allows_multiplicative(first, window)
         if self.start.find(first, window, self.multiplicative_season and positive, values):
             self.begin(row, values, not positive)
             skipped: cython.Py_ssize_t = self.start.skipped
@@ -276,7 +281,7 @@ class SmoothingUpdater(Updater):
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _repeat(
+def _naive_forecasts(
     y: cython.p_double,
     length: cython.Py_ssize_t,
     period: cython.Py_ssize_t,
@@ -284,7 +289,7 @@ def _repeat(
     mean: cython.p_double,
     variance: cython.p_double,
 ) -> cython.void:
-    """The forecast before there is a start: the last cycle, or else the last value."""
+    """The forecast before there is an initial state: seasonal naive, or else naive."""
     last: cython.Py_ssize_t = length - 1
     step: cython.Py_ssize_t
     while last > 0 and isnan(y[last]):

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from stream_fc import SES, Holt, HoltWinters
 from tests.support.reference import CASES, for_cases, values
 
+# The slot of a smoother's row that holds the sum of its squared errors.
+SQUARED_ERRORS = 4
 WORDS = {"A": "additive", "M": "multiplicative"}
 HOLT_WINTERS = [name for name, case in CASES.items() if case.get("kind") == "holt_winters"]
 
@@ -90,16 +92,17 @@ def test_at_rs_estimates_the_states_forecasts_and_bounds_are_those_of_ets(case):
     mean = np.array(sound.get("forecast_mean", result["forecast"]["mean"]))
     ours = model.forecast_intervals(len(mean), level=95)
     assert_allclose(ours["forecast"], mean, rtol=1e-9)
-    width = (ours["upper_95"] - mean) * np.sqrt(freedom)
+    # R's variance has fewer degrees of freedom, and enters the formulas more than once.
+    model._state[SQUARED_ERRORS] *= freedom
+    width = model.forecast_intervals(len(mean), level=95)["upper_95"] - mean
     theirs = np.subtract(
         sound.get("upper95", result["forecast"]["upper95"]), result["forecast"]["mean"]
     )
-    if case["form"]["error"] == "A":
-        assert_allclose(width, theirs, rtol=1e-6)
+    if case["form"]["season"] == "M":
+        # Past one cycle ours is to first order. R's forecasts differ too: see the errata.
+        assert_allclose(width, theirs, rtol=0.01)
     else:
-        # Ours is the first-order variance: the same at one step, and close to R's after it.
-        assert width[0] / mean[0] == pytest.approx(theirs[0] / result["forecast"]["mean"][0])
-        assert_allclose(width, theirs, rtol=0.1)
+        assert_allclose(width, theirs, rtol=1e-6)
 
 
 @for_cases("ets_")
