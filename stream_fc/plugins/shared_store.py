@@ -7,7 +7,7 @@ import polars as pl
 
 from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.plugins.sink import Sink
-from stream_fc.state.store import Store
+from stream_fc.state.store import Changes, Store
 
 
 class ClaimLostError(UnavailableError):
@@ -32,6 +32,10 @@ class SharedStore(Store):
     @abstractmethod
     def carry(self, partition: int, sink: Sink, stream: str, rows: pl.DataFrame) -> None:
         """Add a sink's records to the partition's next commit."""
+
+    def begin(self, changes: Mapping[int, Changes]) -> None:
+        """Send any carried records that were held back. `commit` follows, and reports a failure."""
+        return
 
     @abstractmethod
     def announce(self, partition: int, series: Iterable[str], *, held: bool) -> None:

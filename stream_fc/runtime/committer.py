@@ -20,7 +20,7 @@ _ROWS_SHOWN = 1_000_000
 class Committer:
     """A step goes in this order, and a crash anywhere in it loses and repeats nothing:
 
-    1. The engines run. Records go to files beyond the committed position, into the open
+    1. The engines run. Records go to files beyond the committed position, into the store's
        transaction, or into outbox entries. None of that counts yet.
     2. The files are flushed, and give their new positions.
     3. The store commits state, source positions, file positions and outbox entries at once.
@@ -73,6 +73,9 @@ class Committer:
             raise ClaimLostError(str(error), self._partitions) from None
         if not changes:
             return None
+        if isinstance(self._store, SharedStore):
+            # Sending records takes time in proportion to the batch, so it counts as work.
+            self._store.begin(changes)
 
         worked = time.perf_counter()
         for number, sinks in self._outputs.flush().items():

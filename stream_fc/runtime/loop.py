@@ -144,6 +144,7 @@ class Loop:
             self._stop.wait(began + self._linger - time.monotonic() if messages else 0)
         if commit is not None:
             self._size.learn(commit)
+            self._pauses.reset()
         return finished
 
     def _claim(self, numbers: list[int]) -> None:

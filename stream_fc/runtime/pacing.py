@@ -29,6 +29,10 @@ class BackOff:
     def __init__(self) -> None:
         self._pause = self._calm_at = 0.0
 
+    def reset(self) -> None:
+        """Work has gone through, so the next failure is a new one."""
+        self._calm_at = 0.0
+
     def next_pause(self) -> float:
         calm = time.monotonic() > self._calm_at
         self._pause = _FIRST_PAUSE if calm else min(2 * self._pause, _LONGEST_PAUSE)
