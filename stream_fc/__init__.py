@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stream_fc.context import Context as Context
+    from stream_fc.detectors.python_detector import Period as Period
+    from stream_fc.detectors.python_detector import PythonDetector as PythonDetector
     from stream_fc.engine.engine import Engine as Engine
     from stream_fc.errors import InputError as InputError
     from stream_fc.models.arima.inputs import holiday as holiday
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from stream_fc.models.arima.model import ARIMA as ARIMA
     from stream_fc.models.auto.model import Auto as Auto
     from stream_fc.models.base.model import Model as Model
+    from stream_fc.models.base.python_model import PythonModel as PythonModel
     from stream_fc.models.brown import Brown as Brown
     from stream_fc.models.counts.model import Counts as Counts
     from stream_fc.models.holt import Holt as Holt
@@ -59,6 +62,9 @@ _MODULES = {
     "Brown": "models.brown",
     "TriggLeach": "models.trigg_leach",
     "Model": "models.base.model",
+    "PythonModel": "models.base.python_model",
+    "PythonDetector": "detectors.python_detector",
+    "Period": "detectors.python_detector",
 }
 
 __all__ = sorted(_MODULES)

@@ -1,10 +1,8 @@
 """The detectors that a specification can name."""
 
-from importlib import import_module
-
 from stream_fc.detectors.base.detector import Detector
-from stream_fc.errors import InputError
-from stream_fc.spec import Spec, parse_spec, unknown
+from stream_fc.spec import Spec, parse_spec
+from stream_fc.util.catalogue import Catalogue
 
 # The module and the class of each.
 DETECTORS = {
@@ -22,16 +20,18 @@ DETECTORS = {
     "threshold": "threshold.Threshold",
     "silence": "silence.Silence",
 }
+CATALOGUE = Catalogue(
+    "detector",
+    {name: f"stream_fc.detectors.{path.replace('.', ':')}" for name, path in DETECTORS.items()},
+)
 
 DEFAULT_FOR_COUNTS = ("outbreak",)
 DEFAULT_FOR_MEASUREMENTS = ("shewhart", "tracking_signal(defer=true)")
 
 
 def detector_class(name: str) -> type[Detector]:
-    if name not in DETECTORS:
-        raise InputError(unknown("detector", name, DETECTORS))
-    module, member = DETECTORS[name].split(".")
-    found: type[Detector] = getattr(import_module(f"stream_fc.detectors.{module}"), member)
+    """A built-in detector, one in the group `stream_fc.detectors`, or one defined here."""
+    found: type[Detector] = CATALOGUE.find(name)
     return found
 
 

@@ -3,7 +3,7 @@
 from stream_fc.messages.batch import Messages
 from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.plugins.request_sink import PayloadRejectedError, RequestSink, RetryLaterError
-from stream_fc.plugins.sink import RewindableSink, Sink, SinkOptions
+from stream_fc.plugins.sink import RewindableSink, Sink, SinkOptions, Stream
 from stream_fc.plugins.source import Batch, Position, ReadProgress, Source, SourceOptions
 
 __all__ = [
@@ -19,5 +19,6 @@ __all__ = [
     "SinkOptions",
     "Source",
     "SourceOptions",
+    "Stream",
     "UnavailableError",
 ]

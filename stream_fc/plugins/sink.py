@@ -13,13 +13,15 @@ A sink only accepts and flushes. How it is fed decides its guarantee:
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import polars as pl
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from stream_fc.errors import InputError
 from stream_fc.options import Section
 from stream_fc.plugins.discovery import connector_class
+from stream_fc.spec import unknown
 
 Stream = Literal["scores", "forecasts", "alerts", "rejects"]
 
@@ -39,6 +41,16 @@ class SinkOptions(Section):
         min_length=1,
         description="The streams that this sink takes",
     )
+
+    @model_validator(mode="after")
+    def _known_streams(self) -> Self:
+        """Also holds for a subclass that declares `streams` again with a looser type."""
+        if isinstance(self.streams, str) or not self.streams:
+            raise InputError(f"streams must list at least one stream, not {self.streams!r}")
+        for stream in self.streams:
+            if stream not in get_args(Stream):
+                raise InputError(f"streams: {unknown('stream', stream, get_args(Stream))}")
+        return self
 
     def build(self) -> "Sink":
         sink: Sink = connector_class("sink", self.type)(self)

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from stream_fc import Context, Engine
+from stream_fc.conformance.detectors import CHECKS
+from stream_fc.conformance.samples import eventful
 from stream_fc.detectors.base.detector import Change, Episode
 from stream_fc.detectors.registry import DETECTORS, parse_detector
-from tests.support.alerts import numbered, watch
+from tests.support.alerts import numbered
 
 SPECS = [name + {"threshold": "(above=30)"}.get(name, "") for name in DETECTORS]
 SPECS += ["threshold(below=8, within=3)", "tracking_signal(smoothing=0.3)"]
@@ -16,32 +18,9 @@ GARBAGE = [np.nan, np.inf, -np.inf, 1e300, -1e300, 1e9, -1, 0, 0.5, 3, 2**31, 2*
 pytestmark = pytest.mark.parametrize("spec", SPECS)
 
 
-def eventful():
-    """A quiet year, then a rise, a gap and a fall."""
-    mean = np.concatenate([[10] * 420, np.geomspace(10, 200, 30), [10] * 30, [2] * 40, [10] * 30])
-    values = np.random.default_rng(1).poisson(mean).astype(float)
-    values[465:470] = np.nan
-    return values
-
-
-@pytest.mark.parametrize("model", ["counts", "ses", "holt_winters", "auto"])
-def test_episodes_fire_then_resolve_in_turn_and_are_worded(spec, model):
-    alerts = watch(eventful(), spec, model).alerts
-    states = alerts["state"].to_list()
-    assert states == (["firing", "resolved"] * len(states))[: len(states)]
-    assert alerts["id"].rle_id().to_list() == [index // 2 for index in range(len(states))]
-    fired = alerts.filter(state="firing")
-    assert fired.height
-    assert (fired["score"] > fired["threshold"]).all()
-    assert alerts["message"].str.contains(r"^a .*202[45].*\.$").all()
-    assert not alerts["message"].str.contains(r"\b(nan|inf)\b").any()
-
-
-@pytest.mark.parametrize("model", ["counts", "ses"])
-def test_extreme_values_give_finite_scores_or_none(spec, model):
-    values = np.random.default_rng(2).choice([0, 1, -5, 1e-300, 1e100, -1e100, np.nan], 200)
-    scores = Engine(every=1, model=model, detector=spec).process(numbered(values)).scores
-    assert scores["score"].drop_nulls().is_finite().all()
+@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)
+def test_the_shipped_checks_pass(spec, check):
+    check(spec)
 
 
 def test_a_row_of_garbage_gives_finite_scores_and_harms_no_other_series(spec):

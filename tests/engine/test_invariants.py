@@ -9,6 +9,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from stream_fc import Engine, Records
+from stream_fc.conformance.invariants import CHECKS, options
+from stream_fc.conformance.samples import disturbed, pieces
 from stream_fc.detectors.registry import DETECTORS
 from stream_fc.models.registry import MODELS
 from tests.support.streams import (
@@ -17,7 +19,6 @@ from tests.support.streams import (
     observations,
     run,
     save,
-    standing,
     weekly_counts,
 )
 
@@ -35,28 +36,6 @@ SETUPS = {
     "rules": {"series": [{"match": "b*", "model": "naive", "detectors": "shewhart"}]},
     "last forecasts": {"forecasts": "last"},
 }
-every_setup = pytest.mark.parametrize("setup", SETUPS.values(), ids=SETUPS)
-seeds = pytest.mark.parametrize("seed", [1, 2])
-
-
-def options(setup):
-    return {"every": "1d", "model": "naive", "forecasts": "all", "horizon": 3, **setup}
-
-
-def disturbed(final, seed, revise=14):
-    """Arrivals that end in `final`: shuffled within the window, some first sent wrong or twice."""
-    rng = np.random.default_rng(seed)
-    day = final["time"].cast(pl.Int32).to_numpy()
-    arrival = day + (rng.random(len(day)) < 0.3) * rng.uniform(0, revise - 1, len(day))
-    early = np.flatnonzero(rng.random(len(day)) < 0.2)
-    wrong = final[early].with_columns(pl.col("value") * rng.choice([0.2, 1, 5], len(early)))
-    order = np.argsort(np.concatenate([day[early] - 0.5, arrival]), kind="stable")
-    return pl.concat([wrong, final])[order]
-
-
-def pieces(table, seed, count):
-    cuts = np.sort(np.random.default_rng(seed).integers(0, table.height, count)).tolist()
-    return [table[start:stop] for start, stop in pairwise([0, *cuts, table.height])]
 
 
 def events(seed):
@@ -68,43 +47,10 @@ def events(seed):
     return final, final[np.argsort(minutes + delays)]
 
 
-@every_setup
-def test_batching_and_restarting_change_nothing(setup):
-    arrivals = disturbed(weekly_counts(3), 3)
-    whole = Engine(saved=True, **options(setup))
-    expected = whole.process(arrivals)
-    store, parts = {}, []
-    for piece in pieces(arrivals, 4, 12):
-        engine = Engine(saved=True, **options(setup))
-        assert engine.restore(reversed(store.items())) == []
-        parts += [engine.process(piece[:1]), engine.process(piece[1:])]
-        save(engine, store)
-    assert_same(Records.concat(parts), expected)
-    for view in (Engine.forecasts, Engine.overview, Engine.firing):
-        found, wanted = (view(each).sort(pl.all()) for each in (engine, whole))
-        assert_frame_equal(found, wanted, check_exact=True)
-
-
-@every_setup
-def test_cutting_the_end_off_leaves_earlier_rows_as_they_were(setup):
-    final = weekly_counts(5)
-    whole, cut = run(final, **options(setup)), run(final[:110], **options(setup))
-    assert_frame_equal(cut.scores, whole.scores[: cut.scores.height], check_exact=True)
-    assert_frame_equal(cut.alerts, whole.alerts[: cut.alerts.height], check_exact=True)
-
-
-@seeds
-@every_setup
-def test_any_arrival_order_and_corrections_end_in_the_rows_of_the_final_data(setup, seed):
-    final = weekly_counts(seed)
-    expected = run(final, **options(setup))
-    found = run(disturbed(final, seed), live=True, **options(setup))
-    assert found.rejects.is_empty()
-    assert found.scores["revision"].max() > 0
-    assert_frame_equal(latest(found.scores), latest(expected.scores), check_exact=True)
-    kept = (latest(each.forecasts).drop_nulls("forecast") for each in (found, expected))
-    assert_frame_equal(*kept, check_exact=True)
-    assert_frame_equal(standing(found.alerts), standing(expected.alerts))
+@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)
+@pytest.mark.parametrize("setup", SETUPS.values(), ids=SETUPS)
+def test_the_invariants_hold(setup, check):
+    check(setup)
 
 
 def test_revisions_of_a_row_count_up_and_each_differs_from_the_last():

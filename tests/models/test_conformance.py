@@ -1,20 +1,19 @@
 """What every registered model must do, as a model of one series."""
 
-import copy
 import doctest
-import json
 import pickle
 import sys
-from itertools import pairwise
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import stream_fc
-from stream_fc import Context, InputError, Model
+from stream_fc import Context, InputError
+from stream_fc.conformance.models import CHECKS, learnt, started, table
+from stream_fc.conformance.samples import sample
 from stream_fc.limits import MAX_LEVELS
-from stream_fc.models.registry import MODELS, model_class, parse_model
+from stream_fc.models.registry import MODELS, model_class
 from tests.support.streams import daily, run
 
 # A model is tried under its bare name, unless it has other forms here.
@@ -31,36 +30,15 @@ FORMS = {
     "ses": ["", "(0.3, start=mean)", "(transform=log, bias_correct=true)", "(transform=0.5)"],
 }
 SPECS = [name + form for name in MODELS for form in FORMS.get(name, [""])]
-WEEKLY = Context(seasons=(7,), period_seconds=86_400)
+# The models that must find a weekly cycle.
+SEASONAL = ("auto", "theta", "counts", "seasonal_naive", "holt_winters", "river(HoltWinters")
+COUNTS_HAVE_A_UNIT = "The variance of a count follows from its size, so counts cannot be rescaled"
 
 
-def for_specs(*, without=()):
-    specs = [spec for spec in SPECS if not any(word in spec for word in without)]
+def for_specs(**exempt):
+    """Every form but those that hold an exempt word. Each exemption gives its reason."""
+    specs = [spec for spec in SPECS if not any(word in spec for word in exempt)]
     return pytest.mark.parametrize("spec", specs)
-
-
-def started(spec, context=WEEKLY):
-    return parse_model(spec).start(context)
-
-
-def learnt(spec, values, context=WEEKLY):
-    model = started(spec, context)
-    model.learn_many(values)
-    return model
-
-
-def sample(seed=1, length=120):
-    """Counts with a week, a trend, blanks and one long gap."""
-    rng = np.random.default_rng(seed)
-    time = np.arange(length)
-    y = rng.poisson(60 + time / 4 + 15 * np.sin(time * 2 * np.pi / 7)).astype(float)
-    y[rng.random(length) < 0.05] = np.nan
-    y[70:80] = np.nan
-    return y
-
-
-def table(model, horizon=9):
-    return np.array(list(model.forecast_intervals(horizon).values()))
 
 
 def width(model):
@@ -69,49 +47,15 @@ def width(model):
 
 
 @for_specs()
-def test_batching_changes_nothing(spec):
-    y = sample()
-    whole, pieces, single = started(spec), started(spec), started(spec)
-    expected = whole.learn_many(y)
-    cuts = pairwise([0, 1, 1, 17, 75, len(y)])
-    assert_array_equal(np.concatenate([pieces.learn_many(y[a:b]) for a, b in cuts]), expected)
-    for value, forecast in zip(y, expected, strict=True):
-        assert_array_equal(single.forecast(1), [forecast])
-        single.learn_one(None if np.isnan(value) else value)
-    assert whole.to_dict() == pieces.to_dict() == single.to_dict()
+@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)
+def test_the_shipped_checks_pass(spec, check):
+    check(spec)
 
 
 @for_specs()
-def test_restarting_changes_nothing(spec):
-    y = sample()
-    model = started(spec)
-    for start, stop in pairwise([0, 3, 16, 40, 75, len(y)]):
-        model = Model.from_dict(json.loads(json.dumps(model.to_dict(), allow_nan=False)))
-        model = pickle.loads(pickle.dumps(copy.deepcopy(model)))
-        model.learn_many(y[start:stop])
-    assert_array_equal(table(model), table(learnt(spec, y)))
-
-
-@for_specs()
-def test_later_values_change_no_earlier_forecast(spec):
-    y = sample()
-    changed = np.concatenate([y[:50], 3 * y[50:]])
-    assert_array_equal(started(spec).learn_many(y)[:51], started(spec).learn_many(changed)[:51])
-
-
-@for_specs()
-def test_looking_changes_no_state_and_the_bounds_are_in_order(spec):
+def test_a_pickled_model_goes_on(spec):
     model = learnt(spec, sample())
-    before = model.to_dict()
-    forecast, lower80, upper80, lower95, upper95 = table(model, 100)
-    assert (np.diff([lower95, lower80, forecast, upper80, upper95], axis=0) >= 0).all()
-    assert_allclose(model.forecast(100), forecast, rtol=1e-9)
-    assert_allclose(model.forecast(3), forecast[:3], rtol=1e-9)
-    description = model.describe()
-    assert isinstance(description["model"], str)
-    assert description["needed"] == 0
-    json.dumps(description)
-    assert model.to_dict() == before
+    assert pickle.loads(pickle.dumps(model)).to_dict() == model.to_dict()
 
 
 @for_specs()
@@ -125,20 +69,11 @@ def test_the_most_levels_allowed_give_nested_intervals_that_do_not_depend_on_eac
 
 
 @for_specs()
-def test_a_new_model_is_warming_and_missing_values_do_not_end_that(spec):
-    model = learnt(spec, [None] * 50)
-    assert model.describe()["needed"] > 0
-    assert len(model.forecast(3)) == 3
-    model.learn_many(sample())
-    assert np.isfinite(table(model)).all()
-
-
-@for_specs(without=["SNARIMAX"])
 def test_one_missing_value_is_forgotten(spec):
     assert learnt(spec, [1, 2, 3, None, *[3] * 100]).forecast(1)[0] == pytest.approx(3, abs=0.25)
 
 
-@for_specs(without=["SNARIMAX", "bias_correct"])
+@for_specs()
 def test_a_missing_value_advances_time_makes_no_correction_and_widens_the_interval(spec):
     model = learnt(spec, sample()[:68])
     ahead, narrow = model.forecast(10), width(model)
@@ -148,7 +83,7 @@ def test_a_missing_value_advances_time_makes_no_correction_and_widens_the_interv
     assert width(model) > narrow or (spec == "mean" and width(model) == narrow)
 
 
-@for_specs(without=["river", "trend_curve"])
+@for_specs(trend_curve="One curve is fitted to all the values, so those before the gap still count")
 def test_a_very_long_gap_is_survived(spec):
     model = learnt(spec, [*sample()[:60], *[None] * 3_000, *sample(2, 250)])
     unbroken = learnt(spec, sample(2, 250))
@@ -163,7 +98,7 @@ def test_an_absent_wednesday_leaves_the_dip_on_the_weekend(spec):
     model = learnt(spec, y)
     forecast = model.forecast(7)
     assert np.isfinite(forecast).all()
-    if model.build(WEEKLY).seasonal and np.ptp(forecast) > 1:
+    if spec == "arima" or spec.startswith(SEASONAL) or "seasonal_order" in spec:
         assert max(forecast[5:]) < 4 < 8 < min(forecast[:5])
 
 
@@ -185,7 +120,7 @@ def test_a_constant_has_no_tracking_signal_and_raises_no_alarm(spec):
     assert records.scores["tracking_signal"][-1] == 0
 
 
-@for_specs(without=["counts", "SNARIMAX"])
+@for_specs(counts=COUNTS_HAVE_A_UNIT)
 def test_forecasts_near_a_million_are_stable_and_scale_with_the_data(spec):
     y = 1e6 + 1000.5 * (np.arange(90) % 3)
     large, small = (np.array(learnt(spec, y * scale).forecast(3)) for scale in (1, 1e-12))
@@ -193,7 +128,7 @@ def test_forecasts_near_a_million_are_stable_and_scale_with_the_data(spec):
     assert_allclose(small * 1e12, large, rtol=1e-3)
 
 
-@for_specs(without=["counts", "SNARIMAX"])
+@for_specs(counts=COUNTS_HAVE_A_UNIT, SNARIMAX="River clips its gradients at 1e12")
 @pytest.mark.parametrize("scale", [2.0**-30, 2.0**60])
 def test_forecasts_and_bounds_scale_with_the_data(spec, scale):
     y = sample() + 0.123
@@ -213,7 +148,7 @@ def test_falling_counts_get_no_negative_forecast_or_bound(spec):
         assert not (table(learnt(spec, y), 7) < 0).any()
 
 
-@for_specs(without=["counts", "log"])
+@for_specs(counts="A negative value is no count, and is treated as missing")
 def test_a_negative_series_gets_negative_forecasts(spec):
     assert max(learnt(spec, -sample()).forecast(3)) < 0
 

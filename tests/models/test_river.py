@@ -10,6 +10,7 @@ from river import base, checks, datasets, evaluate, linear_model, metrics, optim
 from river.preprocessing import StandardScaler
 
 from stream_fc import ARIMA, SES, HoltWinters, InputError, Naive, River
+from stream_fc.conformance.samples import sample
 from stream_fc.models.registry import MODELS, model_class, parse_model
 from tests.support.reference import series
 
@@ -102,6 +103,15 @@ def test_hosted_simple_smoothing_gets_the_intervals_of_simple_smoothing():
     bounds = River("HoltWinters(0.4)").fit(series("nile")).forecast_intervals(5)
     widths = np.subtract(bounds["upper_80"], bounds["lower_80"])
     assert_allclose(widths / widths[0], np.sqrt(1 + 0.4**2 * np.arange(5)))
+
+
+@pytest.mark.parametrize("gap", [300, 3_000])
+@pytest.mark.parametrize("orders", ["1, 1, 1", "1, 1, 1, m=7, sd=1, sq=1"])
+def test_snarimax_does_not_diverge_after_a_long_gap(orders, gap):
+    model = River(f"SNARIMAX({orders})").fit([*sample(3)[:60], *[None] * gap])
+    later = sample(2, 250)
+    assert model.learn_many(later)[1:].max() < 2 * np.nanmax(later)
+    assert np.mean(model.forecast(7)) == pytest.approx(np.nanmean(later[-7:]), rel=0.3)
 
 
 def test_a_zero_makes_a_hosted_multiplicative_model_additive_and_it_says_so():

@@ -44,6 +44,10 @@ class Model(SingleSeriesModel, RiverEstimator):
     _bias_correct = False
     _nonnegative = True
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        registry.CATALOGUE.define(cls)
+
     def __new__(cls, *args: Any, **options: Any) -> Self:
         model = super().__new__(cls)
         model._arguments = (args, options)

@@ -40,7 +40,10 @@ def call_on_row(
 @cython.final
 @cython.cclass
 class PythonUpdater(Updater):
-    """Adds the warm-up and the error variance to a `river_host.Host`."""
+    """Adds the warm-up and the error variance to a host, which runs the Python code.
+
+    A host has `width`, `warm_up`, `seasonal`, `update`, `predict` and `describe`.
+    """
 
     host: Any
     warm_up: cython.Py_ssize_t
@@ -61,7 +64,7 @@ class PythonUpdater(Updater):
         if isnan(y) and not row[PERIODS]:
             return
         with cython.gil:
-            expected = self._call(self.host.update, row, (y, self._inputs(x, 1)[0]))
+            expected = self._call(self.host.update, row, (y, self._inputs(x, 1)[0], row[GAP]))
         if not (isnan(y - expected) or row[GAP]):
             learn_error(row + ERRORS, y - expected, self.variance)
         row[GAP] = row[GAP] + 1 if isnan(y) else 0

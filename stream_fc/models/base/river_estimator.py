@@ -48,7 +48,8 @@ class RiverEstimator:
     @classmethod
     def _defaults(cls) -> dict[str, Any]:
         _, *parameters = inspect.signature(cls.__init__).parameters.values()
-        return {parameter.name: parameter.default for parameter in parameters}
+        named = [each for each in parameters if each.kind is not each.VAR_KEYWORD]
+        return {parameter.name: parameter.default for parameter in named}
 
     def _given(self) -> dict[str, Any]:
         raise NotImplementedError

@@ -22,6 +22,12 @@ class Updater:
     """
 
     def __init__(self, width: int, inputs: tuple[Input, ...] = ()) -> None:
+        # Compiled methods cannot be seen from Python, so any that can would never be called.
+        if any(hasattr(type(self), name) for name in ("reset", "update", "predict", "project")):
+            raise TypeError(
+                f"{type(self).__name__} is not compiled, so the engine cannot call its methods: "
+                "subclass stream_fc.PythonModel instead"
+            )
         self.width = width
         self.inputs = inputs
         self.input_count = len(inputs)
@@ -83,9 +89,10 @@ class Updater:
         levels: Levels,
         out: cython.p_double,
     ) -> cython.double:
-        """Give the one-step forecast and bounds, and return the surprise of `y`.
+        """Give the one-step forecast and bounds, and return the z-score of `y`.
 
-        The surprise is the standard normal quantile of `y` in the forecast distribution.
+        That is the quantile residual: the standard normal quantile of y's place in the forecast
+        distribution.
         """
         self.predict(row, 1, x, out, out + 1)
         z_score: cython.double = standardise(y - out[0], out[1], y)
@@ -119,7 +126,7 @@ class Updater:
         return False
 
     def baseline(self, row: cython.p_double, x: cython.p_double) -> cython.double:
-        """For counts, what the surprise is measured from if that is not the forecast; else NaN."""
+        """For counts, what the z-score is measured from if that is not the forecast; else NaN."""
         return NAN
 
     def fits(self, row: cython.p_double, failed: cython.bint) -> cython.double:
@@ -138,7 +145,7 @@ class Updater:
 
 
 def is_rounding(error: cython.double, size: cython.double) -> cython.bint:
-    """Whether an error is so small beside the value that it is rounding, not news."""
+    """Whether an error is so small beside the value that it is only rounding."""
     return fabs(error) <= 1e-11 * fabs(size)
 
 

@@ -14,6 +14,8 @@ from stream_fc.spec import Spec
 
 MAX_ORDER = 100
 MAX_DIFFERENCES = 5
+# After a gap of this many times the lags that SNARIMAX keeps, they are dropped. Not tuned.
+MAX_GAP_IN_LAGS = 4
 
 
 class RiverAdapter:
@@ -36,6 +38,13 @@ class RiverAdapter:
     def ready(self, forecaster: Any) -> bool:
         """Whether it has seen enough to forecast."""
         raise NotImplementedError
+
+    def skip(self, forecaster: Any, expected: float, x: dict[str, float]) -> None:
+        """Pass a period whose value is missing, as though its error were zero."""
+        forecaster.learn_one(expected, x)
+
+    def end_gap(self, forecaster: Any, gap: float) -> None:
+        """Prepare for a value that follows `gap` missing ones."""
 
     def dump(self, forecaster: Any) -> list[float]:
         raise NotImplementedError
@@ -141,7 +150,22 @@ class SNARIMAX(RiverAdapter):
         return time_series.SNARIMAX(**self._orders, regressor=regressor)
 
     def ready(self, forecaster: Any) -> bool:
-        return bool(forecaster.regressor[1].optimizer.n_iterations)
+        return bool(forecaster.regressor[1].optimizer.n_iterations) and _full(forecaster.y_hist)
+
+    def skip(self, forecaster: Any, expected: float, x: dict[str, float]) -> None:
+        # Only the lags move. Trained on its own forecasts, the scaler's variances would shrink
+        # towards zero, and gradient descent would diverge when real values came back.
+        if _full(forecaster.y_hist):
+            forecaster.y_diff.appendleft(forecaster.differencer.diff(expected, forecaster.y_hist))
+            forecaster.errors.appendleft(0.0)
+        forecaster.y_hist.appendleft(expected)
+
+    def end_gap(self, forecaster: Any, gap: float) -> None:
+        # The lags are now distant extrapolations, and one error against them could be so large
+        # that gradient descent never recovers. The coefficients are kept.
+        if gap > MAX_GAP_IN_LAGS * sum(self._capacities):
+            for values, _ in self._queues(forecaster):
+                values.clear()
 
     def dump(self, forecaster: Any) -> list[float]:
         scaler, regression = forecaster.regressor.steps.values()
@@ -154,8 +178,9 @@ class SNARIMAX(RiverAdapter):
         scaler, regression = forecaster.regressor.steps.values()
         for values, room in self._queues(forecaster):
             _unpack(values, room, state)
-        regression.optimizer.n_iterations, intercept = int(next(state)), next(state)
-        regression.intercept = intercept if self.ready(forecaster) else regression.intercept_init
+        steps, intercept = int(next(state)), next(state)
+        regression.optimizer.n_iterations = steps
+        regression.intercept = intercept if steps else regression.intercept_init
         for name in self._features:
             for table in scaler.counts, scaler.means, scaler.vars, regression._weights:
                 table[name] = next(state)
@@ -165,7 +190,7 @@ class SNARIMAX(RiverAdapter):
         return zip(parts, self._capacities, strict=True)
 
 
-GUESTS: dict[str, type[RiverAdapter]] = {"HoltWinters": HoltWinters, "SNARIMAX": SNARIMAX}
+ADAPTERS: dict[str, type[RiverAdapter]] = {"HoltWinters": HoltWinters, "SNARIMAX": SNARIMAX}
 
 
 def spec_of(forecaster: Any) -> Spec:
@@ -173,8 +198,8 @@ def spec_of(forecaster: Any) -> Spec:
     from river import time_series
 
     name = type(forecaster).__name__
-    if name not in GUESTS or type(forecaster) is not getattr(time_series, name):
-        raise InputError(f"the forecaster must be River's {' or '.join(GUESTS)}, not {name}")
+    if name not in ADAPTERS or type(forecaster) is not getattr(time_series, name):
+        raise InputError(f"the forecaster must be River's {' or '.join(ADAPTERS)}, not {name}")
     options = forecaster._get_params()
     default = time_series.SNARIMAX(0, 0, 0)._get_params()["regressor"]
     if options.pop("regressor", default) != default:
@@ -209,6 +234,10 @@ def _only(role: str, spec: Any, check: Any) -> dict[str, float]:
         raise InputError(f"the only {role} that can be hosted is {name}(...), not {spec}")
     checked: dict[str, float] = spec.apply(check)
     return checked
+
+
+def _full(queue: Any) -> bool:
+    return bool(len(queue) == queue.maxlen)
 
 
 def _pack(values: Collection[float], room: int) -> list[float]:

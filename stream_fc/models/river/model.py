@@ -9,7 +9,7 @@ from stream_fc.models.base.model import Model, Transform
 from stream_fc.models.base.python_updater import PythonUpdater
 from stream_fc.models.base.updater import Updater
 from stream_fc.models.base.variance import variance_rule
-from stream_fc.models.river.adapters import GUESTS, RiverAdapter, spec_of
+from stream_fc.models.river.adapters import ADAPTERS, RiverAdapter, spec_of
 from stream_fc.models.river.state import RiverState
 from stream_fc.spec import Spec, parse_spec, unknown
 
@@ -37,8 +37,8 @@ class River(Model):
             forecaster = str(spec_of(forecaster))
             self._arguments = ((), {**self._given(), "forecaster": forecaster})
         self._spec = parse_spec(forecaster) if isinstance(forecaster, str) else forecaster
-        if self._spec.name not in GUESTS:
-            raise InputError(unknown("River forecaster", self._spec.name, GUESTS))
+        if self._spec.name not in ADAPTERS:
+            raise InputError(unknown("River forecaster", self._spec.name, ADAPTERS))
         self._variance = variance_rule(variance)
         self._adapter()
 
@@ -51,7 +51,7 @@ class River(Model):
         return self._wrap(PythonUpdater(RiverState(adapter), inputs, self._variance))
 
     def _adapter(self) -> RiverAdapter:
-        return self._spec.apply(GUESTS[self._spec.name])
+        return self._spec.apply(ADAPTERS[self._spec.name])
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

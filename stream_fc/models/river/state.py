@@ -3,17 +3,18 @@
 import math
 import threading
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import Any
 
+from stream_fc.models.base.impulse_response import variances_from_response
 from stream_fc.models.river.adapters import RiverAdapter
 
 LAST = 0
 RESTARTS = 1
 ADDITIVE = 2
-GUEST = 3
+FORECASTER = 3
 
-RUNAWAY = 1e120
+# A forecast of this size has diverged, and its square would soon overflow.
+DIVERGED = 1e120
 # What a forecaster raises on a zero, an overflow, or the numbers of a damaged row.
 FAULTS = (ArithmeticError, IndexError, TypeError, ValueError)
 
@@ -24,26 +25,29 @@ class RiverState:
     """Loads the row into a forecaster for each call, so rewinds and restarts need nothing more.
 
     River's forecasters know neither missing values nor intervals. A missing value is replaced by
-    its forecast. The variance ahead follows from how the forecasts answer to one typical error.
+    its forecast. The variance ahead follows from the forecasts' response to a typical error.
     """
 
     def __init__(self, adapter: RiverAdapter) -> None:
         self.adapter = adapter
-        self.width = GUEST + adapter.width
+        self.width = FORECASTER + adapter.width
         self.warm_up = adapter.warm_up
         self.seasonal = adapter.seasonal
         self._scratch = threading.local()
 
-    def update(self, row: Any, y: float, x: Inputs) -> float:
-        """Learn a value, and return the forecast that there was for it."""
+    def update(self, row: Any, y: float, x: Inputs, gap: float) -> float:
+        """Learn a value that follows `gap` missing ones, and return its forecast."""
         last, restarts, additive, *state = row[:]
         if y <= 0 and self.adapter.multiplies and not additive:
             additive, state = True, [0.0] * len(state)
         try:
             forecaster = self._load(state, additive)
             expected = self._forecast(forecaster, [x])[0]
-            taken = y if not math.isnan(y) else last if math.isnan(expected) else expected
-            forecaster.learn_one(taken, x)
+            if math.isnan(y):
+                self.adapter.skip(forecaster, last if math.isnan(expected) else expected, x)
+            else:
+                self.adapter.end_gap(forecaster, gap)
+                forecaster.learn_one(y, x)
             state = self.adapter.dump(forecaster)
         except FAULTS:
             expected, restarts, state = math.nan, restarts + 1, [0.0] * len(state)
@@ -55,7 +59,7 @@ class RiverState:
     ) -> tuple[Sequence[float], Sequence[float]]:
         """The forecasts and their variances; the last value until there are any."""
         try:
-            forecaster = self._load(row[GUEST:], row[ADDITIVE])
+            forecaster = self._load(row[FORECASTER:], row[ADDITIVE])
             spread = len(xs) > 1 or gap > 0
             ahead = [*xs, xs[-1]] if spread else xs
             means = self._forecast(forecaster, ahead)
@@ -64,9 +68,8 @@ class RiverState:
             if not (spread and variance > 0):
                 return means, [variance] * len(xs)
             forecaster.learn_one(means[0] + math.sqrt(variance), xs[0])
-            moved = self._forecast(forecaster, ahead[1:])
-            echoes = [(after - before) ** 2 for after, before in zip(moved, means[1:], strict=True)]
-            return means, list(accumulate(echoes, initial=variance + gap * echoes[0]))
+            shocked = self._forecast(forecaster, ahead[1:])
+            return means, variances_from_response(means, shocked, variance, gap)
         except FAULTS:
             return [row[LAST]] * len(xs), [math.nan] * len(xs)
 
@@ -94,6 +97,6 @@ class RiverState:
         if not self.adapter.ready(forecaster):
             return [math.nan] * len(xs)
         means: list[float] = forecaster.forecast(len(xs), xs)
-        if not all(abs(mean) < RUNAWAY for mean in means):
+        if not all(abs(mean) < DIVERGED for mean in means):
             raise OverflowError
         return means

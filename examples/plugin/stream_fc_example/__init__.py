@@ -1,0 +1,1 @@
+"""A model, a detector, a source and a sink for stream-fc."""
