@@ -59,7 +59,7 @@ lint: $(VENV)/with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/python typings/link_cimports.py
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/python .ci/check_layers.py
 
 docs: build
 	$(BIN)/python docs/generate.py
