@@ -29,8 +29,7 @@ class Catalogue:
 
     def define(self, subclass: type) -> None:
         """Hear of a new subclass. It replaces one of the same name, as in a notebook."""
-        if not subclass.__module__.startswith("stream_fc."):
-            self._defined[_snake_case(subclass)] = subclass
+        self._defined[_snake_case(subclass)] = subclass
         self._subclasses.add(subclass)
 
     def find(self, name: str) -> Any:

@@ -46,7 +46,8 @@ class Model(SingleSeriesModel, RiverEstimator):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        registry.CATALOGUE.define(cls)
+        if not cls.__module__.startswith("stream_fc."):
+            registry.CATALOGUE.define(cls)
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
         model = super().__new__(cls)
