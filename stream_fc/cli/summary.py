@@ -166,6 +166,8 @@ class Summary:
         for source, position, reason, raw in self._rejects.rows():
             where = source if position is None else f"{source}:{position}"
             yield f"{where}: {reason}: {(raw or '')[:60]}"
+        if self._rejects["reason"].str.ends_with("is not a number").any():
+            yield "A word that stands for a missing value can be given with --missing"
 
 
 def _parameters(parameters: Mapping[str, Any]) -> str:

@@ -15,7 +15,8 @@ Annotation = Literal["flag", "censored", "multiple", "unit", "code"]
 # Eurostat's letters, the marks for estimated, provisional and revised, and footnote signs.
 _FLAG = re.compile(
     r"(?: [bcdefimnprsuvz]{2,4}| [bcdefinprsuvzEPR]|[eprEPR]| ?[*#†‡]{1,3}"
-    r"| ?\([A-Za-z]{1,2}\)| ?\[(?:[A-Za-z]{1,2}|note \d+)\]| ?\(?(?i:provisional|revised)\)?)$"
+    r"| ?\([A-Za-z]{1,2}\)| ?\[(?:[A-Za-z]{1,2}|note \d+)\]"
+    r"| ?\(?(?i:provisional|preliminary|estimated|revised)\)?)$"
 )
 # A flag that stands alone, or after the sign for a missing value.
 _FLAG_ONLY = re.compile(r": ?[a-z]{1,4}|\[[a-z]{1,2}\]|\((?:[A-Z]|NA)\)")
@@ -74,6 +75,11 @@ def read_annotated(text: str, read_plain: Callable[[str], float | None]) -> Anno
         number = read_plain(bare)
         return None if number is None else Annotated(number, "flag")
     return None
+
+
+def is_flag(text: str) -> bool:
+    """Whether a cell of its own only marks a row, as `Provisional` does."""
+    return _FLAG.fullmatch(f" {text.strip()}") is not None
 
 
 def _censored(sign: str, text: str, read_plain: Callable[[str], float | None]) -> Annotated | None:

@@ -11,7 +11,7 @@ from stream_fc.spec import unknown
 
 # The words for each part of a time, largest part first.
 PARTS = {
-    "year": "year yr yyyy jahr meldejahr année annee año ano anno jaar år epiyear",
+    "year": "year yr yy yyyy jahr meldejahr année annee año ano anno jaar år epiyear",
     "half": "halfyear semester semestre halbjahr",
     "quarter": "quarter qtr quartal trimestre",
     "month": "month mon monat mois mes mese maand månad",
@@ -28,9 +28,9 @@ _DATE_WORDS = "date datum fecha data dt datetime timestamp ts ds epoch"
 _TIME_WORDS = f"{_DATE_WORDS} time t zeit period step index"
 _KEY_WORDS = (
     "series id key name code region state country county province city district location site "
-    "station area zone geo fips hospital facility ward disease pathogen host instance node server "
-    "service sensor device meter metric store shop item product sku ticker symbol group category "
-    "variable indicator entity dept department"
+    "station stn area zone geo fips hospital facility ward disease pathogen host instance node "
+    "server service sensor device meter metric store shop item product sku ticker symbol group "
+    "category variable indicator entity dept department"
 )
 _REMARK_WORDS = "status revision version remark remarks note notes comment comments flag source"
 _LISTED = 40

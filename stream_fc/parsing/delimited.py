@@ -2,16 +2,21 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 from stream_fc import limits
-from stream_fc.parsing.cell_types import cell_kind
-from stream_fc.parsing.table_bounds import HEAD_COLUMNS, HEAD_ROWS, is_comment
+from stream_fc.parsing.annotations import is_flag
+from stream_fc.parsing.cell_types import TYPED, cell_kind
+from stream_fc.parsing.column_names import is_unnamed
+from stream_fc.parsing.headings import aligned
+from stream_fc.parsing.table_bounds import HEAD_COLUMNS, HEAD_ROWS, Header, find_header, is_comment
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 MAX_ROW_LINES = 200
+_HEADER_LINES = 3
 _WEIGHTS = {"time": 3.0, "number": 1.0}
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _BAD_QUOTE = "a quotation mark is out of place"
@@ -46,7 +51,8 @@ def find_separator(lines: Sequence[str]) -> str:
     best = max(merits, key=merits.__getitem__)
     filled = [line for line in lines if line.strip()]
     whole = sum(_WEIGHTS.get(cell_kind(line.strip('"')), 0) for line in filled)
-    if not whole and merit(" ") > max(10 * merits[best], len(filled) / 2):
+    data = sum(not is_comment([line]) for line in filled)
+    if merit(" ") > max(10 * merits[best], 10 * whole, data / 2):
         return " "
     is_common = 4 * sum(best in line for line in filled) > len(filled)
     return best if is_common or merits[best] > whole else ","
@@ -67,6 +73,53 @@ def split_rows(lines: Sequence[str], separator: str, width: int | None = None) -
             at, text, cells or [], text_problem(text) or (_BAD_QUOTE if cells is None else None)
         )
         at += count
+
+
+def without_flag(cells: list[str], width: int) -> list[str]:
+    """The cells of a row that is longer than `width` only by a flag; otherwise all of them."""
+    is_flagged = len(cells) == width + 1 and is_flag(cells[-1])
+    return cells[:-1] if is_flagged else cells
+
+
+def spaced_header(rows: Sequence[Row]) -> Header:
+    """The header of columns that spaces separate.
+
+    Such a header may be a comment, lack some names or have spaces within them. Its words then
+    belong to the columns that they stand above.
+    """
+    cells = [[f"# {row.text}"] if row.cells[:1] == ["#"] else row.cells for row in rows]
+    header = find_header(cells)
+    widths = Counter(len(row) - is_flag(row[-1]) for row in cells[header.start :] if row)
+    width = max(widths, key=widths.__getitem__, default=0)
+    data = [at for at, row in enumerate(cells) if at >= header.start and _is_data(row, width)]
+    if width < 2 or not data:
+        return header
+    if (
+        len(header.names) > width
+        and not is_unnamed(header.names[-1])
+        and len(cells[data[0]]) > width
+    ):
+        return header  # The flags have a heading of their own.
+    lines = [rows[at].text for at in data]
+    for at in range(max(data[0] - _HEADER_LINES, 0), data[0]):
+        is_comment_line = rows[at].cells[:1] == ["#"]
+        text = rows[at].text.replace("#", " ", 1) if is_comment_line else rows[at].text
+        found = text.split() if is_comment_line else cells[at]
+        if len(found) != width:
+            is_padded = len(found) > 1 and re.search(r"\S  +\S", text)
+            is_padded = is_padded and (is_comment_line or "  " in lines[0])
+            if not is_padded or '"' in text or any(cell_kind(word) in TYPED for word in found):
+                continue
+            found = aligned(text, lines)[:width]
+        # A comment is the header only if no other line is, and then only the last one.
+        cells[at] = [f"# {found[0]}", *found[1:]] if is_comment_line else found
+    return find_header(
+        [without_flag(row, width) if at >= data[0] else row for at, row in enumerate(cells)]
+    )
+
+
+def _is_data(cells: list[str], width: int) -> bool:
+    return len(without_flag(cells, width)) == width and any(cell_kind(c) in TYPED for c in cells)
 
 
 def text_problem(text: str) -> str | None:

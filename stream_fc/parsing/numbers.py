@@ -20,6 +20,7 @@ MISSING = frozenset(
         *("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "+nan", "-nan", "null", "none"),
         *("nil", "missing", "x", ".", "..", "...", "-", "--", "\u2013", "\u2014", "?", "*", ":"),
         *("**", "***", "****", "\\n", "---", "----", "n/e", "n.d.", "n/d", "undefined"),
+        *("nd", "n.a", "k.a.", "s.o.", "suppressed"),
         *("#div/0!", "#value!", "#ref!", "#num!", "#null!"),
     )
 )

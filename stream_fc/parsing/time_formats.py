@@ -90,6 +90,11 @@ _DATES = [
         rf"(?P<quarter>[1-4])q[-/ ]?{_SHORT_YEAR}",
         rf"{_YEAR}(?:[-/]|[- ]?mm?)(?P<month>\d\d?)",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
+        rf"{_YEAR}[-/ :_]?{_HALF}",
+        rf"{_YEAR}-s(?P<week>\d\d?)",
+        rf"(?P<half>[12])h{_SHORT_YEAR}",
+        *(rf"{_YEAR}[-/ ]{part}" for part in (_NTH_QUARTER, _NTH_HALF)),
+        *(rf"{part}[-/ ]{_YEAR}" for part in (_QUARTER, _NTH_QUARTER, _HALF, _NTH_HALF)),
         rf"{_DAY}[-/ ]?{_NAME}(?:[-/ ]?|, ){_SHORT_YEAR}",
         rf"{_NAME}[-/ ]{_DAY}(?:[-/ ]|, ?){_SHORT_YEAR}",
         rf"{_YEAR}[-/ ]?{_NAME}(?:[-/ ]{_DAY})?",
@@ -97,11 +102,6 @@ _DATES = [
         rf"{_YEAR} \[yr\d{{4}}\]",
         rf"{_YEAR}jj00",
         rf"{_YEAR} d(?P<day_of_year>\d{{1,3}})",
-        rf"{_YEAR}[-/ :_]?{_HALF}",
-        rf"{_YEAR}-s(?P<week>\d\d?)",
-        r"(?P<half>[12])h(?P<year>\d\d)",
-        *(rf"{_YEAR}[-/ ]{part}" for part in (_NTH_QUARTER, _NTH_HALF)),
-        *(rf"{part}[-/ ]{_YEAR}" for part in (_QUARTER, _NTH_QUARTER, _HALF, _NTH_HALF)),
     )
 ]
 _WEEK_CODE = re.compile("%[UVW]")
@@ -292,7 +292,7 @@ def _number(number: Decimal, style: TimeStyle) -> Moment:
         if abs((number - whole) * 12 - month) < 0.07:
             return Moment(microseconds(date(whole, month + 1, 1)), None, "month")
     digits = str(whole) if whole == number else ""
-    match len(digits), style.numbers:
+    match len(digits), "years" if style.grain and len(digits) == 4 else style.numbers:
         case 4, "years":
             return Moment(microseconds(date(whole, 1, 1)), None, "year")
         case 6, "months" | "weeks":

@@ -16,6 +16,9 @@ from stream_fc.reading.calendar import Timing, as_written
 from stream_fc.reading.checks.aggregation import check_gathering
 from stream_fc.reading.checks.missing_keys import forgotten_keys
 from stream_fc.reading.checks.period_fit import check_period_fits
+from stream_fc.reading.checks.plausibility import doubts
+from stream_fc.reading.checks.repeated_hour import note_repeated_hour
+from stream_fc.reading.checks.running_totals import note_running_totals
 from stream_fc.reading.checks.time_outliers import TimeOutliers
 from stream_fc.reading.formats.input_file import InputFile
 from stream_fc.reading.inference.lags import NONE
@@ -94,6 +97,9 @@ class Dataset:
             check_gathering(inputs, self._timing, ordered.spacing, last)
         if self.options.cumulative:
             self.reading.notes.append("Each series' first total counts as one period's amount")
+        note_running_totals(inputs, ordered.rows[0])
+        note_repeated_hour(inputs, ordered.repeats)
+        self.reading.warn(doubts(inputs, ordered.spacing, ordered.repeats, self._timing.period))
         self.reading.series = len(intake.codes)
         self._note_near_names()
         self.reading.rejects = intake.rejects.height

@@ -10,10 +10,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
+from stream_fc.parsing.annotations import Annotation
 from stream_fc.parsing.keys import name_endings
+from stream_fc.parsing.notes import is_note, starts_a_note
+from stream_fc.parsing.numbers import AnnotatedCells
 from stream_fc.parsing.rows import Cells
-from stream_fc.parsing.table_bounds import is_note
 from stream_fc.parsing.time_formats import DAY_LENGTH
+from stream_fc.reading.checks.missing_codes import MissingCodes
 from stream_fc.reading.formats.base import RawRows
 from stream_fc.reading.inference.local_time import LocalClock
 from stream_fc.reading.inference.spacing import Spacing
@@ -40,6 +43,9 @@ class Ingest:
         # The offsets that were written (None: a time had none), and whether all were midnights.
         self.offsets: set[int | None] = set()
         self.only_dates = True
+        self.has_values = False
+        self.annotated: dict[Annotation, AnnotatedCells] = {}
+        self.missing_codes = MissingCodes()
 
     def close(self) -> None:
         self.rows.close()
@@ -60,10 +66,12 @@ class Ingest:
         for chunk, cells in _parsed(plan):
             rejected = [held, pl.DataFrame(chunk.faults, _REJECTED, orient="row")]
             facts.rows += len(chunk.faults)
+            facts.flagged_rows += chunk.flagged
             if cells is not None:
                 facts.rows += 1 + int(np.count_nonzero(chunk.positions[1:] != chunk.positions[:-1]))
                 rows, reasons = _decoded(chunk, cells, codes, plan)
                 rejected.append(reasons)
+                self._count(cells)
                 if rows.height:
                     last_used = rows["origin"][-1]
                     self._keep(rows, index, clock)
@@ -85,7 +93,15 @@ class Ingest:
                 rejected.select(pl.lit(source).alias("source"), "position", "reason", raw)
             )
 
+    def _count(self, cells: Cells) -> None:
+        for values in cells.values:
+            self.missing_codes.add(values.numbers)
+            for found in values.annotated:
+                seen = self.annotated.get(found.annotation, found._replace(cells=0))
+                self.annotated[found.annotation] = seen._replace(cells=seen.cells + found.cells)
+
     def _keep(self, rows: pl.DataFrame, index: int, clock: LocalClock | None) -> None:
+        self.has_values = self.has_values or not np.isnan(rows["value"].to_numpy()).all()
         offsets = rows["offset"]
         naive = offsets.null_count() == rows.height
         self.offsets.update([None] if naive else offsets.unique().to_list())
@@ -167,13 +183,14 @@ def _decoded(
 
 
 def _without_notes(trailing: pl.DataFrame, last_used: int, facts: FileFacts) -> pl.DataFrame:
-    if not last_used or facts.format not in ("CSV", "xlsx"):
+    if not last_used or (facts.format != "CSV" and facts.sheet is None):
         return trailing
     rejected = []
     set_apart, before = False, last_used
     for position, _, raw in trailing.iter_rows():
         set_apart, before = set_apart or position > before + 1, position
         rejected.append(not is_note(raw, set_apart))
+        set_apart = set_apart or starts_a_note(raw)
     kept = trailing.filter(pl.Series(rejected, dtype=pl.Boolean))
     facts.note_lines = trailing["position"].n_unique() - kept["position"].n_unique()
     return kept

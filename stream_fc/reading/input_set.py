@@ -55,10 +55,18 @@ class InputSet:
                     continue
                 self._read(plan, index, earlier, progress)
                 earlier = plan
-        if not self.intake.rows.height:
-            source, position, reason, _ = self.intake.rejects[0].row(0)
-            cure = "; name its spelling with --time-format" if reason.endswith(UNREADABLE) else ""
-            raise InputError(f"{source}: no row can be used; at line {position}, {reason}{cure}")
+        if not self.intake.has_values:
+            raise InputError(self._why_no_values())
+        self.reading.annotated = list(self.intake.annotated.values())
+        self.reading.warn(self.intake.missing_codes.warnings())
+
+    def _why_no_values(self) -> str:
+        if not self.intake.rejects.height:
+            value = f" in {listed(self.options.value, 8)}" if self.options.value else ""
+            return f"{self.names[0]}: every value{value} is missing; choose a column with --value"
+        source, position, reason, _ = self.intake.rejects[0].row(0)
+        cure = "; name its spelling with --time-format" if reason.endswith(UNREADABLE) else ""
+        return f"{source}: no row can be used; at line {position}, {reason}{cure}"
 
     @contextmanager
     def _naming(self, index: int) -> Iterator[ExitStack]:
@@ -82,6 +90,7 @@ class InputSet:
         self.columns[index] = plan.columns
         self.has_unused_columns |= bool(plan.unused)
         self.reading.files.append(plan.table.facts)
+        self.reading.warn(plan.doubts)
         unused = self.reading.unused_columns + [n for n in plan.unused if not is_unnamed(n)]
         self.reading.unused_columns = list(dict.fromkeys(unused))
 
@@ -89,6 +98,12 @@ class InputSet:
             progress("Reading", (index + done) / len(self._sources))
 
         self.intake.read(plan, index, self.options.timezone, told)
+        if line := plan.table.facts.next_table:
+            left_out = (
+                f"another table starts at {self.names[index]}:{line}, and was left out with all "
+                "below it; to read it, save it as a file of its own"
+            )
+            self.reading.warn([left_out])
 
     def _adopt(self, plan: TableSchema) -> None:
         self.grain = plan.grain

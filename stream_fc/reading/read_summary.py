@@ -1,12 +1,23 @@
 """What was read, and how."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from stream_fc.parsing.cells import shown
 from stream_fc.parsing.column_names import listed
 from stream_fc.parsing.delimited import SEPARATORS
+from stream_fc.parsing.numbers import AnnotatedCells
 from stream_fc.util.text import counted
 
 _FILES_SHOWN = 5
+_ANNOTATIONS = {
+    "flag": "flagged",
+    "censored": "censored",
+    "multiple": "with a suffix",
+    "unit": "with a unit",
+    "code": "given by --missing",
+}
 
 
 @dataclass
@@ -25,6 +36,10 @@ class FileFacts:
     title_lines: int = 0
     note_lines: int = 0
     rows: int = 0
+    flagged_rows: int = 0
+    # The line of the header of a second table, which was not read.
+    next_table: int | None = None
+    other_sheets: tuple[str, ...] = ()
 
     def line(self) -> str:
         guessed = self.encoding is not None and not self.encoding.startswith("utf")
@@ -36,6 +51,7 @@ class FileFacts:
             self.decimal == "," and "decimal commas",
             self.layout != "long" and self.layout,
             counted(self.rows, "row"),
+            self.flagged_rows and f"{self.flagged_rows:,} of them flagged",
             self.title_lines and f"{counted(self.title_lines, 'title line')} skipped",
             self.note_lines and f"{counted(self.note_lines, 'note line')} skipped",
         ]
@@ -54,6 +70,13 @@ class ReadSummary:
     corrections: int = 0
     rejects: int = 0
     notes: list[str] = field(default_factory=list)
+    annotated: list[AnnotatedCells] = field(default_factory=list)
+
+    def warn(self, doubts: Iterable[str]) -> None:
+        """Note what suggests that the reading is wrong."""
+        for doubt in doubts:
+            if (note := f"Warning: {doubt}") not in self.notes:
+                self.notes.append(note)
 
     @property
     def rows(self) -> int:
@@ -71,4 +94,15 @@ class ReadSummary:
             lines.append(f"Inferred: {'; '.join(choices)}")
         if self.unused_columns:
             lines.append(f"Columns not used: {listed(self.unused_columns, 8)}")
+        if self.annotated:
+            lines.append(f"Values: {'; '.join(map(_annotated, self.annotated))}")
+        for file in self.files[:_FILES_SHOWN]:
+            if file.other_sheets:
+                lines.append(f"Sheets not read: {listed(file.other_sheets, 8)} (--sheet)")
         return lines + self.notes
+
+
+def _annotated(found: AnnotatedCells) -> str:
+    number = "missing" if math.isnan(found.number) else f"{found.number:,.12g}"
+    kind = _ANNOTATIONS[found.annotation]
+    return f"{found.cells:,} {kind} ({shown(found.example)} is read as {number})"

@@ -1,19 +1,20 @@
 """Decides how one table is read: its columns, its times and its decimal mark."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import polars as pl
 
 from stream_fc.options import InputOptions
-from stream_fc.parsing.cell_types import spread
+from stream_fc.parsing.cell_types import cell_kind, spread
 from stream_fc.parsing.cells import as_text, shown
 from stream_fc.parsing.column_names import find_column, time_part, unique_names
 from stream_fc.parsing.numbers import Mark
 from stream_fc.parsing.rows import Cells, read_cells
 from stream_fc.parsing.time_formats import GRAIN_NAMES, MONTHLY_GRAINS, Moment, TimeStyle, read_time
 from stream_fc.parsing.times import joined, style_of
+from stream_fc.reading.checks.column_roles import doubts_about_roles
 from stream_fc.reading.formats.base import RawRows, TableReader
 from stream_fc.reading.inference.columns import Columns, choose_columns
 from stream_fc.reading.inference.conventions import (
@@ -40,6 +41,7 @@ class TableSchema:
     grain: str
     timezone: str | None
     mark: Mark | None
+    doubts: Sequence[str] = ()
     _first_position: int | None = None
     _last_year: str | None = None
 
@@ -80,7 +82,7 @@ def plan_table(
     table: TableReader, options: InputOptions, earlier: TableSchema | None
 ) -> TableSchema:
     """A table with the columns chosen for an `earlier` one is read the same way."""
-    sample = table.sample()
+    sample = _without_words(table.sample(), options.missing)
     if table.implied:
         options = options.model_copy(update=table.implied)
     elif earlier and _has_columns_of(table, earlier):
@@ -92,10 +94,13 @@ def plan_table(
     labels = options.value if len(options.value) == len(columns.value) else columns.value
     if not options.value and [name.lower() for name in labels] == ["value"]:
         labels = ("value",)
+    doubts = list(doubts_about_roles(sample, columns, options.aggregate is not None))
     if not columns.time:
         table.facts.time_spelling = "no time column, so the rows are numbered"
         style = TimeStyle(numbers="steps")
-        return TableSchema(table, options, columns, labels, style, "step", None, options.decimal)
+        return TableSchema(
+            table, options, columns, labels, style, "step", None, options.decimal, doubts
+        )
 
     given = replace(style_of(options), parts=parts_of(sample, columns.time, options))
 
@@ -118,7 +123,17 @@ def plan_table(
     if not times.dtype.is_temporal() and (example := next(readable, None)):
         table.facts.time_spelling = _spelling(example, style, grain)
     zone = getattr(times.dtype, "time_zone", None)
-    return TableSchema(table, options, columns, labels, style, grain, zone, options.decimal)
+    return TableSchema(table, options, columns, labels, style, grain, zone, options.decimal, doubts)
+
+
+def _without_words(sample: pl.DataFrame, missing: Sequence[str]) -> pl.DataFrame:
+    """With the words for a missing value as blanks, so that they do not make a column text."""
+    words = [code.strip().lower() for code in missing if cell_kind(code) == "text"]
+    if not words:
+        return sample
+    texts = pl.col(pl.String)
+    is_kept = ~texts.str.strip_chars().str.to_lowercase().is_in(words)
+    return sample.with_columns(pl.when(is_kept).then(texts).name.keep())
 
 
 def _year_column(time: tuple[str, ...], style: TimeStyle) -> str | None:

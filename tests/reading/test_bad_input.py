@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from stream_fc import limits
 from stream_fc.errors import InputError
+from tests.reading.test_exports import EXPORTS
 from tests.reading.test_formats import SAVINGS, zipped
 from tests.support.files import csv, days, read, read_text
 
@@ -120,22 +121,25 @@ def test_a_heading_with_a_control_character_is_refused_plainly(tmp_path):
 
 
 PIECES = [b",", b";", b"\n", b'"', b"\0", b"\xff", b"{", b"[", b" ", b"9", b"2024", b"time", b""]
+PIECES += [b"\n\n", b"# ", b"<", b" p", b"-999", b"Q1", b": "]
+UNDAMAGED = {name: content for name, content in SAVINGS.items() if "Parquet" not in name}
+UNDAMAGED |= {path.name: path.read_bytes() for path in sorted(EXPORTS.iterdir())}
 
 
 @settings(
     derandomize=True,
-    max_examples=150,
+    max_examples=400,
     deadline=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 @given(
-    st.sampled_from([name for name in SAVINGS if "Parquet" not in name]),
+    st.sampled_from(list(UNDAMAGED)),
     st.lists(
         st.tuples(st.integers(0, 999), st.integers(0, 40), st.sampled_from(PIECES)), max_size=6
     ),
 )
 def test_a_damaged_file_is_read_or_refused(tmp_path, name, edits):
-    content = SAVINGS[name] if isinstance(SAVINGS[name], bytes) else SAVINGS[name].encode()
+    content = UNDAMAGED[name] if isinstance(UNDAMAGED[name], bytes) else UNDAMAGED[name].encode()
     for share, cut, new in edits:
         at = share * len(content) // 1000
         content = content[:at] + new + content[at + cut :]

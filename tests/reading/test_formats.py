@@ -12,7 +12,7 @@ import pytest
 
 from stream_fc.reading.formats import input_file
 from stream_fc.record_text import csv_bytes
-from tests.support.files import csv, days, read, read_text, write
+from tests.support.files import csv, days, ods, read, read_text, write
 
 ROWS = [(key, day, 1200.5 + day.day) for day in days(6) for key in ("Zürich, Nord", "01")]
 FRAME = pl.DataFrame(ROWS, schema=["region", "date", "cases"], orient="row")
@@ -76,6 +76,7 @@ SAVINGS = {
     "Parquet": saved("write_parquet"),
     "Parquet in gzip": gzip.compress(saved("write_parquet")),
     "xlsx": saved("write_excel"),
+    "ods": ods(Data=[FRAME.columns, *ROWS]),
 }
 
 

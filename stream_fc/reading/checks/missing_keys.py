@@ -1,10 +1,12 @@
 """Tells corrections from the repeats that a forgotten key column, or events, would cause."""
 
+from shlex import quote
+
 import polars as pl
 
 from stream_fc.errors import InputError
 from stream_fc.parsing.cell_types import column_kind, spread
-from stream_fc.parsing.column_names import listed
+from stream_fc.parsing.column_names import listed, names_a_key
 from stream_fc.reading.duplicates import Repeats
 from stream_fc.reading.inference.columns import is_plain_key, possible_keys, separating
 from stream_fc.reading.ingest import POSITION_BITS
@@ -26,6 +28,13 @@ def forgotten_keys(inputs: InputSet, repeats: Repeats, may_infer: bool) -> list[
     found, is_plain = _separating_columns(inputs, shared, repeats.habitual)
     if found and is_plain and may_infer:
         return found
+    if found and inputs.options.time and _may_be_time(inputs, shared, found[0]):
+        time = " ".join(f"--time {quote(name)}" for name in (*inputs.options.time, found[0]))
+        raise InputError(
+            f"{problem}, but differ in {listed(found)}; if that is a part of the time, give "
+            f"{time}; if it tells series apart, add --key for it; or combine the rows with "
+            "--aggregate"
+        )
     if found:
         raise InputError(
             f"{problem}, but differ in {listed(found)}; add --key for "
@@ -45,6 +54,17 @@ def forgotten_keys(inputs: InputSet, repeats: Repeats, may_infer: bool) -> list[
             "sum, mean or count; if corrections, use --aggregate last"
         )
     return []
+
+
+def _may_be_time(inputs: InputSet, shared: pl.DataFrame, name: str) -> bool:
+    """Whether the column's numbers could be the weeks or months of a year, or a day's hours."""
+    if inputs.grain not in ("year", "day"):
+        return False
+    cells = inputs.unused_cells(shared["origin"].to_numpy())[name].str.strip_chars()
+    numbers = cells.cast(pl.Int64, strict=False).fill_null(-1)
+    return (
+        not names_a_key(name) and numbers.is_between(0, 366 if inputs.grain == "year" else 24).all()
+    )
 
 
 def _separating_columns(

@@ -26,13 +26,22 @@ class Fault(NamedTuple):
 
 @dataclass
 class RawRows:
-    """`lines` gives each row's own text, if it has one; `done` is the share of the source read."""
+    """`lines` gives each row's own text, if it has one; `done` is the share of the source read.
+
+    `flagged` counts the rows that had a flag, such as `Provisional`, after their last field.
+    """
 
     fields: pl.DataFrame
     positions: Integers
     done: float
     faults: Sequence[Fault] = ()
     lines: Callable[[], pl.Series] | None = None
+    flagged: int = 0
+
+    def taken(self, rows: Integers, faults: Sequence[Fault]) -> "RawRows":
+        """Only these rows, with these faults."""
+        fields, positions = self.fields[rows], self.positions[rows]
+        return RawRows(fields, positions, self.done, faults, lambda: self.raw(rows), self.flagged)
 
     def raw(self, rows: Integers) -> pl.Series:
         if self.lines is not None:

@@ -7,9 +7,16 @@ import numpy as np
 import polars as pl
 
 from stream_fc.errors import InputError
-from stream_fc.parsing.delimited import find_separator, printable_bytes, split_rows
+from stream_fc.parsing.delimited import (
+    find_separator,
+    printable_bytes,
+    spaced_header,
+    split_rows,
+    without_flag,
+)
 from stream_fc.parsing.table_bounds import HEAD_ROWS, Header, find_header
 from stream_fc.reading.formats.base import Fault, RawRows, TableReader, check_width
+from stream_fc.reading.formats.stacked import first_table
 from stream_fc.reading.formats.text import Block, Text, lines_of, occurrences
 
 
@@ -24,9 +31,13 @@ def csv_table(text: Text) -> TableReader:
     rows = list(islice(split_rows(lines, separator), HEAD_ROWS))
     if not any(cell.strip() for row in rows for cell in row.cells):
         raise InputError(f"there is no table in it: {rows[0].problem or 'every cell is empty'}")
-    header = find_header(
-        [list(map(printable_bytes, row.cells)) if row.problem else row.cells for row in rows]
-    )
+    rows = [
+        row._replace(text=printable_bytes(row.text), cells=list(map(printable_bytes, row.cells)))
+        if row.problem
+        else row
+        for row in rows
+    ]
+    header = spaced_header(rows) if separator == " " else find_header([row.cells for row in rows])
     check_width(len(header.names))
     line += rows[header.start].first if header.start < len(rows) else len(lines)
     facts = text.facts
@@ -41,7 +52,7 @@ def csv_table(text: Text) -> TableReader:
             if block.data.strip():
                 yield _at_once(block, separator, header) or _by_line(block, separator, header)
 
-    return TableReader(facts, header.names, chunks)
+    return first_table(TableReader(facts, header.names, chunks))
 
 
 def _at_once(block: Block, separator: str, header: Header) -> RawRows | None:
@@ -100,6 +111,7 @@ def _quotes_are_regular(data: bytes, separator: str) -> bool:
 def _by_line(block: Block, separator: str, header: Header) -> RawRows:
     width = len(header.names)
     kept, positions, texts, faults = [], [], [], []
+    flagged = 0
     for first, text, cells, problem in split_rows(lines_of(block.data), separator, width):
         if not problem and not "".join(cells).strip(" \t\x1a"):
             continue
@@ -107,6 +119,8 @@ def _by_line(block: Block, separator: str, header: Header) -> RawRows:
         if not problem and count != width:
             if count == header.width or (count > width and not "".join(cells[width:]).strip()):
                 cells = [*cells[:width], *[""] * (width - count)]
+            elif len(cells := without_flag(cells, width)) == width:
+                flagged += 1
             else:
                 problem = f"the row has {count} field{'s' * (count != 1)} and the header {width}"
         if problem:
@@ -123,4 +137,5 @@ def _by_line(block: Block, separator: str, header: Header) -> RawRows:
         block.done,
         faults,
         lambda: pl.Series(texts, dtype=pl.String),
+        flagged,
     )

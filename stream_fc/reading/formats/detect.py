@@ -14,10 +14,10 @@ from stream_fc.reading.formats.input_file import InputFile
 from stream_fc.reading.formats.json import json_table
 from stream_fc.reading.formats.text import Text
 from stream_fc.reading.formats.wide import lengthened
+from stream_fc.reading.formats.workbook import workbook_table
 from stream_fc.reading.read_summary import FileFacts
 
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; decompress it, or pipe it in with zstdcat",
     b"%PDF-": "a PDF; export the table as CSV",
     b"<!doctype html": "a web page, as a failed download leaves; fetch the data again",
@@ -37,12 +37,16 @@ def open_table(
 
 def _file_table(source: InputFile, options: InputOptions, cleanup: ExitStack) -> TableReader:
     if source.compression == "zip" or source.head().startswith(b"PK\x03\x04"):
-        from stream_fc.reading.formats.excel import is_workbook, workbook_table
+        from stream_fc.reading.formats.zipped_workbook import open_zipped, workbook_format
 
         path = source.path if source.compression == "zip" else source.unpacked(cleanup)
-        if is_workbook(path):
-            return workbook_table(path, source.name, options.sheet)
+        if format := workbook_format(path):
+            return workbook_table(open_zipped(path, format), source.name, options)
     head = source.head()
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        from stream_fc.reading.formats.xls import open_xls
+
+        return workbook_table(open_xls(source.unpacked(cleanup)), source.name, options)
     if head.startswith(b"PAR1") and not head[4:5].isalnum():
         facts = FileFacts(source.name, "Parquet", source.compression)
         return parquet_table(source.unpacked(cleanup), facts)
@@ -52,5 +56,5 @@ def _file_table(source: InputFile, options: InputOptions, cleanup: ExitStack) ->
     text = Text(source, options.encoding)
     head = next(text.pieces(), (b"", 0))[0]
     if is_binary(head):
-        raise InputError("it is not text; the formats are CSV, JSON, Parquet and xlsx")
+        raise InputError("it is not text; the formats are CSV, JSON, Parquet, xlsx, xls and ods")
     return json_table(text, head) or csv_table(text)

@@ -2,17 +2,32 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from stream_fc.options import InputOptions
-from stream_fc.parsing.cell_types import cell_kind, column_kind
+from stream_fc.parsing.cell_types import cell_kind, column_kind, is_annotated_number
 from stream_fc.parsing.cells import as_text
-from stream_fc.parsing.column_names import find_column, time_part, unique_names
-from stream_fc.parsing.table_bounds import as_date, dated_cells, starts_a_note
+from stream_fc.parsing.column_names import find_column, is_unnamed, time_part, unique_names
+from stream_fc.parsing.headings import LEVELS, as_date, dated_cells
+from stream_fc.parsing.notes import starts_a_note
 from stream_fc.parsing.time_formats import MONTHS
 from stream_fc.reading.formats.base import CHUNK_CELLS, Fault, RawRows, TableReader
+from stream_fc.reading.inference.time_parts import holds_years
+
+# The lines at the end of a chunk that may be notes.
+_MAX_NOTES = 500
+
+
+class _Layout(NamedTuple):
+    """`levels` has a row for each of the `headings`: its time, and any level below that."""
+
+    labels: list[str]
+    headings: list[str]
+    levels: pl.DataFrame
+    value: str
 
 
 def lengthened(table: TableReader, options: InputOptions) -> TableReader:
@@ -20,68 +35,128 @@ def lengthened(table: TableReader, options: InputOptions) -> TableReader:
     names = table.columns
     if any(find_column(name, names) for name in options.value):
         return table
-    year = [name for name in names if time_part(name) == "year"][:1]
-    headings = [name for name in names if name.lower() in MONTHS]
-    if not year or len(headings) != 12:
-        year, headings = [], [names[at] for at in dated_cells(names)]
-    if not headings or (not year and any(find_column(name, names) for name in options.time)):
+    year, times = _months_as_columns(table, options)
+    times = times or {names[at]: as_date(names[at]) for at in dated_cells(names)}
+    if not times or (not year and any(find_column(name, names) for name in options.time)):
         return table
-    melted = set(headings)
-    labels = [name for name in names if name not in melted]
-    may_be_names = cell_kind(as_date(headings[0])) == "number"
-    if may_be_names and "time" in map(column_kind, table.sample().select(labels)):
+    headings, labels = list(times), [name for name in names if name not in times]
+    sample = table.sample().select(labels)
+    if cell_kind(times[headings[0]]) == "number" and "time" in map(column_kind, sample):
         return table
-    time, value = unique_names([*labels, "month" if year else "date", "value"])[-2:]
+    added = ["month" if year else "date", "measure", "value"]
+    time, measure, value = unique_names([*labels, *added])[-3:]
+    levels = pl.DataFrame({time: list(times.values())})
+    if any(LEVELS in name for name in headings):
+        lower = [name.partition(LEVELS)[2] for name in headings]
+        levels = levels.with_columns(pl.Series(measure, lower))
+    layout = _Layout(labels, headings, levels, value)
+    grouping = _grouping_labels(sample)
     table.facts.layout = "months as columns" if year else "dates as columns"
 
     def chunks() -> Iterator[RawRows]:
         length = max(CHUNK_CELLS // 3 // len(headings), 1)
+        above = None
         for chunk in table.chunks():
-            faults = list(chunk.faults)
+            chunk = _without_notes(chunk, headings)
+            if grouping and chunk.fields.height:
+                chunk.fields = _filled_down(chunk.fields, grouping, above)
+                above = chunk.fields.tail(1)
             for start in range(0, max(chunk.fields.height, 1), length):
                 rows = np.arange(start, min(start + length, chunk.fields.height))
-                yield _melted(chunk, rows, faults, labels, headings, (time, value))
-                faults = []
+                yield _melted(chunk.taken(rows, () if start else chunk.faults), layout)
+                chunk.flagged = 0
 
     implied = {"time": (*year, time), "value": (value,)}
-    return replace(table, columns=[*labels, time, value], chunks=chunks, implied=implied)
+    columns = [*labels, *levels.columns, value]
+    return replace(table, columns=columns, chunks=chunks, implied=implied)
 
 
-def _melted(
-    chunk: RawRows,
-    rows: np.ndarray,
-    faults: list[Fault],
-    labels: list[str],
-    headings: list[str],
-    names: tuple[str, str],
-) -> RawRows:
-    fields = chunk.fields[rows]
-    cells = fields.select(headings)
+def _months_as_columns(
+    table: TableReader, options: InputOptions
+) -> tuple[list[str], dict[str, str]]:
+    """The column of years, and the month of each of the twelve columns beside it."""
+    names = table.columns
+    months = {name: name for name in names if name.lower().rstrip(".") in MONTHS}
+    if len(names) == 13 and all(map(is_unnamed, names)) and not options.time:
+        # Climate indices come as a year and its twelve values, with no header.
+        sample = table.sample()
+        if sample[:, 0].is_unique().all() and all(column_kind(c) == "number" for c in sample):
+            months = {name: f"M{number:02}" for number, name in enumerate(names[1:], 1)}
+    if len(months) != 12:
+        return [], {}
+    labels = [name for name in names if name not in months]
+    year = [name for name in labels if time_part(name) == "year"]
+    year = year or [name for name in labels if holds_years(table.sample()[name])]
+    return (year[:1], months) if year else ([], {})
+
+
+def _grouping_labels(labels: pl.DataFrame) -> list[str]:
+    """The leading columns that give a label only in the first row of its group."""
+    names = [name for name in labels.columns[:-1] if labels.schema[name] == pl.String]
+    names = [name for name in names if _blank(labels[name]).any() and labels[name][0]]
+    names = [name for name in names if not is_unnamed(name) or name == labels.columns[0]]
+    if names and _filled_down(labels, names, None).n_unique() > labels.n_unique():
+        return names
+    return []
+
+
+def _filled_down(
+    fields: pl.DataFrame, names: list[str], above: pl.DataFrame | None
+) -> pl.DataFrame:
+    filled = fields if above is None else pl.concat([above, fields])
+    return filled.with_columns(pl.col(names).replace("", None).forward_fill()).tail(fields.height)
+
+
+def _blank(cells: pl.Series) -> pl.Series:
+    return cells.is_null() | (cells == "") if cells.dtype == pl.String else cells.is_null()
+
+
+def _without_notes(chunk: RawRows, headings: list[str]) -> RawRows:
+    """The chunk with its notes as faults. They would otherwise be series with no values."""
+    cells = chunk.fields.select(headings)
+    if not cells.height or not _blank(cells[:, -1]).any():
+        return chunk
+    empty = np.flatnonzero(np.all([_blank(column).to_numpy() for column in cells], axis=0))
+    notes = {
+        int(row)
+        for row, text in zip(empty, chunk.raw(empty), strict=True)
+        if starts_a_note(text) or text.count(" ") > 12
+    }
+    # So is all that follows an empty line below the last number.
+    last = cells.height - 1
+    while last >= max(cells.height - _MAX_NOTES, 0) and not _has_numbers(cells.row(last)):
+        last -= 1
+    if last >= 0 and len(gaps := np.flatnonzero(np.diff(chunk.positions[last:]) > 1)):
+        notes.update(range(last + 1 + int(gaps[0]), cells.height))
+    rows = np.array(sorted(notes), int)
+    lines = zip(chunk.positions[rows], chunk.raw(rows), strict=True)
+    faults = [Fault(int(at), "the row has no values", raw) for at, raw in lines]
+    return chunk.taken(np.delete(np.arange(cells.height), rows), [*chunk.faults, *faults])
+
+
+def _has_numbers(cells: tuple[object, ...]) -> bool:
+    texts = [str(cell).strip() for cell in cells if cell is not None]
+    return any(cell_kind(text) == "number" or is_annotated_number(text) for text in texts)
+
+
+def _melted(chunk: RawRows, layout: _Layout) -> RawRows:
+    fields, width = chunk.fields, len(layout.headings)
+    cells = fields.select(layout.headings)
     if len(set(cells.dtypes)) > 1:
         cells = pl.DataFrame(map(as_text, cells))
     values = pl.concat(cells.get_columns(), rechunk=True)
-    blank = values.is_null() | (values == "") if values.dtype == pl.String else values.is_null()
-    empty = blank.to_numpy().reshape(len(headings), len(rows)).all(axis=0)
-    notes = (
-        [
-            int(row)
-            for row, text in zip(np.flatnonzero(empty), chunk.raw(rows[empty]), strict=True)
-            if starts_a_note(text) or text.count(" ") > 12
-        ]
-        if empty.any()
-        else []
+    row, column = (
+        np.repeat(np.arange(fields.height), width),
+        np.tile(np.arange(width), fields.height),
     )
-    if notes:
-        lines = zip(chunk.positions[rows[notes]], chunk.raw(rows[notes]), strict=True)
-        faults = faults + [Fault(int(at), "the row has no values", raw) for at, raw in lines]
-    kept = np.delete(np.arange(len(rows)), notes)
-    row, column = np.repeat(kept, len(headings)), np.tile(np.arange(len(headings)), len(kept))
     long = [
-        *(fields[name].gather(row) for name in labels),
-        pl.Series(names[0], [as_date(name) for name in headings]).gather(column),
-        values.gather(column * len(rows) + row).alias(names[1]),
+        *(fields[name].gather(row) for name in layout.labels),
+        *(level.gather(column) for level in layout.levels),
+        values.gather(column * fields.height + row).alias(layout.value),
     ]
-    positions = chunk.positions[rows[row]]
-    return RawRows(
-        pl.DataFrame(long), positions, chunk.done, faults, lambda: chunk.raw(rows).gather(row)
+    return replace(
+        chunk,
+        fields=pl.DataFrame(long),
+        positions=chunk.positions[row],
+        lines=lambda: chunk.raw(row),
     )

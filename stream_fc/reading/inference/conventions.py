@@ -97,12 +97,13 @@ def with_one_grain(
     The first quarter and its first month would otherwise be taken for the same period.
     """
     times = as_text(times)
-    if times.str.contains(r"^\d{4}\.\d*[1-9]").any():
+    if style.format or times.str.contains(r"^\d{4}\.\d*[1-9]").any():
         return style  # Among decimal years, 1949 is January.
     if keys.width:
         times = times.filter(keys.select(pl.struct(pl.all()).rank("dense") <= 1).to_series())
-    years = replace(style, numbers="years") if style.numbers == "dates" else style
-    grains = _grains(times.drop_nulls().unique(maintain_order=True).head(_MOST_MONTHS), years)
+    texts = times.drop_nulls().unique(maintain_order=True).head(_MOST_MONTHS).to_list()
+    years = [text for text in texts if re.fullmatch(r"\s*\d{4}\s*", text)]
+    grains = _grains(texts, style) | _grains(years, TimeStyle(numbers="years"))
     present = [grain for grain in MONTHLY_GRAINS if grain in grains]
     if len(present) < 2:
         return style
@@ -110,7 +111,7 @@ def with_one_grain(
     if wanted not in present:
         # One mistyped time does not set the grain.
         wanted = next((grain for grain in present if grains[grain] > 1), present[0])
-    return replace(years if wanted == "year" else style, grain=wanted)
+    return replace(style, grain=wanted)
 
 
 def _numbers_weeks(texts: Sequence[str], name: str) -> bool:
