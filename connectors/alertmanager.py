@@ -1,7 +1,7 @@
 """Alerts for Prometheus Alertmanager, through its API v2. At least once."""
 
-import re
-from datetime import UTC, datetime, timedelta
+import time
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 import msgspec
@@ -9,17 +9,20 @@ import polars as pl
 from pydantic import Field, field_validator
 
 from stream_fc.errors import InputError
-from stream_fc.options import Period
+from stream_fc.options import InputOptions, Period
+from stream_fc.parsing.labels import SeriesLabels
 from stream_fc.plugins.request_sink import RequestSink
 from stream_fc.record_text import json_rows
 from stream_fc.timeline.durations import Duration
 
-from .posting import Poster, PostOptions
+from .posting import Poster, PostOptions, checked_labels
 
 # These identify an episode. Whatever changes during one is an annotation.
 _IDENTITY = ("series", "detector", "id")
 _DETAILS = ("state", "started", "time", "value", "expected", "score", "threshold")
 _SHORTEST_LIFE = 120
+# Times are sent this many seconds early, since the Date header tells only whole seconds.
+_BACKDATE = 2
 
 
 class AlertmanagerOptions(PostOptions):
@@ -34,12 +37,7 @@ class AlertmanagerOptions(PostOptions):
     @field_validator("labels")
     @classmethod
     def _label_names(cls, labels: dict[str, str]) -> dict[str, str]:
-        for name in labels:
-            if name in _IDENTITY:
-                raise InputError(f"{name} is set from each alert; choose another name")
-            if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
-                raise InputError(f"{name!r} is not a label name; use letters, digits and _")
-        return labels
+        return checked_labels(labels, _IDENTITY)
 
     @field_validator("lifetime")
     @classmethod
@@ -50,7 +48,11 @@ class AlertmanagerOptions(PostOptions):
 
 
 class AlertmanagerSink(RequestSink):
-    """Alertmanager ends an alert at `endsAt`, so each reminder moves that on."""
+    """Alertmanager ends an alert at `endsAt`, so each reminder moves that on.
+
+    It takes an end that is still ahead of its own clock, however little, for a firing alert, and
+    keeps the later end that it had. So times are given by its clock, which each answer tells.
+    """
 
     Options = AlertmanagerOptions
     wants_reminders = pages = True
@@ -59,23 +61,35 @@ class AlertmanagerSink(RequestSink):
     def __init__(self, options: AlertmanagerOptions) -> None:
         super().__init__(options)
         self._labels = {"alertname": "StreamForecast", **options.labels}
-        self._lifetime = timedelta(seconds=Duration.parse(options.lifetime).seconds)
+        self._lifetime = Duration.parse(options.lifetime).seconds
         self._poster = Poster(options, "/api/v2/alerts")
+        self._clock_offset = 0.0
+        self.use_input(InputOptions.checked({}))
+
+    def use_input(self, options: InputOptions) -> None:
+        self._keys = SeriesLabels(options, [*_IDENTITY, "severity", *self._labels])
 
     def write(self, stream: str, rows: pl.DataFrame) -> None:
-        now = datetime.now(UTC)
         latest = {row["id"]: row for row in map(msgspec.json.decode, json_rows(rows))}
-        self._poster.post(msgspec.json.encode([self._alert(row, now) for row in latest.values()]))
+        for _ in range(2):
+            now = time.time() + self._clock_offset
+            alerts = [self._alert(row, now) for row in latest.values()]
+            theirs = self._poster.post(msgspec.json.encode(alerts)).date
+            if theirs is None or now - _BACKDATE <= theirs <= now + self._lifetime / 4:
+                return
+            self._clock_offset = theirs - time.time()
 
     def remind(self, firing: pl.DataFrame) -> None:
         self.write("alerts", firing)
 
-    def _alert(self, row: dict[str, Any], now: datetime) -> dict[str, Any]:
+    def _alert(self, row: dict[str, Any], now: float) -> dict[str, Any]:
         details = {name: str(row[name]) for name in _DETAILS if row[name] is not None}
+        identity = {name: row[name] for name in _IDENTITY}
+        end = now + self._lifetime if row["state"] == "firing" else now - _BACKDATE
         return {
-            "labels": self._labels | {name: row[name] for name in _IDENTITY},
+            "labels": self._keys.of(row["series"]) | self._labels | identity,
             "annotations": {"summary": row["message"], **details},
             # Left out, it would equal the end. Alertmanager keeps the earliest that it hears.
-            "startsAt": now,
-            "endsAt": now + self._lifetime if row["state"] == "firing" else now,
+            "startsAt": datetime.fromtimestamp(now - _BACKDATE, UTC),
+            "endsAt": datetime.fromtimestamp(end, UTC),
         }

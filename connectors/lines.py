@@ -9,8 +9,8 @@ from pydantic import Field
 
 from stream_fc import limits
 from stream_fc.errors import InputError
-from stream_fc.messages.batch import Messages
-from stream_fc.messages.payloads import Fragments, is_header, separator_of
+from stream_fc.messages.batch import Messages, Unreadable
+from stream_fc.messages.payloads import is_header, separator_of
 from stream_fc.parsing.delimited import MAX_ROW_LINES, split_rows
 from stream_fc.parsing.encodings import marked_encoding
 from stream_fc.plugins.source import SourceOptions
@@ -20,6 +20,7 @@ Format = Literal["csv", "jsonl"]
 Tail = Literal["wait", "use", "reject"]
 # Enough for the longest line in any encoding.
 MAX_BYTES = 4 * limits.MAX_LINE_BYTES
+_JSON_START = re.compile(rb"\s*(\{|\[\s*[\[{])")
 _NOT_LINES = re.compile(rb"\x1f\x8b|PAR1\x15|PK\x03\x04")
 
 
@@ -58,7 +59,7 @@ class Lines(msgspec.Struct, omit_defaults=True):
         if self.codec == "bytes":
             return self._take(source, data, limit, tail)
         if len(data) == 1 and tail != "wait":
-            return Fragments(source, [self.line + 1], [data]), 1
+            return self._cut_short(source, data), 1
         whole_units = data[: len(data) // 2 * 2]
         text = whole_units.decode(self.codec, "surrogatepass").encode(errors="surrogatepass")
         messages, used = self._take(source, text, limit, tail)
@@ -66,14 +67,19 @@ class Lines(msgspec.Struct, omit_defaults=True):
         return messages, len(taken)
 
     def ends_whole(self, data: bytes) -> bool:
-        """Whether the last line is a JSON object, whose brace shows that no more of it can come."""
-        if self.format != "jsonl" or not data.endswith(b"}"):
+        """Whether the last line is JSON whose closing bracket shows that no more of it can come."""
+        if self.format != "jsonl" or not data.endswith((b"}", b"]")):
             return False
         try:
             msgspec.json.decode(data.rpartition(b"\n")[2], type=msgspec.Raw)
         except (msgspec.DecodeError, RecursionError):
             return False
         return True
+
+    def _cut_short(self, source: str, text: bytes) -> Unreadable:
+        """What is left of the line might pass for a whole row."""
+        reason = "the file was rotated or removed before this line was ended"
+        return Unreadable(source, [self.line + 1], [text], reason=reason)
 
     def _find_codec(self, source: str, data: bytes, tail: Tail) -> int:
         if len(data) < 4 and tail == "wait" and b"\n" not in data:
@@ -109,7 +115,7 @@ class Lines(msgspec.Struct, omit_defaults=True):
             if not ended and tail == "reject":
                 if payloads:
                     break
-                return Fragments(source, [self.line + 1], [text]), used + len(line)
+                return self._cut_short(source, text), used + len(line)
             if not (self.skipping or _is_blank(text)):
                 if text != header and self._settles(text):
                     if payloads:
@@ -135,12 +141,12 @@ class Lines(msgspec.Struct, omit_defaults=True):
         """Whether this line shows the format, or is the header."""
         if self.format == "jsonl" or (self.header is not None and self.begun):
             return False
-        if self.format is None and text.lstrip().startswith(b"{"):
+        if self.format is None and _JSON_START.match(text):
             return True
         return len(text) <= limits.MAX_LINE_BYTES and is_header(text)
 
     def _adopt(self, text: bytes) -> bytes | None:
-        if self.format is None and text.lstrip().startswith(b"{"):
+        if self.format is None and _JSON_START.match(text):
             self.format, self.header = "jsonl", None
         else:
             self.format, self.header = "csv", text.decode("latin-1")

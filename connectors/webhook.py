@@ -2,6 +2,7 @@
 
 import hashlib
 import html
+import time
 from typing import Literal, Self
 
 import msgspec
@@ -18,6 +19,8 @@ from .posting import Poster, PostOptions
 # Slack cuts a message at 40,000 characters.
 _SLACK_LINE = 1_900
 _SLACK_LINES = 20
+# An incoming webhook takes one message a second.
+SLACK_PAUSE = 1.0
 
 
 class WebhookOptions(PostOptions):
@@ -53,15 +56,20 @@ class WebhookSink(RequestSink):
         self.rows_at_once = options.batch
         self._for_slack = options.format == "slack"
         self._poster = Poster(options)
+        self._next_post = 0.0
 
     def write(self, stream: str, rows: pl.DataFrame) -> None:
         records = b",".join(json_rows(rows))
         key = hashlib.blake2b(records, digest_size=16).hexdigest()
         if self._for_slack:
             body = _slack_message(rows)
+            time.sleep(max(self._next_post - time.monotonic(), 0))
         else:
             body = records if self.rows_at_once == 1 else b"[%s]" % records
-        self._poster.post(body, {"Idempotency-Key": key, "Stream-FC-Stream": stream})
+        try:
+            self._poster.post(body, {"Idempotency-Key": key, "Stream-FC-Stream": stream})
+        finally:
+            self._next_post = time.monotonic() + SLACK_PAUSE
 
 
 def _slack_message(alerts: pl.DataFrame) -> bytes:

@@ -19,10 +19,11 @@ from pydantic import (
 )
 
 from stream_fc.errors import InputError
+from stream_fc.messages.options import MessageOptions
 from stream_fc.options import TOPIC_PATTERN, Length, Names, OutputOptions, Period, Section, Settings
 from stream_fc.plugins.discovery import Kind, connector_class, connector_names
-from stream_fc.plugins.sink import SinkOptions
-from stream_fc.plugins.source import SourceOptions
+from stream_fc.plugins.sink import Sink, SinkOptions
+from stream_fc.plugins.source import Source, SourceOptions
 
 _MAX_BYTES = 16 << 20
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
@@ -122,6 +123,7 @@ class Config(Settings):
 
     source: Annotated[SerializeAsAny[SourceOptions] | None, _connector("source")] = None
     sinks: tuple[Annotated[SerializeAsAny[SinkOptions], _connector("sink")], ...] = ()
+    messages: MessageOptions = Field(default_factory=lambda: MessageOptions.checked({}))
     state: StateOptions = Field(default_factory=lambda: StateOptions.checked({}))
     prime: PrimeOptions | None = None
     http: HttpOptions | None = None
@@ -142,6 +144,15 @@ class Config(Settings):
             raise InputError("sinks: two have the same name; give each its own")
         return self
 
+    @model_validator(mode="after")
+    def _ids_need_events(self) -> Self:
+        if self.messages.id and not self.input.aggregate:
+            raise InputError(
+                "messages.id needs input.aggregate; without it, a row already replaces the one "
+                "of the same series and time"
+            )
+        return self
+
     @property
     def settings(self) -> Settings:
         """The engine's part alone, which holds no secret."""
@@ -160,6 +171,19 @@ class Config(Settings):
             number = f"-{seen[sink.type]}" if seen[sink.type] > 1 else ""
             named[sink.name or sink.type + number] = sink
         return named
+
+    def build_source(self) -> Source:
+        if self.source is None:
+            raise InputError("source: a [source] table is required to run; see configs/")
+        source = self.source.build()
+        source.use_input(self.input)
+        return source
+
+    def build_sinks(self) -> dict[str, Sink]:
+        sinks = {name: options.build() for name, options in self.named_sinks().items()}
+        for sink in sinks.values():
+            sink.use_input(self.input)
+        return sinks
 
     def secrets(self) -> set[str]:
         """The text of every secret, so that logs can hide it."""

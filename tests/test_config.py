@@ -87,7 +87,7 @@ def test_sinks_of_one_type_are_numbered(load):
         ("[sauce]", "sauce: unknown key"),
         (KAFKA + "topick = 1", r"source\.topick: unknown key"),
         ('[source]\ntype = "kafak"', "source: .*kafak.*kafka"),
-        ('[source]\npath = "x"', "source: type is required: one of file, kafka, stdin"),
+        ('[source]\npath = "x"', "source: type is required: one of file, kafka, prometheus, stdin"),
         ('[[sinks]]\ntype = "kafka"\nservers = "a"', r"sinks\.0\.topics: this key is required"),
         ('[sinks]\ntype = "stdout"', "double brackets"),
         ('[[sinks]]\ntype = "stdout"\nname = "a"\n' * 2, "the same name"),

@@ -11,7 +11,9 @@ from stream_fc.cli.terminal import section, table
 from stream_fc.config import Config
 from stream_fc.engine.engine import Engine
 from stream_fc.errors import InputError
+from stream_fc.messages.column_check import ColumnCheck
 from stream_fc.messages.decoder import MessageDecoder
+from stream_fc.parsing.rows import calendar_of
 from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.plugins.source import Batch, Source
 from stream_fc.reading.dataset import open_dataset
@@ -33,9 +35,9 @@ def sections(config: Config, records: int) -> Iterator[str]:
     """Raises `InputError` for whatever would stop the daemon, or if no record could be used."""
     check_specs(config)
     calendar = settled(config.input, None)
-    if calendar is not None:
+    if config.input.every is not None:
         Engine(config.settings, live=True)
-        decoder_for(config.input, calendar)
+        decoder_for(config.input, calendar_of(config.input), config.messages)
     elif config.source is not None and config.input.aggregate and config.prime is None:
         raise InputError("input.every: give the period to gather events into, such as 1d")
     yield section("Forecasts", _forecasting(config))
@@ -50,23 +52,22 @@ def sections(config: Config, records: int) -> Iterator[str]:
         with open_dataset(config.prime.path, history_options(config.input, config.prime)) as data:
             calendar = calendar or data.calendar
             yield section("History, for new state", data.reading.lines())
-    with closing(config.source.build()) as source:
-        for options in config.sinks:
-            with closing(options.build()) as sink:
+    with closing(config.build_source()) as source:
+        for sink in config.build_sinks().values():
+            with closing(sink):
                 source.check_sink(sink)
         if config.state.topic is not None:
             # Sharing joins the group when asked for partitions, so another source must try it.
-            with closing(config.source.build()) as other:
+            with closing(config.build_source()) as other:
                 other.share(config.state.topic).close()
         if not records:
             return
         try:
             _try_positions(config)
             batches = _sample(source, max(records, _SAMPLE))
+            yield from _first_records(config, calendar, batches, records)
         except UnavailableError as error:
             yield section("Source", [f"Not read: {error}. The daemon would wait for it."])
-            return
-    yield from _first_records(config, calendar, batches, records)
 
 
 def _forecasting(config: Config) -> Iterator[str]:
@@ -79,8 +80,8 @@ def _forecasting(config: Config) -> Iterator[str]:
 
 
 def _sinks(config: Config) -> Iterator[str]:
-    for name, options in config.named_sinks().items():
-        with closing(options.build()) as sink:
+    for name, sink in config.build_sinks().items():
+        with closing(sink):
             yield f"{name}: {', '.join(sink.streams)}"
     if not config.sinks:
         yield "None, so no records would be written anywhere"
@@ -109,7 +110,7 @@ def _try_positions(config: Config) -> None:
     """Let a source refuse the saved positions, as it would those of another feed."""
     folder = config.state.path
     if config.source and config.state.topic is None and (folder / FILE_NAME).exists():
-        with SQLiteStore(folder, read_only=True) as store, closing(config.source.build()) as source:
+        with SQLiteStore(folder, read_only=True) as store, closing(config.build_source()) as source:
             for number in store.partitions():
                 if position := (store.load(number).progress or {}).get("source"):
                     source.seek(number, position)
@@ -137,8 +138,9 @@ def _first_records(
         yield section("Source", ["It has no records yet"])
         return
     notes = []
+    is_new = config.state.topic is None and not (config.state.path / FILE_NAME).exists()
     if calendar is None:
-        finder = PeriodFinder(config.input)
+        finder = PeriodFinder(config.input, config.messages)
         finder.admit(batches, caught_up=True, last=False)
         calendar = finder.calendar
         if calendar is None:
@@ -147,11 +149,19 @@ def _first_records(
             )
     if calendar is not None:
         notes.append(f"The period is {calendar.every.in_words()}")
-        decoder = decoder_for(config.input, calendar)
+        decoder = decoder_for(config.input, calendar, config.messages)
     else:
-        decoder = MessageDecoder(config.input.model_copy(update={"every": "1s"}))
-    decoded = [decoder.decode(batch.messages) for batch in batches]
-    observations, rejects = (pl.concat(tables) for tables in zip(*decoded, strict=True))
+        decoder = MessageDecoder(config.input.model_copy(update={"every": "1s"}), config.messages)
+    decoded, columns = (
+        [decoder.read(batch.messages) for batch in batches],
+        ColumnCheck(config.input),
+    )
+    for each in decoded:
+        columns.verify(each, new=is_new)
+    observations = pl.concat(each.observations for each in decoded)
+    rejects = pl.concat(each.rejects for each in decoded)
+    if filtered := sum(each.filtered for each in decoded):
+        notes.append(f"[messages] leaves out {counted(filtered, 'reading')}")
     if calendar is not None:
         # The timeline decides what is rejected; the model has no say, so a cheap one will do.
         Engine(config.settings, calendar=calendar, live=True)
@@ -159,12 +169,12 @@ def _first_records(
         engine = Engine(cheap, calendar=calendar, live=True)
         refused = engine.process(observations, datetime.now(UTC)).rejects
         observations = observations.join(
-            refused, ["source", "position"], "anti", maintain_order="left"
+            refused, ["source", "position", "raw"], "anti", maintain_order="left"
         )
         rejects = pl.concat([rejects, refused]).sort("source", "position")
 
     count = counted(sum(len(batch.messages) for batch in batches), "message")
-    series = counted(observations["series"].n_unique(), "series", "series")
+    series = counted(observations["series"].drop_nulls().n_unique(), "series", "series")
     lines = [*(f"Read with {reading}" for reading in decoder.readings), *notes]
     if observations.height:
         shown = observations.head(records).select(
@@ -176,5 +186,5 @@ def _first_records(
     if rejects.height:
         rows = rejects.head(records).select("source", "position", "reason").rows()
         yield section("Rejected", (f"{source}:{at}: {reason}" for source, at, reason in rows))
-    if observations.is_empty():
-        raise InputError("none of the first messages could be used; mend [input] to suit them")
+    if observations.is_empty() and (rejects.height or not filtered):
+        raise InputError("none of the first messages could be used; see the reasons above")

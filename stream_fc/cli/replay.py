@@ -41,6 +41,11 @@ def execute(arguments: argparse.Namespace) -> int:
     if state is None and config.source is None and "path" in config.state.model_fields_set:
         state = config.state.path
     check_specs(config)
+    if config.messages.filter or config.messages.exclude or config.messages.id:
+        raise InputError(
+            "[messages] applies only to a live source, so a replay would count other readings; "
+            "run the file through a file source with run --until-idle"
+        )
     _protect_inputs(arguments.files, output)
     with ExitStack() as opened:
         progress = opened.enter_context(ProgressLine())

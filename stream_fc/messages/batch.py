@@ -27,3 +27,10 @@ class Messages:
 
     def __len__(self) -> int:
         return len(self.positions)
+
+
+@dataclass(frozen=True)
+class Unreadable(Messages):
+    """Input that the source already knows to be unusable. Each message is rejected."""
+
+    reason: str = "unreadable"

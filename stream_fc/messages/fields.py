@@ -1,86 +1,105 @@
 """Which fields of a message hold its time, its series and its values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import itemgetter
-from typing import Any
 
-from stream_fc.messages.payloads import Document, UnreadableError
+from stream_fc.messages.paths import (
+    MESSAGE_KEY,
+    RECORD_FIELDS,
+    RECORD_TIME,
+    AbsentError,
+    Getter,
+    any_of,
+    field_named,
+    optional,
+    own_names,
+    required,
+    root_of,
+)
+from stream_fc.messages.payloads import UnreadableError
 from stream_fc.options import InputOptions
-from stream_fc.parsing.column_names import find_column, listed, names_a_key, names_the_time, plain
+from stream_fc.parsing.column_names import listed, names_a_key, names_the_time, plain
+from stream_fc.reading.inference.columns import SERIES_NAMES, VALUE_NAMES
 
-MESSAGE_KEY = "$key"
-RECORD_TIME = "$timestamp"
-_ABSENT = {MESSAGE_KEY: "the message has no key", RECORD_TIME: "the message has no timestamp"}
 _DEFAULT_TIMES = ("time", "timestamp", "date")
-_DEFAULT_KEYS = ("series", "key", MESSAGE_KEY)
-_DEFAULT_VALUES = ("value", "count", "y")
+MAX_UNUSED = 30
 
-Getter = Callable[[Document], Any]
+
+class AmbiguousError(UnreadableError):
+    """Several fields could serve, and only the configuration can say which."""
 
 
 @dataclass(frozen=True)
 class Layout:
     """How to read documents that have the same names at the top.
 
-    `getters` give the time's parts, the keys, the values and the regressors, in that order.
-    `fields` names the same, where each is simply a field at the top.
+    Attributes:
+        getters: For the time's parts, the keys, the values and the regressors, in that order.
+        fields: The names of the same, if each is simply a field at the top.
+        unused: The other fields, if the key or the value was chosen for want of an option.
     """
 
     getters: Sequence[Getter]
     fields: Sequence[str] | None
     uses_record: bool
     description: str
+    key: Sequence[str]
+    value: Sequence[str]
+    unused: Sequence[str]
 
 
 def counts_rows(options: InputOptions) -> bool:
     return not options.value and options.aggregate == "count"
 
 
-def _chooses_key(options: InputOptions) -> bool:
+def chooses_key(options: InputOptions) -> bool:
     """`key = []` says that there is none; leaving it out leaves the choice to us."""
     return not options.key and "key" not in options.model_fields_set
 
 
-def find_layout(names: Sequence[str], options: InputOptions) -> Layout:
+def named_paths(options: InputOptions) -> tuple[str, ...]:
+    return (*options.time, *options.key, *options.value, *options.regressor)
+
+
+def find_layout(names: Sequence[str], options: InputOptions, ids: Sequence[str] = ()) -> Layout:
     """Depends on nothing but the names, so no message changes how another is read."""
     time = list(options.time) or [_usual_time(names, options)]
-    taken = {_root(path, names) for path in (*time, *options.value, *options.regressor)}
+    taken = {root_of(path, names) for path in (*time, *options.value, *options.regressor, *ids)}
     spare = [name for name in names if name not in taken and name != RECORD_TIME]
-    key = _usual_key(spare, options) if _chooses_key(options) else list(options.key)
-    taken = {MESSAGE_KEY, *(_root(path, names) for path in key)}
+    key = _usual_key(spare, options) if chooses_key(options) else list(options.key)
+    taken = {MESSAGE_KEY, *(root_of(path, names) for path in key)}
+    spare = [name for name in spare if name not in taken]
     value = list(options.value)
     if not value and not counts_rows(options):
-        value = [_usual_value([name for name in spare if name not in taken])]
+        value = [_usual_value(spare)]
 
-    getters = [_required(path, names) for path in (*time, *key)]
-    if not key and not options.key:
+    getters = [required(path, names) for path in time] + any_of(key, names, AbsentError)
+    if not key:
         # A series without a key takes its value column's name; with several, the decoder adds it.
         alone = "" if len(value) > 1 else (value or ["count"])[0]
         getters.append(lambda _: alone)
-    if len(value) > 1 and any(_root(path, names) for path in value):
-        getters += [_optional(path, names) for path in value]
-    else:
-        getters += [_required(path, names) for path in value]
-    getters += [_optional(path, names) for path in options.regressor]
+    getters += any_of(value, names, UnreadableError)
+    getters += [optional(path, names) for path in options.regressor]
 
     roles = {"time": time, "series": key, "value": value, "regressors": options.regressor}
     description = "; ".join(f"{role} from {listed(of)}" for role, of in roles.items() if of)
     paths = [*time, *key, *value, *options.regressor]
     simple = len(paths) == len(getters) and set(paths) <= set(names)
-    uses_record = not _ABSENT.keys().isdisjoint(paths)
-    return Layout(getters, paths if simple else None, uses_record, description)
+    uses_record = not RECORD_FIELDS.keys().isdisjoint(paths)
+    chosen = chooses_key(options) or tuple(value) != options.value
+    unused = [name for name in spare if chosen and name not in value][:MAX_UNUSED]
+    return Layout(getters, paths if simple else None, uses_record, description, key, value, unused)
 
 
 def _first(wanted: Sequence[str], names: Sequence[str]) -> str | None:
-    return next(filter(None, (_field(name, names) for name in wanted)), None)
+    return next(filter(None, (field_named(name, names) for name in wanted)), None)
 
 
 def _usual_time(names: Sequence[str], options: InputOptions) -> str:
-    own = [name for name in names if name not in _ABSENT]
+    own = own_names(names)
     likely = [name for name in own if names_the_time(name)]
     if len(likely) > 1 and (_first(["date"], likely) or not _first(_DEFAULT_TIMES, likely)):
-        raise UnreadableError(f"the time could be in {listed(likely)}; set input.time")
+        raise AmbiguousError(f"the time could be in {listed(likely)}; set input.time")
     if likely:
         return _first(_DEFAULT_TIMES, likely) or likely[0]
     if RECORD_TIME in names and options.time_format is None:
@@ -89,74 +108,29 @@ def _usual_time(names: Sequence[str], options: InputOptions) -> str:
 
 
 def _usual_key(spare: Sequence[str], options: InputOptions) -> list[str]:
-    if usual := _first(_DEFAULT_KEYS, spare):
-        return [usual]
+    if MESSAGE_KEY in spare:
+        return [_first(["series", "key"], spare) or MESSAGE_KEY]
+    if named := [name for name in spare if plain(name) in SERIES_NAMES]:
+        return named[:1]
     # An event's fields describe the event; they need not tell series apart.
     likely = [n for n in spare if names_a_key(n) and plain(n) != "id" and not options.aggregate]
     if len(likely) > 1:
-        raise UnreadableError(f"the series could be in {listed(likely)}; set input.key")
+        raise AmbiguousError(f"the series could be in {listed(likely)}; set input.key")
     return likely
 
 
 def _usual_value(spare: Sequence[str]) -> str:
-    if usual := _first(_DEFAULT_VALUES, spare):
+    named = [name for name in spare if plain(name) in VALUE_NAMES]
+    if usual := next(iter(named), None) or field_named("count", spare):
         return usual
     if len(spare) == 1:
         return spare[0]
-    raise UnreadableError('no field is plainly the value; set input.value, or aggregate = "count"')
+    kind = AmbiguousError if spare else UnreadableError
+    raise kind('no field is plainly the value; set input.value, or aggregate = "count"')
 
 
-def _field(wanted: str, names: Sequence[str]) -> str | None:
-    if wanted in _ABSENT:
-        return wanted if wanted in names else None
-    return find_column(wanted, [name for name in names if name not in _ABSENT])
-
-
-def _root(path: str, names: Sequence[str]) -> str | None:
-    """The top-level field of a path. A name with dots in it comes before a nested field."""
-    return _field(path, names) or _field(path.partition(".")[0], names)
-
-
-def _required(path: str, names: Sequence[str]) -> Getter:
-    if whole := _field(path, names):
-        return itemgetter(whole)
-    root = _root(path, names)
-    if root is None:
-        own = [name for name in names if name not in _ABSENT]
-        raise UnreadableError(
-            _ABSENT.get(path) or f"no field {path!r} among {listed(own) or 'none'}"
-        )
-    steps = path.split(".")[1:]
-
-    def nested(document: Document) -> Any:
-        found = document[root]
-        try:
-            for step in steps:
-                found = found[int(step) if type(found) is list else step]
-        except (LookupError, TypeError, ValueError):
-            raise UnreadableError(f"no field {path!r}") from None
-        return found
-
-    return nested
-
-
-def _optional(path: str, names: Sequence[str]) -> Getter:
-    if _root(path, names) is None:
-        return lambda _: None
-    get = _required(path, names)
-
-    def or_missing(document: Document) -> Any:
-        try:
-            return get(document)
-        except UnreadableError:
-            return None
-
-    return or_missing
-
-
-def check_header(names: Sequence[str], options: InputOptions) -> None:
+def check_header(names: Sequence[str], options: InputOptions, others: Sequence[str]) -> None:
     """A header must have every column, even those that one message may leave out."""
-    for path in (*options.time, *options.key, *options.value, *options.regressor):
-        if _field(path, names) is None:
+    for path in (*named_paths(options), *others):
+        if field_named(path, names) is None:
             raise UnreadableError(f"no column {path!r} among {listed(names)}")
-    find_layout(names, options)

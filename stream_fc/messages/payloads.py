@@ -13,7 +13,6 @@ import msgspec
 
 from stream_fc import limits
 from stream_fc.errors import InputError
-from stream_fc.messages.batch import Messages
 from stream_fc.parsing.cell_types import cell_kind
 from stream_fc.parsing.column_names import names_the_time, time_part, unique_names
 from stream_fc.parsing.delimited import SEPARATORS, split_rows
@@ -21,16 +20,17 @@ from stream_fc.parsing.encodings import guess_encoding
 from stream_fc.parsing.table_bounds import is_comment
 
 Document = dict[str, Any]
+WIRE_PREFIX_BYTES = 5
+PROTOBUF = "Protobuf is not read; send JSON or Avro"
+# A first field of text or a nested message, whose length follows.
+_LOOKS_LIKE_PROTOBUF = re.compile(rb"\n.*[\x00-\x08\x10-\x1f]|[\x08\x10\x11\x12]", re.DOTALL)
 _WESTERN = "cp1252"
 # Rare marks in Western text, but common letters in Central European code pages.
 _LETTERS_ELSEWHERE = re.compile(rb"[\xa5\xaf\xb9\xbe\x9f]|[\xa3\xb3][a-z\xe0-\xff]")
 _QUOTED = re.compile(r'"[^"]*"')
 
-_parse_json = msgspec.json.Decoder().decode
-
-
-class Fragments(Messages):
-    """Lines that were cut short. What is left might pass for a whole row, so they are rejected."""
+_JSON = msgspec.json.Decoder()
+_parse_json = _JSON.decode
 
 
 class UnreadableError(Exception):
@@ -43,6 +43,15 @@ def text_of(payload: bytes, encoding: str | None) -> str:
         return payload.decode()
     except UnicodeDecodeError:
         return payload.decode(encoding or "utf-8")
+
+
+def cell_text(cell: Any, mark: str = ".") -> str | None:
+    """A field as a file would spell it, with the decimal `mark`."""
+    if cell is None or type(cell) is str:
+        return cell
+    if type(cell) is float:
+        return repr(cell).removesuffix(".0").replace(".", mark)
+    return msgspec.json.encode(cell).decode()
 
 
 def _checked(payload: bytes | None) -> bytes:
@@ -59,7 +68,7 @@ class Payloads:
     def __init__(self, encoding: str | None) -> None:
         self.encoding = encoding
 
-    def read(self, payload: bytes | None) -> Document:
+    def read(self, payload: bytes | None) -> Document | list[Any]:
         raise NotImplementedError
 
     def columns(
@@ -70,7 +79,7 @@ class Payloads:
 
 
 class JsonPayloads(Payloads):
-    """Each payload is an object, or a bare number that stands for `{"value": number}`."""
+    """Each payload is an object, a list, or a bare number that stands for `{"value": number}`."""
 
     def columns(
         self, payloads: Sequence[Any], names: tuple[str, ...], wanted: Sequence[str]
@@ -81,23 +90,28 @@ class JsonPayloads(Payloads):
                 return [list(map(attrgetter(f"f{names.index(name)}"), rows)) for name in wanted]
         return None
 
-    def read(self, payload: bytes | None) -> Document:
+    def read(self, payload: bytes | None) -> Document | list[Any]:
         try:
             document = _parse_json(_checked(payload))
         except (ValueError, RecursionError):
             document = self._read_leniently(payload or b"")
-        if type(document) is dict:
+        if type(document) is dict or type(document) is list:
             return document
         if type(document) in (int, float):
             return {"value": document}
         raise UnreadableError("not a JSON object")
 
     def _read_leniently(self, payload: bytes) -> Any:
-        """Allows a byte-order mark, and the NaN that Python's own encoder writes."""
+        """Allows a byte-order mark, JSON Lines, and the NaN that Python's own encoder writes."""
         if not payload.strip():
             raise UnreadableError("the payload is empty")
         if payload[0] == 0:
-            raise UnreadableError("not JSON; Avro and Protobuf are not read")
+            raise UnreadableError(f"not JSON; Avro needs messages.schema_registry. {PROTOBUF}")
+        if _LOOKS_LIKE_PROTOBUF.match(payload):
+            raise UnreadableError(f"binary, and not JSON; {PROTOBUF}")
+        if payload.lstrip().startswith(b"{") and b"\n" in payload:
+            with suppress(ValueError, RecursionError):
+                return _JSON.decode_lines(payload)
         try:
             text = text_of(payload.removeprefix(codecs.BOM_UTF8), self.encoding)
             return _parse_json(
@@ -122,11 +136,6 @@ def _parser_of(names: tuple[str, ...]) -> Callable[[bytes], Any]:
 def _finite(text: str) -> float:
     number: float = _parse_json(text)
     return number
-
-
-class CutPayloads(Payloads):
-    def read(self, payload: bytes | None) -> Document:
-        raise UnreadableError("the file was rotated or removed before this line was ended")
 
 
 class DelimitedPayloads(Payloads):

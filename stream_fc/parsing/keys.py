@@ -40,3 +40,11 @@ def name_endings(keys: Sequence[str], values: Sequence[str]) -> list[str | None]
     if keys and len(values) <= 1:
         return [None]
     return [*values] or ["count"]
+
+
+def split_name(name: str, count: int) -> list[str]:
+    """The `count` parts that `series_name` joined."""
+    if count == 1:
+        return [name]
+    parts = [re.sub(r"\\(.)", r"\1", part) for part in name.split(SEPARATOR, count - 1)]
+    return [""] * (count - len(parts)) + parts

@@ -61,12 +61,16 @@ class Decoder:
     """Decodes a live feed. It infers nothing, so batching changes nothing.
 
     `options` must give `time` and `every`.
+
+    Attributes:
+        has_seen_offsets: Whether any time so far had an offset, or was counted from 1970.
     """
 
     def __init__(self, options: InputOptions) -> None:
         if not options.time:
             raise InputError("time: name the field that holds the time")
         check_regressors(options)
+        self.has_seen_offsets = False
         self._options = options
         self._calendar = calendar_of(options)
         self._style = style_of(options)
@@ -82,6 +86,7 @@ class Decoder:
         """
         options = self._options
         cells = read_cells(fields, options, self._style, options.decimal or ".")
+        self.has_seen_offsets |= cells.times.offset is not None and cells.times.offset.count() > 0
         times = on_calendar(cells.times, self._calendar, options.aggregate is not None)
         keys, places = _distinct_keys(fields, options.key)
         parts = []

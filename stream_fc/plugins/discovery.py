@@ -3,17 +3,11 @@
 from typing import Any, Literal
 
 from stream_fc.errors import InputError
+from stream_fc.errors import UnavailableError as UnavailableError
 from stream_fc.spec import unknown
 from stream_fc.util import entry_points
 
 Kind = Literal["source", "sink"]
-
-
-class UnavailableError(Exception):
-    """The other end cannot be reached now. The work is tried again after a pause.
-
-    The message is logged, so it holds no secret.
-    """
 
 
 def connector_names(kind: Kind) -> list[str]:

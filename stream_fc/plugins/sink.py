@@ -19,7 +19,7 @@ import polars as pl
 from pydantic import Field, model_validator
 
 from stream_fc.errors import InputError
-from stream_fc.options import Section
+from stream_fc.options import InputOptions, Section
 from stream_fc.plugins.discovery import connector_class
 from stream_fc.spec import unknown
 
@@ -75,6 +75,10 @@ class Sink(ABC):
 
     def __init__(self, options: SinkOptions) -> None:
         self.streams: tuple[str, ...] = options.streams
+
+    def use_input(self, options: InputOptions) -> None:
+        """Learn the `[input]` table, before any other call. It tells how series are named."""
+        return
 
     @abstractmethod
     def write(self, stream: str, rows: pl.DataFrame) -> None:

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from stream_fc.errors import InputError
 from stream_fc.messages.batch import Messages
-from stream_fc.options import Section
+from stream_fc.options import InputOptions, Section
 from stream_fc.plugins.discovery import connector_class
 from stream_fc.plugins.shared_store import SharedStore
 from stream_fc.plugins.sink import Sink
@@ -37,12 +37,14 @@ class Batch:
         position: Where reading resumes once these messages are committed.
         after_loss: Input just before these messages is gone for good, so its span of time is
             missing rather than empty.
+        history: The messages are from before the feed began, so their alerts page no one.
     """
 
     partition: int
     messages: Messages
     position: Position
     after_loss: bool = False
+    history: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,10 @@ class Source(ABC):
     Options: ClassVar[type[SourceOptions]] = SourceOptions
     # False for a pipe: what is left unread is lost, so `--until-idle` waits for its end.
     can_resume: ClassVar[bool] = True
+
+    def use_input(self, options: InputOptions) -> None:
+        """Learn the `[input]` table, before any other call."""
+        return
 
     def assignment(self) -> set[int] | None:
         """The partitions that this process should read now, or None while that is being settled."""

@@ -7,7 +7,6 @@ from contextlib import ExitStack, closing
 
 from stream_fc.config import Config
 from stream_fc.engine.engine import Engine
-from stream_fc.errors import InputError
 from stream_fc.plugins.source import Source
 from stream_fc.runtime.loop import Loop
 from stream_fc.runtime.observer import Commit, Engines, Observer
@@ -31,15 +30,13 @@ def run_daemon(
     `source` takes the place of the configuration's.
     """
     if source is None:
-        if config.source is None:
-            raise InputError("source: a [source] table is required to run; see configs/")
-        source = config.source.build()
+        source = config.build_source()
     if config.input.every is not None:
         # A bad model is refused now, not once a broker has answered.
         Engine(config.settings, live=True, saved=True)
     if not config.sinks:
         log.warning("there are no [[sinks]], so no records are written anywhere")
-    sinks = {name: options.build() for name, options in config.named_sinks().items()}
+    sinks = config.build_sinks()
     for sink in sinks.values():
         source.check_sink(sink)
     if not any("forecasts" in sink.streams for sink in sinks.values()):

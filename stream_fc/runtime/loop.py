@@ -51,7 +51,7 @@ class Loop:
         self._outputs, self._observer, self._stop = outputs, observer, stop
         self._partitions: dict[int, Partition] = {}
         self._engines = Engines()
-        self._period = PeriodFinder(config.input)
+        self._period = PeriodFinder(config.input, config.messages)
         self._splits = SplitSeriesCheck(self._partitions, observer)
         self._committer = Committer(
             self._partitions, self._engines, self._splits, source, store, outputs, observer
@@ -117,9 +117,8 @@ class Loop:
 
     def _read(self, until_idle: bool) -> bool:
         began = time.monotonic()
-        batches = self._source.poll(
-            _WAIT_SECONDS if until_idle else _POLL_SECONDS, self._size.limit
-        )
+        timeout = _WAIT_SECONDS if until_idle else _POLL_SECONDS
+        batches = [] if self._period.needs_schemas else self._source.poll(timeout, self._size.limit)
         standings = {number: self._source.standing(number) for number in self._partitions}
         now = datetime.now(UTC)
         messages = sum(len(batch.messages) for batch in batches)

@@ -18,6 +18,7 @@ from stream_fc import limits
 from stream_fc.plugins.sink import Sink
 from stream_fc.records import STREAMS, Records
 from stream_fc.runtime.alert_debounce import worth_paging
+from stream_fc.runtime.backfill import paged_alerts
 from stream_fc.runtime.delivery import OutboxBatch, SinkWorker
 from stream_fc.state.entries import damaged, seal, unseal
 from stream_fc.state.store import Entry
@@ -129,7 +130,7 @@ class Outbox:
             sinks = {n: c.sink for n, c in self._workers.items() if stream in c.sink.streams}
             pagers = [name for name, sink in sinks.items() if sink.pages and stream == "alerts"]
             if pagers:
-                yield stream, worth_paging(rows), pagers
+                yield stream, worth_paging(paged_alerts(records)), pagers
             if others := [name for name in sinks if name not in pagers]:
                 yield stream, rows, others
 

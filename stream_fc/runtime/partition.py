@@ -11,10 +11,12 @@ import polars as pl
 from stream_fc.config import Config
 from stream_fc.engine.engine import Engine
 from stream_fc.limits import MAX_GAP
+from stream_fc.messages.column_check import ColumnCheck
 from stream_fc.options import LIVE_REVISE
 from stream_fc.parsing.cells import distinct
 from stream_fc.plugins.source import Batch, Position, ReadProgress
 from stream_fc.records import Records
+from stream_fc.runtime.backfill import paging
 from stream_fc.runtime.expiry import Expiry
 from stream_fc.runtime.period_inference import decoder_for, settled
 from stream_fc.state.entries import damaged
@@ -46,13 +48,16 @@ class Partition:
         self._quiet: set[str] = set(progress.get("quiet", ()))
         # Whether it has been primed, and has had no live row since.
         self._awaiting = bool(progress.get("awaiting"))
+        # Whether it has read the source's own history, and no live row since.
+        self._backfilling = bool(progress.get("backfilling"))
+        self._columns = ColumnCheck(config.input)
         self._told_of_skew = False
         self.engine: Engine | None = None
         self.arrived: list[str] = []
         self.expired: list[str] = []
         self.newest: float | None = None
         self._expiry = Expiry(config.state.expire)
-        self._undecodable = 0
+        self._unused: Counter[str] = Counter()
         self._reported: Counter[str] = Counter()
 
         saved = saved_setup(checkpoint.engine)
@@ -75,7 +80,7 @@ class Partition:
         if self.engine is not None:
             return self.engine
         self._expiry.check(calendar)
-        self._decoder = decoder_for(self._config.input, calendar)
+        self._decoder = decoder_for(self._config.input, calendar, self._config.messages)
         self.engine = Engine(self._config.settings, calendar=calendar, live=True, saved=True)
         return self.engine
 
@@ -87,6 +92,8 @@ class Partition:
         `drained` says that the run ends once it has caught up, so the wall clock waits for `leave`.
         """
         if self.engine is None:
+            # Until the period is known, only batches without messages come.
+            self.position = batches[-1].position if batches else self.position
             return
         for batch in batches:
             yield from self._run(self.engine, batch, now)
@@ -118,18 +125,19 @@ class Partition:
             self._quiet = set(self.engine.firing()["series"])
 
     def firing(self) -> Iterable[pl.DataFrame]:
-        if self.engine is None:
+        if self.engine is None or self._backfilling:
             return []
         firing = self.engine.firing()
         return [firing.filter(~firing["series"].is_in(self._quiet)) if self._quiet else firing]
 
     def progress(self) -> Progress:
         primed = {"quiet": sorted(self._quiet), "awaiting": self._awaiting}
+        primed["backfilling"] = self._backfilling
         return {"source": self.position} | {key: value for key, value in primed.items() if value}
 
     def new_tally(self) -> Counter[str]:
         """What has been counted since this was last asked."""
-        total = Counter(rejected=self._undecodable)
+        total = self._unused.copy()
         total.update(self.engine.tally if self.engine is not None else {})
         added, self._reported = total - self._reported, total
         return added
@@ -138,13 +146,15 @@ class Partition:
         if batch.after_loss:
             engine.interrupt()
         self.position = batch.position
-        observations, undecodable = self._decoder.decode(batch.messages)
-        self._undecodable += undecodable.height
-        names, _ = distinct(observations["series"])
+        decoded = self._decoder.read(batch.messages)
+        self._columns.verify(decoded, new=not engine)
+        observations = decoded.observations
+        self._unused.update(rejected=decoded.rejects.height, filtered=decoded.filtered)
+        names, _ = distinct(observations["series"].drop_nulls())
         unknown = [name for name in names if name not in engine]
         # Rejects leave in the order of the input, however it was batched.
-        rejects = [undecodable]
-        for records in engine.stream(observations, now):
+        rejects = [decoded.rejects]
+        for records in self._routed(engine, engine.stream(observations, now), batch):
             rejects.append(records.rejects)
             yield replace(records, rejects=engine.empty.rejects)
         if any(table.height for table in rejects):
@@ -154,11 +164,25 @@ class Partition:
         self.arrived += filter(engine.__contains__, unknown)
         self._quiet.difference_update(names)
         self._awaiting &= not names
-        if engine.calendar.kind != "numbered" and observations.height:
+        if engine.calendar.kind != "numbered" and observations["time"].count():
             latest = engine.calendar.instants(pl.Series([observations["time"].max()]))[0]
             self.newest = max(self.newest or -float("inf"), latest / 1e6)
             if self._config.input.aggregate and engine.calendar.kind == "clock":
                 self._note_skew(latest / 1e6 - now.timestamp())
+
+    def _routed(
+        self, engine: Engine, results: Iterator[Records], batch: Batch
+    ) -> Iterator[Records]:
+        """History pages no one. The episodes that it leaves open page with the first live row."""
+        self._backfilling |= batch.history
+        still_open = engine.firing() if self._backfilling and not batch.history else None
+        for records in results:
+            if batch.history:
+                records = paging(records, engine.empty.alerts)
+            elif still_open is not None and records.scores.height:
+                records = paging(records, pl.concat([still_open, records.alerts]))
+                still_open, self._backfilling = None, False
+            yield records
 
     def _note_skew(self, seconds: float) -> None:
         if seconds > _SKEW_SECONDS and not self._told_of_skew:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from stream_fc.config import Config, PrimeOptions
-from stream_fc.messages.fields import MESSAGE_KEY, RECORD_TIME
+from stream_fc.messages.paths import MESSAGE_KEY, RECORD_TIME
 from stream_fc.options import InputOptions
 from stream_fc.plugins.source import Source
 from stream_fc.reading.dataset import open_dataset
@@ -28,7 +28,7 @@ def prime(
         calendar = settled(config.input, None) or data.calendar
         engines = {each.number: each.start(calendar) for each in partitions}
         names = sorted({name for batch in data.batches() for name in batch["series"].unique()})
-        decoder = decoder_for(config.input, calendar)
+        decoder = decoder_for(config.input, calendar, config.messages)
         places = source.locate(names, lambda messages: decoder.decode(messages)[0]["series"])
         for batch in data.batches():
             homes = batch["series"].cast(pl.String).replace_strict(names, places)

@@ -29,8 +29,8 @@ from stream_fc.reading.inference.time_columns import (
 )
 from stream_fc.reading.inference.time_parts import is_decimal_year
 
-_VALUE_NAMES = ("value", "y", "obsvalue")
-_SERIES_NAMES = ("series", "uniqueid", "seriesid", "seriesname", "key")
+VALUE_NAMES = ("value", "y", "obsvalue")
+SERIES_NAMES = ("series", "uniqueid", "seriesid", "seriesname", "key")
 _MAX_CANDIDATES = 30
 
 
@@ -75,7 +75,7 @@ def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
     value = given.value or (() if options.aggregate == "count" else rest.values(key, options))
     if not given.key and (options.aggregate or not value):
         is_panel = bool(value) and sample.n_unique(time + key or None) == sample.height
-        key = key if is_panel else tuple(name for name in key if plain(name) in _SERIES_NAMES)
+        key = key if is_panel else tuple(name for name in key if plain(name) in SERIES_NAMES)
     return Columns(time, value, tuple(name for name in key if name not in value), given.regressor)
 
 
@@ -83,7 +83,7 @@ def _holds_codes(cells: pl.Series) -> bool:
     """Whether numbers have leading zeros, or are all one number under the name of a key."""
     texts = spread(cells)
     if (
-        plain(cells.name) in _VALUE_NAMES
+        plain(cells.name) in VALUE_NAMES
         or time_part(cells.name)
         or not all(map(str.isdigit, texts))
     ):
@@ -106,12 +106,12 @@ class _Rest:
 
     @cached_property
     def named_value(self) -> tuple[str, ...]:
-        return tuple(name for name in self.kinds if plain(name) in _VALUE_NAMES)[:1]
+        return tuple(name for name in self.kinds if plain(name) in VALUE_NAMES)[:1]
 
     def keys(self) -> tuple[str, ...]:
         if not self.time:
             return ()
-        named = [name for name in self.kinds if plain(name) in _SERIES_NAMES][:1]
+        named = [name for name in self.kinds if plain(name) in SERIES_NAMES][:1]
         candidates = [
             name
             for name, kind in self.kinds.items()

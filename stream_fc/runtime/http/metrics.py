@@ -18,7 +18,7 @@ from stream_fc.runtime.observer import Commit, Engines, Observer
 if TYPE_CHECKING:
     from stream_fc.engine.engine import Engine
 
-_OUTCOMES = ("used", "repeated", "corrected", "late", "rejected")
+_OUTCOMES = ("used", "repeated", "corrected", "late", "rejected", "filtered")
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _LONGEST_WAIT = 1.0
 # A look at every series holds the loop up, so the next is put off for this many times as long.
