@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from stream_fc.models.base.python_model import PythonModel as PythonModel
     from stream_fc.models.brown import Brown as Brown
     from stream_fc.models.counts.model import Counts as Counts
+    from stream_fc.models.croston import Croston as Croston
     from stream_fc.models.holt import Holt as Holt
     from stream_fc.models.holt_winters import HoltWinters as HoltWinters
     from stream_fc.models.mean import Mean as Mean
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from stream_fc.models.theta.model import Theta as Theta
     from stream_fc.models.trend_curve.model import TrendCurve as TrendCurve
     from stream_fc.models.trigg_leach import TriggLeach as TriggLeach
+    from stream_fc.models.tsb import TSB as TSB
     from stream_fc.records import Records as Records
     from stream_fc.replaying.api import replay as replay
 
@@ -61,6 +63,8 @@ _MODULES = {
     "Counts": "models.counts.model",
     "Brown": "models.brown",
     "TriggLeach": "models.trigg_leach",
+    "Croston": "models.croston",
+    "TSB": "models.tsb",
     "Model": "models.base.model",
     "PythonModel": "models.base.python_model",
     "PythonDetector": "detectors.python_detector",

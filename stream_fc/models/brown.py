@@ -149,8 +149,16 @@ class Brown(SmoothingModel):
         transform: Transform = None,
         bias_correct: bool = False,
         nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        super().__init__(
+            transform=transform,
+            bias_correct=bias_correct,
+            nonnegative=nonnegative,
+            floor=floor,
+            ceiling=ceiling,
+        )
         self._alpha = None if alpha is None else number("alpha", alpha, 0, 1, strict=True)
         self._configure(whole("order", order, 2, 3) - 1, start, start_window, variance)
 

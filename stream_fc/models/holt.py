@@ -36,8 +36,16 @@ class Holt(SmoothingModel):
         transform: Transform = None,
         bias_correct: bool = False,
         nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        super().__init__(
+            transform=transform,
+            bias_correct=bias_correct,
+            nonnegative=nonnegative,
+            floor=floor,
+            ceiling=ceiling,
+        )
         self._rates = (rate("alpha", alpha), rate("beta", beta), None, damping(phi, damped))
         self._multiplicative_errors = multiplies("errors", errors)
         self._configure(1, start, start_window, variance)

@@ -55,8 +55,16 @@ class HoltWinters(SmoothingModel):
         transform: Transform = None,
         bias_correct: bool = False,
         nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        super().__init__(
+            transform=transform,
+            bias_correct=bias_correct,
+            nonnegative=nonnegative,
+            floor=floor,
+            ceiling=ceiling,
+        )
         if beta is False:
             raise InputError("beta must be a number from 0 to 1; for no trend, give trend=false")
         rates = rate("alpha", alpha), rate("beta", beta), rate("gamma", gamma)

@@ -22,6 +22,8 @@ MODELS = {
     "holt_winters": "HoltWinters",
     "brown": "Brown",
     "trigg_leach": "TriggLeach",
+    "croston": "Croston",
+    "tsb": "TSB",
     "river": "River",
 }
 

@@ -31,8 +31,16 @@ class SES(SmoothingModel):
         transform: Transform = None,
         bias_correct: bool = False,
         nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        super().__init__(
+            transform=transform,
+            bias_correct=bias_correct,
+            nonnegative=nonnegative,
+            floor=floor,
+            ceiling=ceiling,
+        )
         self._alpha = rate("alpha", alpha)
         self._multiplicative_errors = multiplies("errors", errors)
         self._configure(0, start, start_window, variance)

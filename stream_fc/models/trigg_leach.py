@@ -123,8 +123,16 @@ class TriggLeach(SmoothingModel):
         transform: Transform = None,
         bias_correct: bool = False,
         nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        super().__init__(
+            transform=transform,
+            bias_correct=bias_correct,
+            nonnegative=nonnegative,
+            floor=floor,
+            ceiling=ceiling,
+        )
         self._delta = None if delta is None else number("delta", delta, 0, 1, strict=True)
         self._min_rate = number("min_rate", min_rate, 0, 1)
         self._max_rate = number("max_rate", max_rate, self._min_rate, 1)

@@ -20,6 +20,8 @@ from tests.support.streams import daily, run
 FORMS = {
     "arima": ["", "(order=[2,0,2])", "(order=[0,1,1], seasonal_order=[0,1,1], transform=log)"],
     "brown": ["", "(alpha=0.3, order=3, start=regression)"],
+    # The SBA factor is meant for series with zeros, and puts any other forecast 5% low.
+    "croston": ["(sba=false)"],
     "holt": ["", "(damped=true, errors=multiplicative)", "(0.5, 0.2, variance=mad)"],
     "holt_winters": ["", "(seasonal=multiplicative)", "(0.3, 0.1, 0.2)", "(trend=false)"],
     "moving_average": ["", "(window=3)"],

@@ -71,8 +71,16 @@ class ARIMA(Model):
         transform: Transform = None,
         bias_correct: bool = False,
         nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        super().__init__(
+            transform=transform,
+            bias_correct=bias_correct,
+            nonnegative=nonnegative,
+            floor=floor,
+            ceiling=ceiling,
+        )
         given = dict(zip(POLYNOMIALS, (ar, ma, seasonal_ar, seasonal_ma), strict=True))
         lists = {name: coefficients(name, c) for name, c in given.items() if c is not None}
         for name, values in lists.items():
@@ -88,6 +96,7 @@ class ARIMA(Model):
         self._order = [p, q, big_p, big_q, d, big_d]
         self._period = None if period is None else whole("period", period, 1, MAX_ARIMA_LAGS)
         self._mean, self._drift = _constant("mean", mean), _constant("drift", drift)
+        self._takes_logit = (mean is None or mean is True) and isinstance(drift, bool | None)
         self._terms = read_terms(inputs)
         self._mad = uses_mad(variance)
         self._gap_memory = gap_memory

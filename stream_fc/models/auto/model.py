@@ -52,8 +52,16 @@ class Auto(Model):
         transform: Transform = None,
         bias_correct: bool = False,
         nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        super().__init__(
+            transform=transform,
+            bias_correct=bias_correct,
+            nonnegative=nonnegative,
+            floor=floor,
+            ceiling=ceiling,
+        )
         self._periods: tuple[float, ...] | None = None
         if period is not None:
             given = period if isinstance(period, list | tuple) else [period]

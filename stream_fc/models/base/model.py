@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import json
+import math
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -10,13 +11,15 @@ from typing import Any, Self
 
 from stream_fc.context import Context
 from stream_fc.errors import InputError
-from stream_fc.limits import MAX_HORIZON
+from stream_fc.limits import MAX_HORIZON, MAX_MAGNITUDE
 from stream_fc.models import registry, saving
 from stream_fc.models.base.box_cox import BoxCox
+from stream_fc.models.base.clipped import Clipped
 from stream_fc.models.base.input_arrays import InputBuffer, columns, numbers, regressor_names
 from stream_fc.models.base.interval_levels import Levels
 from stream_fc.models.base.nonnegative import Nonnegative
 from stream_fc.models.base.river_estimator import RiverEstimator
+from stream_fc.models.base.scaled_logit import ScaledLogit
 from stream_fc.models.base.single_series import SingleSeriesModel
 from stream_fc.models.base.updater import Updater
 from stream_fc.numerics.arrays import Floats
@@ -35,6 +38,8 @@ class Model(SingleSeriesModel, RiverEstimator):
     - `bias_correct`: forecast the mean instead.
     - `nonnegative`: while a series has had no negative value, raise negative forecasts and bounds
       to zero. On by default.
+    - `floor`, `ceiling`: the least and the most that the series can be. Under a ceiling most models
+      run on logits, so that the forecast slows down as it nears either end of the range.
     """
 
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
@@ -43,6 +48,10 @@ class Model(SingleSeriesModel, RiverEstimator):
     _power: float | None = None
     _bias_correct = False
     _nonnegative = True
+    _floor = -math.inf
+    _ceiling = math.inf
+    # False for a model whose form or given numbers only make sense on the values' own scale.
+    _takes_logit = True
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -55,7 +64,13 @@ class Model(SingleSeriesModel, RiverEstimator):
         return model
 
     def __init__(
-        self, *, transform: Transform = None, bias_correct: bool = False, nonnegative: bool = True
+        self,
+        *,
+        transform: Transform = None,
+        bias_correct: bool = False,
+        nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
         if isinstance(transform, str) and transform != "log":
             raise InputError(f"transform must be log or a power from -1 to 2, not {transform!r}")
@@ -65,6 +80,18 @@ class Model(SingleSeriesModel, RiverEstimator):
         self._nonnegative = flag("nonnegative", nonnegative)
         if bias_correct and transform is None:
             raise InputError("bias_correct needs a transform, such as transform=log")
+        self._limit(floor, ceiling)
+
+    def _limit(self, floor: float | None, ceiling: float | None) -> None:
+        """Take a floor and a ceiling, unless the model has its own already."""
+        if floor is not None and self._floor == -math.inf:
+            self._floor = number("floor", floor, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        if ceiling is not None and self._ceiling == math.inf:
+            self._ceiling = number("ceiling", ceiling, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        if self._floor >= self._ceiling:
+            raise InputError(
+                f"the floor, {self._floor:g}, must be below the ceiling, {self._ceiling:g}"
+            )
 
     def build(self, context: Context) -> Updater:
         """The updater for a stream, with any refitting and transform around the recursion."""
@@ -75,10 +102,21 @@ class Model(SingleSeriesModel, RiverEstimator):
         return row
 
     def _wrap(self, updater: Updater) -> Updater:
-        """Put the transform and the floor at zero around an updater: the last step of `build`."""
+        """Put the transform and the limits around an updater: the last step of `build`."""
         if self._power is not None:
             updater = BoxCox(updater, self._power, self._bias_correct)
-        return Nonnegative(updater) if self._nonnegative else updater
+        elif self._takes_logit and self._has_range():
+            updater = ScaledLogit(updater, self._floor, self._ceiling)
+        return self._clip(Nonnegative(updater) if self._nonnegative else updater)
+
+    def _has_range(self) -> bool:
+        """Whether both ends are known. That of a nonnegative model starts at 0 by default."""
+        has_floor = self._floor > -math.inf or (self._nonnegative and self._ceiling > 0)
+        return has_floor and self._ceiling < math.inf
+
+    def _clip(self, updater: Updater) -> Updater:
+        limited = self._floor > -math.inf or self._ceiling < math.inf
+        return Clipped(updater, self._floor, self._ceiling) if limited else updater
 
     def start(self, context: Context | None = None) -> Self:
         """Forget what was learnt, and begin a series that `context` describes."""

@@ -44,6 +44,8 @@ class PythonModel(Model):
     seasonal = False
     # Whether `x` and `xs` hold the regressor columns by name. If not, they are empty.
     uses_regressors = False
+    # Nothing is known of what the model assumes of its values, so limits only clip its forecasts.
+    _takes_logit = False
 
     def initial_state(self, context: Context) -> State:
         """A dict of numbers and lists of numbers. Its names and lengths can never change."""

@@ -64,8 +64,10 @@ class Counts(Model):
         denominator: str | None = None,
         closed: str | Sequence[str] = (),
         accept_after: int | None = None,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(floor=floor, ceiling=ceiling)
         self._period = None if period is None else whole("period", period, 1, MAX_SEASON)
         self._cycle = None if cycle is None else number("cycle", cycle, 3, MAX_SEASON)
         self._harmonics = whole("harmonics", harmonics, 0, MAX_HARMONICS)
@@ -92,7 +94,7 @@ class Counts(Model):
             parameters["period"], context.holidays, self._denominator is not None, inputs
         )
         drifts = DRIFTS if self._drift is None else [(self._drift, 0.0, s) for s in (False, True)]
-        return CountsUpdater(calendar, tuple(inputs), drifts, parameters)
+        return self._clip(CountsUpdater(calendar, tuple(inputs), drifts, parameters))
 
     def _cycles(self, context: Context) -> dict[str, Any]:
         short = [s for s in context.seasons if s == round(s) and s <= LONGEST_PERIOD]

@@ -23,6 +23,8 @@ class River(Model):
     [15.0]
     """
 
+    _takes_logit = False
+
     def __init__(
         self,
         forecaster: Any,
@@ -31,8 +33,16 @@ class River(Model):
         transform: Transform = None,
         bias_correct: bool = False,
         nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        super().__init__(
+            transform=transform,
+            bias_correct=bias_correct,
+            nonnegative=nonnegative,
+            floor=floor,
+            ceiling=ceiling,
+        )
         if not isinstance(forecaster, str | Spec):
             forecaster = str(spec_of(forecaster))
             self._arguments = ((), {**self._given(), "forecaster": forecaster})

@@ -49,6 +49,8 @@ class SmoothingModel(Model):
     """
 
     _seasonal = False
+    _multiplicative_errors = False
+    _multiplicative_season = False
 
     def _configure(
         self, degree: int, start: StartRule, start_window: int | None, variance: str
@@ -61,6 +63,8 @@ class SmoothingModel(Model):
         elif start is not None:
             values: Any = start if hasattr(start, "__len__") else [start]
             self._rule = [number("start", v, -MAX_MAGNITUDE, MAX_MAGNITUDE) for v in values]
+        multiplicative = self._multiplicative_errors or self._multiplicative_season
+        self._takes_logit = not (multiplicative or isinstance(self._rule, list))
         self._window = start_window
         if start_window is not None:
             self._window = whole("start_window", start_window, 1, MAX_WINDOW)

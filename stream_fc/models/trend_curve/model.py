@@ -36,6 +36,8 @@ class TrendCurve(Model):
     Meade (1984), The use of growth curves in forecasting market development.
     """
 
+    _takes_logit = False
+
     def __init__(
         self,
         shape: str = "polynomial",
@@ -44,8 +46,16 @@ class TrendCurve(Model):
         transform: Transform = None,
         bias_correct: bool = False,
         nonnegative: bool = True,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        super().__init__(transform=transform, bias_correct=bias_correct, nonnegative=nonnegative)
+        super().__init__(
+            transform=transform,
+            bias_correct=bias_correct,
+            nonnegative=nonnegative,
+            floor=floor,
+            ceiling=ceiling,
+        )
         self._shape = choice("shape", shape.lower() if isinstance(shape, str) else shape, SHAPES)
         if self._shape == "polynomial":
             self._terms = 1 + (1 if degree is None else whole("degree", degree, 0, MAX_DEGREE))
