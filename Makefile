@@ -1,16 +1,23 @@
 PYTHON ?= python3
+# The Pythons that wheels are built for.
+PYTHONS ?= $(PYTHON)
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip --disable-pip-version-check install --quiet
 COMPILED := $(shell grep -rlE '^(import|from) cython' --include='*.py' stream_fc) \
 	$(shell find stream_fc -name '*.pxd')
+WHEEL_TOOLS := $(abspath build/wheel-tools/bin)
 BENCHMARKS := updaters arima replay scale auto_speed accuracy outbreaks anomalies kafka
 
 # An extra's packages alone: asking pip for the extra would compile the project again.
 extra = $(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 	print(*project["optional-dependencies"]["$(1)"], sep="\n")' | $(PIP) --requirement /dev/stdin
 
-.PHONY: build demo test test-package test-spark sanitize lint docs peers bench soak clean
+# A copy of the tracked files, to be built with other flags.
+copy = rm -rf $(1) && mkdir -p $(1) && git ls-files -z | xargs -0 cp --parents --target-directory $(1)
+
+.PHONY: build demo test test-spark sanitize lint docs peers bench soak clean
+.PHONY: wheel test-wheel test-git test-package coverage lint-js lint-workflow hooks
 
 build: $(VENV)/compiled
 
@@ -38,8 +45,23 @@ demo: build
 test: build $(VENV)/with-dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
-test-package: $(VENV)/with-dev
-	$(BIN)/pytest tests/package/test_package.py
+# The sdist, and from it a manylinux wheel for each of PYTHONS, in dist/ (Linux only).
+wheel:
+	rm -rf dist build/wheels
+	$(PYTHON) -m venv build/wheel-tools
+	$(WHEEL_TOOLS)/pip --disable-pip-version-check install --quiet auditwheel build patchelf
+	$(WHEEL_TOOLS)/python -m build --quiet --sdist
+	for python in $(PYTHONS); do $(WHEEL_TOOLS)/pip --disable-pip-version-check --python $$python \
+		wheel --quiet --no-deps --wheel-dir build/wheels dist/*.tar.gz || exit; done
+	PATH="$(WHEEL_TOOLS):$$PATH" auditwheel repair --strip --wheel-dir dist build/wheels/*.whl
+
+test-wheel: wheel build $(VENV)/with-dev
+	PYTHONS="$(PYTHONS)" $(BIN)/pytest tests/package/test_package.py -k repaired_wheel
+
+test-git: build $(VENV)/with-dev
+	$(BIN)/pytest tests/package/test_package.py -k from_git
+
+test-package: test-wheel test-git
 
 test-spark: build $(VENV)/with-dev $(VENV)/with-spark
 	$(BIN)/pytest tests/spark/test_spark.py
@@ -47,12 +69,21 @@ test-spark: build $(VENV)/with-dev $(VENV)/with-spark
 # The suite on a copy of the tree, built with bounds checks and AddressSanitizer (GCC on Linux).
 # Chromium cannot start under the sanitizer.
 sanitize: $(VENV)/with-dev
-	rm -rf build/sanitize && mkdir -p build/sanitize
-	git ls-files -z | xargs -0 cp --parents --target-directory build/sanitize
+	$(call copy,build/sanitize)
 	cd build/sanitize && STREAM_FC_CHECKED=1 $(abspath $(BIN))/python setup.py --quiet build_ext --inplace
 	cd build/sanitize && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/pytest --numprocesses auto --dist worksteal --ignore tests/report/test_browser.py
+
+# Line coverage of plain and compiled modules together (GCC on Linux). TESTS narrows the run.
+coverage: $(VENV)/with-dev
+	$(call copy,build/coverage)
+	cd build/coverage && export PYTHONPATH=$$PWD PATH="$(abspath $(BIN)):$$PATH" && \
+		STREAM_FC_COVERAGE=1 python setup.py --quiet build_ext --inplace && \
+		cp -r connectors stream_fc/ && \
+		{ coverage run -m pytest --numprocesses auto --dist worksteal $(TESTS); status=$$?; } && \
+		coverage combine --quiet && python .ci/add_compiled_coverage.py && \
+		coverage report && coverage html && exit $$status
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
@@ -60,6 +91,15 @@ lint: $(VENV)/with-dev
 	$(BIN)/python typings/link_cimports.py
 	$(BIN)/mypy
 	$(BIN)/python .ci/check_layers.py
+
+lint-js:
+	npx --yes @biomejs/biome@2.6.11 lint --error-on-warnings
+
+lint-workflow:
+	actionlint
+
+hooks: $(VENV)/with-dev
+	$(BIN)/pre-commit install
 
 docs: build
 	$(BIN)/python docs/generate.py

@@ -10,10 +10,13 @@ from setuptools import Extension, find_namespace_packages, find_packages, setup
 
 # Bounds checks and sanitizers, for `make sanitize`.
 CHECKED = os.environ.get("STREAM_FC_CHECKED") == "1"
+# Line counters for gcov, for `make coverage`.
+COUNTED = os.environ.get("STREAM_FC_COVERAGE") == "1"
 WORKERS = min(os.cpu_count() or 1, 8)
 # Fused multiply-add would make results depend on the machine that built them.
 FLAGS = [] if sys.platform == "win32" else ["-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"]
 SANITIZER = ["-fsanitize=address", "-fno-omit-frame-pointer", "-O1", "-g1"] if CHECKED else []
+COUNTERS = ["--coverage", "-O0"] if COUNTED else []
 
 
 def compiled_modules() -> list[Extension]:
@@ -21,8 +24,8 @@ def compiled_modules() -> list[Extension]:
         Extension(
             ".".join(path.with_suffix("").parts),
             [str(path)],
-            extra_compile_args=FLAGS + SANITIZER,
-            extra_link_args=SANITIZER,
+            extra_compile_args=FLAGS + SANITIZER + COUNTERS,
+            extra_link_args=SANITIZER + COUNTERS,
         )
         for path in sorted(Path("stream_fc").rglob("*.py"))
         if re.search(r"^(import|from) cython\b", path.read_text(encoding="utf-8"), re.MULTILINE)
@@ -41,6 +44,7 @@ if __name__ == "__main__":
             compiled_modules(),
             build_dir="build/cython",
             nthreads=WORKERS,
+            emit_linenums=COUNTED,
             compiler_directives={
                 "language_level": 3,
                 "boundscheck": CHECKED,

@@ -1,15 +1,21 @@
 # From the repository's root: docker build --file docker/Dockerfile --tag stream-fc .
+# To install a wheel from `make wheel` and compile nothing, add: --build-context wheel=dist
 
 FROM python:3.11-bookworm AS build
 WORKDIR /src
 COPY . .
-RUN python -m venv /opt/stream-fc \
-    && /opt/stream-fc/bin/pip install --no-cache-dir ".[confluent]"
+RUN make wheel
+
+FROM scratch AS wheel
+COPY --from=build /src/dist/ /
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home stream-fc \
     && install --directory --owner stream-fc --group stream-fc /var/lib/stream-fc
-COPY --from=build /opt/stream-fc /opt/stream-fc
+RUN --mount=from=wheel,target=/wheel \
+    python -m venv /opt/stream-fc \
+    && /opt/stream-fc/bin/pip install --no-cache-dir --only-binary :all: \
+        "$(echo /wheel/stream_fc-*-cp311-*.whl)[confluent]"
 ENV PATH=/opt/stream-fc/bin:$PATH
 USER 10001:10001
 WORKDIR /var/lib/stream-fc

@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from stream_fc.records import Records as Records
     from stream_fc.replaying.api import replay as replay
 
+__version__ = "0.2.0"
+
 _MODULES = {
     "replay": "replaying.api",
     "Auto": "models.auto.model",

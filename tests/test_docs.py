@@ -38,7 +38,7 @@ def test_the_examples_run(page, tmp_path):
         assert done.returncode == 0, done.stderr.decode()
 
 
-@named(PAGES)
+@named([*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"])
 def test_links_lead_to_files_and_headings_that_exist(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page

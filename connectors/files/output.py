@@ -5,11 +5,11 @@ begun. The count goes up after the old file is renamed and before the new one ex
 ahead of the checkpoint's means that nothing in the file was committed.
 """
 
-import fcntl
 import logging
 import os
 import re
 import secrets
+import sys
 from typing import Any
 
 import polars as pl
@@ -104,6 +104,11 @@ class Output:
         sync_folder(self.path.parent)
 
     def _lock(self) -> None:
+        if sys.platform == "win32":
+            raise InputError("the file sink needs Linux or macOS")
+        # Imported here, so that a replay on Windows can read a configuration that names this sink.
+        import fcntl
+
         self.close()
         self._marker_path.parent.mkdir(parents=True, exist_ok=True)
         self._marker = os.open(self._marker_path, os.O_RDWR | os.O_CREAT, 0o666)

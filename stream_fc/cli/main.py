@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from stream_fc import __version__
 from stream_fc.errors import InputError
 
 # Each is a module here with `declare(parser)` and `execute(arguments) -> int`. Only the chosen one
@@ -78,7 +79,7 @@ def _dispatch(words: list[str]) -> int:
             import_module(f"stream_fc.cli.{name}").declare(command)
     arguments = parser.parse_args(words)
     if arguments.version:
-        print("stream-fc", import_module("importlib.metadata").version("stream-fc"))
+        print("stream-fc", __version__)
         return 0
     if arguments.command is None:
         parser.print_help(sys.stderr)

@@ -54,7 +54,8 @@ class OutputFolder:
         """Make the published files outlast a power cut, as saved state that counts on them will."""
         for file in (*filter(Path.is_file, self.path.iterdir()), self.path):
             with suppress(PermissionError):
-                handle = os.open(file, os.O_RDONLY)
+                # Windows flushes only what is open for writing, and refuses to open a folder.
+                handle = os.open(file, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
                 os.fsync(handle)
                 os.close(handle)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import NamedTemporaryFile
+from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from stream_fc import limits
@@ -99,7 +99,7 @@ class InputFile:
         """The path of an uncompressed copy, for formats that are not read from start to end."""
         if self.compression is None:
             return self.path
-        file = cleanup.enter_context(NamedTemporaryFile(prefix="stream-fc-"))  # noqa: SIM115
+        file = _temporary_file(cleanup)
         file.writelines(piece for piece, _ in self.pieces())
         file.flush()
         return Path(file.name)
@@ -124,8 +124,14 @@ def check_expansion(unpacked: int, packed: int, most: int) -> None:
         )
 
 
+def _temporary_file(cleanup: ExitStack) -> IO[bytes]:
+    """One that can be opened again by name, which a `NamedTemporaryFile` on Windows cannot."""
+    folder = TemporaryDirectory(prefix="stream-fc-", ignore_cleanup_errors=True)
+    return cleanup.enter_context(Path(cleanup.enter_context(folder), "input").open("wb"))
+
+
 def _copy(pipe: IO[bytes], cleanup: ExitStack) -> Path:
-    file = cleanup.enter_context(NamedTemporaryFile(prefix="stream-fc-"))  # noqa: SIM115
+    file = _temporary_file(cleanup)
     # An endless stream of zeros is refused later; it must not fill the disk first.
     head = pipe.read(PIECE_BYTES)
     file.write(head)

@@ -52,7 +52,7 @@ export class SeriesCharts {
       [x, layers.valueLine()],
     ];
     this.charts ??= this.options().map((options, at) => plot(this.boxes[at], options, data[at]));
-    this.charts.forEach((chart, at) => chart.setData(data[at], false));
+    for (const [at, chart] of this.charts.entries()) chart.setData(data[at], false);
     fill(this.legend, legend(layers.legend()));
     fill(
       this.trackingTitle,
