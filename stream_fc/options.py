@@ -154,7 +154,11 @@ class InputOptions(Section):
         description=f"How many of the latest periods can be corrected; {LIVE_REVISE} by default "
         "for live, resumed and arrival-order runs",
     )
-    grace: Length = Field("0", description="How long a period waits for late events")
+    grace: Length | None = Field(
+        None,
+        description="How long a period waits for late events; by default as long as the feed's "
+        "events usually run late",
+    )
     counter: bool = Field(
         False, description="Values are running totals that may restart from 0, as counters do"
     )

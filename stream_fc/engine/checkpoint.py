@@ -10,12 +10,21 @@ import msgspec
 import numpy as np
 
 from stream_fc.engine.alerts import Alert, AlertTracker
+from stream_fc.engine.feed_entries import FeedEntries
 from stream_fc.engine.migration import migrate, require_same_timeline
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import REFUSED, SeriesIndex
 from stream_fc.engine.state_codec import leaps, pack, unpack, unpack_anchors
 from stream_fc.options import Settings
-from stream_fc.state.entries import CHECKSUM_BYTES, Kind, check_seals, damaged, seal, unseal
+from stream_fc.state.entries import (
+    CHECKSUM_BYTES,
+    ENGINE_KEYS,
+    Kind,
+    check_seals,
+    damaged,
+    seal,
+    unseal,
+)
 from stream_fc.state.header import HEADER_KEY, VERSION, Header
 from stream_fc.state.sparse import DOUBLE
 from stream_fc.timeline.aggregation import TALLY_WIDTH, Aggregator
@@ -40,6 +49,7 @@ class Checkpointer:
         series_index: SeriesIndex,
         aggregator: Aggregator | None,
         book: AlertTracker,
+        feed: FeedEntries,
     ) -> None:
         self._resolved, self._series_index, self._aggregator, self._book = (
             resolved,
@@ -47,6 +57,7 @@ class Checkpointer:
             aggregator,
             book,
         )
+        self._feed = feed
         self._deleted: set[bytes] = set()
         # The engine's own entries as last saved.
         self._saved: dict[bytes, bytes] = {}
@@ -107,6 +118,7 @@ class Checkpointer:
         payloads = self._load(chain(early, remaining), series_index)
         self._load_events(payloads, before)
         self._load_firing(payloads[Kind.FIRING])
+        self._feed.load(self._saved)
         if unchanged:
             return [], []
         self._deleted.update(
@@ -121,7 +133,7 @@ class Checkpointer:
         while page := dict(islice(entries, _ENTRIES_AT_ONCE)):
             check_seals(list(page), list(page.values()))
             for key in [key for key in page if key[:1] != series]:
-                if key in (HEADER_KEY, Kind.WATERMARK):
+                if key in ENGINE_KEYS:
                     self._saved[key] = page.pop(key)
                 else:
                     payloads[key[:1]][_names([key])[0]] = page.pop(key)[:-CHECKSUM_BYTES]
@@ -144,6 +156,7 @@ class Checkpointer:
                 events.closed, events.latest, events.stray, events.offset, events.lost
             )
             yield seal(Kind.WATERMARK.value, msgspec.json.encode(watermark))
+        yield from self._feed.entries(self._saved)
 
     def _header(self) -> Header:
         resolved = self._resolved

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,8 @@ import polars as pl
 from stream_fc.engine import state_access, views
 from stream_fc.engine.alerts import Alert, AlertTracker
 from stream_fc.engine.checkpoint import Checkpointer
+from stream_fc.engine.feed_entries import FeedEntries
+from stream_fc.engine.feed_monitor import FeedMonitor
 from stream_fc.engine.group import PartialRecords
 from stream_fc.engine.merging import merged
 from stream_fc.engine.observations import (
@@ -24,6 +27,7 @@ from stream_fc.engine.output_frames import CAUSE, score_table, without_causes
 from stream_fc.engine.period_closing import PeriodCloser
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import REFUSAL, REFUSED
+from stream_fc.engine.stopped_series import StoppedSeries
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_GAP
 from stream_fc.options import Settings
@@ -41,7 +45,8 @@ class Engine:
     [4.0]
 
     `options` are those of `stream-fc replay`. A `live` engine can revise its latest periods, and
-    forecasts from every origin. A `saved` one can revise too, and gives its `changes`.
+    forecasts from every origin. A `saved` one can revise too, and gives its `changes`. `feed`
+    stands in place of a series in the alert that says that the whole feed has stalled.
     """
 
     def __init__(
@@ -52,6 +57,7 @@ class Engine:
         calendar: Calendar | None = None,
         live: bool = False,
         saved: bool = False,
+        feed: str = "(feed)",
         **options: Any,
     ) -> None:
         self.settings = settings or Settings.checked({})
@@ -64,8 +70,14 @@ class Engine:
         self._series_index = self._resolved.series_index()
         self._closing = PeriodCloser(self._resolved)
         self._book = AlertTracker(self.calendar, saved)
+        self._follows_clock = live and self.calendar.kind != "numbered"
+        self._feed = FeedMonitor(self.calendar, self._closing, feed)
+        self._stopped = StoppedSeries(
+            self.calendar, self._series_index, self._book, self._closing.pace
+        )
+        entries = FeedEntries(self._closing, self._feed, self._stopped)
         self._checkpointer = Checkpointer(
-            self._resolved, self._series_index, self._closing.aggregator, self._book
+            self._resolved, self._series_index, self._closing.aggregator, self._book, entries
         )
         self._pending_alerts: list[Alert] = []
         self._last_advance: int | None = None
@@ -83,6 +95,11 @@ class Engine:
     def most_series(self) -> int:
         """How many series fit within the limit on the size of state."""
         return sum(group.most_series for group in self._series_index.groups)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the feed has stalled, and its backlog is not yet in."""
+        return self._feed.alert is not None
 
     def observe(
         self, series: str, time: date | int, value: float | None, **regressors: float | None
@@ -106,10 +123,13 @@ class Engine:
         require_columns(observations, self.context.regressors)
         if observations.is_empty():
             return
-        rows = self._rows(observations)
+        rows, now = self._rows(observations), now and self._zoned(now)
         refusals = screen(observations, rows, self.calendar, now)
         rows = rows.without(refusals)
         if (aggregator := self._closing.aggregator) is None:
+            if self._follows_clock:
+                times = observations["time"]
+                self._closing.hear(times.gather(rows.causes) if refusals else times, now)
             yield from self._run(rows, self.tally, observations, refusals)
             return
         rows, refused = self._enrolled(rows)
@@ -130,32 +150,41 @@ class Engine:
         yield from self._say_unsaid()
         yield from self._run(self._rows(periods), self.tally, periods, [])
 
-    def advance(self, now: datetime, *, furthest: int = MAX_GAP) -> Iterator[Records]:
+    def advance(
+        self, now: datetime, *, furthest: int = MAX_GAP, last: bool = False
+    ) -> Iterator[Records]:
         """Let the wall clock close periods. Call it only when a live source has caught up.
 
         Data more than `furthest` periods old is history: no empty periods follow it up to `now`.
+        `last` says that the run is about to end, and cannot wait for more of a backlog.
         """
         yield from self._say_unsaid()
-        if self._last_advance == int(now.timestamp()):
+        if self._last_advance == int(now.timestamp()) and not last:
             return
-        self._last_advance = int(now.timestamp())
-        if self._closing.aggregator is not None:
-            yield from self._run_closed(
-                self._closing.by_clock(self._closing.aggregator, now, furthest)
-            )
-        elif self.calendar.kind != "numbered":
-            for group in self._series_index.groups:
-                if any(
-                    detector_slot.detector.needs_clock
-                    for detector_slot in group.pipeline_spec.detector_slots
-                ):
-                    yield from self._run_closed(self._closing.overdue(group, now, furthest))
+        self._last_advance, now = int(now.timestamp()), self._zoned(now)
+        closing, dated = self._closing, self.calendar.kind != "numbered"
+        believed = dated and self._feed.believes(now)
+        history = dated and closing.is_history(now, furthest) and not self._feed.is_expected()
+        if believed and not history and (alerts := self._feed.check(now, len(self), last=last)):
+            yield self._alerts(alerts)
+        if (aggregator := closing.aggregator) is None:
+            for group in self._series_index.groups if believed else ():
+                if any(slot.detector.needs_clock for slot in group.pipeline_spec.detector_slots):
+                    yield from self._run_closed(closing.overdue(group, now, furthest))
+        elif history:
+            yield from self._run_closed(closing.at_end(aggregator))
+        else:
+            yield from self._run_closed(closing.by_clock(aggregator, now if believed else None))
+        if believed and (alerts := self._stopped.check(now, closing.clock_wait())):
+            yield self._alerts(alerts)
 
     def finish(self, end: date | int | None = None) -> Iterator[Records]:
         """The input has ended: close the periods of events, up to the last one's or to `end`."""
         yield from self._say_unsaid()
         if self._closing.aggregator is not None:
             yield from self._run_closed(self._closing.at_end(self._closing.aggregator, end))
+        if alerts := self._feed.give_up("the input has ended"):
+            yield self._alerts(alerts)
 
     def interrupt(self) -> None:
         """Input was lost here: the periods until it resumes are missing, whatever `gaps` says."""
@@ -196,7 +225,7 @@ class Engine:
     def firing(self) -> pl.DataFrame:
         """The latest alert of each episode still open."""
         alerts = [alert for each in self._book.firing.values() for alert in each.values()]
-        return self._book.table(alerts).drop(CAUSE)
+        return self._book.table([*alerts, *filter(None, [self._feed.alert])]).drop(CAUSE)
 
     def event_time(self) -> datetime | None:
         """The start of the latest period in which any series had a value, if periods are dated."""
@@ -234,6 +263,8 @@ class Engine:
                 time = int(group.last_positions(np.array([slot]))[0])
                 ended += self._book.end(name, time, "the series is no longer followed")
             self._checkpointer.forget(name)
+        if not len(self):
+            ended += self._feed.give_up("none of its series is followed any longer")
         return self._alerts(ended)
 
     def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
@@ -247,8 +278,12 @@ class Engine:
         """Load a checkpoint, and say what a changed configuration did to it."""
         if len(self) or not self._resolved.saved:
             raise InputError("only a new engine made with saved=True can be restored")
-        notes, self._pending_alerts = self._checkpointer.restore(entries)
+        notes, alerts = self._checkpointer.restore(entries)
+        self._pending_alerts = self._stopped.without_paused(alerts)
         return notes
+
+    def _zoned(self, now: datetime) -> datetime:
+        return now if now.tzinfo else now.replace(tzinfo=ZoneInfo(self.calendar.timezone or "UTC"))
 
     def _rows(self, observations: pl.DataFrame) -> Observations:
         times = observations["time"]

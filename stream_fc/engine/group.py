@@ -96,7 +96,9 @@ class Group:
         budget = max(1, CHUNK // (self.pipeline_spec.context.horizon if self.every_origin else 1))
         while len(rows):
             placement = RowPlacement(self.pipeline_spec.calendar.step, self.revise, trusted)
-            placement.plan(self.table.clocks, slots, rows.positions, rows.values, budget)
+            placement.plan(
+                self.table.clocks, slots, rows.positions, rows.values, rows.joined, budget
+            )
             actions = placement.actions[: placement.size]
             taken = np.bincount(actions, minlength=len(Action)).tolist()
             output = OutputBuffer(

@@ -1,19 +1,18 @@
 """Carries saved series over to a changed configuration."""
 
-import math
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from stream_fc.context import Column
-from stream_fc.detectors.base.messages import amount
 from stream_fc.engine import state_access
-from stream_fc.engine.alerts import Alert, AlertTracker, episode_id
+from stream_fc.engine.alerts import Alert, AlertTracker
 from stream_fc.engine.group import Group
+from stream_fc.engine.open_episodes import open_episodes
 from stream_fc.engine.pipeline_spec import PipelineSpec
 from stream_fc.engine.resolved_settings import ResolvedSettings
-from stream_fc.engine.results import Result, SeriesFlag
+from stream_fc.engine.results import SeriesFlag
 from stream_fc.engine.series_index import SeriesIndex
 from stream_fc.errors import InputError
 from stream_fc.timeline.series_position import SeriesPosition
@@ -162,28 +161,11 @@ def _episode_changes(name: str, group: Group, slot: int, book: AlertTracker) -> 
     step = group.pipeline_spec.calendar.step
     last = int(group.table.clocks[slot, SeriesPosition.LAST])
     time = last * step + int(group.table.clocks[slot, SeriesPosition.OFFSET])
-    firing = {
-        episode_id(name, detector_slot.label, last - int(age)): (
-            detector_slot.label,
-            time - int(age) * step,
-        )
-        for detector_slot, age in zip(
-            group.pipeline_spec.detector_slots,
-            state_access.firing_ages(group.table, slot),
-            strict=True,
-        )
-        if math.isfinite(age) and 0 <= age < 2**31
-    }
-    alerts = book.end(name, time, "the configuration changed", keep=firing)
-    for identity, (label, started) in firing.items():
-        if identity not in book.firing.get(name, {}):
-            scores = state_access.recent_scores(group.table, slot).scores
-            seen = scores[[Result.VALUE, Result.EXPECTED], -1].tolist()
-            value, expected = (None if math.isnan(number) else number for number in seen)
-            message = f"{name}: {label} fires on the latest periods under the new configuration."
-            if value is not None and expected is not None:
-                message += f" The last had {amount(value)} against {amount(expected)} expected."
-            numbers = value, expected, None, None
-            alerts.append(Alert(identity, name, label, "firing", started, time, *numbers, message))
-            book.enter(alerts[-1])
+    wording = "{name}: {label} fires on the latest periods under the new configuration."
+    firing = open_episodes(name, group, slot, wording)
+    alerts = book.end(name, time, "the configuration changed", keep=[each.id for each in firing])
+    for alert in firing:
+        if alert.id not in book.firing.get(name, {}):
+            alerts.append(alert)
+            book.enter(alert)
     return alerts

@@ -26,13 +26,17 @@ Refusals = list[tuple[NDArray[np.int64], str]]
 
 @dataclass(frozen=True)
 class Observations:
-    """Period values in order of arrival. `causes` are their places in the observations."""
+    """Period values in order of arrival. `causes` are their places in the observations.
+
+    `joined` is 1 for each row that may share the rewind of the row before it.
+    """
 
     series: pl.Series
     positions: NDArray[np.int64]
     values: NDArray[np.float64]
     regressors: NDArray[np.float64]
     causes: NDArray[np.int64]
+    joined: NDArray[np.uint8] | None = None
 
     @classmethod
     def of(
@@ -59,6 +63,7 @@ class Observations:
             self.values[chosen],
             self.regressors[chosen],
             self.causes[chosen],
+            None if self.joined is None else self.joined[chosen],
         )
 
     def without(self, refusals: Refusals) -> "Observations":

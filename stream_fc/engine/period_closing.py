@@ -1,7 +1,8 @@
 """When periods close: as events pass them, or as the wall clock does."""
 
+import math
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -11,36 +12,52 @@ from stream_fc.engine.group import CHUNK, Group
 from stream_fc.engine.observations import Observations, Refusals, reason_for
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.errors import InputError
+from stream_fc.limits import MAX_GAP
 from stream_fc.timeline.aggregation import Aggregator
+from stream_fc.timeline.calendar import MICROSECONDS
 from stream_fc.timeline.durations import Duration
+from stream_fc.timeline.feed_pace import FeedPace
 from stream_fc.timeline.series_position import Action, SeriesPosition
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Microseconds that a datetime can hold in any zone.
+_EARLIEST, _LATEST = -6.2e16, 2.5e17
+_NO_PERIOD = -(2**62)
+
+
+def instant_of(moment: datetime) -> float:
+    """Microseconds since 1970."""
+    return (moment - _EPOCH) / timedelta(microseconds=1)
+
+
+def moment_of(instant: float) -> datetime:
+    return _EPOCH + timedelta(microseconds=min(max(instant, _EARLIEST), _LATEST))
 
 
 class PeriodCloser:
     """Gives the rows of periods as they close. `aggregator` is there if rows are events."""
 
     def __init__(self, resolved: ResolvedSettings) -> None:
-        given = resolved.settings.input
-        self._calendar, self._revise, self._regressors = (
-            resolved.calendar,
-            resolved.revise,
-            given.regressor,
-        )
-        self._grace = Duration.parse(given.grace)
-        if self._grace.count and bool(self._grace.unit) != bool(resolved.calendar.every.unit):
-            cure = (
-                "give it a unit, as in 30s or 2d"
-                if resolved.calendar.every.unit
-                else "drop its unit"
-            )
+        given, calendar = resolved.settings.input, resolved.calendar
+        self._calendar, self._revise, self._regressors = calendar, resolved.revise, given.regressor
+        self._grace = Duration.parse(given.grace or 0)
+        if self._grace.count and bool(self._grace.unit) != bool(calendar.every.unit):
+            cure = "give it a unit, as in 30s or 2d" if calendar.every.unit else "drop its unit"
             raise InputError(f"grace: {given.grace} does not suit these periods; {cure}")
+        self._learns_wait = given.grace is None
+        seconds = calendar.period_seconds
+        self.pace = FeedPace(seconds * MICROSECONDS if seconds else calendar.step, bool(seconds))
         self.aggregator = (
-            Aggregator(
-                given.aggregate, resolved.calendar.step, resolved.revise, len(given.regressor)
-            )
+            Aggregator(given.aggregate, calendar.step, resolved.revise, len(given.regressor))
             if given.aggregate
             else None
         )
+
+    def hear(self, times: pl.Series, now: datetime | None) -> None:
+        """Learn the feed's pace from rows that are periods' values."""
+        instants = self._calendar.instants(times).to_numpy().astype(np.float64)
+        for _ in self._paced(instants, instants + self.pace.length, now):
+            pass
 
     def gather(
         self,
@@ -49,59 +66,63 @@ class PeriodCloser:
         times: pl.Series,
         now: datetime | None = None,
     ) -> Iterator[tuple[Observations, Refusals]]:
-        """The periods that these events close or change, and the events refused.
-
-        One sender's fast clock must not close periods for all, so none closes ahead of `now`.
-        """
+        """The periods that these events close or change, and the events refused."""
         calendar = self._calendar
-        starts = calendar.period_starts(times)
-        passed = calendar.period_starts(self._less_grace(times)) if self._grace.count else starts
-        closes = passed.to_numpy() // calendar.step - 1
-        if now is not None and calendar.kind != "numbered":
-            closes = closes.clip(max=self._last_ended(now))
+        starts, instants = calendar.period_starts(times), calendar.instants(times)
         values = np.ones(len(rows)) if aggregator.how == "count" else rows.values
-        events = zip(
-            rows.causes.tolist(),
-            rows.series.cast(pl.String).to_list(),
-            starts.to_list(),
-            calendar.instants(times).to_list(),
-            closes.tolist(),
-            values.tolist(),
-            *rows.regressors.T.tolist(),
-            strict=True,
-        )
-        more = True
-        while more:
-            more = aggregator.take(events, CHUNK)
-            refused, aggregator.refused = aggregator.refused, []
-            yield (
-                self._ready(aggregator),
-                [
-                    (np.array([row for row, why in refused if why is action]), self._reason(action))
-                    for action in {why for _, why in refused}
-                ],
+        names = rows.series.cast(pl.String)
+        moments = instants.to_numpy().astype(np.float64)
+        for part, waits in self._paced(moments, moments + self._time_left(times, starts), now):
+            events = zip(
+                rows.causes[part].tolist(),
+                names[part].to_list(),
+                starts[part].to_list(),
+                instants[part].to_list(),
+                self._closed_by(times[part], starts[part], waits, now).tolist(),
+                values[part].tolist(),
+                *rows.regressors[part].T.tolist(),
+                strict=True,
             )
+            more = True
+            while more:
+                more = aggregator.take(events, CHUNK)
+                yield self._ready(aggregator), self._refusals(aggregator)
 
-    def by_clock(self, aggregator: Aggregator, now: datetime, furthest: int) -> Observations:
-        if aggregator.latest is not None and self._calendar.kind != "numbered":
-            due = self._last_ended(now)
-            aggregator.close(due if due - aggregator.latest <= furthest else aggregator.latest)
+    def is_history(self, now: datetime, furthest: int) -> bool:
+        """Whether the newest data is more than `furthest` periods old."""
+        if self.aggregator is not None and self.aggregator.latest is not None:
+            return self._last_ended(now) - self.aggregator.latest > furthest
+        newest = self.pace.state.newest
+        return newest is None or instant_of(now) - newest > furthest * self.pace.length
+
+    def clock_wait(self) -> float:
+        """The microseconds by which events usually run late, or `grace` if that is longer."""
+        return max(self.pace.clock_wait(), self._grace.seconds * MICROSECONDS)
+
+    def by_clock(self, aggregator: Aggregator, now: datetime | None) -> Observations:
+        """What has changed, and the periods that have ended by `now` if that is given."""
+        aggregator.flush()
+        if now and aggregator.latest is not None and (reached := self._reached(now)) is not None:
+            aggregator.close(self._period_of(reached) - 1)
         return self._ready(aggregator)
 
     def at_end(self, aggregator: Aggregator, end: date | int | None = None) -> Observations:
+        self.end_stall()
+        aggregator.flush()
         if aggregator.latest is not None:
             if end is not None:
-                last = self._calendar.period_starts(pl.Series([end]))[0] // self._calendar.step
-                aggregator.latest = max(aggregator.latest, last)
+                aggregator.latest = max(aggregator.latest, self._period_of(pl.Series([end])))
             aggregator.close(aggregator.latest)
         return self._ready(aggregator)
 
     def overdue(self, group: Group, now: datetime, furthest: int) -> Observations:
         """A missing value for each series whose next period has ended without one."""
-        step, slots = self._calendar.step, group.begun()
+        step, reached = self._calendar.step, self._reached(now)
+        slots = group.begun()[: 0 if reached is None else None]
         clocks = group.table.clocks[slots]
         phases = clocks[:, SeriesPosition.PHASE].astype(np.int64)
-        due = (self._calendar.positions(self._less_grace(pl.Series([now])))[0] - phases) // step - 1
+        position = 0 if reached is None else self._calendar.positions(reached)[0]
+        due = (position - phases) // step - 1
         late = (due > clocks[:, SeriesPosition.LAST]) & (
             due <= clocks[:, SeriesPosition.LAST_OBSERVED] + furthest
         )
@@ -110,32 +131,109 @@ class PeriodCloser:
         blanks = np.full((count, 1 + len(self._regressors)), np.nan)
         return _rows(group.named(slots[late]), positions[late], blanks)
 
-    def _last_ended(self, now: datetime) -> int:
-        start: int = self._calendar.period_starts(self._less_grace(pl.Series([now])))[0]
-        return start // self._calendar.step - 1
+    def end_stall(self) -> None:
+        """The periods that the backlog of a stall left empty, or cut short, stay unknown."""
+        spans, aggregator = self.pace.end_stall(), self.aggregator
+        if aggregator is None or aggregator.closed is None:
+            return
+        for span in spans:
+            first, last = (self._period_of(pl.Series([moment_of(each)])) for each in span)
+            aggregator.unknown.update(range(max(first, aggregator.closed + 1), last + 1)[-MAX_GAP:])
 
-    def _reason(self, action: Action) -> str:
-        return reason_for(action, self._revise)
+    def _paced(
+        self, instants: NDArray[np.float64], ends: NDArray[np.float64], now: datetime | None
+    ) -> Iterator[tuple[slice, NDArray[np.float64]]]:
+        """Stretches of the events with their waits, cut where a stall ends."""
+        done, moment = 0, now and instant_of(now)
+        while True:
+            waits = self.pace.observe(instants[done:], ends[done:], moment, bool(self.aggregator))
+            if len(waits):
+                yield slice(done, done + len(waits)), waits
+            done += len(waits)
+            if done == len(instants):
+                return
+            self.end_stall()
+
+    def _time_left(self, times: pl.Series, starts: pl.Series) -> NDArray[np.int64]:
+        """From each time to the end of its period."""
+        calendar = self._calendar
+        if calendar.kind in ("clock", "numbered"):
+            return (starts + calendar.step - calendar.positions(times)).to_numpy()
+        ends = calendar.labels(starts + calendar.step).cast(pl.Datetime("us"))
+        return (ends - calendar.local_times(times)).cast(pl.Int64).to_numpy()
+
+    def _closed_by(
+        self, times: pl.Series, starts: pl.Series, waits: NDArray[np.float64], now: datetime | None
+    ) -> NDArray[np.int64]:
+        """The last period that each event closes.
+
+        One sender's fast clock must not close periods for all, so none closes ahead of `now`.
+        """
+        calendar, held = self._calendar, np.isinf(waits)
+        if self._grace.count:
+            starts = calendar.period_starts(self._less_grace(times))
+        elif self._learns_wait and waits[~held].any():
+            lengths = pl.Series(np.ceil(np.where(held, 0, waits)).astype(np.int64))
+            if calendar.kind != "numbered":
+                times, lengths = _with_clock_time(times), lengths.cast(pl.Duration("us"))
+            starts = calendar.period_starts(times - lengths)
+        closes = np.where(held, _NO_PERIOD, starts.to_numpy() // calendar.step - 1)
+        if now is not None and calendar.kind != "numbered":
+            closes = closes.clip(max=self._last_ended(now))
+        return closes
+
+    def _reached(self, now: datetime) -> pl.Series | None:
+        """The time up to which the clock may take the data for complete, if there is one."""
+        if (horizon := self.pace.horizon()) == -math.inf:
+            return None
+        reached = self._less_grace(pl.Series([now]))
+        limit = instant_of(now) - self.pace.clock_wait() if self._learns_wait else math.inf
+        limit = min(limit, horizon)
+        if limit < min(instant_of(now), self._calendar.instants(reached)[0]):
+            return pl.Series([moment_of(limit)])
+        return reached
+
+    def _last_ended(self, now: datetime) -> int:
+        return self._period_of(self._less_grace(pl.Series([now]))) - 1
+
+    def _period_of(self, time: pl.Series) -> int:
+        start: int = self._calendar.period_starts(time)[0]
+        return start // self._calendar.step
 
     def _less_grace(self, times: pl.Series) -> pl.Series:
         if not self._grace.unit:
             return times - self._grace.count if self._grace.count else times
-        if times.dtype == pl.Date:
-            times = times.cast(pl.Datetime("us"))
+        times = _with_clock_time(times)
         if self._grace.unit in ("mo", "q", "y"):
             return self._calendar.local_times(times).dt.offset_by(f"-{self._grace}")
         return times - timedelta(seconds=self._grace.seconds)
 
+    def _refusals(self, aggregator: Aggregator) -> Refusals:
+        refused, aggregator.refused = aggregator.refused, []
+        actions: set[Action] = {why for _, why in refused}
+        return [
+            (np.array([row for row, why in refused if why is each]), reason_for(each, self._revise))
+            for each in actions
+        ]
+
     def _ready(self, aggregator: Aggregator) -> Observations:
         ready, aggregator.ready = aggregator.ready, []
+        joined = np.zeros(len(ready), np.uint8)
+        joined[aggregator.joined], aggregator.joined = 1, []
         numbers = np.array([row[2:] for row in ready]).reshape(-1, 1 + len(self._regressors))
         names = pl.Series("series", [row[0] for row in ready], pl.String)
-        return _rows(names, np.array([row[1] for row in ready], np.int64), numbers)
+        return _rows(names, np.array([row[1] for row in ready], np.int64), numbers, joined)
+
+
+def _with_clock_time(times: pl.Series) -> pl.Series:
+    return times.cast(pl.Datetime("us")) if times.dtype == pl.Date else times
 
 
 def _rows(
-    series: pl.Series, positions: NDArray[np.int64], numbers: NDArray[np.float64]
+    series: pl.Series,
+    positions: NDArray[np.int64],
+    numbers: NDArray[np.float64],
+    joined: NDArray[np.uint8] | None = None,
 ) -> Observations:
-    return Observations(
-        series, positions, numbers[:, 0].copy(), numbers[:, 1:].copy(), np.arange(len(series))
-    )
+    values, regressors = numbers[:, 0].copy(), numbers[:, 1:].copy()
+    return Observations(series, positions, values, regressors, np.arange(len(series)), joined)

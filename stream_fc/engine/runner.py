@@ -26,6 +26,7 @@ from cython.cimports.stream_fc.timeline.placement import (
     RESTART,
     RESUME,
     REVISE,
+    REVISE_TOO,
     SNAPSHOT,
     START,
     RowPlacement,
@@ -197,17 +198,20 @@ class ChunkRunner:
         period: cython.longlong
         if own < began:
             self.table.begin_earlier(slot, own, last)
-        if not self.replace(index, self.table.entry(slot, own)) and own >= began:
-            self.workspace.repeated += 1
+        following: cython.Py_ssize_t = index + 1
+        changed: cython.bint = self.replace(index, self.table.entry(slot, own), own < began)
+        if not (changed or self.is_joined(following)):
             return
-        self.workspace.late += not isfinite(self.before.entry[0])
-        self.workspace.corrected += isfinite(self.before.entry[0])
         self.table.rerun(slot, current, own - 1, self.workspace)
         self.table.remark(slot, CHANGED, STALE)
         self.table.copy(self.before.row, current)
         self.workspace.listening = self.before.listening = True
         for period in range(own, last + 1):
             entry: cython.p_double = self.table.entry(slot, period)
+            replaced: cython.bint = period == own
+            if self.is_joined(following) and self.placement.period[following] == period:
+                self.replace(following, entry, period < began)
+                following, replaced = following + 1, True
             if period < began and self.table.offset_at:
                 entry[self.table.offset_at] = self.placement.offset[index]
             offset: cython.double = entry[self.table.offset_at] if self.table.offset_at else 0
@@ -219,7 +223,7 @@ class ChunkRunner:
             new_score: cython.bint = True
             new_forecast: cython.bint = True
             if period >= began:
-                was: cython.p_double = self.before.entry if period == own else entry
+                was: cython.p_double = self.before.entry if replaced else entry
                 self.pipeline.run(self.before.row, period, phase, was, self.before)
                 if self.before.noted:
                     self.before.mark_corrected(
@@ -242,13 +246,26 @@ class ChunkRunner:
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def replace(self, index: cython.Py_ssize_t, entry: cython.p_double) -> cython.bint:
+    def is_joined(self, index: cython.Py_ssize_t) -> cython.bint:
+        return index < self.placement.size and self.placement.action[index] == REVISE_TOO
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def replace(
+        self, index: cython.Py_ssize_t, entry: cython.p_double, new: cython.bint
+    ) -> cython.bint:
         """Put the row in a journal entry, keeping what was there; say whether that changed it."""
         column: cython.Py_ssize_t
         for column in range(self.table.revision_at):
             self.before.entry[column] = entry[column]
         self.write(entry, index, True)
-        return differ(entry, self.before.entry, self.table.revision_at)
+        if not (new or differ(entry, self.before.entry, self.table.revision_at)):
+            self.workspace.repeated += 1
+            return False
+        self.workspace.late += not isfinite(self.before.entry[0])
+        self.workspace.corrected += isfinite(self.before.entry[0])
+        return True
 
     @cython.cfunc
     @cython.nogil

@@ -194,5 +194,7 @@ def _overview(engine: Engine, limit: int) -> pl.DataFrame:
     """At most `limit` series, those that are firing first."""
     if len(engine) <= limit:
         return engine.overview()
-    names = dict.fromkeys(chain(engine.firing()["series"], islice(engine, limit)))
+    names = dict.fromkeys(
+        chain(filter(engine.__contains__, engine.firing()["series"]), islice(engine, limit))
+    )
     return engine.overview(islice(names, limit))

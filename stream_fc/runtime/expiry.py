@@ -19,6 +19,7 @@ class Expiry:
     def __init__(self, after: str | None) -> None:
         self._after = None if after is None else timedelta(seconds=Duration.parse(after).seconds)
         self._silent_since: datetime | None = None
+        self._heard = time.monotonic()
         self._next_look = 0.0
 
     def check(self, calendar: Calendar) -> None:
@@ -29,14 +30,16 @@ class Expiry:
 
     def due(self, engine: Engine, caught_up: datetime | None, *, heard: bool) -> list[str]:
         if heard or self._silent_since is None:
-            self._silent_since = caught_up
+            self._silent_since, self._heard = caught_up, time.monotonic()
         if self._after is None or time.monotonic() < self._next_look:
             return []
         began = time.thread_time()
         if (now := engine.event_time()) is None:
             return []
         if caught_up is not None and self._silent_since is not None:
-            now += caught_up - self._silent_since
+            # The wall clock may have jumped; the monotonic one cannot.
+            waited = timedelta(seconds=time.monotonic() - self._heard)
+            now += min(caught_up - self._silent_since, waited)
         fits = now.replace(tzinfo=None) - datetime.min > self._after
         idle = engine.idle(now - self._after) if fits else []
         self._next_look = time.monotonic() + (time.thread_time() - began) / _DUTY

@@ -81,7 +81,10 @@ class Partition:
             return self.engine
         self._expiry.check(calendar)
         self._decoder = decoder_for(self._config.input, calendar, self._config.messages)
-        self.engine = Engine(self._config.settings, calendar=calendar, live=True, saved=True)
+        feed = f"(feed, partition {self.number})" if self.number else "(feed)"
+        self.engine = Engine(
+            self._config.settings, calendar=calendar, live=True, saved=True, feed=feed
+        )
         return self.engine
 
     def take(
@@ -113,7 +116,7 @@ class Partition:
     def leave(self, standing: ReadProgress) -> Iterator[Records]:
         """Close what the wall clock has passed, but no more than the next run could revise."""
         if self.engine is not None and standing.caught_up is not None:
-            yield from self.engine.advance(standing.caught_up, furthest=self._revise)
+            yield from self.engine.advance(standing.caught_up, furthest=self._revise, last=True)
 
     def primed(self, *, quietly: bool) -> None:
         """The engine has been given its history."""

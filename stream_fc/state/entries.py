@@ -20,11 +20,17 @@ class Kind(bytes, Enum):
     EVENTS = b"e"
     FIRING = b"f"
     WATERMARK = b"w"
+    FEED = b"p"
+    PAUSED = b"q"
+
+
+# The entries that belong to the whole engine, and whose key is their kind alone.
+ENGINE_KEYS = (Kind.HEADER, Kind.WATERMARK, Kind.FEED, Kind.PAUSED)
 
 
 def series_name(key: bytes) -> str | None:
     """Whose entry this is; None for one that is the whole engine's."""
-    return None if key in (Kind.HEADER, Kind.WATERMARK) else key[1:].decode(errors="replace")
+    return None if key in ENGINE_KEYS else key[1:].decode(errors="replace")
 
 
 def seal(key: bytes, payload: bytes) -> tuple[bytes, bytes]:

@@ -11,6 +11,9 @@ from stream_fc.timeline.series_position import LOST, Action
 
 # A series, the position of a period, its value, and the mean of each regressor.
 PeriodValue = tuple[Any, ...]
+# Late events revise a series one by one until they have rewritten this many of its periods. The
+# rest of a burst is revised together, so that output follows the periods and not the events.
+_PROMPT_REWRITES = 32
 
 
 @cython.final
@@ -56,6 +59,14 @@ class Aggregator:
 
     `take` and `close` add to `ready` the values of periods that have closed or changed, with NaN
     for a series that had no event. Events are taken one by one, so batching changes nothing.
+
+    Attributes:
+        lost: The first and last periods of spans whose events were lost. The last is None until
+            events resume.
+        unknown: Periods of a stall that its backlog left empty. A late event makes one known.
+        rewrites: For each series, the periods rewritten by late events since the last `flush`.
+        deferred: For each series, the periods that have changed but wait for the next `flush`.
+        joined: The places in `ready` of values that are revised together with the one before.
     """
 
     def __init__(self, how: str, step: int, revise: int, regressors: int) -> None:
@@ -65,8 +76,11 @@ class Aggregator:
         self.latest: int | None = None
         self.stray: int | None = None
         self.offset = 0
-        # First and last periods whose events were lost; the last is None until events resume.
         self.lost: list[tuple[int, int | None]] = []
+        self.unknown: set[int] = set()
+        self.rewrites: dict[str, int] = {}
+        self.deferred: dict[str, set[int]] = {}
+        self.joined: list[int] = []
         self.changed: set[str] = set()
         self.ready: list[PeriodValue] = []
         self.refused: list[tuple[int, Action]] = []
@@ -98,10 +112,7 @@ class Aggregator:
                 tally.add(values[column], instant if by_time else sign * values[column])
             self.changed.add(name)
             if late:
-                self.late += 1
-                self._emit(name, period)
-                if not known and self.closed is not None and period < self.closed:
-                    self._emit(name, self.closed)
+                self._take_late(name, period, known)
             elif self.closed is None or closes > self.closed:
                 self.close(closes)
             if len(self.ready) >= budget:
@@ -113,6 +124,7 @@ class Aggregator:
         before = self.closed
         if before is not None and through <= before:
             return
+        self.flush()
         self.closed = through
         if before is not None:
             self.lost = [span for span in self.lost if _end(span, through) > before - self.revise]
@@ -120,19 +132,30 @@ class Aggregator:
             period
             for span in self.lost
             for period in range(max(span[0], through - MAX_GAP), _end(span, through) + 1)
-        }
+        } | self.unknown
         # In order of name, which unlike the order of arrival survives a restart.
         for name in sorted(self.series):
             periods = self.series[name]
+            first, last = min(periods), max(periods) + MAX_GAP
             for period in sorted(periods.keys() | lost if lost else periods):
                 due = period < through and (before is None or period > before)
-                if due and self._is_active(name, period):
+                if due and first <= period <= last:
                     self._emit(name, period)
-            if self._is_active(name, through):
+            if first <= through <= last:
                 self._emit(name, through)
-            # One settled period stays, to show that the series has begun and when it was heard.
-            for period in [each for each in sorted(periods) if each <= through - self.revise][:-1]:
+            # Two settled periods stay, to show when the series was heard, and that it recurred.
+            for period in [each for each in sorted(periods) if each <= through - self.revise][:-2]:
                 del periods[period]
+        self.unknown = {period for period in self.unknown if period > through - self.revise}
+
+    def flush(self) -> None:
+        """Give the values that late events have changed, each series' in one revision."""
+        for name in sorted(self.deferred):
+            start = len(self.ready)
+            for period in sorted(self.deferred[name]):
+                self._emit(name, period)
+            self.joined += range(start + 1, len(self.ready))
+        self.deferred, self.rewrites = {}, {}
 
     def interrupt(self) -> None:
         """Events were lost, from the latest one's period up to the next one's."""
@@ -141,6 +164,8 @@ class Aggregator:
 
     def forget(self, name: str) -> None:
         self.series.pop(name, None)
+        self.deferred.pop(name, None)
+        self.rewrites.pop(name, None)
         self.changed.add(name)
 
     def numbers(self, name: str) -> list[float]:
@@ -160,6 +185,23 @@ class Aggregator:
             for tally, column in zip(tallies, columns, strict=True):
                 if column is not None:
                     tally.load(numbers[TALLY_WIDTH * column : TALLY_WIDTH * (column + 1)])
+
+    def _take_late(self, name: str, period: int, known: bool) -> None:
+        closed = period if self.closed is None else self.closed
+        self.late += 1
+        if period in self.unknown:
+            self.unknown.remove(period)
+            for other in self.series:
+                if other != name and self._is_active(other, period):
+                    self.deferred.setdefault(other, set()).add(period)
+        rewrites = self.rewrites.get(name, 0)
+        if known and rewrites >= _PROMPT_REWRITES:
+            self.deferred.setdefault(name, set()).add(period)
+            return
+        self.rewrites[name] = rewrites + closed - period + 1
+        self._emit(name, period)
+        if not known and period < closed:
+            self._emit(name, closed)
 
     def _refusal(self, period: int) -> Action | None:
         if self.closed is not None and period <= self.closed - self.revise:
@@ -187,7 +229,9 @@ class Aggregator:
             values = [NAN] * self.columns
         else:
             values = [tallies[0].result(self.how), *[each.result("mean") for each in tallies[1:]]]
-        if any(span[0] <= period <= _end(span, period) for span in self.lost):
+        if period in self.unknown or any(
+            span[0] <= period <= _end(span, period) for span in self.lost
+        ):
             values[0] = LOST
         self.ready.append((name, period * self.step + self.offset, *values))
 

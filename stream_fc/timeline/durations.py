@@ -62,3 +62,9 @@ class Duration:
 
     def __str__(self) -> str:
         return f"{self.count}{self.unit}"
+
+
+def span_in_words(seconds: float) -> str:
+    """A rough length, in the longest unit up to days of which it holds at least two."""
+    unit = next((unit for unit in "dhm" if seconds >= 2 * SECONDS[unit]), "s")
+    return Duration(round(seconds / SECONDS[unit]), unit).in_words()

@@ -14,7 +14,7 @@ PHASE, LAST, OFFSET, SNAPSHOT, EARLIEST, STRAY, LAST_VALUE, LAST_OBSERVED, INTER
     int, SeriesPosition
 )
 POSITION_WIDTH = len(SeriesPosition)
-NEXT, RESUME, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR = map(int, Action)
+NEXT, RESUME, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR, REVISE_TOO = map(int, Action)
 
 
 class RowPlacement:
@@ -22,7 +22,10 @@ class RowPlacement:
 
     For each row it holds an `Action`, the period, the label's offset within that period, and where
     its periods start in the output. Making the plan moves the series' clocks on. A `trusted` row
-    restarts its series after too long a gap; any other needs a second row to bear it out.
+    restarts its series after too long a gap; any other needs a second row to confirm it.
+
+    A row that is `joined` shares the rewind of the row before it, if that revises an earlier period
+    of the same series. The periods after both are then run and written once.
     """
 
     def __init__(self, step: int, revise: int, trusted: bool) -> None:
@@ -31,8 +34,10 @@ class RowPlacement:
         self.trusted = trusted
         self.max_gap = MAX_GAP
 
-    def plan(self, clocks: Any, slots: Any, positions: Any, values: Any, budget: int) -> None:
-        count: cython.Py_ssize_t = min(len(slots), budget)
+    def plan(
+        self, clocks: Any, slots: Any, positions: Any, values: Any, joined: Any, budget: int
+    ) -> None:
+        count: cython.Py_ssize_t = min(len(slots), budget + self.revise)
         self.actions = np.empty(count, np.uint8)
         self.periods, self.offsets = np.empty((2, count), np.int64)
         self.starts = np.zeros(count + 1, np.int64)
@@ -44,13 +49,26 @@ class RowPlacement:
         slot: cython.p_longlong = integers(slots, count)
         position: cython.p_longlong = integers(positions, count)
         value: cython.p_double = doubles(values, count)
+        joins: cython.p_uchar = cython.NULL if joined is None else flags(joined, count)
         room: cython.longlong = budget
         at: cython.Py_ssize_t = 0
         with cython.nogil:
-            while at < count and self.start[at] < room:
-                self.start[at + 1] = self.start[at] + self.place(
+            while at < count:
+                follows: cython.bint = (
+                    joins != cython.NULL
+                    and joins[at]
+                    and at > 0
+                    and slot[at] == slot[at - 1]
+                    and self.action[at - 1] in (REVISE, REVISE_TOO)
+                )
+                if (self.start[at] >= room or at >= room) and not follows:
+                    break
+                periods: cython.longlong = self.place(
                     at, clock + slot[at] * POSITION_WIDTH, position[at], value[at]
                 )
+                if follows and self.action[at] == REVISE and self.period[at] > self.period[at - 1]:
+                    self.action[at], periods = REVISE_TOO, 0
+                self.start[at + 1] = self.start[at] + periods
                 at += 1
         self.size = at
 
@@ -83,8 +101,8 @@ class RowPlacement:
             return 0
         self.action[index] = RESUME if clock[INTERRUPTED] == 1 else NEXT
         if isnan(ahead) or ahead > self.max_gap + 1:
-            borne_out: cython.bint = 0 < fabs(period - clock[STRAY]) <= self.max_gap
-            if not (isnan(ahead) or self.trusted or borne_out):
+            confirmed: cython.bint = 0 < fabs(period - clock[STRAY]) <= self.max_gap
+            if not (isnan(ahead) or self.trusted or confirmed):
                 clock[STRAY] = period
                 self.action[index] = TOO_FAR
                 return 0

@@ -30,3 +30,4 @@ class Action(IntEnum):
     REPEAT = 5
     TOO_LATE = 6
     TOO_FAR = 7
+    REVISE_TOO = 8  # a later period, changed in the same rewind as the row before

@@ -59,8 +59,8 @@ def test_the_wall_clock_closes_periods_only_when_asked_to():
     assert advanced(engine, 60.4).scores.is_empty()
     assert advanced(engine, 60.5).scores["value"].to_list() == [100]
     silent = advanced(engine, 70.5)
-    assert silent.scores["value"].to_list() == [0] * 10
-    assert silent.alerts.select("detector", "state").rows() == [("silence", "firing")]
+    assert silent.scores.is_empty()
+    assert silent.alerts.select("detector", "state").rows() == [("stalled_feed", "firing")]
 
 
 def test_the_wall_clock_marks_overdue_values_missing_only_for_a_silence_detector():
