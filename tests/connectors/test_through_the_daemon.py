@@ -126,7 +126,7 @@ def test_output_in_the_followed_folder_is_not_taken_as_input(tmp_path):
     assert ([row["value"] for row in live.rows("scores")], live.rows("rejects")) == ([1, 2], [])
 
 
-def test_a_backlog_raises_no_silence_but_a_live_feed_that_stops_does(tmp_path):
+def test_a_backlog_raises_no_alert_but_a_live_feed_that_stops_does(tmp_path):
     live = FileFeed(
         tmp_path,
         input={"every": "1s", "aggregate": "count", "timezone": "UTC", "grace": "1s"},
@@ -138,9 +138,9 @@ def test_a_backlog_raises_no_silence_but_a_live_feed_that_stops_does(tmp_path):
     live.add({"time": moment.isoformat()} for moment in moments)
     with live.running():
         (alert,) = wait_for(lambda: live.rows("alerts"))
-    assert (alert["detector"], alert["state"]) == ("silence", "firing")
-    assert datetime.fromisoformat(alert["started"]) >= end
-    assert [row["value"] for row in live.rows("scores")][:62] == [10] * 60 + [0, 0]
+    assert (alert["detector"], alert["state"]) == ("stalled_feed", "firing")
+    assert datetime.fromisoformat(alert["started"]) == end - timedelta(seconds=1)
+    assert [row["value"] for row in live.rows("scores")] == [10] * 60
 
 
 def test_a_dead_webhook_stops_no_forecast_and_hears_everything_after_a_restart(tmp_path):

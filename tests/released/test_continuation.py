@@ -15,6 +15,7 @@ from tests.released.promises import (
     expected,
     unpacked,
 )
+from tests.support.streams import latest, standing
 
 pytestmark = every_release
 
@@ -59,4 +60,6 @@ def test_a_daemon_completes_the_periods_that_were_open_to_events(release, tmp_pa
     folder = unpacked(release, "events", tmp_path)
     found = scenarios.continue_events(folder)
     assert found["scores"].filter(pl.col("revision") > 0).height
-    assert_continued(found, folder)
+    # Periods now wait for events that usually run late, so there are fewer revisions on the way.
+    assert_same(latest(found["scores"]), latest(expected(folder, "scores")))
+    assert_same(standing(found["alerts"]), standing(expected(folder, "alerts")))

@@ -8,10 +8,10 @@ from stream_fc.runtime.alert_debounce import worth_paging
 from tests.support.streams import MONDAY, daily
 
 
-def test_a_feed_catching_up_ends_its_silence_with_one_alert():
+def test_a_series_catching_up_ends_its_silence_with_one_alert():
     engine = Engine(every="1d", model="naive", detector="silence(duration=2)", live=True)
     table = daily([100] * 31)
-    engine.process(table[:20])
+    engine.process(pl.concat([table[:20], daily([100] * 31, "on time")]))
     (silent,) = engine.advance(datetime.combine(MONDAY + timedelta(30), time(12), UTC))
     alerts = engine.process(table[20:]).alerts
     assert alerts["id"].n_unique() > 5
