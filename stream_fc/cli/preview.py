@@ -46,7 +46,7 @@ def sections(config: Config, records: int) -> Iterator[str]:
         return
     yield section("Sinks", _sinks(config))
 
-    lines, calendar = _state(config, calendar)
+    lines, calendar, is_new = _state(config, calendar)
     yield section("State", lines)
     if config.prime is not None:
         with open_dataset(config.prime.path, history_options(config.input, config.prime)) as data:
@@ -65,7 +65,7 @@ def sections(config: Config, records: int) -> Iterator[str]:
         try:
             _try_positions(config)
             batches = _sample(source, max(records, _SAMPLE))
-            yield from _first_records(config, calendar, batches, records)
+            yield from _first_records(config, calendar, batches, records, is_new=is_new)
         except UnavailableError as error:
             yield section("Source", [f"Not read: {error}. The daemon would wait for it."])
 
@@ -87,14 +87,15 @@ def _sinks(config: Config) -> Iterator[str]:
         yield "None, so no records would be written anywhere"
 
 
-def _state(config: Config, calendar: Calendar | None) -> tuple[list[str], Calendar | None]:
+def _state(config: Config, calendar: Calendar | None) -> tuple[list[str], Calendar | None, bool]:
+    """What to say of the state, its calendar, and whether it is known to have no series."""
     if config.state.topic is not None:
-        return [f"In the topic {config.state.topic}"], calendar
+        return [f"In the topic {config.state.topic}"], calendar, False
     folder = config.state.path
     if folder.is_file():
         raise InputError(f"state.path: {folder} is a file; name a folder")
     if not (folder / FILE_NAME).exists():
-        return [f"None yet in {folder}"], calendar
+        return [f"None yet in {folder}"], calendar, True
     series, notes = 0, []
     with SQLiteStore(folder, read_only=True) as store:
         for entries in (store.load(number).engine for number in store.partitions()):
@@ -103,7 +104,8 @@ def _state(config: Config, calendar: Calendar | None) -> tuple[list[str], Calend
                 engine = Engine(config.settings, calendar=calendar, live=True, saved=True)
                 notes += engine.restore(entries)
                 series += len(engine)
-    return [f"{counted(series, 'series', 'series')} in {folder}", *dict.fromkeys(notes)], calendar
+    lines = [f"{counted(series, 'series', 'series')} in {folder}", *dict.fromkeys(notes)]
+    return lines, calendar, not series
 
 
 def _try_positions(config: Config) -> None:
@@ -132,13 +134,12 @@ def _sample(source: Source, size: int) -> list[Batch]:
 
 
 def _first_records(
-    config: Config, calendar: Calendar | None, batches: list[Batch], records: int
+    config: Config, calendar: Calendar | None, batches: list[Batch], records: int, *, is_new: bool
 ) -> Iterator[str]:
     if not batches:
         yield section("Source", ["It has no records yet"])
         return
     notes = []
-    is_new = config.state.topic is None and not (config.state.path / FILE_NAME).exists()
     if calendar is None:
         finder = PeriodFinder(config.input, config.messages)
         finder.admit(batches, caught_up=True, last=False)

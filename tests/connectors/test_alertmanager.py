@@ -1,13 +1,16 @@
+import json
 import time
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
 from stream_fc.config import Config
-from stream_fc.errors import InputError
-from tests.support.alertmanager import active_alerts, alertmanager
-from tests.support.receiver import alerts
+from stream_fc.connectors import alertmanager as connector
+from stream_fc.errors import InputError, UnavailableError
+from tests.support.alertmanager import NO_RECEIVER, active_alerts, alertmanager
+from tests.support.receiver import alerts, self_signed
 from tests.support.waiting import wait_for
 
 
@@ -17,10 +20,9 @@ def url(tmp_path_factory):
         yield address
 
 
-def sink(url, **options):
-    return (
-        Config.checked({"sinks": [{"type": "alertmanager", "url": url} | options]}).sinks[0].build()
-    )
+def sink(url, key=(), **options):
+    sinks = [{"type": "alertmanager", "url": url} | options]
+    return Config.checked({"sinks": sinks, "input": {"key": key}}).build_sinks()["alertmanager"]
 
 
 def test_a_firing_alert_has_its_labels_and_a_reminder_prolongs_it(url):
@@ -57,6 +59,36 @@ def test_an_ended_episode_ends_its_alert_and_can_fire_again(url, state):
     wait_for(lambda: state not in active_alerts(url))
     sink(url).write("alerts", pl.concat([ended, firing]))
     assert state in active_alerts(url)
+
+
+@pytest.mark.parametrize("ahead", [0.005, 90, -3_600])
+def test_an_alert_fires_and_ends_at_once_whatever_the_daemons_clock_says(url, monkeypatch, ahead):
+    monkeypatch.setattr(connector, "time", SimpleNamespace(time=lambda: time.time() + ahead))
+    name = f"ahead {ahead}"
+    sink(url).write("alerts", alerts(name).alerts)
+    assert name in active_alerts(url)
+    sink(url).write("alerts", alerts(name, state="resolved").alerts)
+    assert name not in active_alerts(url)
+
+
+def test_keys_are_labels_and_give_way_to_the_alerts_own(url):
+    series = 'north / 7 / up{job="api", team="b"}'
+    keyed = sink(url, ["tags.region", "id", "labels"], labels={"team": "a"})
+    keyed.write("alerts", alerts("keys", series=series).alerts)
+    wanted = {"region": "north", "exported_id": "7", "id": "keys", "series": series}
+    wanted |= {"metric": "up", "job": "api", "team": "a", "exported_team": "b"}
+    assert wanted.items() <= active_alerts(url)["keys"]["labels"].items()
+
+
+def test_plain_http_to_a_tls_port_is_tried_again_and_not_given_up(tmp_path):
+    self_signed(tmp_path / "own.pem")
+    files = {"cert_file": str(tmp_path / "own.pem"), "key_file": str(tmp_path / "own.key")}
+    (web := tmp_path / "web.yml").write_text(json.dumps({"tls_server_config": files}))
+    with alertmanager(tmp_path, NO_RECEIVER, f"--web.config.file={web}") as url:
+        secure = sink(url.replace("http:", "https:"), ca_file=files["cert_file"])
+        secure.write("alerts", alerts("x").alerts)
+        with pytest.raises(UnavailableError):
+            sink(url).write("alerts", alerts("x").alerts)
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,12 @@ def test_a_series_name_cannot_mention_or_link_in_slack():
     assert body["mrkdwn"] is False
 
 
+def test_slack_gets_at_most_one_message_a_second():
+    with receiving() as hook:
+        deliver(alerts("x", "y"), url=hook.url, format="slack")
+    assert hook.requests[1].at - hook.requests[0].at >= 1
+
+
 def test_only_the_failed_request_is_repeated_with_growing_pauses_and_one_key(caplog):
     moved = (302, {"Location": "/elsewhere"}, 0)
     with receiving(200, 500, 401, moved, 404) as hook:

@@ -9,31 +9,11 @@ from polars.testing import assert_frame_equal
 
 from stream_fc import limits
 from stream_fc.errors import InputError
-from stream_fc.messages.batch import Messages
-from stream_fc.messages.decoder import MessageDecoder
-from stream_fc.options import InputOptions
+from tests.support.messages import decode, encoded, read
 
 NAMED = {"time": "time", "value": "value", "key": "series"}
 DAY = date(2024, 3, 1)
 DAY_MS = 1_709_251_200_000
-
-
-def encoded(payload):
-    return json.dumps(payload).encode() if isinstance(payload, dict) else payload
-
-
-def decode(payloads, *, keys=None, stamps=None, header=None, start=0, **options):
-    decoder = MessageDecoder(InputOptions.checked({"every": "1d"} | options))
-    positions = range(start, start + len(payloads))
-    return decoder.decode(
-        Messages("feed", positions, list(map(encoded, payloads)), keys, stamps, header)
-    )
-
-
-def read(*args, **options):
-    observations, rejects = decode(*args, **options)
-    assert rejects.rows() == []
-    return observations.select("series", "time", "value").rows()
 
 
 def visit(**fields):
@@ -58,6 +38,8 @@ def test_bad_messages_between_good_ones_are_rejected_with_position_and_reason():
         (b'{"series": "a", "ti', "not JSON"),
         (b"[1]", "not a JSON object"),
         (b"\0\0\0\0\x01\x02a", "Avro"),
+        (b"\n\x03cpu\x11\0\0\0\0\0\0\xf0?", "Protobuf"),
+        (b"[]", "holds no readings"),
         (b"[" * 100_000, "too deep"),
         (b'{"value": 1e999}', "too large"),
         (b'{"value": 1' + b"0" * 5_000 + b"}", "too large"),

@@ -9,15 +9,17 @@ from contextlib import contextmanager
 from tests.support.tools import require
 from tests.support.waiting import wait_for
 
+NO_RECEIVER = {"route": {"receiver": "nobody"}, "receivers": [{"name": "nobody"}]}
+
 
 @contextmanager
-def alertmanager(folder):
+def alertmanager(folder, settings=NO_RECEIVER, *more_flags):
     """Yields its address."""
     program = require("prometheus-alertmanager", "alertmanager")
     config, log = folder / "alertmanager.yml", folder / "alertmanager.log"
-    config.write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
+    config.write_text(json.dumps(settings))
     flags = [f"--config.file={config}", f"--storage.path={folder}"]
-    flags += ["--web.listen-address=127.0.0.1:0", "--cluster.listen-address="]
+    flags += ["--web.listen-address=127.0.0.1:0", "--cluster.listen-address=", *more_flags]
     with log.open("w") as output, subprocess.Popen([program, *flags], stderr=output) as process:
         try:
             found = wait_for(lambda: re.search(r"address=(127\.0\.0\.1:[1-9]\d+)", log.read_text()))
