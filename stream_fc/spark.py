@@ -15,10 +15,13 @@ from pyarrow import parquet
 from pyspark import StorageLevel
 from pyspark.sql import functions
 from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.types import StringType, StructType, TimestampType
 
 from stream_fc.errors import InputError
 from stream_fc.options import Settings
+from stream_fc.parsing.cells import as_text, distinct
 from stream_fc.parsing.column_names import require_column
+from stream_fc.parsing.keys import series_name
 from stream_fc.reading.dataset import Dataset, open_dataset
 from stream_fc.records import Records
 from stream_fc.replaying.replay import Replay
@@ -27,7 +30,7 @@ __all__ = ["SparkRecords", "replay"]
 
 _SAMPLE_ROWS = 200_000
 _SAMPLE_SERIES = 100
-_ROW = "row"
+_ROW, _SERIES = "row", "series"
 _PACKED = "stream string, table binary"
 
 
@@ -55,15 +58,19 @@ def replay(dataframe: Any, /, *, partitions: int | None = None, **options: Any) 
     # Spark would read a dot or a backtick in a column's name as syntax.
     names = dataframe.columns
     rows = dataframe.toDF(*(f"c{number}" for number in range(len(names))))
+    if settings.input.timezone is None:
+        rows = _with_local_dates(rows)
     settings, empty = _inferred(rows, names, settings)
     keys = _aliases(settings.input.key, names)
     rows = rows.withColumn(_ROW, functions.monotonically_increasing_id())
     if keys:
-        rows = rows.repartition(partitions, *keys) if partitions else rows.repartition(*keys)
+        named = StructType(list(rows.schema)).add(_SERIES, StringType())
+        rows = rows.mapInArrow(partial(_with_series, keys), named)
+        rows = rows.repartition(partitions, _SERIES) if partitions else rows.repartition(_SERIES)
     else:
         rows = rows.repartition(1)
     # Of two values for one period the later counts, so each task keeps the input's order.
-    rows = rows.sortWithinPartitions(_ROW).drop(_ROW)
+    rows = rows.sortWithinPartitions(_ROW).drop(_ROW, _SERIES)
     end = _last_event(rows, names, settings) if settings.input.aggregate else None
     computed = rows.mapInArrow(partial(_run_task, names, settings, end), _PACKED)
     computed = computed.persist(StorageLevel.MEMORY_AND_DISK)
@@ -74,6 +81,41 @@ def replay(dataframe: Any, /, *, partitions: int | None = None, **options: Any) 
 
     tables = {name: stream(name, like) for name, like in empty.items()}
     return SparkRecords(**tables, _computed=computed)
+
+
+def _with_local_dates(rows: Any) -> Any:
+    """A timestamp column that is always at midnight in the session's zone holds dates.
+
+    Any other holds instants, which are read in UTC whatever the session's zone.
+    """
+    if rows.sparkSession.conf.get("spark.sql.session.timeZone") in ("UTC", "Etc/UTC"):
+        return rows
+    for name in (field.name for field in rows.schema if field.dataType == TimestampType()):
+        if rows.filter(functions.date_trunc("day", name) != rows[name]).isEmpty():
+            rows = rows.withColumn(name, rows[name].cast("timestamp_ntz"))
+    return rows
+
+
+def _with_series(keys: list[str], batches: Iterator[Any]) -> Iterator[Any]:
+    """Keys that Spark tells apart, such as "icu" and "icu ", may name one series."""
+    for batch in batches:
+        parts = []
+        for key in keys:
+            texts, places = distinct(as_text(pl.Series(batch[key])))
+            parts.append(pl.Series(key, [series_name([text]) for text in texts], pl.String)[places])
+        names = pl.select(pl.concat_str(parts, separator="\0")).to_series()
+        yield batch.append_column(_SERIES, names.to_arrow().cast(pa.string()))
+
+
+def _in_utc(batch: Any) -> Any:
+    """Tasks get timestamps in the session's zone, but the driver's sample has them in UTC."""
+    fields = [
+        field.with_type(pa.timestamp(field.type.unit, "UTC"))
+        if pa.types.is_timestamp(field.type) and field.type.tz
+        else field
+        for field in batch.schema
+    ]
+    return batch.cast(pa.schema(fields))
 
 
 def _inferred(rows: Any, names: list[str], settings: Settings) -> tuple[Settings, Records]:
@@ -121,7 +163,7 @@ def _dataset(
     with tempfile.TemporaryDirectory() as folder:
         path, writer = Path(folder) / "partition.parquet", None
         for batch in batches:
-            named = batch.rename_columns(names)
+            named = _in_utc(batch).rename_columns(names)
             writer = writer or parquet.ParquetWriter(path, named.schema)
             writer.write_batch(named)
         if writer is None:

@@ -67,3 +67,25 @@ def test_events_count_as_zeros_up_to_the_last_event_of_any_task(spark):
     events = observations(times, rng.random(3_000), names).rename({"series": "site.name"})
     expected = assert_as_local(spark, events, aggregate="sum", every="1h", model="ses")
     assert expected.scores.group_by("series").agg(pl.col("time").max())["time"].n_unique() == 1
+
+
+def test_keys_that_name_one_series_go_to_one_task(spark):
+    names = ["icu", "icu ", " icu", "Z\u00fcrich", "Zu\u0308rich", "Z\u00fcrich\xa0"] * 20
+    times = [datetime(2024, 1, 1) + timedelta(hours=3 * at) for at in range(len(names))]
+    events = observations(times, np.ones(len(names)), names)
+    expected = assert_as_local(spark, events, aggregate="sum", every="1d", model="naive")
+    assert expected.scores["series"].n_unique() == 2
+
+
+@pytest.mark.parametrize(("session", "data"), [("America/New_York", "UTC"), ("Asia/Tokyo",) * 2])
+def test_the_sessions_time_zone_moves_no_date(spark, session, data):
+    days = [datetime(2024, 1, day) for day in range(1, 11)]
+    table = observations(days, np.arange(10.0)).with_columns(
+        pl.col("time").dt.replace_time_zone(data)
+    )
+    spark.conf.set("spark.sql.session.timeZone", session)
+    try:
+        expected = assert_as_local(spark, table, model="naive")
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", "UTC")
+    assert expected.scores["time"][0] == days[0].date()
