@@ -32,20 +32,25 @@ class ArimaEstimates:
     """`values` are laid out as `ArimaSpec` says. `candidates` are the orders tried, best first."""
 
     def __init__(
-        self, plan: ArimaSpec, y: Floats, xs: Floats, values: Floats, candidates: list[Candidate]
+        self,
+        arima_spec: ArimaSpec,
+        y: Floats,
+        xs: Floats,
+        values: Floats,
+        candidates: list[Candidate],
     ) -> None:
-        self.plan, self.values, self.candidates = plan, values, candidates
+        self.arima_spec, self.values, self.candidates = arima_spec, values, candidates
         self.order = candidates[0].order
         self._y, self._xs = y, xs
         # With a given mean, the updater reads it as the level when every input is zero.
-        self._updater = ArimaUpdater(replace(plan, mean=0.0))
+        self._updater = ArimaUpdater(replace(arima_spec, mean=0.0))
 
     @classmethod
-    def fit(cls, plan: ArimaSpec, y: Floats, xs: Floats | None = None) -> Self | None:
-        """None if no order of the plan can be fitted."""
+    def fit(cls, arima_spec: ArimaSpec, y: Floats, xs: Floats | None = None) -> Self | None:
+        """None if no allowed order can be fitted."""
         y = np.ascontiguousarray(y, float)
         xs = np.zeros(0) if xs is None else np.ascontiguousarray(xs, float)
-        found = ArimaEstimator(plan).analyse(y, xs)
+        found = ArimaEstimator(arima_spec).analyse(y, xs)
         if found is None:
             return None
         values, table = found
@@ -56,7 +61,7 @@ class ArimaEstimates:
                 candidates[order] = Candidate(
                     order, log_likelihood, int(unknowns), int(observations)
                 )
-        return cls(plan, y, xs, np.array(values), list(candidates.values()))
+        return cls(arima_spec, y, xs, np.array(values), list(candidates.values()))
 
     def residuals(self) -> Floats:
         """One-step errors scaled to one variance; NaN at gaps and where the differences start."""
@@ -65,13 +70,13 @@ class ArimaEstimates:
     def whiten(self, other: Floats) -> Floats:
         """The residuals of another series, taken about its own mean, under these polynomials."""
         values = self.values.copy()
-        values[self.plan.mean_index : self.plan.mean_index + 2] = np.nanmean(other), 0
+        values[self.arima_spec.mean_index : self.arima_spec.mean_index + 2] = np.nanmean(other), 0
         return self._evaluate(values, np.ascontiguousarray(other, float))[0]
 
     def standard_errors(self) -> Floats:
         """From the curvature of the likelihood; NaN where given, unknown, or at a boundary."""
         errors = np.full(len(self.values), np.nan)
-        names, given = self.plan.names(self.order), self.plan.given()
+        names, given = self.arima_spec.names(self.order), self.arima_spec.given()
         moved = [i for i, name in enumerate(names) if name and math.isnan(given[i])]
         sizes = {i: self._rough_error(i) * _STEP for i in moved if np.isfinite(self.values[i])}
         moved = [index for index, size in sizes.items() if 0 < size < math.inf]
@@ -93,7 +98,7 @@ class ArimaEstimates:
     def _rough_error(self, index: int) -> float:
         """The standard error of one coefficient if the others were known."""
         nudged = self.values.copy()
-        is_linear = index >= self.plan.mean_index
+        is_linear = index >= self.arima_spec.mean_index
         nudge = -1e-5 * (nudged[index] or 1) if is_linear else -math.copysign(1e-6, nudged[index])
         nudged[index] += nudge
         residuals = self.residuals()

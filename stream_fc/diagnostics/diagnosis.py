@@ -1,4 +1,4 @@
-"""The Box-Jenkins workup of one series, as plain data: identification, estimates and checks."""
+"""The Box-Jenkins analysis of one series, as plain data: identification, estimates and checks."""
 
 import math
 from collections.abc import Mapping
@@ -62,39 +62,39 @@ def _work_up(
     z = y if model._power is None else _transformed(y, model._power)
     found["transform"] = "log" if model._power == 0 else model._power
     if isinstance(model, ARIMA):
-        plan = model.plan(context)
-        table = np.array([xs[term.source.name] for term in plan.terms]).T
-        check = check_arima(spec, model, plan, z, table)
+        arima_spec = model.arima_spec(context)
+        table = np.array([xs[term.source.name] for term in arima_spec.terms]).T
+        check = check_arima(spec, model, arima_spec, z, table)
     else:
         if isinstance(model, TrendCurve):
             check = check_curve(spec, model, y, z)
         else:
             check = check_other(spec, model, context, y, xs)
-        plan = ARIMA().plan(replace(context, regressors=(), holidays=False))
-        if search := ArimaEstimates.fit(plan, z):
+        arima_spec = ARIMA().arima_spec(replace(context, regressors=(), holidays=False))
+        if search := ArimaEstimates.fit(arima_spec, z):
             rivals = [line | {"chosen": False} for line in candidate_table(search)]
             check = replace(check, order=search.order, candidates=rivals)
-    lags = lags or max(24, 2 * plan.period + 1)
+    lags = lags or max(24, 2 * arima_spec.period + 1)
     versions = {"series": z}
-    if check.order.startup(plan.period):
-        versions["differenced"] = _differenced(z, check.order, plan.period)
+    if check.order.startup(arima_spec.period):
+        versions["differenced"] = _differenced(z, check.order, arima_spec.period)
     versions = {name: v for name, v in versions.items() if _count(v) > 3 and _varies(v)}
     found |= {
         "differences": {
             "plain": check.order.differences,
             "seasonal": check.order.seasonal_differences,
-            "period": plan.period,
+            "period": arima_spec.period,
         },
         "correlograms": [{"of": of, **_correlogram(v, lags)} for of, v in versions.items()],
         "unit_roots": [{"of": of, **t} for of, v in versions.items() for t in _unit_roots(v)],
         "cross_correlations": [
             {"input": name, **prewhitened}
             for name in context.regressors
-            if (prewhitened := _prewhitened(xs[name], z, plan.period, lags))
+            if (prewhitened := _prewhitened(xs[name], z, arima_spec.period, lags))
         ],
         "candidates": check.candidates,
         "model": check.summary,
-        "residuals": _residual_checks(check, np.nanmax(np.abs(z)), plan.period, lags),
+        "residuals": _residual_checks(check, np.nanmax(np.abs(z)), arima_spec.period, lags),
         "specification": str(check.specification),
     }
 
@@ -131,7 +131,7 @@ def _unit_roots(y: Floats) -> list[dict[str, Any]]:
 
 def _prewhitened(x: Floats, y: Floats, period: int, most: int) -> dict[str, Any] | None:
     """Cross-correlations after both series pass through the filter that makes `x` white noise."""
-    fit = ArimaEstimates.fit(ARIMA(period=period).plan(Context()), x) if _varies(x) else None
+    fit = ArimaEstimates.fit(ARIMA(period=period).arima_spec(Context()), x) if _varies(x) else None
     if fit is None:
         return None
     cause, effect = fit.residuals(), fit.whiten(y)

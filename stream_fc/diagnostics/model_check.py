@@ -19,7 +19,7 @@ from stream_fc.numerics.arrays import Floats
 from stream_fc.spec import Spec
 
 _MAX_CANDIDATES = 10
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6
 # Parameters that come from the dates, and are never estimated.
 _CALENDAR = ("period", "cycle")
 
@@ -39,7 +39,7 @@ def candidate_table(fit: ArimaEstimates) -> list[dict[str, Any]]:
     """The best orders tried, by AICc. All have the same differences, so they can be compared."""
     lines = [
         {
-            "label": one.order.label(fit.plan.period),
+            "label": one.order.label(fit.arima_spec.period),
             **one.criteria,
             "chosen": one.order == fit.order,
         }
@@ -49,13 +49,15 @@ def candidate_table(fit: ArimaEstimates) -> list[dict[str, Any]]:
     return [line for rank, line in enumerate(lines) if rank < _MAX_CANDIDATES or line["chosen"]]
 
 
-def check_arima(spec: Spec, model: Model, plan: ArimaSpec, y: Floats, xs: Floats) -> ModelCheck:
-    """`y` is on the scale that the model works on. A given order is compared with its rivals."""
-    fit = ArimaEstimates.fit(plan, y, xs)
+def check_arima(
+    spec: Spec, model: Model, arima_spec: ArimaSpec, y: Floats, xs: Floats
+) -> ModelCheck:
+    """`y` is on the scale that the model works on. A given order is compared with other orders."""
+    fit = ArimaEstimates.fit(arima_spec, y, xs)
     if fit is None:
         raise InputError(f"{spec} cannot be fitted to so few values; try a simpler model")
     order, residuals = fit.order, fit.residuals()
-    names, given = plan.names(order), plan.given()
+    names, given = arima_spec.names(order), arima_spec.given()
     estimates = [
         _estimate(name, value, error, given=not math.isnan(fixed))
         for name, value, error, fixed in zip(
@@ -71,20 +73,20 @@ def check_arima(spec: Spec, model: Model, plan: ArimaSpec, y: Floats, xs: Floats
     if sum(not line["given"] and math.isnan(line["z"]) for line in estimates) > len(notes):
         notes.append("some estimates have no standard error: the model may have terms to spare")
     summary = {
-        "label": order.label(plan.period),
+        "label": order.label(arima_spec.period),
         "variance": np.nanmean(residuals**2),
         **fit.candidates[0].criteria,
         "estimates": estimates,
         "notes": notes,
     }
-    rivals = fit if plan.selects else _with_rivals(fit, y, xs)
+    rivals = fit if arima_spec.selects else _with_candidates(fit, y, xs)
     options = {k: v for k, v in model._given().items() if k not in ("seasonal_order", "period")}
     chosen: dict[str, Any] = {"order": order.plain}
     if any(order.seasonal):
-        chosen |= {"seasonal_order": order.seasonal, "period": plan.period}
-    if order.drift and plan.drift is None:
+        chosen |= {"seasonal_order": order.seasonal, "period": arima_spec.period}
+    if order.drift and arima_spec.drift is None:
         chosen["drift"] = True
-    polynomials = zip(names[: sum(plan.highest[:4])], given, strict=False)
+    polynomials = zip(names[: sum(arima_spec.highest[:4])], given, strict=False)
     dynamics = sum(name is not None and math.isnan(fixed) for name, fixed in polynomials)
     pasted = Spec(spec.name, options={**chosen, **options, **chosen})
     return ModelCheck(summary, residuals, dynamics, pasted, candidate_table(rivals), order)
@@ -101,7 +103,7 @@ def check_other(
     held = {k: v for k, v in numbers.items() if k in accepted and given.get(k) is None}
 
     # Towards the middle of the range that a smoothing rate may take.
-    nudges = {name: math.copysign(_NUDGE, 0.5 - value) for name, value in held.items()}
+    nudges = {name: math.copysign(_DIFFERENCE_STEP, 0.5 - value) for name, value in held.items()}
     residuals, variance, spreads = _gauss_newton(
         lambda values: y - model.clone(values).start(context).learn_many(y, xs), held, nudges
     )
@@ -120,7 +122,7 @@ def check_curve(spec: Spec, model: TrendCurve, y: Floats, z: Floats) -> ModelChe
     if len(numbers) < model._terms:
         raise InputError(f"{spec} finds no such curve in this series; try another shape")
     time = np.arange(1.0, len(y) + 1)
-    nudges = {name: _NUDGE * (value or 1) for name, value in numbers.items()}
+    nudges = {name: _DIFFERENCE_STEP * (value or 1) for name, value in numbers.items()}
     residuals, variance, spreads = _gauss_newton(
         lambda values: z - model._trace(list(values.values()), time), numbers, nudges
     )
@@ -128,17 +130,17 @@ def check_curve(spec: Spec, model: TrendCurve, y: Floats, z: Floats) -> ModelChe
     return ModelCheck(_summary(spec, variance, estimates, []), residuals, 0, spec)
 
 
-def _with_rivals(fit: ArimaEstimates, y: Floats, xs: Floats) -> ArimaEstimates:
+def _with_candidates(fit: ArimaEstimates, y: Floats, xs: Floats) -> ArimaEstimates:
     """The fit of a given order, with the orders that a search at the same differences tries."""
-    plan, order = fit.plan, fit.order
+    arima_spec, order = fit.arima_spec, fit.order
     seasonal = int(any(order.seasonal))
     lowest = order._replace(ar=0, ma=0, seasonal_ar=0, seasonal_ma=0)
     highest = order._replace(ar=5, ma=5, seasonal_ar=seasonal, seasonal_ma=seasonal)
-    lags = max(plan.lags, highest.lags(plan.period))
-    wider = replace(plan, lowest=lowest, highest=highest, polynomials=((),) * 4, lags=lags)
+    lags = max(arima_spec.lags, highest.lags(arima_spec.period))
+    wider = replace(arima_spec, lowest=lowest, highest=highest, polynomials=((),) * 4, lags=lags)
     search = ArimaEstimates.fit(wider, y, xs) if lags <= MAX_ARIMA_LAGS else None
     others = [one for one in search.candidates if one.order != order] if search else []
-    return ArimaEstimates(plan, y, xs, fit.values, [fit.candidates[0], *others])
+    return ArimaEstimates(arima_spec, y, xs, fit.values, [fit.candidates[0], *others])
 
 
 def _numbers(parameters: Mapping[str, Any]) -> list[tuple[str, float]]:

@@ -103,7 +103,7 @@ def needs_seasonal_difference(
 def _lagged_correlation(
     y: cython.p_double, length: cython.Py_ssize_t, lag: cython.Py_ssize_t
 ) -> cython.double:
-    """Taken about the mean of the pairs, and marked down when they are few."""
+    """Taken about the mean of the pairs, and shrunk towards 0 when they are few."""
     pairs: cython.double = 0
     total: cython.double = 0
     products: cython.double = 0

@@ -9,7 +9,7 @@ from cython.cimports.libc.math import INFINITY, NAN, copysign, fabs, isfinite, i
 from cython.cimports.libc.stdlib import free, malloc
 from cython.cimports.libc.string import memcpy
 
-NUDGE = cython.declare(cython.double, 1e-6)
+DIFFERENCE_STEP = cython.declare(cython.double, 1e-6)
 FIRST_DAMPING = cython.declare(cython.double, 1e-3)
 MIN_DAMPING = cython.declare(cython.double, 1e-9)
 ATTEMPTS = cython.declare(cython.Py_ssize_t, 12)
@@ -70,7 +70,7 @@ def least_squares(
         j = 0
         for i in range(count):
             if bounds[i] > 0:
-                _differentiate(residuals, data, point, i, here, jacobian + j * length, length)
+                _jacobian_column(residuals, data, point, i, here, jacobian + j * length, length)
                 room[2 * j] = -_reach(bounds[i] + point[i])
                 room[2 * j + 1] = _reach(bounds[i] - point[i])
                 j += 1
@@ -175,7 +175,7 @@ def _reach(distance: cython.double) -> cython.double:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _differentiate(
+def _jacobian_column(
     residuals: Residuals,
     data: cython.p_void,
     point: cython.p_double,
@@ -184,9 +184,9 @@ def _differentiate(
     slopes: cython.p_double,
     length: cython.Py_ssize_t,
 ) -> cython.void:
-    """A difference towards zero, which is away from the bounds, or failing that the other way."""
+    """A finite difference towards zero, and so away from the bounds, or else the other way."""
     start: cython.double = point[index]
-    nudge: cython.double = -copysign(NUDGE * max(1.0, fabs(start)), start)
+    nudge: cython.double = -copysign(DIFFERENCE_STEP * max(1.0, fabs(start)), start)
     i: cython.Py_ssize_t
     point[index] = start + nudge
     found: cython.bint = residuals.fill(point, data, slopes)
@@ -211,7 +211,7 @@ def _propose(
     step: cython.p_double,
     work: cython.p_double,
 ) -> cython.double:
-    """The damped step within `room`, and the share of the sum that it promises to gain.
+    """The damped step within `room`, and its predicted reduction as a share of the sum.
 
     A coordinate that would go too far is pinned at its limit, and the others are solved again.
     """

@@ -123,11 +123,13 @@ def count_surprise(
 
 
 def tail_score(count: cython.double, mean: cython.double, variance: cython.double) -> cython.double:
-    """The normal score that is passed with the chance P(Y >= count)."""
+    """The normal score that is exceeded with probability P(Y >= count)."""
     return score_of(count, mean, variance, 0)
 
 
-def log_chance(count: cython.double, mean: cython.double, variance: cython.double) -> cython.double:
+def log_probability(
+    count: cython.double, mean: cython.double, variance: cython.double
+) -> cython.double:
     """The logarithm of P(Y = count), by Stirling's series where the factorials are large."""
     extra: cython.double = extra_dispersion(mean, variance)
     size: cython.double = mean / extra
@@ -149,9 +151,9 @@ def stirling(n: cython.double) -> cython.double:
 
 
 def count_quantile(
-    chance: cython.double, z: cython.double, mean: cython.double, variance: cython.double
+    probability: cython.double, z: cython.double, mean: cython.double, variance: cython.double
 ) -> cython.double:
-    """The least count with P(Y <= count) >= `chance`, whose normal quantile is `z`."""
+    """The least count with P(Y <= count) >= `probability`, whose normal quantile is `z`."""
     if not mean > 0:
         return 0 if mean == 0 else NAN
     extra: cython.double = extra_dispersion(mean, variance)
@@ -164,8 +166,8 @@ def count_quantile(
         term: cython.double = exp(-mean / extra * log1p(extra))
         index: cython.int
         for index in range(terms):
-            chance -= term
-            if chance <= 0:
+            probability -= term
+            if probability <= 0:
                 return index
             term *= (mean + extra * index) / ((1 + extra) * (index + 1))
         least = terms

@@ -8,7 +8,7 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs, fmax, fmin, isfinite, sqrt
 from cython.cimports.libc.stdlib import calloc, free
 
-NUDGE = cython.declare(cython.double, 1e-7)
+DIFFERENCE_STEP = cython.declare(cython.double, 1e-7)
 FIRST_STEP = cython.declare(cython.double, 0.1)
 LONGEST_STEP = cython.declare(cython.double, 1.0)
 SUFFICIENT_DECREASE = cython.declare(cython.double, 1e-4)
@@ -65,7 +65,9 @@ def minimise(
             _start_hessian(hessian, slope, count)
         reached: cython.double = cost
         if _newton_step(hessian, factor, slope, point, lower, upper, count, step):
-            reached = _search(objective, data, point, lower, upper, count, cost, slope, step, trial)
+            reached = _line_search(
+                objective, data, point, lower, upper, count, cost, slope, step, trial
+            )
         if not reached < cost:
             if fresh:
                 break
@@ -82,7 +84,7 @@ def minimise(
         _gradient(objective, data, point, lower, upper, count, cost, slope)
         for i in range(count):
             change[i] += slope[i]
-        _learn_curvature(hessian, step, change, count, trial)
+        _bfgs_update(hessian, step, change, count, trial)
         fresh = False
     free(slope)
     return cost
@@ -106,7 +108,7 @@ def _gradient(
     _side: cython.Py_ssize_t
     for i in range(count):
         here: cython.double = point[i]
-        nudge: cython.double = NUDGE * fmax(1, fabs(here))
+        nudge: cython.double = DIFFERENCE_STEP * fmax(1, fabs(here))
         slope[i] = 0
         for _side in range(2):
             point[i] = here + nudge
@@ -187,7 +189,7 @@ def _newton_step(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _search(
+def _line_search(
     objective: Objective,
     data: cython.p_void,
     point: cython.p_double,
@@ -207,7 +209,7 @@ def _search(
         longest = fmax(longest, fabs(step[i]) / fmax(1, fabs(point[i])))
     share: cython.double = fmin(1, LONGEST_STEP / longest)
     for _attempt in range(BACKTRACKS):
-        if not share * longest > 1e-3 * NUDGE:
+        if not share * longest > 1e-3 * DIFFERENCE_STEP:
             break
         promised: cython.double = 0
         for i in range(count):
@@ -226,7 +228,7 @@ def _search(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _learn_curvature(
+def _bfgs_update(
     hessian: cython.p_double,
     step: cython.p_double,
     change: cython.p_double,

@@ -1,4 +1,4 @@
-"""Mending spikes and level shifts in a window, so that they do not distort what is fitted to it."""
+"""Removing additive outliers and level shifts from a window, so that they do not distort a fit."""
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, fmax, fmin, isnan

@@ -1,4 +1,4 @@
-"""Finding the seasons of a series whose calendar says nothing.
+"""Finding the seasons of a series whose calendar implies none.
 
 The series is detrended and whitened, folded at each candidate period, and the means of the folds
 are compared by a likelihood-ratio test. A multiple of the true period explains as much with more
@@ -33,7 +33,7 @@ def detect_seasons(
     period: cython.Py_ssize_t
     count: cython.double = _whiten(y, length, white)
     for period in range(1, longest + 1):
-        residual[period] = _unexplained(white, length, period, residual + longest + 1)
+        residual[period] = _residual_squares(white, length, period, residual + longest + 1)
     short: cython.Py_ssize_t = _best_multiple(residual, count, 1, longest, 0)
     if short:
         long: cython.Py_ssize_t = _best_multiple(residual, count, short, longest, 0)
@@ -90,7 +90,7 @@ def _whiten(y: cython.p_double, length: cython.Py_ssize_t, white: cython.p_doubl
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _unexplained(
+def _residual_squares(
     white: cython.p_double,
     length: cython.Py_ssize_t,
     period: cython.Py_ssize_t,

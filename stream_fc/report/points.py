@@ -26,9 +26,9 @@ REVISED = cython.declare(cython.longlong, 1 << 2)
 NOTABLE = cython.declare(cython.longlong, 0b11110)
 SCORED_BIT = cython.declare(cython.Py_ssize_t, 5)
 
-# A block's ledger: the points held, the periods seen, how many of the points were thinned, how many
+# A block's counters: the points held, the periods seen, how many points were thinned, how many
 # were scored, then how many each interval held.
-LEDGER = ("held", "periods", "thinned", "scored")
+COUNTERS = ("held", "periods", "thinned", "scored")
 HELD = cython.declare(cython.Py_ssize_t, 0)
 PERIODS = cython.declare(cython.Py_ssize_t, 1)
 THINNED = cython.declare(cython.Py_ssize_t, 2)
@@ -41,25 +41,25 @@ AHEAD = cython.declare(cython.Py_ssize_t, 12)
 @cython.final
 @cython.cclass
 class Blocks:
-    """Works on `arena`, which holds `capacity` points for each row of `ledgers`."""
+    """Works on `arena`, which holds `capacity` points for each row of `counter_rows`."""
 
     arrays: object
     arena: cython.p_double
-    ledgers: cython.p_longlong
+    counter_rows: cython.p_longlong
     size: cython.Py_ssize_t
     ledger_width: cython.Py_ssize_t
     capacity: cython.Py_ssize_t
     width: cython.Py_ssize_t
     forgets: cython.bint
 
-    def __init__(self, arena: Any, ledgers: Any, capacity: int, forgets: bool) -> None:
-        self.size, self.ledger_width = ledgers.shape
+    def __init__(self, arena: Any, counter_rows: Any, capacity: int, forgets: bool) -> None:
+        self.size, self.ledger_width = counter_rows.shape
         self.width = arena.shape[1]
-        if capacity < MIN_CAPACITY or self.width < len(SLOTS) or self.ledger_width < len(LEDGER):
+        if capacity < MIN_CAPACITY or self.width < len(SLOTS) or self.ledger_width < len(COUNTERS):
             raise ValueError("the blocks are too small")
-        self.arrays = (arena, ledgers)
+        self.arrays = (arena, counter_rows)
         self.arena = doubles(arena, self.size * capacity * self.width)
-        self.ledgers = integers(ledgers, self.size * self.ledger_width)
+        self.counter_rows = integers(counter_rows, self.size * self.ledger_width)
         self.capacity = capacity
         self.forgets = forgets
 
@@ -87,7 +87,7 @@ class Blocks:
     @cython.exceptval(check=False)
     def prefetch(self, owner: cython.Py_ssize_t) -> cython.void:
         """Ask for the end of a block ahead of its use, as the arena outgrows the cache."""
-        held: cython.Py_ssize_t = self.ledgers[owner * self.ledger_width + HELD]
+        held: cython.Py_ssize_t = self.counter_rows[owner * self.ledger_width + HELD]
         end: cython.p_double = self.arena + (owner * self.capacity + held) * self.width
         prefetch_line(end - self.width)
         prefetch_line(end)
@@ -99,28 +99,28 @@ class Blocks:
     def insert(
         self, owner: cython.Py_ssize_t, source: cython.p_double, stride: cython.Py_ssize_t
     ) -> cython.void:
-        ledger: cython.p_longlong = self.ledgers + owner * self.ledger_width
+        counters: cython.p_longlong = self.counter_rows + owner * self.ledger_width
         block: cython.p_double = self.arena + owner * self.capacity * self.width
         time: cython.double = source[TIME * stride]
         marks: cython.longlong = cython.cast(cython.longlong, source[MARKS * stride])
-        if ledger[HELD] >= self.capacity:
+        if counters[HELD] >= self.capacity:
             self.reduce(owner, self.capacity * (7 if self.forgets else 5) // 8)
-        at: cython.Py_ssize_t = ledger[HELD]
+        at: cython.Py_ssize_t = counters[HELD]
         while at > 0 and block[(at - 1) * self.width + TIME] >= time:
             at -= 1
         point: cython.p_double = block + at * self.width
-        if at < ledger[HELD] and point[TIME] == time:
-            self.tally(ledger, cython.cast(cython.longlong, point[MARKS]), -1)
-            self.tally(ledger, marks, 1)
+        if at < counters[HELD] and point[TIME] == time:
+            self.tally(counters, cython.cast(cython.longlong, point[MARKS]), -1)
+            self.tally(counters, marks, 1)
         else:
-            if at < ledger[HELD]:
-                self.move(block, at + 1, at, ledger[HELD] - at)
-                ledger[THINNED] += at < ledger[THINNED]
-            ledger[HELD] += 1
+            if at < counters[HELD]:
+                self.move(block, at + 1, at, counters[HELD] - at)
+                counters[THINNED] += at < counters[THINNED]
+            counters[HELD] += 1
             # The revision of a point that is no longer held was counted when it first came.
-            if not marks & REVISED or ledger[HELD] > ledger[PERIODS]:
-                ledger[PERIODS] += 1
-                self.tally(ledger, marks, 1)
+            if not marks & REVISED or counters[HELD] > counters[PERIODS]:
+                counters[PERIODS] += 1
+                self.tally(counters, marks, 1)
         slot: cython.Py_ssize_t
         for slot in range(self.width):
             point[slot] = source[slot * stride]
@@ -129,30 +129,30 @@ class Blocks:
     @cython.nogil
     @cython.exceptval(check=False)
     def tally(
-        self, ledger: cython.p_longlong, marks: cython.longlong, sign: cython.longlong
+        self, counters: cython.p_longlong, marks: cython.longlong, sign: cython.longlong
     ) -> cython.void:
         covering: cython.Py_ssize_t = marks >> (SCORED_BIT + 1)
         place: cython.Py_ssize_t
-        ledger[TALLIES] += sign * (marks >> SCORED_BIT & 1)
+        counters[TALLIES] += sign * (marks >> SCORED_BIT & 1)
         for place in range(max(self.ledger_width - covering, TALLIES + 1), self.ledger_width):
-            ledger[place] += sign
+            counters[place] += sign
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def reduce(self, owner: cython.Py_ssize_t, limit: cython.Py_ssize_t) -> cython.void:
-        ledger: cython.p_longlong = self.ledgers + owner * self.ledger_width
+        counters: cython.p_longlong = self.counter_rows + owner * self.ledger_width
         block: cython.p_double = self.arena + owner * self.capacity * self.width
-        if ledger[HELD] <= limit:
+        if counters[HELD] <= limit:
             return
         whole: cython.Py_ssize_t = limit
         kept: cython.Py_ssize_t = 0
         if not self.forgets:
-            whole = min(limit * 2 // 5, ledger[HELD] - ledger[THINNED])
-            kept = self.thin(block, ledger[HELD] - whole, (limit - whole - 1) // 3)
-        self.move(block, kept, ledger[HELD] - whole, whole)
-        ledger[HELD] = kept + whole
-        ledger[THINNED] = kept
+            whole = min(limit * 2 // 5, counters[HELD] - counters[THINNED])
+            kept = self.thin(block, counters[HELD] - whole, (limit - whole - 1) // 3)
+        self.move(block, kept, counters[HELD] - whole, whole)
+        counters[HELD] = kept + whole
+        counters[THINNED] = kept
 
     @cython.cfunc
     @cython.nogil

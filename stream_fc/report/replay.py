@@ -140,7 +140,7 @@ def _brief(description: dict[str, Any], size: int) -> dict[str, Any]:
 
 
 def _fair_share(wants: list[int], total: int, most: int) -> int:
-    """The largest cap on each want that keeps their sum within `total`."""
+    """The largest cap on each request that keeps their sum within `total`."""
     for served, want in enumerate(sorted(wants)):
         share = total // (len(wants) - served)
         if want > share:

@@ -7,14 +7,14 @@ import polars as pl
 
 from stream_fc.parsing.repeated_cells import find_repeated_cells
 from stream_fc.records import STATUS, STATUSES
-from stream_fc.report.points import BITS, LEDGER, MIN_CAPACITY, SLOTS, Blocks
+from stream_fc.report.points import BITS, COUNTERS, MIN_CAPACITY, SLOTS, Blocks
 
 SPARK_POINTS = 30
 # A sparkline is text: a letter from a to z for each height, and a space for a gap.
 _SPARK_LOW, _SPARK_STEPS, _SPARK_GAP = ord("a"), 25, ord(" ")
 # So many points, gathered from their columns, stay in the processor's cache.
 _CACHED_ROWS = 8_192
-_HELD = LEDGER.index("held")
+_HELD = COUNTERS.index("held")
 
 
 class Traces:
@@ -43,9 +43,9 @@ class Traces:
         self._known = pl.Enum([])
         # Pages that are never written take no memory.
         self._arena = np.empty((points, len(self._slots)))
-        self._ledgers = np.zeros((0, len(LEDGER) + len(self._levels)), np.int64)
+        self._counter_rows = np.zeros((0, len(COUNTERS) + len(self._levels)), np.int64)
         self._capacity = longest
-        self._blocks = Blocks(self._arena, self._ledgers, longest, forgets)
+        self._blocks = Blocks(self._arena, self._counter_rows, longest, forgets)
 
     def __contains__(self, name: str) -> bool:
         return name in self._owners
@@ -70,7 +70,7 @@ class Traces:
         kept = {name: owner for name, owner in self._owners.items() if name in names}
         if len(kept) == len(self._owners):
             return
-        self._lay_out(list(kept.values()), len(self._ledgers))
+        self._lay_out(list(kept.values()), len(self._counter_rows))
         self._owners = {name: owner for owner, name in enumerate(kept)}
         self._known = pl.Enum(list(kept))
 
@@ -87,7 +87,7 @@ class Traces:
         status: pl.Expr = pl.lit("ok")
         for name in ("warming", "imputed", "missing"):
             status = pl.when(marked[name]).then(pl.lit(name)).otherwise(status)
-        repeats = np.repeat(np.arange(len(names)), self._ledgers[owners, _HELD])
+        repeats = np.repeat(np.arange(len(names)), self._counter_rows[owners, _HELD])
         return table.select(
             pl.Series("series", names, pl.String).gather(repeats),
             pl.col("time").cast(pl.Int64).cast(self._schema["time"]),
@@ -98,16 +98,16 @@ class Traces:
         )
 
     def summary(self, names: Sequence[str] | None = None) -> pl.DataFrame:
-        """A row a series: its ledger, latest value, sparkline and each interval's coverage."""
+        """A row a series: its counters, latest value, sparkline and each interval's coverage."""
         names = list(self._owners) if names is None else [name for name in names if name in self]
         owners = np.array([self._owners[name] for name in names], np.int64)
-        ledgers = self._ledgers[owners]
+        counter_rows = self._counter_rows[owners]
         shares = [f"coverage_{level}" for level in self._levels]
-        back = ledgers[:, _HELD, None] - np.arange(SPARK_POINTS, 0, -1)
+        back = counter_rows[:, _HELD, None] - np.arange(SPARK_POINTS, 0, -1)
         starts = owners[:, None] * self._capacity
         values = self._arena[starts + np.maximum(back, 0), SLOTS.index("value")]
         values[back < 0] = np.nan
-        table = pl.DataFrame(dict(zip([*LEDGER, *shares], ledgers.T, strict=True)))
+        table = pl.DataFrame(dict(zip([*COUNTERS, *shares], counter_rows.T, strict=True)))
         return table.with_columns(
             pl.col(shares) / pl.col("scored"),
             series=pl.Series(names, dtype=pl.String),
@@ -142,9 +142,11 @@ class Traces:
             new = series.filter(owners.is_null()).unique(maintain_order=True)
             for name in new.head(self._max_series - len(self._owners)).to_list():
                 self._owners[name] = len(self._owners)
-            if len(self._owners) > len(self._ledgers):
-                size = min(max(len(self._owners), len(self._ledgers) * 5 // 4), self._max_series)
-                self._lay_out(range(len(self._ledgers)), size)
+            if len(self._owners) > len(self._counter_rows):
+                size = min(
+                    max(len(self._owners), len(self._counter_rows) * 5 // 4), self._max_series
+                )
+                self._lay_out(range(len(self._counter_rows)), size)
             self._known = pl.Enum(list(self._owners))
             owners = series.cast(self._known, strict=False)
         return owners.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
@@ -152,19 +154,19 @@ class Traces:
     def _lay_out(self, owners: Sequence[int], size: int) -> None:
         """Move these blocks, in rising order, to the front of an arena cut into `size` blocks."""
         capacity = min(self._capacity, len(self._arena) // max(size, 1))
-        if capacity < self._capacity or len(owners) < len(self._ledgers):
+        if capacity < self._capacity or len(owners) < len(self._counter_rows):
             for target, owner in enumerate(owners):
                 self._blocks.shrink(owner, capacity)
                 block = self._block(owner)
                 self._arena[target * capacity : target * capacity + len(block)] = block
-        ledgers = np.zeros((size, self._ledgers.shape[1]), np.int64)
-        ledgers[: len(owners)] = self._ledgers[list(owners)]
-        self._ledgers, self._capacity = ledgers, capacity
-        self._blocks = Blocks(self._arena, ledgers, capacity, self._forgets)
+        counter_rows = np.zeros((size, self._counter_rows.shape[1]), np.int64)
+        counter_rows[: len(owners)] = self._counter_rows[list(owners)]
+        self._counter_rows, self._capacity = counter_rows, capacity
+        self._blocks = Blocks(self._arena, counter_rows, capacity, self._forgets)
 
     def _block(self, owner: int) -> np.ndarray:
         start = owner * self._capacity
-        return self._arena[start : start + self._ledgers[owner, _HELD]]
+        return self._arena[start : start + self._counter_rows[owner, _HELD]]
 
 
 def levels_of(table: pl.DataFrame) -> list[str]:

@@ -43,7 +43,7 @@ def test_bounds_are_the_quantiles_that_scipy_gives(mean, dispersion):
 
 
 @pytest.mark.parametrize("mean", [2, 40, 300, 1e6])
-def test_the_surprise_is_the_normal_score_of_the_mid_p_value(mean):
+def test_the_z_score_is_the_normal_score_of_the_mid_p_value(mean):
     # Constant counts leave the variance at Poisson's, but for a little doubt about the mean.
     history = [mean] * 3000
     for z in (-1.3, 0.4, 2.5, 7):

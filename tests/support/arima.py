@@ -71,10 +71,10 @@ def forecast_with_errors(model, horizon, xs=None):
 
 def estimates(model, y, columns=None):
     """The whole-series fit, with its coefficients and standard errors by name."""
-    plan = model.plan(Context(regressors=tuple(columns or ())))
-    xs = np.array([columns[term.source.name] for term in plan.terms], float).T
-    fit = ArimaEstimates.fit(plan, y, xs)
-    names = plan.names(fit.order)
+    arima_spec = model.arima_spec(Context(regressors=tuple(columns or ())))
+    xs = np.array([columns[term.source.name] for term in arima_spec.terms], float).T
+    fit = ArimaEstimates.fit(arima_spec, y, xs)
+    names = arima_spec.names(fit.order)
     return fit, *(
         {name: number for name, number in zip(names, numbers, strict=True) if name}
         for numbers in (fit.values, fit.standard_errors())

@@ -26,10 +26,10 @@ NUMBER = cython.declare(cython.size_t, cython.sizeof(cython.double))
 class ArimaEstimator(ArimaUpdater):
     search: OrderSearch
 
-    def __init__(self, plan: ArimaSpec) -> None:
-        super().__init__(plan)
-        self.search = OrderSearch(ArimaUpdater(plan))
-        self.estimates = plan.selects or plan.unknowns(plan.highest) > 0
+    def __init__(self, arima_spec: ArimaSpec) -> None:
+        super().__init__(arima_spec)
+        self.search = OrderSearch(ArimaUpdater(arima_spec))
+        self.estimates = arima_spec.selects or arima_spec.unknowns(arima_spec.highest) > 0
 
     @cython.cfunc
     @cython.nogil

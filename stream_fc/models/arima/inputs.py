@@ -29,7 +29,7 @@ class Term:
     denominator: Coefficients = ()
 
     @property
-    def is_passing(self) -> bool:
+    def is_transient(self) -> bool:
         """Whether the input marks single periods, and so rests at zero."""
         return isinstance(self.source, Holiday) or (
             isinstance(self.source, Intervention) and not self.source.lasting

@@ -35,15 +35,15 @@ cdef class ArimaFilter:
         double* features,
         double* weights,
         double* mean,
-        double* ratio,
+        double* variance,
         double* work,
     ) noexcept nogil
 
-    cdef void _start_up(self, double* row, Py_ssize_t size, double noise) noexcept nogil
-    cdef void _skip(self, double* row, Py_ssize_t size) noexcept nogil
+    cdef void _diffuse_start(self, double* row, Py_ssize_t size, double residual) noexcept nogil
+    cdef void _skip_missing(self, double* row, Py_ssize_t size) noexcept nogil
     cdef double _measurement_update(
         self, double* row, Py_ssize_t size, double error, double* features, double* weights
     ) noexcept nogil
     cdef double* _new_column(self, double* row, Py_ssize_t size) noexcept nogil
     cdef Py_ssize_t _count(self, double* row) noexcept nogil
-    cdef double _explained(self, double* features, double* weights) noexcept nogil
+    cdef double _regression_effect(self, double* features, double* weights) noexcept nogil

@@ -1,15 +1,21 @@
 """The exact Kalman filter of an ARIMA model, without its covariance matrix.
 
-With the differences multiplied into the autoregression phi, the companion form is
+With the differences multiplied into the autoregression phi, the state-space form is y = a[0] and
+a <- T a + noise, where T is the companion matrix of phi. The filter is
 
-    error = y - a[0],   a[i] <- a[i + 1] + phi[i] * y + gain[i] * error / F
+    v = y - a[0]            the innovation, whose variance is F = P[0, 0]
+    a <- T a + K v / F      with K = T P[:, 0]
 
-where F is the variance of the error over that of the noise. Without gaps, the Chandrasekhar
-recursions give F and the gain from one more vector, and stop at the steady state. What gaps add to
-the state's covariance is kept apart as W W': a column of W for each missing value, which dies away.
-So a step costs the state's length, times one more for each live column.
+All variances are in units of the noise's. A row keeps gain = K - F phi, so the second line reads
 
-The state goes on with the weights of the inputs, which have variance only while being learnt.
+    a[i] <- a[i + 1] + phi[i] * y + gain[i] * v / F
+
+P itself is never formed. Without gaps, each step changes it by -L L' / F for one vector L, the
+`increment`. The Chandrasekhar recursions update F, the gain and L, and stop at the steady state,
+where F is 1. What gaps add to P is kept apart as W W', with a column of W for each missing value,
+which dies away. So a step costs the state's length, times one more for each live column.
+
+The regression weights of the inputs extend the state. They have variance only while being learnt.
 
 Morf, Sidhu and Kailath (1974); Melard (1984), Algorithm AS 197.
 """
@@ -28,7 +34,7 @@ SIZE = cython.declare(cython.Py_ssize_t, 0)
 STARTUP = cython.declare(cython.Py_ssize_t, 1)
 LAST = cython.declare(cython.Py_ssize_t, 2)
 INNOVATION_VARIANCE = cython.declare(cython.Py_ssize_t, 3)
-STEADY_RATIO = cython.declare(cython.Py_ssize_t, 4)
+STEADY_STATE_LIMIT = cython.declare(cython.Py_ssize_t, 4)
 COLUMN_COUNT = cython.declare(cython.Py_ssize_t, 5)
 VECTORS = cython.declare(cython.Py_ssize_t, 6)
 
@@ -39,12 +45,13 @@ GAIN = cython.declare(cython.Py_ssize_t, 2)
 INCREMENT = cython.declare(cython.Py_ssize_t, 3)
 COLUMNS = cython.declare(cython.Py_ssize_t, 4)
 
-# In units of the noise: the deviation of what is unknown, and a variance that shows its presence.
-DIFFUSE = cython.declare(cython.double, 1e6)
-DIFFUSE_RATIO = cython.declare(cython.double, 1e9)
+# The approximately diffuse prior of what is unknown, and the F above which an innovation is taken
+# to come from that prior, and is left out of the likelihood.
+DIFFUSE_DEVIATION = cython.declare(cython.double, 1e6)
+DIFFUSE_VARIANCE = cython.declare(cython.double, 1e9)
 NEGLIGIBLE = cython.declare(cython.double, 1e-6)
 # Beyond this the model is so near a unit root that rounding would swamp the noise.
-LARGEST_RATIO = cython.declare(cython.double, 1e11)
+MAX_INITIAL_VARIANCE = cython.declare(cython.double, 1e11)
 
 
 @cython.cfunc
@@ -61,7 +68,7 @@ def _vector(
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _advance(
+def _update_state(
     row: cython.p_double, size: cython.Py_ssize_t, state: cython.p_double, y: cython.double
 ) -> cython.void:
     """One step of the companion form, for the state or for a column of W."""
@@ -78,7 +85,7 @@ def _advance(
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _converge(row: cython.p_double, size: cython.Py_ssize_t) -> cython.void:
+def _chandrasekhar_step(row: cython.p_double, size: cython.Py_ssize_t) -> cython.void:
     """One step of the Chandrasekhar recursions."""
     gain: cython.p_double = _vector(row, size, GAIN)
     increment: cython.p_double = _vector(row, size, INCREMENT)
@@ -102,7 +109,7 @@ def _diffuse_step(
     increment: cython.p_double = _vector(row, size, INCREMENT)
     scaled: cython.double = (y - state[0]) / row[INNOVATION_VARIANCE]
     i: cython.Py_ssize_t
-    _advance(row, size, state, y)
+    _update_state(row, size, state, y)
     for i in range(size):
         state[i] -= increment[i] * scaled
 
@@ -110,7 +117,7 @@ def _diffuse_step(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _extend(
+def _extrapolate(
     row: cython.p_double,
     size: cython.Py_ssize_t,
     state: cython.p_double,
@@ -131,7 +138,7 @@ def _extend(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _is_spent(
+def _is_negligible(
     column: cython.p_double, size: cython.Py_ssize_t, height: cython.Py_ssize_t
 ) -> cython.bint:
     i: cython.Py_ssize_t
@@ -166,7 +173,7 @@ class ArimaFilter:
         startup: cython.Py_ssize_t,
         work: cython.p_double,
     ) -> cython.bint:
-        """Stand before the first value. False if `ar` is not stationary.
+        """Initialise from the stationary distribution. False if `ar` is not stationary.
 
         `full_ar` is `ar` times the differences, which have degree `startup`. `work` has room for
         4 * size + 2 numbers.
@@ -177,13 +184,13 @@ class ArimaFilter:
         j: cython.Py_ssize_t
         if not autocovariances(ar, p, ma, q, covariance, work + size + 1):
             return False
-        if not 0 < covariance[0] < LARGEST_RATIO:
+        if not 0 < covariance[0] < MAX_INITIAL_VARIANCE:
             return False
         memset(row, 0, (VECTORS + COLUMNS * size) * cython.sizeof(cython.double))
         row[SIZE] = size
         row[STARTUP] = startup
         row[INNOVATION_VARIANCE] = covariance[0]
-        row[STEADY_RATIO] = 1 + 1e-11 + 1e-14 * covariance[0]
+        row[STEADY_STATE_LIMIT] = 1 + 1e-11 + 1e-14 * covariance[0]
         for i in range(p + startup):
             _vector(row, size, PHI)[i] = -full_ar[i + 1]
         for i in range(max(p, q)):
@@ -204,36 +211,38 @@ class ArimaFilter:
         features: cython.p_double,
         weights: cython.p_double,
     ) -> Innovation:
-        """Take in y = features . weights + noise. The error is NaN if nothing foretold `y`.
+        """Filter y = features . weights + ARIMA errors. The innovation is NaN while it is diffuse.
 
         A weight that is NaN is not known, and is learnt from when its feature first leaves zero.
         """
         size: cython.Py_ssize_t = 1 + bounded(row[SIZE] - 1, self.size)
         state: cython.p_double = _vector(row, size, STATE)
-        noise: cython.double = y - self._explained(features, weights)
+        residual: cython.double = y - self._regression_effect(features, weights)
         result = cython.declare(Innovation)
-        result.error = noise - state[0]
-        result.ratio = row[INNOVATION_VARIANCE]
+        result.error = residual - state[0]
+        result.variance = row[INNOVATION_VARIANCE]
         index: cython.Py_ssize_t
         if row[STARTUP] > 0:
-            self._start_up(row, size, noise)
+            self._diffuse_start(row, size, residual)
             result.error = NAN
             return result
         if isnan(y):
-            self._skip(row, size)
+            self._skip_missing(row, size)
         else:
             for index in range(self.weight_count):
                 if isnan(weights[index]) and fabs(features[index]) > 1e-100:
                     weights[index] = 0
-                    self._new_column(row, size)[size + index] = DIFFUSE / features[index]
+                    self._new_column(row, size)[size + index] = DIFFUSE_DEVIATION / features[index]
             if row[COLUMN_COUNT] > 0:
-                result.ratio = self._measurement_update(row, size, result.error, features, weights)
-                noise = y - self._explained(features, weights)
-                if result.ratio > DIFFUSE_RATIO * row[INNOVATION_VARIANCE]:
+                result.variance = self._measurement_update(
+                    row, size, result.error, features, weights
+                )
+                residual = y - self._regression_effect(features, weights)
+                if result.variance > DIFFUSE_VARIANCE * row[INNOVATION_VARIANCE]:
                     result.error = NAN
-            _advance(row, size, state, noise)
-        if row[INNOVATION_VARIANCE] > row[STEADY_RATIO]:
-            _converge(row, size)
+            _update_state(row, size, state, residual)
+        if row[INNOVATION_VARIANCE] > row[STEADY_STATE_LIMIT]:
+            _chandrasekhar_step(row, size)
         return result
 
     def filter_steady_state(
@@ -245,12 +254,12 @@ class ArimaFilter:
         drift: cython.double,
         errors: cython.p_double,
     ) -> cython.Py_ssize_t:
-        """Take in values about a line for as long as the filter is steady, and return how many.
+        """Filter values about a line for as long as the filter is steady, and return how many.
 
         This is `observe` without its checks, for the likelihood. F is then 1.
         """
         if (
-            row[INNOVATION_VARIANCE] > row[STEADY_RATIO]
+            row[INNOVATION_VARIANCE] > row[STEADY_STATE_LIMIT]
             or row[COLUMN_COUNT] > 0
             or row[STARTUP] > 0
         ):
@@ -261,9 +270,9 @@ class ArimaFilter:
         for index in range(length):
             if isnan(y[index]):
                 return index
-            noise: cython.double = y[index] - (level + drift * (index + 1))
-            errors[index] = noise - state[0]
-            _advance(row, size, state, noise)
+            residual: cython.double = y[index] - (level + drift * (index + 1))
+            errors[index] = residual - state[0]
+            _update_state(row, size, state, residual)
         return length
 
     def predict(
@@ -273,7 +282,7 @@ class ArimaFilter:
         features: cython.p_double,
         weights: cython.p_double,
         mean: cython.p_double,
-        ratio: cython.p_double,
+        variance: cython.p_double,
         work: cython.p_double,
     ) -> None:
         """Forecasts, and their variances over the noise's. `work` has 2 * horizon numbers."""
@@ -282,53 +291,55 @@ class ArimaFilter:
         response: cython.p_double = work + horizon
         step: cython.Py_ssize_t
         index: cython.Py_ssize_t
-        # One step further ahead adds the response to an error, less what that error would teach.
+        # Each step j further ahead adds (Z T^j K)^2 / F, and takes away (Z T^j L)^2 / F.
         for step in range(min(horizon - 1, size)):
             response[step] = _vector(row, size, GAIN)[step]
             response[step] += _vector(row, size, PHI)[step] * row[INNOVATION_VARIANCE]
-        _extend(row, size, response, horizon - 1, response)
-        _extend(row, size, _vector(row, size, INCREMENT), horizon - 1, path)
-        ratio[0] = row[INNOVATION_VARIANCE]
+        _extrapolate(row, size, response, horizon - 1, response)
+        _extrapolate(row, size, _vector(row, size, INCREMENT), horizon - 1, path)
+        variance[0] = row[INNOVATION_VARIANCE]
         for step in range(horizon - 1):
-            ratio[step + 1] = (
-                ratio[step] + (response[step] ** 2 - path[step] ** 2) / row[INNOVATION_VARIANCE]
+            variance[step + 1] = (
+                variance[step] + (response[step] ** 2 - path[step] ** 2) / row[INNOVATION_VARIANCE]
             )
 
         for index in range(self._count(row)):
             column: cython.p_double = _vector(row, size, COLUMNS)
             column += index * (size + self.weight_count)
-            _extend(row, size, column, horizon, path)
+            _extrapolate(row, size, column, horizon, path)
             for step in range(horizon):
-                path[step] += self._explained(features + step * self.weight_count, column + size)
-                ratio[step] += path[step] ** 2
-        _extend(row, size, _vector(row, size, STATE), horizon, mean)
+                path[step] += self._regression_effect(
+                    features + step * self.weight_count, column + size
+                )
+                variance[step] += path[step] ** 2
+        _extrapolate(row, size, _vector(row, size, STATE), horizon, mean)
         for step in range(horizon):
-            mean[step] += self._explained(features + step * self.weight_count, weights)
+            mean[step] += self._regression_effect(features + step * self.weight_count, weights)
 
-    def _start_up(
-        self, row: cython.p_double, size: cython.Py_ssize_t, noise: cython.double
+    def _diffuse_start(
+        self, row: cython.p_double, size: cython.Py_ssize_t, residual: cython.double
     ) -> None:
-        """The diffuse start. A value missing here is the last one, give or take anything."""
+        """A value that the differences need. If it is missing, it gets a diffuse prior."""
         columns: cython.p_double = _vector(row, size, COLUMNS)
         index: cython.Py_ssize_t
         for index in range(self._count(row)):
             _diffuse_step(row, size, columns + index * (size + self.weight_count), 0)
-        if isnan(noise):
-            _diffuse_step(row, size, self._new_column(row, size), DIFFUSE)
+        if isnan(residual):
+            _diffuse_step(row, size, self._new_column(row, size), DIFFUSE_DEVIATION)
         else:
-            row[LAST] = noise
+            row[LAST] = residual
         _diffuse_step(row, size, _vector(row, size, STATE), row[LAST])
         row[STARTUP] = self.needed(row) - 1
 
-    def _skip(self, row: cython.p_double, size: cython.Py_ssize_t) -> None:
-        """Go on as if the forecast had come true, and add the error that it may have had to W."""
+    def _skip_missing(self, row: cython.p_double, size: cython.Py_ssize_t) -> None:
+        """A time update alone. The variance that the value would have removed is added to W."""
         state: cython.p_double = _vector(row, size, STATE)
         index: cython.Py_ssize_t
-        _advance(row, size, state, state[0])
+        _update_state(row, size, state, state[0])
         for index in range(self._count(row)):
             state = _vector(row, size, COLUMNS) + index * (size + self.weight_count)
-            _advance(row, size, state, state[0])
-        _advance(row, size, self._new_column(row, size), sqrt(row[INNOVATION_VARIANCE]))
+            _update_state(row, size, state, state[0])
+        _update_state(row, size, self._new_column(row, size), sqrt(row[INNOVATION_VARIANCE]))
 
     def _measurement_update(
         self,
@@ -338,7 +349,7 @@ class ArimaFilter:
         features: cython.p_double,
         weights: cython.p_double,
     ) -> cython.double:
-        """Learn what an error says about W's part of the state, advance W, and return F."""
+        """Potter's square-root update of W's part of the state. Advance W, and return F."""
         gain = cython.declare(Scratch)
         height: cython.Py_ssize_t = size + self.weight_count
         count: cython.Py_ssize_t = self._count(row)
@@ -348,8 +359,8 @@ class ArimaFilter:
         index: cython.Py_ssize_t
         for index in range(count):
             column = columns + index * height
-            loadings[index] = column[0] + self._explained(features, column + size)
-        ratio: cython.double = condition(
+            loadings[index] = column[0] + self._regression_effect(features, column + size)
+        variance: cython.double = condition(
             columns, count, height, loadings, row[INNOVATION_VARIANCE], gain
         )
         for index in range(size):
@@ -358,14 +369,14 @@ class ArimaFilter:
             weights[index] += gain[size + index] * error
         for index in range(count - 1, -1, -1):
             column = columns + index * height
-            _advance(row, size, column, -self._explained(features, column + size))
-            if _is_spent(column, size, height):
+            _update_state(row, size, column, -self._regression_effect(features, column + size))
+            if _is_negligible(column, size, height):
                 count -= 1
                 if index < count:
                     memcpy(column, columns + count * height, height * cython.sizeof(cython.double))
                 memset(columns + count * height, 0, height * cython.sizeof(cython.double))
         row[COLUMN_COUNT] = count
-        return ratio
+        return variance
 
     def _new_column(self, row: cython.p_double, size: cython.Py_ssize_t) -> cython.p_double:
         work = cython.declare(Scratch)
@@ -381,7 +392,9 @@ class ArimaFilter:
     def _count(self, row: cython.p_double) -> cython.Py_ssize_t:
         return bounded(row[COLUMN_COUNT], self.rank + self.slack + 1)
 
-    def _explained(self, features: cython.p_double, weights: cython.p_double) -> cython.double:
+    def _regression_effect(
+        self, features: cython.p_double, weights: cython.p_double
+    ) -> cython.double:
         total: cython.double = 0
         index: cython.Py_ssize_t
         for index in range(self.weight_count):

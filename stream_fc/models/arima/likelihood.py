@@ -2,11 +2,11 @@
 
 With the variance concentrated out, the likelihood is greatest where the sum of squares of
 
-    error / sqrt(F) * (the product of all F) ^ (1 / 2n)
+    v / sqrt(F) * (the product of all F) ^ (1 / 2n)
 
-is least (Ansley, 1979). The search moves a point laid out like the coefficients. A polynomial that
-is wholly estimated appears there as partial autocorrelations, so that bounds keep it stationary or
-invertible; the mean, drift and weights appear in units of the data.
+is least (Ansley, 1979), for innovations v of variance F. The search moves a point laid out like the
+coefficients. A polynomial that is wholly estimated appears there as partial autocorrelations, so
+that bounds keep it stationary or invertible; the mean, drift and weights are in units of the data.
 """
 
 import cython
@@ -35,15 +35,15 @@ from cython.cimports.stream_fc.numerics.least_squares import Residuals, least_sq
 from cython.cimports.stream_fc.numerics.polynomials import from_partials, to_partials
 from cython.cimports.stream_fc.numerics.scratch import ShortScratch
 
-LARGEST_PARTIAL = cython.declare(cython.double, 0.9999)
+MAX_PARTIAL = cython.declare(cython.double, 0.9999)
 FIRST_DECAY = cython.declare(cython.double, 0.5)
-TRIES = cython.declare(cython.Py_ssize_t, 400)
+MAX_ATTEMPTS = cython.declare(cython.Py_ssize_t, 400)
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _scatter(draw: cython.Py_ssize_t, coordinate: cython.Py_ssize_t) -> cython.double:
+def _quasi_random(draw: cython.Py_ssize_t, coordinate: cython.Py_ssize_t) -> cython.double:
     """An additive quasi-random sequence, from -1 to 1."""
     return 2 * fmod(draw * sqrt(coordinate * coordinate + coordinate + 2), 1) - 1
 
@@ -58,7 +58,7 @@ class Likelihood(Residuals):
         sample: Sample = cython.cast(Sample, data)
         used: cython.Py_ssize_t = 0
         index: cython.Py_ssize_t
-        if not (self.place(sample, point) and self.model.start(sample.row)):
+        if not (self.set_coefficients(sample, point) and self.model.start(sample.row)):
             return False
         logs: cython.double = self.model.run(sample.row, sample.y, sample.xs, sample.length, out)
         for index in range(sample.length):
@@ -69,7 +69,7 @@ class Likelihood(Residuals):
         sample.used = used
         return used > 0 and isfinite(factor)
 
-    def measure(self, sample: Sample, previous: cython.p_double, point: cython.p_double) -> None:
+    def set_units(self, sample: Sample, previous: cython.p_double, point: cython.p_double) -> None:
         """Find the units of a sample whose first value is present, and a neutral `point`.
 
         A weight whose input does not vary in the sample has no unit, and stays as in `previous`.
@@ -114,7 +114,7 @@ class Likelihood(Residuals):
                 point[index] = FIRST_DECAY
                 index += self.model.transfers.denominators[weight]
 
-    def locate(self, sample: Sample, previous: cython.p_double, point: cython.p_double) -> None:
+    def warm_start(self, sample: Sample, previous: cython.p_double, point: cython.p_double) -> None:
         """Move the polynomials of `point` to those of an earlier fit, drawn in from the bounds."""
         index: cython.Py_ssize_t
         for index in range(self.model.mean):
@@ -138,11 +138,11 @@ class Likelihood(Residuals):
         for index in range(shared if start > 2 else min(shared, start, 1)):
             partial: cython.double = 0.8 if start == 1 else -0.8
             if start > 2:
-                partial = 0.9 * _scatter(start, index)
+                partial = 0.9 * _quasi_random(start, index)
             point[self.model.polynomials[AR] + index] = partial
             point[self.model.polynomials[MA] + index] = -0.8 * partial
 
-    def place(self, sample: Sample, point: cython.p_double) -> cython.bint:
+    def set_coefficients(self, sample: Sample, point: cython.p_double) -> cython.bint:
         """Give the sample's row the coefficients of `point`. False if they are not admissible."""
         values: cython.p_double = self.model.coefficients(sample.row)
         index: cython.Py_ssize_t
@@ -160,7 +160,7 @@ class Likelihood(Residuals):
             values[self.model.drift] = 0
         return self._convert_all(sample.row, values, False)
 
-    def release(self, sample: Sample, linear: cython.bint) -> cython.Py_ssize_t:
+    def set_bounds(self, sample: Sample, linear: cython.bint) -> cython.Py_ssize_t:
         """Set the bounds of the search, and return how many coefficients it moves.
 
         With `linear`, those are only the mean, the drift and the weights.
@@ -188,7 +188,7 @@ class Likelihood(Residuals):
                     count = 0
                 weight += self.model.transfers.numerators[part - DIFFERENCES]
             for index in range(first, first + count):
-                bounds[index] = LARGEST_PARTIAL if self._all_estimated(first, count) else INFINITY
+                bounds[index] = MAX_PARTIAL if self._all_estimated(first, count) else INFINITY
         count = 0
         for index in range(self.model.count):
             if not isnan(self.model.given[index]):
@@ -200,9 +200,9 @@ class Likelihood(Residuals):
         self, sample: Sample, point: cython.p_double, linear: cython.bint, tolerance: cython.double
     ) -> cython.double:
         """Climb from `point` until the log-likelihood gains less than `tolerance`; return it."""
-        self.release(sample, linear)
+        self.set_bounds(sample, linear)
         if not linear:
-            self._admit(sample, point)
+            self._find_stationary(sample, point)
         squares: cython.double = least_squares(
             self,
             cython.cast(cython.p_void, sample),
@@ -219,16 +219,16 @@ class Likelihood(Residuals):
             return -INFINITY
         return -sample.used * (0.5 * (log(2 * M_PI * variance) + 1) + log(sample.scale))
 
-    def _admit(self, sample: Sample, point: cython.p_double) -> None:
+    def _find_stationary(self, sample: Sample, point: cython.p_double) -> None:
         """Look ever further from zero for coefficients that are stationary with the given ones."""
         attempt: cython.Py_ssize_t
         index: cython.Py_ssize_t
-        for attempt in range(TRIES):
-            if self.place(sample, point):
+        for attempt in range(MAX_ATTEMPTS):
+            if self.set_coefficients(sample, point):
                 return
             for index in range(self.model.mean):
                 if sample.bounds[index] == INFINITY:
-                    point[index] = 2.5 * attempt / TRIES * _scatter(attempt, index)
+                    point[index] = 2.5 * attempt / MAX_ATTEMPTS * _quasi_random(attempt, index)
 
     def _all_estimated(self, first: cython.Py_ssize_t, count: cython.Py_ssize_t) -> cython.bint:
         index: cython.Py_ssize_t

@@ -108,7 +108,7 @@ class ARIMA(Model):
         if self._drift not in (None, False) and differences > 1:
             raise InputError("a drift needs at most one difference, seasonal or not")
 
-    def plan(self, context: Context) -> ArimaSpec:
+    def arima_spec(self, context: Context) -> ArimaSpec:
         """What this specification comes to for a stream."""
         period = self._season(context)
         seasonal = 0 if period == 1 else 1 if period >= LONG_PERIOD else 2
@@ -124,7 +124,7 @@ class ARIMA(Model):
                 f"{MAX_ARIMA_LAGS:,}: use a shorter period or fewer seasonal terms"
             )
         differenced = any(self._order[-2:])
-        plan = ArimaSpec(
+        arima_spec = ArimaSpec(
             lowest=Order._make([*(n or 0 for n in self._order), int(drift)]),
             highest=highest,
             period=period,
@@ -138,16 +138,18 @@ class ARIMA(Model):
             terms=_checked(with_context(self._terms, context)),
             mad=self._mad,
         )
-        if plan.mean and drift and (plan.selects or plan.unknowns(highest)):
+        if arima_spec.mean and drift and (arima_spec.selects or arima_spec.unknowns(highest)):
             raise InputError("a given mean with a drift needs every other coefficient given too")
-        return plan
+        return arima_spec
 
     def build(self, context: Context) -> Updater:
-        plan = self.plan(context)
-        updater: Updater = ArimaEstimator(plan)
+        arima_spec = self.arima_spec(context)
+        updater: Updater = ArimaEstimator(arima_spec)
         if updater.estimates:
-            warm_up = plan.lowest.startup(plan.period) + max(8, plan.unknowns(plan.lowest) + 4)
-            cycles = 6 * plan.period if updater.seasonal else 0
+            warm_up = arima_spec.lowest.startup(arima_spec.period) + max(
+                8, arima_spec.unknowns(arima_spec.lowest) + 4
+            )
+            cycles = 6 * arima_spec.period if updater.seasonal else 0
             # Holidays are rare: three years of days hold enough of them.
             history = max(1100 if context.holidays else 500, cycles, 4 * warm_up)
             updater = Refit(updater, warm_up, history, growth=0.25)
@@ -171,7 +173,7 @@ def quick_arima(period: int | None, inputs: Sequence[Input] = ()) -> Updater:
     """A bare updater with a narrow row, whose `fit` chooses a small order at little cost."""
     period = period or 1
     seasonal = int(period > 1)
-    plan = ArimaSpec(
+    arima_spec = ArimaSpec(
         lowest=Order(),
         highest=Order(3, 2, seasonal, seasonal, 2, seasonal, 1),
         period=period,
@@ -181,7 +183,7 @@ def quick_arima(period: int | None, inputs: Sequence[Input] = ()) -> Updater:
         terms=_checked(tuple(map(Term, inputs))),
         quick=True,
     )
-    return ArimaEstimator(plan)
+    return ArimaEstimator(arima_spec)
 
 
 def _order(

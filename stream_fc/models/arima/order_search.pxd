@@ -13,12 +13,12 @@ cdef class OrderSearch:
 
     cdef void _choose_differences(self, Sample sample, double* point) noexcept nogil
     cdef bint _may_add(self, double* order, Py_ssize_t part, Py_ssize_t most) noexcept nogil
-    cdef void _sweep(self, Sample sample, Search search) noexcept nogil
-    cdef void _climb(self, Sample sample, Search search) noexcept nogil
+    cdef void _grid_search(self, Sample sample, Search search) noexcept nogil
+    cdef void _stepwise(self, Sample sample, Search search) noexcept nogil
     cdef bint _move(
         self, Sample sample, Search search, Py_ssize_t part, Py_ssize_t first, Py_ssize_t second
     ) noexcept nogil
     cdef bint _is_new(self, Sample sample, Search search) noexcept nogil
     cdef bint _attempt(self, Sample sample, Search search) noexcept nogil
     cdef double _estimate(self, Sample sample, Search search, double rival) noexcept nogil
-    cdef bint _is_sound(self, Sample sample, double* point) noexcept nogil
+    cdef bint _roots_are_clear(self, Sample sample, double* point) noexcept nogil

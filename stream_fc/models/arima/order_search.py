@@ -36,32 +36,32 @@ from cython.cimports.stream_fc.numerics.scratch import ShortScratch
 NUMBER = cython.declare(cython.size_t, cython.sizeof(cython.double))
 
 # Gains in log-likelihood at which a fit stops.
-ROUGH = cython.declare(cython.double, 0.05)
-CLOSE = cython.declare(cython.double, 5e-3)
-EXACT = cython.declare(cython.double, 1e-9)
+ROUGH_TOLERANCE = cython.declare(cython.double, 0.05)
+CLOSE_TOLERANCE = cython.declare(cython.double, 5e-3)
+EXACT_TOLERANCE = cython.declare(cython.double, 1e-9)
 # A root nearer the unit circle than this marks a model with too many terms or too few differences.
 MIN_ROOT = cython.declare(cython.double, 1.01)
 # For seasonal polynomials of two terms, which few cycles of data have to pin down.
 MIN_SEASONAL_ROOT = cython.declare(cython.double, 1.1)
 # Such a model must win by this much log-likelihood, as it does on a cycle that repeats exactly.
-DOUBT = cython.declare(cython.double, 10)
-MAX_SWEPT_TERMS = cython.declare(cython.Py_ssize_t, 5)
+ROOT_PENALTY = cython.declare(cython.double, 10)
+MAX_GRID_TERMS = cython.declare(cython.Py_ssize_t, 5)
 # The search adds at most this many AR and MA terms, and at most one for so many values.
 MAX_TERMS = cython.declare(cython.Py_ssize_t, 6)
 VALUES_PER_TERM = cython.declare(cython.Py_ssize_t, 6)
 # Extra starts for a given order, for each further pair of AR and MA terms that could cancel.
 STARTS_PER_PAIR = cython.declare(cython.Py_ssize_t, 6)
 # A candidate whose log-likelihood falls this far short of winning gets no more starts.
-HOPELESS = cython.declare(cython.double, 3)
+MAX_SHORTFALL = cython.declare(cython.double, 3)
 
 
 class OrderSearch:
     def __init__(self, model: ArimaUpdater) -> None:
         self.model = model
         self.likelihood = Likelihood(model)
-        self.quick = model.plan.quick
-        self.selects = model.plan.selects
-        long_state = model.plan.lags > 100
+        self.quick = model.arima_spec.quick
+        self.selects = model.arima_spec.selects
+        long_state = model.arima_spec.lags > 100
         self.budget = 1 if not self.selects else 7 if self.quick else 16 if long_state else 80
 
     def find(self, sample: Sample, search: Search, previous: cython.p_double) -> cython.bint:
@@ -70,12 +70,12 @@ class OrderSearch:
         part: cython.Py_ssize_t
         search.tried = 0
         search.score = INFINITY
-        self.likelihood.measure(sample, previous, search.best)
+        self.likelihood.set_units(sample, previous, search.best)
         self._choose_differences(sample, search.best)
         order[WITH_DRIFT] = self.model.lowest[WITH_DRIFT]
         if order[DIFFERENCES] + order[SEASONAL_DIFFERENCES] == 1:
             order[WITH_DRIFT] = self.model.highest[WITH_DRIFT]
-        self.likelihood.maximise(sample, search.best, True, ROUGH)
+        self.likelihood.maximise(sample, search.best, True, ROUGH_TOLERANCE)
 
         memcpy(search.point, search.best, self.model.count * NUMBER)
         known: cython.bint = previous[USED] > 0
@@ -84,7 +84,7 @@ class OrderSearch:
         if known:
             for part in range(ORDER_WIDTH):
                 order[part] = max(self.model.order(previous, part), self.model.lowest[part])
-            self.likelihood.locate(sample, previous, search.point)
+            self.likelihood.warm_start(sample, previous, search.point)
         else:
             for part in range(DIFFERENCES):
                 order[part] = self.model.lowest[part]
@@ -100,18 +100,18 @@ class OrderSearch:
             self._attempt(sample, search)
         if not isfinite(search.score):
             return False
-        self._climb(sample, search)
+        self._stepwise(sample, search)
         # Once the history has stopped growing, neighbours are enough to follow a change.
         if not (self.quick or (known and sample.used < 1.1 * previous[USED])):
-            self._sweep(sample, search)
-            self._climb(sample, search)
+            self._grid_search(sample, search)
+            self._stepwise(sample, search)
 
         memcpy(order, search.chosen, ORDER_WIDTH * NUMBER)
         if not self.quick:
             search.chosen[LOG_LIKELIHOOD] = self.likelihood.maximise(
-                sample, search.best, False, EXACT
+                sample, search.best, False, EXACT_TOLERANCE
             )
-        return self.likelihood.place(sample, search.best)
+        return self.likelihood.set_coefficients(sample, search.best)
 
     def _choose_differences(self, sample: Sample, point: cython.p_double) -> None:
         """Set the lowest order, with the differences that tests on the series call for."""
@@ -127,8 +127,8 @@ class OrderSearch:
             memcpy(noise, sample.y, length * NUMBER)
             if self.model.input_count:
                 # The tests are for what the inputs leave unexplained.
-                self.likelihood.maximise(sample, point, True, ROUGH)
-                if self.likelihood.place(sample, point) and self.model.start(sample.row):
+                self.likelihood.maximise(sample, point, True, ROUGH_TOLERANCE)
+                if self.likelihood.set_coefficients(sample, point) and self.model.start(sample.row):
                     self.model.run(sample.row, sample.y, sample.xs, length, noise)
         order[SEASONAL_DIFFERENCES] = self.model.lowest[SEASONAL_DIFFERENCES]
         order[DIFFERENCES] = self.model.lowest[DIFFERENCES]
@@ -157,11 +157,11 @@ class OrderSearch:
         total: cython.double = order[DIFFERENCES] + order[SEASONAL_DIFFERENCES]
         return order[part] < self.model.highest[part] and total < most
 
-    def _sweep(self, sample: Sample, search: Search) -> None:
+    def _grid_search(self, sample: Sample, search: Search) -> None:
         """Try every small pair of AR and MA orders with the best seasonal part."""
         terms: cython.Py_ssize_t
         ar: cython.Py_ssize_t
-        for terms in range(MAX_SWEPT_TERMS + 1):
+        for terms in range(MAX_GRID_TERMS + 1):
             for ar in range(terms + 1):
                 self._move(
                     sample,
@@ -171,7 +171,7 @@ class OrderSearch:
                     terms - ar - self.model.order(search.chosen, MA),
                 )
 
-    def _climb(self, sample: Sample, search: Search) -> None:
+    def _stepwise(self, sample: Sample, search: Search) -> None:
         """Go to a better neighbour while there is one: first those that differ in one number."""
         improved: cython.bint = True
         changes: cython.Py_ssize_t
@@ -244,7 +244,7 @@ class OrderSearch:
         if not self._is_new(sample, search):
             return False
         candidate: cython.p_double = search.candidates + search.tried * CANDIDATE_WIDTH
-        unknowns: cython.Py_ssize_t = self.likelihood.release(sample, False)
+        unknowns: cython.Py_ssize_t = self.likelihood.set_bounds(sample, False)
         index: cython.Py_ssize_t
         for index in range(self.model.decays):
             if not sample.bounds[index] > 0:
@@ -256,9 +256,9 @@ class OrderSearch:
         candidate[UNKNOWNS] = unknowns
         candidate[USED] = sample.used
         penalty *= sample.used / max(sample.used - unknowns - 2.0, 1e-3)
-        score: cython.double = penalty - 2 * (candidate[LOG_LIKELIHOOD] - search.doubt)
+        score: cython.double = penalty - 2 * (candidate[LOG_LIKELIHOOD] - search.root_penalty)
         if sample.used <= unknowns or not score < search.score:
-            if search.doubt:
+            if search.root_penalty:
                 candidate[LOG_LIKELIHOOD] = -INFINITY
             return False
         search.score = score
@@ -268,7 +268,7 @@ class OrderSearch:
 
     def _estimate(self, sample: Sample, search: Search, rival: cython.double) -> cython.double:
         """The highest log-likelihood from the search's point and, if worth it, other starts."""
-        tolerance: cython.double = ROUGH if self.quick else CLOSE
+        tolerance: cython.double = ROUGH_TOLERANCE if self.quick else CLOSE_TOLERANCE
         shared: cython.Py_ssize_t = min(
             self.model.order(sample.row, AR), self.model.order(sample.row, MA)
         )
@@ -276,7 +276,7 @@ class OrderSearch:
         if not self.selects and shared > 1:
             starts += STARTS_PER_PAIR * min(shared - 1, 3)
         highest: cython.double = -INFINITY
-        search.doubt = 0
+        search.root_penalty = 0
         start: cython.Py_ssize_t
         # Start -1 is the point itself, unless that is start 0: white noise.
         first: cython.Py_ssize_t = 0
@@ -290,17 +290,17 @@ class OrderSearch:
             reached: cython.double = self.likelihood.maximise(
                 sample, search.trial, False, tolerance
             )
-            doubt: cython.double = DOUBT * (
-                self.selects and not self._is_sound(sample, search.trial)
+            root_penalty: cython.double = ROOT_PENALTY * (
+                self.selects and not self._roots_are_clear(sample, search.trial)
             )
-            if reached - doubt > highest - search.doubt + tolerance:
-                highest, search.doubt = reached, doubt
+            if reached - root_penalty > highest - search.root_penalty + tolerance:
+                highest, search.root_penalty = reached, root_penalty
                 memcpy(search.point, search.trial, self.model.count * NUMBER)
-            if isfinite(reached) and (self.quick or highest < rival - HOPELESS):
+            if isfinite(reached) and (self.quick or highest < rival - MAX_SHORTFALL):
                 break
         return highest
 
-    def _is_sound(self, sample: Sample, point: cython.p_double) -> cython.bint:
+    def _roots_are_clear(self, sample: Sample, point: cython.p_double) -> cython.bint:
         """Whether the roots keep clear of the unit circle.
 
         A lone MA term may reach it: that undoes a difference too many, and forecasts well.
@@ -308,7 +308,7 @@ class OrderSearch:
         weights = cython.declare(ShortScratch)
         part: cython.Py_ssize_t
         index: cython.Py_ssize_t
-        if not self.likelihood.place(sample, point):
+        if not self.likelihood.set_coefficients(sample, point):
             return False
         for part in range(DIFFERENCES):
             count: cython.Py_ssize_t = self.model.order(sample.row, part)
@@ -318,8 +318,8 @@ class OrderSearch:
             factor: cython.double = -1 if is_ma else 1
             for index in range(count):
                 factor *= MIN_SEASONAL_ROOT if part > MA and count > 1 else MIN_ROOT
-                place: cython.Py_ssize_t = self.model.polynomials[part] + index
-                weights[index] = factor * self.model.coefficients(sample.row)[place]
+                set_coefficients: cython.Py_ssize_t = self.model.polynomials[part] + index
+                weights[index] = factor * self.model.coefficients(sample.row)[set_coefficients]
             if not to_partials(weights, count):
                 return False
         return True

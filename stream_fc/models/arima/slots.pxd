@@ -16,7 +16,7 @@ cdef enum:
 
 cdef struct Innovation:
     double error
-    double ratio
+    double variance
 
 cdef struct SampleFields:
     double* y
@@ -38,7 +38,7 @@ cdef struct SearchFields:
     double score
     double* best
     double* point
-    double doubt
+    double root_penalty
     double* trial
 
 # A pointer, and the same on the stack.

@@ -1,4 +1,4 @@
-"""C types and constants that the ARIMA modules share. They are defined in `arima_types.pxd`."""
+"""C types and constants that the ARIMA modules share. They are defined in `slots.pxd`."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     CANDIDATE_WIDTH: int
 
     class Innovation:
-        """A one-step error, and its variance over that of the noise."""
+        """The one-step error v, and its variance F in units of the noise's."""
 
         error: float
-        ratio: float
+        variance: float
 
-        def __init__(self, error: float, ratio: float) -> None: ...
+        def __init__(self, error: float, variance: float) -> None: ...
 
     class Sample:
         """The data of one fit, and its working space."""
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
         row: Any
         """A row to filter in. It holds the order being tried."""
         units: Any
-        """What 1 in each coordinate of the search means, so that the data's scale is no matter."""
+        """What 1 in each coordinate of the search means, which removes the data's scale."""
         bounds: Any
         errors: Any
         scale: float
@@ -58,8 +58,8 @@ if TYPE_CHECKING:
         best: Any
         point: Any
         """The best point of the candidate in hand."""
-        doubt: float
-        """The log-likelihood held against that point for its roots."""
+        root_penalty: float
+        """The log-likelihood taken from that point for roots near the unit circle."""
         trial: Any
 
     LocalSample = Sample

@@ -35,7 +35,7 @@ class TransferFunctions:
             self.delays[index] = term.delay
             self.numerators[index] = len(term.numerator)
             self.denominators[index] = len(term.denominator)
-            self.centred[index] = not term.is_passing
+            self.centred[index] = not term.is_transient
             self.weight_count += len(term.numerator)
             self.decay_count += len(term.denominator)
             self.width += self._memory(index)

@@ -4,7 +4,7 @@ from stream_fc.models.arima.transfer_functions cimport TransferFunctions
 from stream_fc.models.base.updater cimport Updater
 
 cdef class ArimaUpdater(Updater):
-    cdef readonly object plan
+    cdef readonly object arima_spec
     cdef ArimaFilter filter
     cdef TransferFunctions transfers
     cdef Py_ssize_t period

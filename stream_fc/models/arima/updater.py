@@ -60,15 +60,17 @@ class ArimaUpdater(Updater):
         highest: cython.p_Py_ssize_t
         polynomials: cython.p_Py_ssize_t
 
-    def __init__(self, plan: ArimaSpec) -> None:
-        self.plan = plan
-        self.period = plan.period
-        self.mad = plan.mad
-        self.transfers = TransferFunctions(plan.terms)
-        self.filter = ArimaFilter(plan.lags, self.transfers.weight_count, plan.gap_memory)
+    def __init__(self, arima_spec: ArimaSpec) -> None:
+        self.arima_spec = arima_spec
+        self.period = arima_spec.period
+        self.mad = arima_spec.mad
+        self.transfers = TransferFunctions(arima_spec.terms)
+        self.filter = ArimaFilter(
+            arima_spec.lags, self.transfers.weight_count, arima_spec.gap_memory
+        )
         for part in range(ORDER_WIDTH):
-            self.lowest[part] = plan.lowest[part]
-            self.highest[part] = plan.highest[part]
+            self.lowest[part] = arima_spec.lowest[part]
+            self.highest[part] = arima_spec.highest[part]
         self.decays = 0
         for part in range(DIFFERENCES):
             self.polynomials[part] = self.decays
@@ -77,13 +79,13 @@ class ArimaUpdater(Updater):
         self.drift = self.mean + 1
         self.weights = self.drift + 1
         self.count = self.weights + self.transfers.weight_count
-        self.given_array = np.array(plan.given(), dtype=float)
+        self.given_array = np.array(arima_spec.given(), dtype=float)
         self.given = doubles(self.given_array, self.count)
         self.transfer_slots = COEFFICIENTS + self.count
         self.filter_slots = self.transfer_slots + self.transfers.width
-        inputs = tuple([term.source for term in plan.terms])
+        inputs = tuple([term.source for term in arima_spec.terms])
         super().__init__(self.filter_slots + self.filter.width, inputs)
-        self.seasonal = any(plan.highest.seasonal)
+        self.seasonal = any(arima_spec.highest.seasonal)
 
     def reset(self, row: cython.p_double) -> None:
         values: cython.p_double = self.coefficients(row)
@@ -105,7 +107,7 @@ class ArimaUpdater(Updater):
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> None:
         innovation: Innovation = self._step(row, y, x)
         if not isnan(innovation.error):
-            learn_error(row + VARIANCE, innovation.error / sqrt(innovation.ratio), self.mad)
+            learn_error(row + VARIANCE, innovation.error / sqrt(innovation.variance), self.mad)
 
     def predict(
         self,
@@ -158,11 +160,11 @@ class ArimaUpdater(Updater):
         if used and fabs(row[LOG_LIKELIHOOD]) < 1e300:
             state.update(criteria(row[LOG_LIKELIHOOD], used, unknowns))
         values = self._values(row)
-        names = self.plan.names(order)
+        names = self.arima_spec.names(order)
         unseen = [names[i] for i in range(self.weights, self.count) if isnan(values[i])]
         return {
             "model": "arima",
-            "parameters": self.plan.parameters(order, values),
+            "parameters": self.arima_spec.parameters(order, values),
             "state": state,
             "notes": [f"{name} has not varied yet, so its effect is unknown" for name in unseen],
         }
@@ -195,7 +197,7 @@ class ArimaUpdater(Updater):
         return max(p + self.startup(row), q) <= self.filter.size
 
     def start(self, row: cython.p_double) -> cython.bint:
-        """Stand before the first value. False if the row's order and coefficients cannot be run."""
+        """Initialise the filter. False if the row's order and coefficients cannot be run."""
         size: cython.Py_ssize_t = self.filter.size
         if not self.has_room(row):
             return False
@@ -240,22 +242,22 @@ class ArimaUpdater(Updater):
         length: cython.Py_ssize_t,
         errors: cython.p_double,
     ) -> cython.double:
-        """Give each error over the root of its F, or NaN, and return the sum of log F."""
+        """Give each standardised innovation v / sqrt(F), or NaN, and return the sum of log F."""
         total: cython.double = 0
         product: cython.double = 1
         drift: cython.double = row[COEFFICIENTS + self.drift]
         done: cython.Py_ssize_t = 0
         while done < length:
             innovation: Innovation = self._step(row, y[done], xs + done * self.input_count)
-            errors[done] = innovation.error / sqrt(innovation.ratio)
+            errors[done] = innovation.error / sqrt(innovation.variance)
             done += 1
             if isnan(innovation.error):
                 continue
-            product *= innovation.ratio
+            product *= innovation.variance
             if product > 1e200:
                 total += log(product)
                 product = 1
-            if innovation.ratio < NEARLY_STEADY and not self.input_count:
+            if innovation.variance < NEARLY_STEADY and not self.input_count:
                 level: cython.double = row[LEVEL] + drift * row[TIME]
                 taken: cython.Py_ssize_t = self.filter.filter_steady_state(
                     row + self.filter_slots, y + done, length - done, level, drift, errors + done
@@ -265,7 +267,7 @@ class ArimaUpdater(Updater):
         return total + log(product)
 
     def discount_fit(self, row: cython.p_double) -> None:
-        """Make the variance divide by the errors less the coefficients that they chose."""
+        """Take one degree of freedom from the variance for each estimated coefficient."""
         spend_errors(row + VARIANCE, row[UNKNOWNS], row[USED], self.mad)
 
     def _step(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> Innovation:

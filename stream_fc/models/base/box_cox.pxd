@@ -19,10 +19,10 @@ cdef class BoxCox(Wrapper):
     cdef Py_ssize_t history(self, double* row, double* y, double* xs) noexcept nogil
     cdef dict describe(self, double* row)
 
-    cdef void _notice(self, double* own, double y) noexcept nogil
-    cdef double _inward(self, double* own, double y) noexcept nogil
+    cdef void _record_range(self, double* own, double y) noexcept nogil
+    cdef double _transform(self, double* own, double y) noexcept nogil
     cdef double _centre(self, double* own, double mean, double variance) noexcept nogil
-    cdef void _outward(
+    cdef void _back_transform(
         self, double* own, Py_ssize_t horizon, Levels levels, double* out
     ) noexcept nogil
 

@@ -37,8 +37,8 @@ class BoxCox(Wrapper):
         self.bias_correct = bias_correct
 
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> None:
-        self._notice(row + self.own, y)
-        self.inner.update(row, self._inward(row + self.own, y), x)
+        self._record_range(row + self.own, y)
+        self.inner.update(row, self._transform(row + self.own, y), x)
 
     def predict(
         self,
@@ -66,7 +66,7 @@ class BoxCox(Wrapper):
         out: cython.p_double,
     ) -> None:
         self.inner.forecast(row, horizon, xs, levels, out)
-        self._outward(row + self.own, horizon, levels, out)
+        self._back_transform(row + self.own, horizon, levels, out)
 
     def score(
         self,
@@ -77,9 +77,9 @@ class BoxCox(Wrapper):
         out: cython.p_double,
     ) -> cython.double:
         z_score: cython.double = self.inner.score(
-            row, self._inward(row + self.own, y), x, levels, out
+            row, self._transform(row + self.own, y), x, levels, out
         )
-        self._outward(row + self.own, 1, levels, out)
+        self._back_transform(row + self.own, 1, levels, out)
         return z_score
 
     def fit(
@@ -97,9 +97,9 @@ class BoxCox(Wrapper):
             return False
         z: cython.p_double = own + WIDTH
         for index in range(length):
-            self._notice(own, y[index])
+            self._record_range(own, y[index])
         for index in range(length):
-            z[index] = self._inward(own, y[index])
+            z[index] = self._transform(own, y[index])
         fitted: cython.bint = self.inner.fit(row, z, xs, length)
         if fitted:
             for index in range(WIDTH):
@@ -128,7 +128,7 @@ class BoxCox(Wrapper):
             description["notes"] = [*description.get("notes", ()), note]
         return description
 
-    def _notice(self, own: cython.p_double, y: cython.double) -> None:
+    def _record_range(self, own: cython.p_double, y: cython.double) -> None:
         if y > 0:
             if not 0 < own[MIN_POSITIVE] <= y:
                 own[MIN_POSITIVE] = y
@@ -136,7 +136,7 @@ class BoxCox(Wrapper):
             own[OUTSIDE] += 1
             own[LAST_OUTSIDE] = y
 
-    def _inward(self, own: cython.p_double, y: cython.double) -> cython.double:
+    def _transform(self, own: cython.p_double, y: cython.double) -> cython.double:
         if y <= 0 and self.power <= 0:
             y = own[MIN_POSITIVE] / 2 if own[MIN_POSITIVE] > 0 else NAN
         return box_cox(y, self.power)
@@ -157,7 +157,7 @@ class BoxCox(Wrapper):
             return median
         return median * fmax(0, 1 + variance * (1 - self.power) / (2 * base * base))
 
-    def _outward(
+    def _back_transform(
         self, own: cython.p_double, horizon: cython.Py_ssize_t, levels: Levels, out: cython.p_double
     ) -> None:
         index: cython.Py_ssize_t

@@ -65,7 +65,7 @@ class Clipped(Wrapper):
         unclipped: cython.double = out[0]
         self._clip(out, 1 + 2 * levels.count)
         if out[0] != unclipped and self.floor <= y <= self.ceiling:
-            # Only the error from the reported forecast is news.
+            # The error is measured from the forecast that was reported.
             z_score *= (y - out[0]) / (y - unclipped)
         return z_score
 

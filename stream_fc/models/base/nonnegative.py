@@ -79,7 +79,7 @@ class Nonnegative(Wrapper):
     ) -> cython.double:
         z_score: cython.double = self.inner.score(row, y, x, levels, out)
         if out[0] < 0 and y >= 0 and not row[self.own + BEEN_NEGATIVE]:
-            # Only the error from the reported forecast is news.
+            # The error is measured from the forecast that was reported.
             z_score *= y / (y + fabs(out[0]))
         self._floor(row, out, 1 + 2 * levels.count)
         return z_score

@@ -10,13 +10,13 @@ cdef class CountCalendar:
     cdef void begin(self, double* row, double* day) noexcept nogil
     cdef void read(self, double* row, double* x, double* day) noexcept nogil
     cdef void learn(
-        self, double* row, double* day, double step, double shrink, double drift
+        self, double* row, double* day, double step, double precision, double drift
     ) noexcept nogil
     cdef bint stays_closed(self, double* row, double* day, double y, double usual) noexcept nogil
     cdef void step(self, double* day) noexcept nogil
     cdef void advance(self, double* row, double* day) noexcept nogil
-    cdef double* place(self, double* row, double* day) noexcept nogil
-    cdef double* special(self, double* row, double* day) noexcept nogil
+    cdef double* position_effect(self, double* row, double* day) noexcept nogil
+    cdef double* holiday_effect(self, double* row, double* day) noexcept nogil
     cdef dict describe(self, double* row)
 
 cdef Py_ssize_t OFFSET, LOG_MEAN_VARIANCE, CLOSED, DECLARED_CLOSED

@@ -1,7 +1,7 @@
 """What the calendar does to a log mean: weekday, holiday, day after, closing and denominator.
 
 Each effect is learnt with a variance of its own and no covariance, so the time that a period takes
-does not depend on the length of the cycle.
+does not depend on the length of the cycle. `kalman.py` says what the constants were tuned on.
 """
 
 from collections.abc import Sequence
@@ -31,14 +31,16 @@ EFFECTS = cython.declare(cython.Py_ssize_t, 2)
 EFFECT = cython.declare(cython.Py_ssize_t, 0)
 VARIANCE = cython.declare(cython.Py_ssize_t, 1)
 # The cases that ordinary periods would have had, since this kind of period last had any.
-MISSED = cython.declare(cython.Py_ssize_t, 2)
+ABSENT_CASES = cython.declare(cython.Py_ssize_t, 2)
 EFFECT_WIDTH = cython.declare(cython.Py_ssize_t, 3)
 
-FIRST_VARIANCE = cython.declare(cython.double, 0.3)
+# The prior variance of each effect, and the most that it may drift back up to. Tuned.
+PRIOR_VARIANCE = cython.declare(cython.double, 0.3)
 # One zero closes a weekday that has never had a case, and three in a row any other; it takes more
-# where counts are small.
-MAX_MISSED = cython.declare(cython.double, 4)
-CLOSING = cython.declare(cython.double, 12)
+# where counts are small. Not tuned. Under Poisson's law, 12 expected cases give none with a
+# probability of exp(-12).
+MAX_ABSENT_CASES = cython.declare(cython.double, 4)
+CLOSING_EVIDENCE = cython.declare(cython.double, 12)
 
 
 class CountCalendar:
@@ -60,22 +62,22 @@ class CountCalendar:
     def reset(self, row: cython.p_double) -> None:
         index: cython.Py_ssize_t
         for index in range(0 if self.period > 1 else 1, (self.width - EFFECTS) // EFFECT_WIDTH):
-            row[EFFECTS + EFFECT_WIDTH * index + VARIANCE] = FIRST_VARIANCE
-            row[EFFECTS + EFFECT_WIDTH * index + MISSED] = CLOSING - MAX_MISSED
+            row[EFFECTS + EFFECT_WIDTH * index + VARIANCE] = PRIOR_VARIANCE
+            row[EFFECTS + EFFECT_WIDTH * index + ABSENT_CASES] = CLOSING_EVIDENCE - MAX_ABSENT_CASES
 
     def begin(self, row: cython.p_double, day: cython.p_double) -> None:
         """Put `day` at the next period."""
         day[POSITION] = bounded(row[POSITION], self.period)
         day[BACKLOG] = row[BACKLOG]
 
-    def place(self, row: cython.p_double, day: cython.p_double) -> cython.p_double:
+    def position_effect(self, row: cython.p_double, day: cython.p_double) -> cython.p_double:
         return row + EFFECTS + EFFECT_WIDTH * bounded(day[POSITION], self.period)
 
-    def special(self, row: cython.p_double, day: cython.p_double) -> cython.p_double:
+    def holiday_effect(self, row: cython.p_double, day: cython.p_double) -> cython.p_double:
         """The effect of a holiday or of the first open period after one, or NULL."""
         if self.holiday_input < 0 or not (day[HOLIDAY] or day[BACKLOG]):
             return cython.cast(cython.p_double, cython.NULL)
-        if self.place(row, day)[MISSED] >= CLOSING:
+        if self.position_effect(row, day)[ABSENT_CASES] >= CLOSING_EVIDENCE:
             return cython.cast(cython.p_double, cython.NULL)
         return row + EFFECTS + EFFECT_WIDTH * (self.period + (0 if day[HOLIDAY] else 1))
 
@@ -92,30 +94,31 @@ class CountCalendar:
         for index in range(self.first_closing, self.input_count):
             if x[index] > 0:
                 day[DECLARED_CLOSED] = 1
-        effect: cython.p_double = self.place(row, day)
+        effect: cython.p_double = self.position_effect(row, day)
         day[OFFSET] = day[EXPOSURE] + effect[EFFECT]
         day[LOG_MEAN_VARIANCE] = effect[VARIANCE]
-        day[CLOSED] = day[DECLARED_CLOSED] != 0 or effect[MISSED] >= CLOSING
-        effect = self.special(row, day)
+        day[CLOSED] = day[DECLARED_CLOSED] != 0 or effect[ABSENT_CASES] >= CLOSING_EVIDENCE
+        effect = self.holiday_effect(row, day)
         if effect != cython.NULL:
             day[OFFSET] += effect[EFFECT]
             day[LOG_MEAN_VARIANCE] += effect[VARIANCE]
-            day[CLOSED] = day[CLOSED] != 0 or effect[MISSED] >= CLOSING
+            day[CLOSED] = day[CLOSED] != 0 or effect[ABSENT_CASES] >= CLOSING_EVIDENCE
 
     def learn(
         self,
         row: cython.p_double,
         day: cython.p_double,
         step: cython.double,
-        shrink: cython.double,
+        precision: cython.double,
         drift: cython.double,
     ) -> None:
         """Correct the period's effects as the filter corrects its states; then let them drift."""
-        special: cython.p_double = self.special(row, day)
-        if special != cython.NULL:
-            correct(special, step, shrink, 4 * drift)
+        holiday_effect: cython.p_double = self.holiday_effect(row, day)
+        if holiday_effect != cython.NULL:
+            # A holiday's effect is seen seldom, so it drifts four times as much. Not tuned.
+            measurement_update(holiday_effect, step, precision, 4 * drift)
         if self.period > 1:
-            correct(self.place(row, day), step, shrink, drift)
+            measurement_update(self.position_effect(row, day), step, precision, drift)
 
     def stays_closed(
         self, row: cython.p_double, day: cython.p_double, y: cython.double, usual: cython.double
@@ -124,16 +127,16 @@ class CountCalendar:
 
         `usual` is the count that was expected of it, over the dispersion.
         """
-        effect: cython.p_double = self.special(row, day)
+        effect: cython.p_double = self.holiday_effect(row, day)
         if effect == cython.NULL:
             if self.period == 1:
                 return False
-            effect = self.place(row, day)
+            effect = self.position_effect(row, day)
         if y > 0:
-            effect[MISSED] = 0
+            effect[ABSENT_CASES] = 0
             return False
-        effect[MISSED] += fmin(usual * exp(day[EXPOSURE] - day[OFFSET]), MAX_MISSED)
-        day[CLOSED] = effect[MISSED] >= CLOSING
+        effect[ABSENT_CASES] += fmin(usual * exp(day[EXPOSURE] - day[OFFSET]), MAX_ABSENT_CASES)
+        day[CLOSED] = effect[ABSENT_CASES] >= CLOSING_EVIDENCE
         return day[CLOSED] != 0
 
     def step(self, day: cython.p_double) -> None:
@@ -152,7 +155,7 @@ class CountCalendar:
         index: cython.Py_ssize_t
         for index in range((self.width - EFFECTS) // EFFECT_WIDTH):
             effect: cython.p_double = row + EFFECTS + EFFECT_WIDTH * index
-            factors.append(0.0 if effect[MISSED] >= CLOSING else exp(effect[EFFECT]))
+            factors.append(0.0 if effect[ABSENT_CASES] >= CLOSING_EVIDENCE else exp(effect[EFFECT]))
         found: dict[str, Any] = dict(
             zip(("holiday", "after_holiday"), factors[self.period :], strict=False)
         )
@@ -165,9 +168,9 @@ class CountCalendar:
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def correct(
-    effect: cython.p_double, step: cython.double, shrink: cython.double, drift: cython.double
+def measurement_update(
+    effect: cython.p_double, step: cython.double, precision: cython.double, drift: cython.double
 ) -> cython.void:
     variance: cython.double = effect[VARIANCE]
     effect[EFFECT] = fmax(effect[EFFECT] + step * variance, -30)
-    effect[VARIANCE] = fmin(fmax(variance - shrink * variance**2, 0) + drift, FIRST_VARIANCE)
+    effect[VARIANCE] = fmin(fmax(variance - precision * variance**2, 0) + drift, PRIOR_VARIANCE)

@@ -4,22 +4,22 @@ cdef class CountFilter:
     cdef double trend_variance
     cdef double memory
 
-    cdef void start(self, double* row, double* kind, double count, double offset) noexcept nogil
-    cdef void fill_waves(self, double* design, double cosine, double sine) noexcept nogil
+    cdef void start(self, double* row, double* noise, double count, double offset) noexcept nogil
+    cdef void fill_harmonics(self, double* design, double cosine, double sine) noexcept nogil
     cdef void predict(
-        self, double* row, double* kind, double* design, double offset, double doubt, double* prediction
+        self, double* row, double* noise, double* design, double offset, double log_variance, double* prediction
     ) noexcept nogil
-    cdef void correct(
-        self, double* row, double* kind, double* prediction, double count, double weight
+    cdef void measurement_update(
+        self, double* row, double* noise, double* prediction, double count, double weight
     ) noexcept nogil
-    cdef void learn_noise(
-        self, double* row, double* kind, double* prediction, double count, double weight
+    cdef void update_dispersion(
+        self, double* row, double* noise, double* prediction, double count, double weight
     ) noexcept nogil
-    cdef void loosen(self, double* row) noexcept nogil
-    cdef void advance(self, double* row, double* kind) noexcept nogil
-    cdef dict describe(self, double* row, double* kind)
+    cdef void forget_level(self, double* row) noexcept nogil
+    cdef void time_update(self, double* row, double* noise) noexcept nogil
+    cdef dict describe(self, double* row, double* noise)
 
-cdef Py_ssize_t LEVEL_DRIFT, GROWTH_DRIFT, KIND_WIDTH
-cdef Py_ssize_t DISCOUNTED_LOG_LIKELIHOOD, DEFERRED, LEVEL, TREND, GROWTH
-cdef Py_ssize_t MEAN, VARIANCE, NOISE, STEP, SHRINK
+cdef Py_ssize_t LEVEL_VARIANCE, GROWTH_VARIANCE, NOISE_WIDTH
+cdef Py_ssize_t DISCOUNTED_LOG_LIKELIHOOD, DEFERRED_LOSS, LEVEL, TREND, GROWTH
+cdef Py_ssize_t MEAN, VARIANCE, OBSERVATION_VARIANCE, SCALED_INNOVATION, INNOVATION_PRECISION
 cdef double DAMPING

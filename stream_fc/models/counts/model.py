@@ -13,7 +13,8 @@ from stream_fc.models.counts.updater import MAX_HARMONICS, CountsUpdater
 from stream_fc.parameters import number, whole
 
 # The filters run side by side: the standard deviations of a period's change in the log level and
-# in its growth, and whether the variance of a count grows faster than its mean.
+# in its growth, and whether the variance of a count grows faster than its mean. Tuned, as
+# `kalman.py` says: the first suits simulated counts, and the others real ones, which wander.
 DRIFTS = (
     (0.0005, 0.0, False),
     (0.01, 0.0, True),
@@ -22,7 +23,8 @@ DRIFTS = (
     (0.1, 0.06, True),
     (0.2, 0.15, True),
 )
-# The longest natural cycle whose every position gets an effect of its own.
+# The longest natural cycle whose every position gets an effect of its own: a day of half hours.
+# Not tuned.
 LONGEST_PERIOD = 48
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKDAYS = {name: day for day, full in enumerate(_WEEKDAYS) for name in (full, full[:3])}
@@ -89,7 +91,7 @@ class Counts(Model):
             inputs.append(Column(self._denominator))
         inputs += self._closings(context)
         parameters = self._cycles(context)
-        parameters["accept_after"] = self._accept_after or _usual_patience(context)
+        parameters["accept_after"] = self._accept_after or _default_accept_after(context)
         calendar = CountCalendar(
             parameters["period"], context.holidays, self._denominator is not None, inputs
         )
@@ -113,6 +115,6 @@ class Counts(Model):
         return closings + [Holiday() if name == "holidays" else Column(name) for name in others]
 
 
-def _usual_patience(context: Context) -> int:
-    """Three weeks of daily counts outlast most outbreaks; so do eight weekly ones."""
+def _default_accept_after(context: Context) -> int:
+    """Three weeks of daily counts outlast most outbreaks; so do eight weekly ones. Not tuned."""
     return 8 if (context.period_seconds or 0) > 86_400 else 21

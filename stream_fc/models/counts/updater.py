@@ -1,4 +1,7 @@
-"""The recursion of the `counts` model: filters of several drifts, of which the best forecasts."""
+"""The recursion of the `counts` model: a bank of Kalman filters, of which the likeliest forecasts.
+
+`kalman.py` says what the constants were tuned on.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -16,17 +19,17 @@ from cython.cimports.stream_fc.models.counts.calendar_effects import (
 )
 from cython.cimports.stream_fc.models.counts.kalman import (
     DAMPING,
-    DEFERRED,
+    DEFERRED_LOSS,
     DISCOUNTED_LOG_LIKELIHOOD,
     GROWTH,
-    GROWTH_DRIFT,
-    KIND_WIDTH,
+    GROWTH_VARIANCE,
+    INNOVATION_PRECISION,
     LEVEL,
-    LEVEL_DRIFT,
+    LEVEL_VARIANCE,
     MEAN,
-    NOISE,
-    SHRINK,
-    STEP,
+    NOISE_WIDTH,
+    OBSERVATION_VARIANCE,
+    SCALED_INNOVATION,
     TREND,
     VARIANCE,
     CountFilter,
@@ -35,7 +38,7 @@ from cython.cimports.stream_fc.native.bounds import bounded
 from cython.cimports.stream_fc.numerics.negative_binomial import (
     count_quantile,
     count_surprise,
-    log_chance,
+    log_probability,
 )
 
 from stream_fc.context import Input
@@ -44,61 +47,65 @@ SEEN = cython.declare(cython.Py_ssize_t, 0)
 NOT_COUNTS = cython.declare(cython.Py_ssize_t, 1)
 # The periods into the long cycle.
 PHASE = cython.declare(cython.Py_ssize_t, 2)
-LEADER = cython.declare(cython.Py_ssize_t, 3)
+BEST_FILTER = cython.declare(cython.Py_ssize_t, 3)
 # The smoothed standardised error, and the periods for which it has been far from 0.
 SMOOTHED_RESIDUAL = cython.declare(cython.Py_ssize_t, 4)
-RUN = cython.declare(cython.Py_ssize_t, 5)
+RUN_LENGTH = cython.declare(cython.Py_ssize_t, 5)
 # Whether the level has been set from a count above zero.
-ANCHORED = cython.declare(cython.Py_ssize_t, 6)
+LEVEL_SET = cython.declare(cython.Py_ssize_t, 6)
 CALENDAR = cython.declare(cython.Py_ssize_t, 7)
 
+# A week of daily counts. Not tuned.
 WARM_UP = cython.declare(cython.Py_ssize_t, 7)
-# Errors are clipped at these many standard deviations before they are learnt from.
+# Errors are clipped at these many standard deviations before they are learnt from. Tuned.
 HIGH_CLIP = cython.declare(cython.double, 2.5)
 LOW_CLIP = cython.declare(cython.double, 3.5)
-PRESSURE_SMOOTHING = cython.declare(cython.double, 0.3)
-HIGH_PRESSURE = cython.declare(cython.double, 1.1)
-# What a period of an outbreak counts for.
+# An EWMA chart of the standardised errors decides that an outbreak is under way. Tuned. The limit
+# is 2.6 standard deviations of that average, if the errors are independent.
+RESIDUAL_SMOOTHING = cython.declare(cython.double, 0.3)
+RESIDUAL_LIMIT = cython.declare(cython.double, 1.1)
+# What a period of an outbreak counts for. Tuned.
 OUTBREAK_WEIGHT = cython.declare(cython.double, 0.05)
-# The most log likelihood that a filter can lose to another in one period.
+# The most log likelihood that a filter can lose to another in one period. Tuned.
 MAX_LOSS = cython.declare(cython.double, 5)
-# The share of the level's drift that a weekday's effect has.
+# The process noise of a weekday's effect, as a share of the level's. Tuned.
 EFFECT_DRIFT = cython.declare(cython.double, 0.1)
 
-# The room in the scratch arrays.
+# Derived from the room in the scratch arrays.
 MAX_FILTERS = 8
 MAX_HARMONICS = 6
 
 
 class CountsUpdater(Updater):
-    """Each of `kinds` is a filter's level drift, growth drift and whether its noise is steep."""
+    """Each of `noises` describes one filter, as an item of `model.DRIFTS` does."""
 
     if TYPE_CHECKING:
-        kinds: cython.p_double
+        noises: cython.p_double
         turn: cython.p_double
 
     def __init__(
         self,
         calendar: CountCalendar,
         inputs: tuple[Input, ...],
-        kinds: Sequence[tuple[float, float, bool]],
+        noises: Sequence[tuple[float, float, bool]],
         parameters: dict[str, Any],
     ) -> None:
         harmonics = parameters["harmonics"]
-        if len(kinds) > MAX_FILTERS or harmonics > MAX_HARMONICS:
+        if len(noises) > MAX_FILTERS or harmonics > MAX_HARMONICS:
             raise ValueError("too many filters or harmonics")
         self.calendar = calendar
         self.parameters = parameters
         self.cycle = parameters["cycle"] or 1
         self.turn[0], self.turn[1] = cos(2 * M_PI / self.cycle), sin(2 * M_PI / self.cycle)
         self.accept_after = parameters["accept_after"]
+        # Old evidence fades over a long cycle, or over 200 periods if that is more. Tuned.
         self.memory = 1 - 1 / max(self.cycle, 200)
-        # Before any data, a trend is thought to be within about 10% a cycle.
+        # Before any data, a trend is thought to be within about 10% a cycle. Tuned.
         self.filter = CountFilter(harmonics, (0.1 / max(self.cycle, 50)) ** 2, self.memory)
-        self.filters = len(kinds)
-        for index, (level, growth, steep) in enumerate(kinds):
-            for slot, value in enumerate((level**2, growth**2, steep)):
-                self.kinds[KIND_WIDTH * index + slot] = value
+        self.filters = len(noises)
+        for index, (level, growth, power_law) in enumerate(noises):
+            for slot, value in enumerate((level**2, growth**2, power_law)):
+                self.noises[NOISE_WIDTH * index + slot] = value
         self.first_filter = CALENDAR + calendar.width
         super().__init__(self.first_filter + self.filters * self.filter.width, inputs)
         self.seasonal = calendar.period > 1 or harmonics > 0
@@ -116,8 +123,8 @@ class CountsUpdater(Updater):
     def member(self, row: cython.p_double, index: cython.Py_ssize_t) -> cython.p_double:
         return row + self.first_filter + index * self.filter.width
 
-    def kind(self, index: cython.Py_ssize_t) -> cython.p_double:
-        return self.kinds + index * KIND_WIDTH
+    def noise(self, index: cython.Py_ssize_t) -> cython.p_double:
+        return self.noises + index * NOISE_WIDTH
 
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> None:
         day = cython.declare(cython.double[8])  # type: ignore[misc, valid-type]
@@ -127,103 +134,113 @@ class CountsUpdater(Updater):
             row[NOT_COUNTS] += 1
         index: cython.Py_ssize_t
         if y >= 0 and not day[DECLARED_CLOSED]:
-            if not row[SEEN] > 0 or (y > 0 and not row[ANCHORED] and self.is_new(row)):
-                self.anchor(row, y, day)
+            if not row[SEEN] > 0 or (y > 0 and not row[LEVEL_SET] and self.is_new(row)):
+                self.initialise_level(row, y, day)
             self.learn(row, y, day)
             row[SEEN] += 1
         self.calendar.advance(row + CALENDAR, day)
         row[PHASE] += 1 if row[PHASE] + 1 < self.cycle else 1 - self.cycle
         for index in range(self.filters if row[SEEN] > 0 else 0):
-            self.filter.advance(self.member(row, index), self.kind(index))
+            self.filter.time_update(self.member(row, index), self.noise(index))
 
     def is_new(self, row: cython.p_double) -> cython.bint:
         return row[SEEN] < fmax(WARM_UP, self.calendar.period)
 
-    def anchor(self, row: cython.p_double, y: cython.double, day: cython.p_double) -> None:
+    def initialise_level(
+        self, row: cython.p_double, y: cython.double, day: cython.p_double
+    ) -> None:
         """Take the level from this count, so that other weekdays' differences become effects."""
         index: cython.Py_ssize_t
         for index in range(self.filters):
             count: cython.double = y if y > 0 else 0.5
-            self.filter.start(self.member(row, index), self.kind(index), count, day[OFFSET])
-        row[ANCHORED] = y > 0
+            self.filter.start(self.member(row, index), self.noise(index), count, day[OFFSET])
+        row[LEVEL_SET] = y > 0
         day[LOG_MEAN_VARIANCE] = 0
 
     def learn(self, row: cython.p_double, y: cython.double, day: cython.p_double) -> None:
         design = cython.declare(cython.double[15])  # type: ignore[misc, valid-type]
         prediction = cython.declare(cython.double[21])  # type: ignore[misc, valid-type]
-        fits = cython.declare(cython.double[8])  # type: ignore[misc, valid-type]
+        log_likelihoods = cython.declare(cython.double[8])  # type: ignore[misc, valid-type]
         design[LEVEL], design[TREND], design[GROWTH] = 1, 0, 0
         angle: cython.double = 2 * M_PI * row[PHASE] / self.cycle
-        self.filter.fill_waves(design, cos(angle), sin(angle))
-        accepts: cython.bint = row[RUN] >= self.accept_after and not day[CLOSED]
+        self.filter.fill_harmonics(design, cos(angle), sin(angle))
+        accepts: cython.bint = row[RUN_LENGTH] >= self.accept_after and not day[CLOSED]
         trusts: cython.bint = accepts or self.is_new(row)
         if accepts:
-            row[RUN] = row[SMOOTHED_RESIDUAL] = 0
+            row[RUN_LENGTH] = row[SMOOTHED_RESIDUAL] = 0
         weight: cython.double = 1
         turn: cython.Py_ssize_t
-        # The leader goes first, since it decides whether this is an outbreak.
+        # The best filter goes first, since it decides whether this is an outbreak.
         for turn in range(self.filters):
-            index: cython.Py_ssize_t = (bounded(row[LEADER], self.filters) + turn) % self.filters
+            index: cython.Py_ssize_t = (
+                bounded(row[BEST_FILTER], self.filters) + turn
+            ) % self.filters
             member: cython.p_double = self.member(row, index)
-            kind: cython.p_double = self.kind(index)
+            noise: cython.p_double = self.noise(index)
             if accepts:
-                self.filter.loosen(member)
+                self.filter.forget_level(member)
             self.filter.predict(
-                member, kind, design, day[OFFSET], day[LOG_MEAN_VARIANCE], prediction
+                member, noise, design, day[OFFSET], day[LOG_MEAN_VARIANCE], prediction
             )
-            fits[index] = log_chance(y, prediction[MEAN], prediction[VARIANCE])
+            log_likelihoods[index] = log_probability(y, prediction[MEAN], prediction[VARIANCE])
             if turn == 0:
-                usual: cython.double = prediction[MEAN] ** 2 / prediction[NOISE]
+                usual: cython.double = prediction[MEAN] ** 2 / prediction[OBSERVATION_VARIANCE]
                 if self.calendar.stays_closed(row + CALENDAR, day, y, usual):
-                    row[RUN] += row[RUN] > 0
+                    row[RUN_LENGTH] += row[RUN_LENGTH] > 0
                     return
-                weight = 1 if trusts else weigh(row, y, prediction)
+                weight = 1 if trusts else observation_weight(row, y, prediction)
             count: cython.double = clipped(y, prediction)
-            self.filter.correct(member, kind, prediction, y if trusts else count, weight)
-            steady: cython.bint = fabs(row[SMOOTHED_RESIDUAL]) <= HIGH_PRESSURE and not trusts
-            self.filter.learn_noise(
-                member, kind, prediction, count, 1 if steady else OUTBREAK_WEIGHT
+            self.filter.measurement_update(
+                member, noise, prediction, y if trusts else count, weight
+            )
+            steady: cython.bint = fabs(row[SMOOTHED_RESIDUAL]) <= RESIDUAL_LIMIT and not trusts
+            self.filter.update_dispersion(
+                member, noise, prediction, count, 1 if steady else OUTBREAK_WEIGHT
             )
             if turn == 0 and day[LOG_MEAN_VARIANCE] > 0:
-                drift: cython.double = EFFECT_DRIFT * kind[LEVEL_DRIFT]
+                drift: cython.double = EFFECT_DRIFT * noise[LEVEL_VARIANCE]
                 self.calendar.learn(
-                    row + CALENDAR, day, prediction[STEP], prediction[SHRINK], drift
+                    row + CALENDAR,
+                    day,
+                    prediction[SCALED_INNOVATION],
+                    prediction[INNOVATION_PRECISION],
+                    drift,
                 )
         if row[SEEN] >= self.calendar.period:
-            self.choose(row, fits, weight < 1, accepts)
+            self.select_filter(row, log_likelihoods, weight < 1, accepts)
 
-    def choose(
+    def select_filter(
         self,
         row: cython.p_double,
-        fits: cython.p_double,
+        log_likelihoods: cython.p_double,
         outbreak: cython.bint,
         accepts: cython.bint,
     ) -> None:
         """Score the filters. Following a rise earns credit only if the rise turns out to last."""
-        best: cython.double = fits[0]
+        best: cython.double = log_likelihoods[0]
         index: cython.Py_ssize_t
         for index in range(self.filters):
-            best = fmax(best, fits[index])
-        leader: cython.Py_ssize_t = 0
+            best = fmax(best, log_likelihoods[index])
+        best_filter: cython.Py_ssize_t = 0
         for index in range(self.filters):
             member: cython.p_double = self.member(row, index)
-            loss: cython.double = fmin(best - fits[index], MAX_LOSS)
+            loss: cython.double = fmin(best - log_likelihoods[index], MAX_LOSS)
             if outbreak:
-                member[DEFERRED] += loss
+                member[DEFERRED_LOSS] += loss
             else:
-                loss += member[DEFERRED] if accepts else 0
+                loss += member[DEFERRED_LOSS] if accepts else 0
                 member[DISCOUNTED_LOG_LIKELIHOOD] = (
                     self.memory * member[DISCOUNTED_LOG_LIKELIHOOD] - loss
                 )
-                member[DEFERRED] = 0
+                member[DEFERRED_LOSS] = 0
             if (
                 member[DISCOUNTED_LOG_LIKELIHOOD]
-                > self.member(row, leader)[DISCOUNTED_LOG_LIKELIHOOD]
+                > self.member(row, best_filter)[DISCOUNTED_LOG_LIKELIHOOD]
             ):
-                leader = index
-        row[LEADER] = leader
+                best_filter = index
+        row[BEST_FILTER] = best_filter
 
-    def look(
+    def predict_moments(
         self,
         row: cython.p_double,
         horizon: cython.Py_ssize_t,
@@ -232,16 +249,16 @@ class CountsUpdater(Updater):
         variance: cython.p_double,
         closing: cython.bint,
     ) -> None:
-        """Project the leader. Without `closing`, a period learnt to be closed counts as open."""
+        """By the best filter. Without `closing`, a period learnt to be closed counts as open."""
         if not row[SEEN] > 0:
             Updater.predict(self, row, horizon, xs, mean, variance)
             return
         day = cython.declare(cython.double[8])  # type: ignore[misc, valid-type]
         design = cython.declare(cython.double[15])  # type: ignore[misc, valid-type]
         prediction = cython.declare(cython.double[21])  # type: ignore[misc, valid-type]
-        leader: cython.Py_ssize_t = bounded(row[LEADER], self.filters)
-        member: cython.p_double = self.member(row, leader)
-        kind: cython.p_double = self.kind(leader)
+        best_filter: cython.Py_ssize_t = bounded(row[BEST_FILTER], self.filters)
+        member: cython.p_double = self.member(row, best_filter)
+        noise: cython.p_double = self.noise(best_filter)
         angle: cython.double = 2 * M_PI * row[PHASE] / self.cycle
         cosine: cython.double = cos(angle)
         sine: cython.double = sin(angle)
@@ -251,15 +268,15 @@ class CountsUpdater(Updater):
         step: cython.Py_ssize_t
         for step in range(horizon):
             self.calendar.read(row + CALENDAR, xs + step * self.input_count, day)
-            self.filter.fill_waves(design, cosine, sine)
+            self.filter.fill_harmonics(design, cosine, sine)
             self.filter.predict(
-                member, kind, design, day[OFFSET], day[LOG_MEAN_VARIANCE] + drifted, prediction
+                member, noise, design, day[OFFSET], day[LOG_MEAN_VARIANCE] + drifted, prediction
             )
             mean[step], variance[step] = prediction[MEAN], prediction[VARIANCE]
             if day[DECLARED_CLOSED] or (closing and day[CLOSED]):
                 mean[step] = variance[step] = 0
             self.calendar.step(day)
-            drifted += kind[LEVEL_DRIFT] + kind[GROWTH_DRIFT] * design[GROWTH] ** 2
+            drifted += noise[LEVEL_VARIANCE] + noise[GROWTH_VARIANCE] * design[GROWTH] ** 2
             design[TREND] += 1
             design[GROWTH] = 1 + DAMPING * design[GROWTH]
             cosine, sine = (
@@ -275,7 +292,7 @@ class CountsUpdater(Updater):
         mean: cython.p_double,
         variance: cython.p_double,
     ) -> None:
-        self.look(row, horizon, xs, mean, variance, True)
+        self.predict_moments(row, horizon, xs, mean, variance, True)
 
     def forecast(
         self,
@@ -285,7 +302,7 @@ class CountsUpdater(Updater):
         levels: Levels,
         out: cython.p_double,
     ) -> None:
-        self.look(row, horizon, xs, out, out + horizon, True)
+        self.predict_moments(row, horizon, xs, out, out + horizon, True)
         step: cython.Py_ssize_t
         for step in range(horizon):
             set_bounds(out + step, horizon, levels)
@@ -298,7 +315,7 @@ class CountsUpdater(Updater):
         levels: Levels,
         out: cython.p_double,
     ) -> cython.double:
-        self.look(row, 1, x, out, out + 1, True)
+        self.predict_moments(row, 1, x, out, out + 1, True)
         z_score: cython.double = (
             count_surprise(y, out[0], out[1]) if out[0] > 0 else self.z_score(row, y, x)
         )
@@ -309,15 +326,15 @@ class CountsUpdater(Updater):
         """What `score` returns, without the cost of the bounds."""
         mean = cython.declare(cython.double, 0)
         variance = cython.declare(cython.double, 0)
-        self.look(row, 1, x, cython.address(mean), cython.address(variance), not y > 0)
+        self.predict_moments(row, 1, x, cython.address(mean), cython.address(variance), not y > 0)
         if mean == 0:
             return 0 if y <= 0 else NAN
         return count_surprise(y, mean, variance)
 
     def describe(self, row: cython.p_double) -> dict[str, Any]:
-        leader: cython.Py_ssize_t = bounded(row[LEADER], self.filters)
-        kind: cython.p_double = self.kind(leader)
-        state = self.filter.describe(self.member(row, leader), kind)
+        best_filter: cython.Py_ssize_t = bounded(row[BEST_FILTER], self.filters)
+        noise: cython.p_double = self.noise(best_filter)
+        state = self.filter.describe(self.member(row, best_filter), noise)
         notes = []
         if row[NOT_COUNTS] > 0:
             notes.append(
@@ -326,7 +343,7 @@ class CountsUpdater(Updater):
             )
         return {
             "model": "counts",
-            "parameters": {**self.parameters, "drift": sqrt(kind[LEVEL_DRIFT])},
+            "parameters": {**self.parameters, "drift": sqrt(noise[LEVEL_VARIANCE])},
             "state": state | self.calendar.describe(row + CALENDAR),
             "notes": notes,
         }
@@ -335,7 +352,7 @@ class CountsUpdater(Updater):
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def ceiling(prediction: cython.p_double) -> cython.double:
+def upper_clip(prediction: cython.p_double) -> cython.double:
     """The highest ordinary count, with Cornish and Fisher's allowance for skewness."""
     skew: cython.double = (HIGH_CLIP**2 - 1) / 6 * (2 * prediction[VARIANCE] / prediction[MEAN] - 1)
     return prediction[MEAN] + HIGH_CLIP * sqrt(prediction[VARIANCE]) + skew
@@ -346,21 +363,23 @@ def ceiling(prediction: cython.p_double) -> cython.double:
 @cython.exceptval(check=False)
 def clipped(y: cython.double, prediction: cython.p_double) -> cython.double:
     if y > prediction[MEAN]:
-        return fmin(y, ceiling(prediction))
+        return fmin(y, upper_clip(prediction))
     return fmax(y, prediction[MEAN] - LOW_CLIP * sqrt(prediction[VARIANCE]))
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def weigh(row: cython.p_double, y: cython.double, prediction: cython.p_double) -> cython.double:
-    """Follow the run of errors, and return what this period counts for."""
+def observation_weight(
+    row: cython.p_double, y: cython.double, prediction: cython.p_double
+) -> cython.double:
+    """Follow the run of errors, and return this period's weight in the update."""
     error: cython.double = clipped(y, prediction) - prediction[MEAN]
-    scale: cython.double = (ceiling(prediction) - prediction[MEAN]) / HIGH_CLIP
+    scale: cython.double = (upper_clip(prediction) - prediction[MEAN]) / HIGH_CLIP
     error /= scale if error > 0 else sqrt(prediction[VARIANCE])
-    row[SMOOTHED_RESIDUAL] += PRESSURE_SMOOTHING * (error - row[SMOOTHED_RESIDUAL])
-    row[RUN] = row[RUN] + 1 if fabs(row[SMOOTHED_RESIDUAL]) > HIGH_PRESSURE else 0
-    return OUTBREAK_WEIGHT if row[SMOOTHED_RESIDUAL] > HIGH_PRESSURE else 1
+    row[SMOOTHED_RESIDUAL] += RESIDUAL_SMOOTHING * (error - row[SMOOTHED_RESIDUAL])
+    row[RUN_LENGTH] = row[RUN_LENGTH] + 1 if fabs(row[SMOOTHED_RESIDUAL]) > RESIDUAL_LIMIT else 0
+    return OUTBREAK_WEIGHT if row[SMOOTHED_RESIDUAL] > RESIDUAL_LIMIT else 1
 
 
 @cython.cfunc

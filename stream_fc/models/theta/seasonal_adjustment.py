@@ -11,8 +11,8 @@ from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.models.base.wrapper import Wrapper
 from cython.cimports.stream_fc.numerics.seasonal_indices import SeasonalIndices
 
-MULTIPLIES = cython.declare(cython.Py_ssize_t, 0)
-PROFILE = cython.declare(cython.Py_ssize_t, 1)
+MULTIPLICATIVE = cython.declare(cython.Py_ssize_t, 0)
+INDICES = cython.declare(cython.Py_ssize_t, 1)
 
 
 @cython.final
@@ -26,7 +26,7 @@ class Deseasonalised(Wrapper):
     def __init__(self, inner: Updater, period: float) -> None:
         self.period = period
         self.profile = SeasonalIndices(period)
-        super().__init__(inner, PROFILE + self.profile.width)
+        super().__init__(inner, INDICES + self.profile.width)
         self.seasonal = self.estimates = True
 
     @cython.cfunc
@@ -34,9 +34,9 @@ class Deseasonalised(Wrapper):
     @cython.exceptval(check=False)
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.void:
         own: cython.p_double = row + self.own
-        index: cython.double = self.profile.at(own + PROFILE, 0)
-        self.inner.update(row, y * exp(-index) if own[MULTIPLIES] else y - index, x)
-        self.profile.advance(own + PROFILE)
+        index: cython.double = self.profile.at(own + INDICES, 0)
+        self.inner.update(row, y * exp(-index) if own[MULTIPLICATIVE] else y - index, x)
+        self.profile.advance(own + INDICES)
 
     @cython.cfunc
     @cython.nogil
@@ -53,8 +53,8 @@ class Deseasonalised(Wrapper):
         self.inner.predict(row, horizon, xs, mean, variance)
         step: cython.Py_ssize_t
         for step in range(horizon):
-            index: cython.double = self.profile.at(own + PROFILE, step)
-            if own[MULTIPLIES]:
+            index: cython.double = self.profile.at(own + INDICES, step)
+            if own[MULTIPLICATIVE]:
                 mean[step] *= exp(index)
                 variance[step] *= exp(2 * index)
             else:
@@ -102,14 +102,14 @@ class Deseasonalised(Wrapper):
             return False
         adjusted: cython.p_double = own + width
         t: cython.Py_ssize_t
-        own[MULTIPLIES] = True
+        own[MULTIPLICATIVE] = True
         for t in range(length):
             if y[t] <= 0:
-                own[MULTIPLIES] = False
+                own[MULTIPLICATIVE] = False
         for t in range(length):
-            adjusted[t] = log(y[t]) if own[MULTIPLIES] else y[t]
-        self.profile.fit(own + PROFILE, self.period, adjusted, length)
-        for t in range(length if own[MULTIPLIES] else 0):
+            adjusted[t] = log(y[t]) if own[MULTIPLICATIVE] else y[t]
+        self.profile.fit(own + INDICES, self.period, adjusted, length)
+        for t in range(length if own[MULTIPLICATIVE] else 0):
             adjusted[t] = y[t] * exp(adjusted[t] - log(y[t]))
         fitted: cython.bint = self.inner.fit(row, adjusted, xs, length)
         if fitted:
@@ -120,7 +120,7 @@ class Deseasonalised(Wrapper):
     @cython.cfunc
     def describe(self, row: cython.p_double) -> dict[str, Any]:
         description = self.inner.describe(row)
-        kind = "multiplicative" if row[self.own + MULTIPLIES] else "additive"
-        found = self.profile.period(row + self.own + PROFILE) > 0
+        kind = "multiplicative" if row[self.own + MULTIPLICATIVE] else "additive"
+        found = self.profile.period(row + self.own + INDICES) > 0
         description["parameters"] |= {"period": self.period, "seasonal": kind if found else "none"}
         return description

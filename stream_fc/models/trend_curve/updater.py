@@ -53,8 +53,8 @@ class TrendUpdater(Updater):
             return
         if self.is_polynomial and row[COUNT] == 0:
             row[HEIGHT] = y
-        line[self.terms] = y - self._expand(row, row[TIME], line)
-        self._rotate(row, line)
+        line[self.terms] = y - self._linearise(row, row[TIME], line)
+        self._givens_update(row, line)
         row[SQUARES] += line[self.terms] ** 2
         row[COUNT] += 1
 
@@ -75,7 +75,7 @@ class TrendUpdater(Updater):
         i: cython.Py_ssize_t
         j: cython.Py_ssize_t
         for step in range(horizon):
-            mean[step] = self._expand(row, row[TIME] + step + 1, line) if spare >= 0 else NAN
+            mean[step] = self._linearise(row, row[TIME] + step + 1, line) if spare >= 0 else NAN
             leverage: cython.double = 0
             for i in range(self.terms if spare >= 0 else 0):
                 upper: cython.p_double = row + TRIANGLE + i * (self.terms + 1)
@@ -114,7 +114,7 @@ class TrendUpdater(Updater):
         row[TIME] = now - length
         for index in range(length):
             self.update(row, y[index], xs)
-        self._restrain(row, length)
+        self._set_prior(row, length)
         return True
 
     @cython.cfunc
@@ -155,7 +155,7 @@ class TrendUpdater(Updater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def _expand(
+    def _linearise(
         self, row: cython.p_double, time: cython.double, line: cython.p_double
     ) -> cython.double:
         """Give the terms at `time`, and return the value that they are a correction to."""
@@ -174,7 +174,7 @@ class TrendUpdater(Updater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def _rotate(self, row: cython.p_double, line: cython.p_double) -> cython.void:
+    def _givens_update(self, row: cython.p_double, line: cython.p_double) -> cython.void:
         """Take terms and then a value into the triangle, leaving the value's residual."""
         i: cython.Py_ssize_t
         j: cython.Py_ssize_t
@@ -193,19 +193,19 @@ class TrendUpdater(Updater):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def _restrain(self, row: cython.p_double, length: cython.Py_ssize_t) -> cython.void:
+    def _set_prior(self, row: cython.p_double, length: cython.Py_ssize_t) -> cython.void:
         """Start the corrections at zero, with a prior that keeps them small where data cannot.
 
         It allows about as much again in height and in rate, and a unit of position.
         """
         line = cython.declare(ShortScratch)
         noise: cython.double = sqrt(row[SQUARES] / (row[COUNT] - self.terms))
-        noise = max(noise, 1e-9 * fabs(self._expand(row, row[TIME], line)), 1e-150)
+        noise = max(noise, 1e-9 * fabs(self._linearise(row, row[TIME], line)), 1e-150)
         index: cython.Py_ssize_t
         for index in range(self.terms):
             memset(line, 0, (self.terms + 1) * cython.sizeof(cython.double))
             line[index] = noise / (fabs(row[RATE]) + 1.0 / length if index == 1 else 1)
-            self._rotate(row, line)
+            self._givens_update(row, line)
         for index in range(self.terms):
             row[TRIANGLE + index * (self.terms + 1) + self.terms] = 0
 

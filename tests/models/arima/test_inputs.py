@@ -115,7 +115,7 @@ def test_inputs_are_the_same_in_python_and_in_text():
     made = ARIMA(inputs=[step(date(2024, 3, 1), decay=True), holiday(1), transfer("price", 2)])
     text = 'arima(inputs=[step("2024-03-01", true), holiday(days_after=1), transfer(price, 2)])'
     context = Context(regressors=("price",), holidays=True)
-    assert made.plan(context) == parse_model(text).plan(context)
+    assert made.arima_spec(context) == parse_model(text).arima_spec(context)
 
 
 @pytest.mark.parametrize(
