@@ -52,7 +52,9 @@ def execute(arguments: argparse.Namespace) -> int:
         saved = opened.enter_context(SavedReplay(state)) if state else None
         if saved is not None:
             config = config.updated(**saved.input_defaults(config.input))
-        data = opened.enter_context(open_dataset(arguments.files, config.input, progress))
+        data = opened.enter_context(
+            open_dataset(arguments.files, config.input, progress, saved=saved is not None)
+        )
         replay = Replay(data, config.settings, saved)
         summary = Summary(replay)
         outputs = opened.enter_context(ReplayOutputs(output, replay.engine, saved))

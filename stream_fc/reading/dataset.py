@@ -38,8 +38,13 @@ def open_dataset(
     sources: Sequence[Location] | Location | pl.DataFrame,
     options: InputOptions,
     progress: Progress | None = None,
+    *,
+    saved: bool = False,
 ) -> Iterator["Dataset"]:
-    """Read files (`-` is stdin) or a frame. `progress` is told each stage and its share done."""
+    """Read files (`-` is stdin) or a frame. `progress` is told each stage and its share done.
+
+    For a `saved` run, series get names that will match those in a later file.
+    """
     check_regressors(options)
     progress = progress or (lambda stage, done: None)
     with ExitStack() as cleanup:
@@ -54,6 +59,8 @@ def open_dataset(
         keys = options.key
         while True:
             inputs = InputSet(opened, options.model_copy(update={"key": keys}), progress, cleanup)
+            if saved and not keys and (keys := inputs.reading.files[0].stable_key):
+                continue
             ordered = SortedRows(inputs, progress, cleanup)
             # The first rows of a long file may not show every key.
             more = forgotten_keys(inputs, ordered.repeats, may_infer=not options.key)

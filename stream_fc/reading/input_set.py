@@ -90,7 +90,7 @@ class InputSet:
         self.columns[index] = plan.columns
         self.has_unused_columns |= bool(plan.unused)
         self.reading.files.append(plan.table.facts)
-        self.reading.warn(plan.doubts)
+        self.reading.warn([*plan.table.facts.warnings, *plan.doubts])
         unused = self.reading.unused_columns + [n for n in plan.unused if not is_unnamed(n)]
         self.reading.unused_columns = list(dict.fromkeys(unused))
 

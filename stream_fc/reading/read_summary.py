@@ -40,6 +40,9 @@ class FileFacts:
     # The line of the header of a second table, which was not read.
     next_table: int | None = None
     other_sheets: tuple[str, ...] = ()
+    # The key to use in saved state, if the usual one depends on what else the file holds.
+    stable_key: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def line(self) -> str:
         guessed = self.encoding is not None and not self.encoding.startswith("utf")

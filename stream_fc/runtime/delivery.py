@@ -23,14 +23,21 @@ _BYTES_AT_ONCE = 1 << 20
 
 @dataclass(eq=False)
 class OutboxBatch:
-    """Rows that wait for a sink. A reminder has no stream, and no one to tell when it is done."""
+    """Rows that wait for a sink. A reminder has no stream, and no one to tell when it is done.
+
+    Attributes:
+        done: Called once the rows no longer wait.
+        discard: Called once they need not be kept for the next run either.
+    """
 
     stream: str | None
     rows: Callable[[], pl.DataFrame]
     size: int = 0
     done: Callable[[], None] = lambda: None
     partition: int | None = None
+    discard: Callable[[], None] = lambda: None
     sent: int = 0
+    refused: bool = False
 
 
 class SinkWorker:
@@ -48,6 +55,9 @@ class SinkWorker:
         self._changed = threading.Condition()
         self._failures = 0
         self._stopping = False
+        # Alerts refused since the receiver last accepted anything. It may be the address that is
+        # at fault, so they are kept for the next run until it shows that it is not.
+        self._refused: list[OutboxBatch] = []
         self._thread = threading.Thread(target=self._run, name=f"sink {name}", daemon=True)
         self._thread.start()
 
@@ -113,6 +123,10 @@ class SinkWorker:
             return
         with self._changed:
             for batch in batches:
+                if batch.refused:
+                    self._refused.append(batch)
+                else:
+                    batch.discard()
                 batch.done()
                 if self._queue and self._queue[0] is batch:
                     self._queue.popleft()
@@ -124,15 +138,16 @@ class SinkWorker:
     def _send(self, batch: OutboxBatch) -> None:
         rows = batch.rows()
         if not isinstance(self.sink, RequestSink):
-            self._hand_over(batch.stream, rows)
+            self._hand_over(batch, rows)
             return
         for part in rows.slice(batch.sent).iter_slices(self.sink.rows_at_once):
-            self._hand_over(batch.stream, part)
+            self._hand_over(batch, part)
             batch.sent += part.height
             # Progress shows that the receiver is there.
             self._failures = min(self._failures, 1)
 
-    def _hand_over(self, stream: str | None, rows: pl.DataFrame) -> None:
+    def _hand_over(self, batch: OutboxBatch, rows: pl.DataFrame) -> None:
+        stream = batch.stream
         try:
             if stream is None:
                 self.sink.remind(rows)
@@ -144,6 +159,11 @@ class SinkWorker:
             log.error(
                 "sink %s: %s; giving up on %s (%s)", self.name, error, stream or "alerts", what
             )
+            batch.refused = stream == "alerts"
+        else:
+            batch.refused = False
+            while self._refused:
+                self._refused.pop().discard()
 
     def _pause(self, error: Exception) -> None:
         seconds = min(FIRST_PAUSE * 2 ** min(self._failures, 16), LONGEST_PAUSE)

@@ -75,10 +75,10 @@ class Outbox:
                 continue
             with self._lock:
                 ledger.waiting[stream] += len(body)
-            done = partial(self._settle, ledger, key, stream, len(body))
-            worker.add(
-                OutboxBatch(stream, partial(pl.read_ipc_stream, body), len(body), done, partition)
-            )
+            rows = partial(pl.read_ipc_stream, body)
+            done = partial(self._settle, ledger, stream, len(body))
+            discard = partial(self._discard, ledger, key)
+            worker.add(OutboxBatch(stream, rows, len(body), done, partition, discard))
         for name, stream in sorted(strays):
             log.warning(
                 "keeping undelivered %s for the sink %s, which no longer takes them", stream, name
@@ -144,9 +144,12 @@ class Outbox:
         with self._lock:
             return sum((ledger.waiting for ledger in self._ledgers.values()), Counter())
 
-    def _settle(self, ledger: _Ledger, key: bytes, stream: str, size: int) -> None:
+    def _settle(self, ledger: _Ledger, stream: str, size: int) -> None:
         with self._lock:
             ledger.waiting[stream] -= size
+
+    def _discard(self, ledger: _Ledger, key: bytes) -> None:
+        with self._lock:
             ledger.delivered.append(key)
 
 

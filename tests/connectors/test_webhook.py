@@ -139,6 +139,18 @@ def test_a_refused_body_is_logged_and_does_not_hold_up_the_next(caplog):
     assert "400 Bad Request; giving up on alerts (bad)" in caplog.text
 
 
+def test_what_a_receiver_refuses_is_kept_until_it_has_accepted_something():
+    with receiving(400, 400) as hook:
+        outbox = Outbox({"hook": configured(url=hook.url).build()}, lambda name: None)
+        discarded = []
+        for name in "xyz":
+            outbox.post(0, outbox.pack(0, alerts(name)))
+            wait_for(lambda: outbox.empty)
+            discarded.append(len(outbox.delivered(0)))
+        outbox.close(0)
+    assert discarded == [0, 0, 3]
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -1,5 +1,6 @@
 """The daily job: `replay --state` on each new export."""
 
+import json
 import shutil
 from datetime import timedelta
 
@@ -167,3 +168,18 @@ def test_data_that_runs_on_into_the_future_is_kept():
     weeks = [MONDAY + timedelta(weeks=n) for n in range(3_000)]
     replay(pl.DataFrame({"time": weeks, "value": 1}))
     assert read("scores").height == 3_000
+
+
+def test_a_prometheus_series_continues_whatever_else_the_next_answer_holds(folder):
+    for start, jobs in ((0, ["api"]), (5, ["api", "web"])):
+        values = [[1_700_000_000 + 60 * at, "1"] for at in range(start, start + 5)]
+        results = [{"metric": {"__name__": "up", "job": job}, "values": values} for job in jobs]
+        answer = {"data": {"resultType": "matrix", "result": results}, "warnings": ["no store"]}
+        (folder / "answer.json").write_text(json.dumps(answer))
+        words = ["--model", "naive", "--state", "state", "--out", "out", "--no-report"]
+        assert "Prometheus reported: 'no store'" in stream_fc("replay", "answer.json", *words).out
+    listed = stream_fc("state", "export", "state").out.splitlines()
+    assert sorted(json.loads(line)["series"] for line in listed) == [
+        'up{job="api"}',
+        'up{job="web"}',
+    ]

@@ -19,8 +19,9 @@ class Server:
     def __init__(self, port, is_victoria):
         self.url, self.is_victoria = f"http://127.0.0.1:{port}", is_victoria
 
-    def get(self, path, body=None):
-        with _direct.open(self.url + path, body, timeout=20) as answer:
+    def get(self, path, body=None, headers=None):
+        request = urllib.request.Request(self.url + path, body, headers or {})
+        with _direct.open(request, timeout=20) as answer:
             return answer.read()
 
     def answers(self):

@@ -15,7 +15,7 @@ from stream_fc.errors import InputError
 from stream_fc.parsing.column_names import is_pattern
 from stream_fc.parsing.delimited import printable_bytes, text_problem
 from stream_fc.reading.formats.base import Fault, RawRows, TableReader, check_width
-from stream_fc.reading.formats.prometheus import is_prometheus, samples
+from stream_fc.reading.formats.prometheus import LABEL_SET, is_prometheus, samples, warnings_of
 from stream_fc.reading.formats.text import Block, Text, lines_of, occurrences
 
 # Numbers stay as written, to be read like those of any other format.
@@ -49,6 +49,7 @@ def json_table(text: Text, head: bytes) -> TableReader | None:
     document = _document(text)
     if is_prometheus(document):
         text.facts.format, rows = "Prometheus answer", samples(document)
+        text.facts.stable_key, text.facts.warnings = (LABEL_SET,), warnings_of(document)
     else:
         lists = [item for item in _leaves(document).values() if _holds_rows(item)]
         if len(lists) > 1:

@@ -4,8 +4,10 @@ from typing import Any
 
 from stream_fc.errors import InputError
 from stream_fc.parsing.keys import series_name
+from stream_fc.parsing.labels import label_set
 
-_OWN = ("series", "time", "value")
+LABEL_SET = "label_set"
+_OWN = ("series", "time", "value", LABEL_SET)
 
 
 def is_prometheus(document: dict[str, Any]) -> bool:
@@ -13,8 +15,19 @@ def is_prometheus(document: dict[str, Any]) -> bool:
     return (isinstance(data, dict) and "resultType" in data) or "errorType" in document
 
 
+def warnings_of(document: dict[str, Any]) -> tuple[str, ...]:
+    """What the server said of its own answer, such as that part of the data is missing."""
+    warnings = document.get("warnings")
+    found = [f"{text!r:.200}" for text in warnings] if isinstance(warnings, list) else []
+    found += ["the answer is partial"] * (document.get("isPartial") is True)
+    return tuple(f"Prometheus reported: {text}" for text in found)
+
+
 def samples(document: dict[str, Any]) -> list[dict[str, Any]]:
-    """A row for each sample. `series` holds the labels that differ between the results."""
+    """A row for each sample. `series` holds the labels that differ between the results.
+
+    `label_set` holds all of a result's own labels, as the live source names it.
+    """
     if "errorType" in document:
         raise InputError(f"Prometheus answered with an error: {document.get('error')!r:.200}")
     try:
@@ -26,6 +39,7 @@ def samples(document: dict[str, Any]) -> list[dict[str, Any]]:
         for result, each in zip(results, labels, strict=True):
             series = _name(each, varying or names)
             columns = {name: each.get(name) for name in names if name not in _OWN}
+            columns[LABEL_SET] = label_set(each.pop("__name__", "value"), each)
             for time, value in result["values"] if "values" in result else [result["value"]]:
                 rows.append({"series": series, "time": time, "value": value, **columns})
     except (KeyError, TypeError, ValueError):
