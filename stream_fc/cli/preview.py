@@ -29,6 +29,8 @@ from stream_fc.util.text import counted
 _SAMPLE = 2_000
 _SAMPLE_SECONDS = 5.0
 _POLL_SECONDS = 0.2
+# Names made of labels often differ only near their ends.
+_WIDEST_NAME = 120
 
 
 def sections(config: Config, records: int) -> Iterator[str]:
@@ -182,7 +184,7 @@ def _first_records(
             "series", "time", "value", *config.input.regressor, "position"
         )
         worded = with_iso_times(shown).cast({"time": pl.String})
-        lines += table(shown.columns, worded.rows(), text=2)
+        lines += table(shown.columns, worded.rows(), text=2, widest=_WIDEST_NAME)
     yield section(f"The first {count}: {series}, {rejects.height:,} rejected", lines)
     if rejects.height:
         rows = rejects.head(records).select("source", "position", "reason").rows()

@@ -19,9 +19,14 @@ def figure(number: float | None, digits: int = 4) -> str:
     return f"{number:,.{max(0, digits - 1 - math.floor(math.log10(abs(number))))}f}"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], text: int = 1) -> list[str]:
+def table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    text: int = 1,
+    widest: int = _WIDEST_CELL,
+) -> list[str]:
     """Lines in columns: the first `text` of them flush left, and the rest flush right."""
-    cells = [[_cell(value) for value in row] for row in (header, *rows)]
+    cells = [[_cell(value, widest) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [
         "  ".join(
@@ -36,8 +41,8 @@ def section(title: str, lines: Iterable[str]) -> str:
     return "\n".join([printable(title), *(f"  {printable(line)}" for line in lines)])
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, widest: int) -> str:
     if value is None or isinstance(value, int | float):
         return figure(value)
     text = printable(str(value))
-    return text if len(text) <= _WIDEST_CELL else f"{text[: _WIDEST_CELL - 3]}..."
+    return text if len(text) <= widest else f"{text[: widest - 3]}..."
