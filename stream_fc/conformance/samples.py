@@ -29,7 +29,7 @@ def sample(seed: int = 1, length: int = 120) -> Floats:
     """Counts with a weekly cycle, a trend, blanks and one long gap."""
     rng = np.random.default_rng(seed)
     time = np.arange(length)
-    y = rng.poisson(60 + time / 4 + 15 * np.sin(time * 2 * np.pi / 7)).astype(float)
+    y: Floats = rng.poisson(60 + time / 4 + 15 * np.sin(time * 2 * np.pi / 7)).astype(float)
     y[rng.random(length) < 0.05] = np.nan
     y[70:80] = np.nan
     return y
