@@ -32,7 +32,7 @@ FORMS = {
     "ses": ["", "(0.3, start=mean)", "(transform=log, bias_correct=true)", "(transform=0.5)"],
 }
 SPECS = [name + form for name in MODELS for form in FORMS.get(name, [""])]
-# The models that must find a weekly cycle.
+# The models that must find a weekly cycle. The others have no season to lose.
 SEASONAL = ("auto", "theta", "counts", "seasonal_naive", "holt_winters", "river(HoltWinters")
 COUNTS_HAVE_A_UNIT = "The variance of a count follows from its size, so counts cannot be rescaled"
 
@@ -80,7 +80,8 @@ def test_a_missing_value_advances_time_makes_no_correction_and_widens_the_interv
     model = learnt(spec, sample()[:68])
     ahead, narrow = model.forecast(10), width(model)
     model.learn_many([None] * 7)
-    assert_allclose(model.forecast(3), ahead[7:], rtol=0.02 if spec in ("counts", "auto") else 1e-9)
+    # `auto` weighs its members anew for each step ahead, so a step's forecast moves a little.
+    assert_allclose(model.forecast(3), ahead[7:], rtol=0.02 if spec == "auto" else 1e-9)
     # The mean's errors are independent, so waiting costs it nothing.
     assert width(model) > narrow or (spec == "mean" and width(model) == narrow)
 
@@ -112,7 +113,7 @@ def test_zeros_in_a_cycle_give_no_wild_forecast(spec):
 
 @for_specs()
 def test_a_constant_is_forecast(spec):
-    assert_allclose(learnt(spec, [7] * 100).forecast(3), 7, rtol=0.02 if spec == "counts" else 1e-6)
+    assert_allclose(learnt(spec, [7] * 100).forecast(3), 7, rtol=1e-6)
 
 
 @for_specs()
