@@ -4,7 +4,7 @@ import sys
 import time
 from typing import Self
 
-_PATIENCE = 1.0
+_DELAY_SECONDS = 1.0
 
 
 class ProgressLine:
@@ -12,7 +12,7 @@ class ProgressLine:
 
     def __init__(self) -> None:
         self._terminal = sys.stderr.isatty()
-        self._due = time.monotonic() + _PATIENCE
+        self._due = time.monotonic() + _DELAY_SECONDS
         self._shown = False
 
     def __call__(self, stage: str, share: float | None) -> None:

@@ -72,7 +72,7 @@ def _details(engine: Engine, name: str, partition: int) -> Iterator[str]:
     facts = {"partition": partition, "period": engine.calendar.every.in_words()}
     facts |= {key: value for key, value in engine.describe(name).items() if key != "series"}
     yield section(
-        name, (f"{key}: {text}" for key, value in facts.items() if (text := _spelt(value)))
+        name, (f"{key}: {text}" for key, value in facts.items() if (text := _as_text(value)))
     )
     for title, rows in {
         "Latest periods": engine.recent(name).drop("series"),
@@ -85,11 +85,11 @@ def _details(engine: Engine, name: str, partition: int) -> Iterator[str]:
         yield section("Open alerts", (f"{row['id']} {row['message']}" for row in firing.to_dicts()))
 
 
-def _spelt(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key}={_spelt(item)}" for key, item in value.items())
+        return ", ".join(f"{key}={_as_text(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_spelt, value))}]" if value else ""
+        return f"[{', '.join(map(_as_text, value))}]" if value else ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     return figure(value) if value is None or isinstance(value, int | float) else str(value)
@@ -101,9 +101,9 @@ def exported(saved: SavedState, patterns: Sequence[str] | None) -> Iterator[str]
             continue
         names, firing = matching(engine, patterns), _by_series(engine.firing())
         for start in range(0, len(names), _SERIES_AT_ONCE):
-            lot = names[start : start + _SERIES_AT_ONCE]
-            forecasts = _by_series(engine.forecasts(lot))
-            for name in lot:
+            page = names[start : start + _SERIES_AT_ONCE]
+            forecasts = _by_series(engine.forecasts(page))
+            for name in page:
                 record = {"series": name, "partition": number, **engine.describe(name)}
                 record["scores"] = _by_series(engine.recent(name))[name]
                 record |= {"forecasts": forecasts[name], "alerts": firing[name]}
@@ -125,7 +125,7 @@ def reset(saved: SavedState, patterns: Sequence[str] | None) -> str:
     series, episodes = saved.forget(patterns)
     if not series:
         raise InputError(f"no series in {where} matches; see stream-fc state list")
-    unsaid = f" The sinks are not told that {counted(episodes, 'open alert')} ended." * bool(
+    warning = f" The sinks are not told that {counted(episodes, 'open alert')} ended." * bool(
         episodes
     )
-    return f"Forgot {counted(series, 'series', 'series')} in {where}.{unsaid}"
+    return f"Forgot {counted(series, 'series', 'series')} in {where}.{warning}"

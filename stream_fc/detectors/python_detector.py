@@ -70,16 +70,16 @@ class PythonDetector(EpisodeDetector):
 
     def build(self, context: Context) -> DetectorUpdater:
         try:
-            host = _Host(self, context)
-            host.try_out()
+            runner = _Runner(self, context)
+            runner.trial_run()
         except InputError:
             raise
         except Exception as error:
             raise InputError(f"{type(self).__name__} failed a trial run: {error!r}") from error
-        return PythonDetectorUpdater(host.score, host.width, self, context)
+        return PythonDetectorUpdater(runner.score, runner.width, self, context)
 
 
-class _Host:
+class _Runner:
     """Runs a `PythonDetector` on the slots that its updater gives it."""
 
     def __init__(self, detector: PythonDetector, context: Context) -> None:
@@ -88,7 +88,7 @@ class _Host:
         self._failures = FailureLog(type(detector).__name__, "a period has no score")
         self.width = STATE + self._layout.width
 
-    def try_out(self) -> None:
+    def trial_run(self) -> None:
         """Score an ordinary period, so that a plain mistake raises where it can be seen."""
         self._scored([0.0] * self.width, Period(11.0, 10.0, 0.5))
 

@@ -74,36 +74,38 @@ class ArimaEstimates:
         return self._evaluate(values, np.ascontiguousarray(other, float))[0]
 
     def standard_errors(self) -> Floats:
-        """From the curvature of the likelihood; NaN where given, unknown, or at a boundary."""
+        """From the Hessian of the likelihood; NaN where given, unknown, or at a boundary."""
         errors = np.full(len(self.values), np.nan)
         names, given = self.arima_spec.names(self.order), self.arima_spec.given()
         moved = [i for i, name in enumerate(names) if name and math.isnan(given[i])]
         sizes = {i: self._rough_error(i) * _STEP for i in moved if np.isfinite(self.values[i])}
         moved = [index for index, size in sizes.items() if 0 < size < math.inf]
         steps = [np.eye(len(errors))[index] * sizes[index] for index in moved]
-        curvature = np.zeros((len(moved), len(moved)))
+        hessian = np.zeros((len(moved), len(moved)))
         for i, first in enumerate(steps):
             for j, second in enumerate(steps[: i + 1]):
                 along, across = self._both_ways(first + second), self._both_ways(first - second)
-                curvature[i, j] = curvature[j, i] = (across - along) / 4
+                hessian[i, j] = hessian[j, i] = (across - along) / 4
         # A step that leaves the stationary region marks an estimate on its edge: hold that one.
-        usable = np.isfinite(curvature.diagonal())
-        curvature = curvature[np.ix_(usable, usable)]
-        if usable.any() and np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0:
-            variances = np.linalg.inv(curvature).diagonal()
+        usable = np.isfinite(hessian.diagonal())
+        hessian = hessian[np.ix_(usable, usable)]
+        if usable.any() and np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0:
+            variances = np.linalg.inv(hessian).diagonal()
             for index, variance in zip(np.array(moved)[usable], variances, strict=True):
                 errors[index] = sizes[index] * math.sqrt(variance)
         return errors
 
     def _rough_error(self, index: int) -> float:
         """The standard error of one coefficient if the others were known."""
-        nudged = self.values.copy()
+        perturbed = self.values.copy()
         is_linear = index >= self.arima_spec.mean_index
-        nudge = -1e-5 * (nudged[index] or 1) if is_linear else -math.copysign(1e-6, nudged[index])
-        nudged[index] += nudge
+        increment = (
+            -1e-5 * (perturbed[index] or 1) if is_linear else -math.copysign(1e-6, perturbed[index])
+        )
+        perturbed[index] += increment
         residuals = self.residuals()
-        change = np.nansum((self._evaluate(nudged, self._y)[0] - residuals) ** 2)
-        return abs(nudge) * math.sqrt(np.nanmean(residuals**2) / change) if change else math.inf
+        change = np.nansum((self._evaluate(perturbed, self._y)[0] - residuals) ** 2)
+        return abs(increment) * math.sqrt(np.nanmean(residuals**2) / change) if change else math.inf
 
     def _both_ways(self, step: Floats) -> float:
         return sum(self._evaluate(self.values + way * step, self._y)[1] for way in (1, -1))

@@ -38,7 +38,7 @@ def diagnose(
     """`xs` has the model's inputs and the regressors. `problem` says what cut the work short."""
     found: dict[str, Any] = {"observations": _count(y), "missing": len(y) - _count(y)}
     try:
-        _work_up(found, y, xs, spec, context, lags)
+        _analyse(found, y, xs, spec, context, lags)
         found["problem"] = None
     except InputError as error:
         found["problem"] = str(error)
@@ -46,7 +46,7 @@ def diagnose(
     return plain
 
 
-def _work_up(
+def _analyse(
     found: dict[str, Any],
     y: Floats,
     xs: Mapping[str, Floats],
@@ -72,8 +72,8 @@ def _work_up(
             check = check_other(spec, model, context, y, xs)
         arima_spec = ARIMA().arima_spec(replace(context, regressors=(), holidays=False))
         if search := ArimaEstimates.fit(arima_spec, z):
-            rivals = [line | {"chosen": False} for line in candidate_table(search)]
-            check = replace(check, order=search.order, candidates=rivals)
+            candidates = [line | {"chosen": False} for line in candidate_table(search)]
+            check = replace(check, order=search.order, candidates=candidates)
     lags = lags or max(24, 2 * arima_spec.period + 1)
     versions = {"series": z}
     if check.order.startup(arima_spec.period):
@@ -134,16 +134,16 @@ def _prewhitened(x: Floats, y: Floats, period: int, most: int) -> dict[str, Any]
     fit = ArimaEstimates.fit(ARIMA(period=period).arima_spec(Context()), x) if _varies(x) else None
     if fit is None:
         return None
-    cause, effect = fit.residuals(), fit.whiten(y)
-    count = _count(cause + effect)
+    white_x, filtered_y = fit.residuals(), fit.whiten(y)
+    count = _count(white_x + filtered_y)
     if count < 4:
         return None
-    reach = min(most, count // 2)
-    values = correlations.cross_correlations(cause, effect, reach)
-    clear = np.flatnonzero(np.abs(values[reach:]) > _Z_DELAY / math.sqrt(count))
+    max_lag = min(most, count // 2)
+    values = correlations.cross_correlations(white_x, filtered_y, max_lag)
+    clear = np.flatnonzero(np.abs(values[max_lag:]) > _Z_DELAY / math.sqrt(count))
     return {
         "prewhitening": fit.order.label(period),
-        "lags": np.arange(-reach, reach + 1),
+        "lags": np.arange(-max_lag, max_lag + 1),
         "correlations": values,
         "limit": _Z95 / math.sqrt(count),
         "delay": clear[0] if len(clear) else None,
@@ -156,23 +156,23 @@ def _residual_checks(check: ModelCheck, size: float, period: int, most: int) -> 
     if np.nanmax(np.abs(residuals)) <= 1e-9 * size:
         # What is left of a perfect fit is rounding, whose patterns mean nothing.
         residuals = residuals * 0
-    reach = min(most, count // 2)
-    acf = correlations.acf(residuals, reach)
+    max_lag = min(most, count // 2)
+    acf = correlations.acf(residuals, max_lag)
     statistics = correlations.ljung_box(acf, count)
-    stride = max(6, period if 2 * period <= reach else 0)
+    stride = max(6, period if 2 * period <= max_lag else 0)
     tests = [
         {
             "lag": lag,
             "statistic": statistics[lag - 1],
-            "degrees_of_freedom": lag - check.dynamics,
-            "p_value": chdtrc(lag - check.dynamics, statistics[lag - 1]),
+            "degrees_of_freedom": lag - check.fitted_terms,
+            "p_value": chdtrc(lag - check.fitted_terms, statistics[lag - 1]),
         }
-        for lag in range(stride, reach + 1, stride) or [reach]
-        if lag > check.dynamics and not np.isnan(statistics[lag - 1])
+        for lag in range(stride, max_lag + 1, stride) or [max_lag]
+        if lag > check.fitted_terms and not np.isnan(statistics[lag - 1])
     ]
     return {
         "values": residuals,
-        "lags": np.arange(1, reach + 1),
+        "lags": np.arange(1, max_lag + 1),
         "acf": acf,
         "pacf": correlations.yule_walker(acf)[0],
         "limit": _Z95 / math.sqrt(count),

@@ -28,7 +28,7 @@ _CALENDAR = ("period", "cycle")
 class ModelCheck:
     summary: dict[str, Any]
     residuals: Floats
-    dynamics: int
+    fitted_terms: int
     """How many estimates shape the residuals' autocorrelations, and so cost degrees of freedom."""
     specification: Spec
     candidates: list[dict[str, Any]] = field(default_factory=list)
@@ -79,7 +79,7 @@ def check_arima(
         "estimates": estimates,
         "notes": notes,
     }
-    rivals = fit if arima_spec.selects else _with_candidates(fit, y, xs)
+    compared = fit if arima_spec.selects else _with_candidates(fit, y, xs)
     options = {k: v for k, v in model._given().items() if k not in ("seasonal_order", "period")}
     chosen: dict[str, Any] = {"order": order.plain}
     if any(order.seasonal):
@@ -87,9 +87,9 @@ def check_arima(
     if order.drift and arima_spec.drift is None:
         chosen["drift"] = True
     polynomials = zip(names[: sum(arima_spec.highest[:4])], given, strict=False)
-    dynamics = sum(name is not None and math.isnan(fixed) for name, fixed in polynomials)
+    fitted_terms = sum(name is not None and math.isnan(fixed) for name, fixed in polynomials)
     pasted = Spec(spec.name, options={**chosen, **options, **chosen})
-    return ModelCheck(summary, residuals, dynamics, pasted, candidate_table(rivals), order)
+    return ModelCheck(summary, residuals, fitted_terms, pasted, candidate_table(compared), order)
 
 
 def check_other(
@@ -103,12 +103,14 @@ def check_other(
     held = {k: v for k, v in numbers.items() if k in accepted and given.get(k) is None}
 
     # Towards the middle of the range that a smoothing rate may take.
-    nudges = {name: math.copysign(_DIFFERENCE_STEP, 0.5 - value) for name, value in held.items()}
-    residuals, variance, spreads = _gauss_newton(
-        lambda values: y - model.clone(values).start(context).learn_many(y, xs), held, nudges
+    increments = {
+        name: math.copysign(_DIFFERENCE_STEP, 0.5 - value) for name, value in held.items()
+    }
+    residuals, variance, standard_errors = _gauss_newton(
+        lambda values: y - model.clone(values).start(context).learn_many(y, xs), held, increments
     )
     estimates = [
-        _estimate(name, value, spreads.get(name, math.nan), given.get(name) is not None)
+        _estimate(name, value, standard_errors.get(name, math.nan), given.get(name) is not None)
         for name, value in numbers.items()
     ]
     summary = _summary(spec, variance, estimates, description["notes"])
@@ -122,11 +124,13 @@ def check_curve(spec: Spec, model: TrendCurve, y: Floats, z: Floats) -> ModelChe
     if len(numbers) < model._terms:
         raise InputError(f"{spec} finds no such curve in this series; try another shape")
     time = np.arange(1.0, len(y) + 1)
-    nudges = {name: _DIFFERENCE_STEP * (value or 1) for name, value in numbers.items()}
-    residuals, variance, spreads = _gauss_newton(
-        lambda values: z - model._trace(list(values.values()), time), numbers, nudges
+    increments = {name: _DIFFERENCE_STEP * (value or 1) for name, value in numbers.items()}
+    residuals, variance, standard_errors = _gauss_newton(
+        lambda values: z - model._fitted_values(list(values.values()), time), numbers, increments
     )
-    estimates = [_estimate(name, value, spreads[name], False) for name, value in numbers.items()]
+    estimates = [
+        _estimate(name, value, standard_errors[name], False) for name, value in numbers.items()
+    ]
     return ModelCheck(_summary(spec, variance, estimates, []), residuals, 0, spec)
 
 
@@ -156,7 +160,7 @@ def _numbers(parameters: Mapping[str, Any]) -> list[tuple[str, float]]:
 def _gauss_newton(
     errors: Callable[[dict[str, float]], Floats],
     values: dict[str, float],
-    nudges: Mapping[str, float],
+    increments: Mapping[str, float],
 ) -> tuple[Floats, float, dict[str, float]]:
     """The residuals at least-squares estimates, their variance, and the standard errors."""
     residuals = errors(values)
@@ -164,18 +168,18 @@ def _gauss_newton(
     if len(present) <= len(values):
         raise InputError("the model makes too few forecasts of it to be checked")
     variance = float(present @ present) / (len(present) - len(values))
-    spreads = dict.fromkeys(values, math.nan)
+    standard_errors = dict.fromkeys(values, math.nan)
     changes = {
-        name: np.nan_to_num(errors({**values, name: values[name] + nudge}) - residuals)
-        for name, nudge in nudges.items()
+        name: np.nan_to_num(errors({**values, name: values[name] + increment}) - residuals)
+        for name, increment in increments.items()
     }
     if moving := [name for name, change in changes.items() if change.any()]:
-        slopes = np.column_stack([changes[name] for name in moving])
-        sizes = np.abs(slopes).max(axis=0)
-        lengths = np.linalg.norm(np.linalg.pinv(slopes / sizes), axis=1) / sizes
+        jacobian = np.column_stack([changes[name] for name in moving])
+        sizes = np.abs(jacobian).max(axis=0)
+        lengths = np.linalg.norm(np.linalg.pinv(jacobian / sizes), axis=1) / sizes
         for name, length in zip(moving, lengths, strict=True):
-            spreads[name] = math.sqrt(variance) * length * abs(nudges[name])
-    return residuals, variance, spreads
+            standard_errors[name] = math.sqrt(variance) * length * abs(increments[name])
+    return residuals, variance, standard_errors
 
 
 def _summary(

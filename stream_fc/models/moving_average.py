@@ -30,7 +30,7 @@ RING = cython.declare(cython.Py_ssize_t, ERRORS + VARIANCE_WIDTH)
 
 # An estimated window is this long until the first fit, and at most a month of days. Not tuned.
 FIRST_WINDOW = 4
-LONGEST_ESTIMATED = 30
+MAX_ESTIMATED_WINDOW = 30
 
 
 @cython.final
@@ -41,8 +41,8 @@ class MovingAverageUpdater(Updater):
     variance: cython.int
 
     def __init__(self, window: int | None, variance: int) -> None:
-        super().__init__(RING + (window or LONGEST_ESTIMATED))
-        self.longest = window or LONGEST_ESTIMATED
+        super().__init__(RING + (window or MAX_ESTIMATED_WINDOW))
+        self.longest = window or MAX_ESTIMATED_WINDOW
         self.first_window = window or FIRST_WINDOW
         self.estimates = window is None
         self.variance = variance

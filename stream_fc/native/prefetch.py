@@ -1,4 +1,4 @@
-"""A hint to the processor's cache. The code is in `cache.pxd`."""
+"""A hint to the processor's cache. The code is in `prefetch.pxd`."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -4,8 +4,8 @@ import cython
 from cython.cimports.libc.math import NAN, isfinite, isnan
 
 
-def remove(y: cython.double, part: cython.double, ratios: cython.bint) -> cython.double:
-    return y / part if ratios else y - part
+def remove(y: cython.double, part: cython.double, multiplicative: cython.bint) -> cython.double:
+    return y / part if multiplicative else y - part
 
 
 def fill_gaps(
@@ -46,11 +46,11 @@ def seasonal_figure(
     level: cython.p_double,
     length: cython.Py_ssize_t,
     period: cython.Py_ssize_t,
-    ratios: cython.bint,
+    multiplicative: cython.bint,
     out: cython.p_double,
 ) -> None:
     """Each season's mean departure from the level, normalised; neutral where none is known."""
-    neutral: cython.double = 1 if ratios else 0
+    neutral: cython.double = 1 if multiplicative else 0
     overall: cython.double = 0
     season: cython.Py_ssize_t
     for season in range(period):
@@ -58,7 +58,7 @@ def seasonal_figure(
         count: cython.Py_ssize_t = 0
         index: cython.Py_ssize_t = season
         while index < length:
-            departure: cython.double = remove(y[index], level[index], ratios)
+            departure: cython.double = remove(y[index], level[index], multiplicative)
             if isfinite(departure):
                 total += departure
                 count += 1
@@ -66,7 +66,7 @@ def seasonal_figure(
         out[season] = total / count if count else neutral
         overall += out[season]
     for season in range(period):
-        out[season] = remove(out[season], overall / period, ratios)
+        out[season] = remove(out[season], overall / period, multiplicative)
 
 
 def fit_polynomial(
@@ -100,11 +100,11 @@ def fit_polynomial(
             linear += time * (y[index] - mean)
             quadratic += time**2 * (y[index] - mean)
     slope: cython.double = linear / second if degree >= 1 and count >= 2 else 0
-    bend: cython.double = 0
+    curvature: cython.double = 0
     if degree >= 2 and count >= 3:
-        bend = (quadratic - slope * third) / (fourth - third**2 / second - second**2 / count)
-        slope -= bend * third / second
-        mean -= bend * second / count
-    out[0] = mean - slope * centre + bend * centre**2
-    out[1] = slope - 2 * bend * centre
-    out[2] = 2 * bend
+        curvature = (quadratic - slope * third) / (fourth - third**2 / second - second**2 / count)
+        slope -= curvature * third / second
+        mean -= curvature * second / count
+    out[0] = mean - slope * centre + curvature * centre**2
+    out[1] = slope - 2 * curvature * centre
+    out[2] = 2 * curvature

@@ -10,6 +10,7 @@ from cython.cimports.stream_fc.numerics.decomposition import fill_gaps, moving_l
 # The 5% and 1% points of the KPSS statistic for a constant level.
 KPSS_LIMIT = cython.declare(cython.double, 0.463)
 STRICT_KPSS_LIMIT = cython.declare(cython.double, 0.739)
+# A seasonal difference lowers the variance just when the correlation at that lag is above a half.
 STRONG_SEASON = cython.declare(cython.double, 0.5)
 
 

@@ -14,7 +14,8 @@ FIRST_DAMPING = cython.declare(cython.double, 1e-3)
 MIN_DAMPING = cython.declare(cython.double, 1e-9)
 ATTEMPTS = cython.declare(cython.Py_ssize_t, 12)
 # A step goes at most this share of the way to a bound, where likelihoods have false optima.
-APPROACH = cython.declare(cython.double, 0.8)
+BOUNDARY_FRACTION = cython.declare(cython.double, 0.8)
+# Within this distance of a bound, it may go all the way.
 NEAR = cython.declare(cython.double, 2e-3)
 
 
@@ -49,13 +50,13 @@ def least_squares(
     for i in range(count):
         moving += bounds[i] > 0
     size: cython.Py_ssize_t = (moving + 2) * length + moving * (2 * moving + 5) + count + 1
-    here: cython.p_double = cython.cast(
+    current: cython.p_double = cython.cast(
         cython.p_double, malloc(size * cython.sizeof(cython.double))
     )
-    if not here:
+    if not current:
         return INFINITY
-    there: cython.p_double = here + length
-    jacobian: cython.p_double = there + length
+    proposed: cython.p_double = current + length
+    jacobian: cython.p_double = proposed + length
     curvature: cython.p_double = jacobian + moving * length
     descent: cython.p_double = curvature + moving * moving
     step: cython.p_double = descent + moving
@@ -63,19 +64,19 @@ def least_squares(
     trial: cython.p_double = room + 2 * moving
     work: cython.p_double = trial + count
 
-    total: cython.double = _sum(residuals, data, point, here, length)
+    total: cython.double = _sum(residuals, data, point, current, length)
     damping: cython.double = FIRST_DAMPING
     while iterations > 0 and moving > 0 and 0 < total < INFINITY:
         iterations -= 1
         j = 0
         for i in range(count):
             if bounds[i] > 0:
-                _jacobian_column(residuals, data, point, i, here, jacobian + j * length, length)
-                room[2 * j] = -_reach(bounds[i] + point[i])
-                room[2 * j + 1] = _reach(bounds[i] - point[i])
+                _jacobian_column(residuals, data, point, i, current, jacobian + j * length, length)
+                room[2 * j] = -_longest_step(bounds[i] + point[i])
+                room[2 * j + 1] = _longest_step(bounds[i] - point[i])
                 j += 1
         for i in range(moving):
-            descent[i] = -_dot(jacobian + i * length, here, length) / total
+            descent[i] = -_dot(jacobian + i * length, current, length) / total
             for j in range(i + 1):
                 curvature[i * moving + j] = curvature[j * moving + i] = (
                     _dot(jacobian + i * length, jacobian + j * length, length) / total
@@ -83,7 +84,7 @@ def least_squares(
         gain: cython.double = 0
         _attempt: cython.Py_ssize_t
         for _attempt in range(ATTEMPTS):
-            promised: cython.double = _propose(
+            predicted: cython.double = _propose(
                 curvature, descent, room, damping, moving, step, work
             )
             j = 0
@@ -92,24 +93,25 @@ def least_squares(
                 if bounds[i] > 0:
                     trial[i] += step[j]
                     j += 1
-            reached: cython.double = _sum(residuals, data, trial, there, length)
+            reached: cython.double = _sum(residuals, data, trial, proposed, length)
             if reached < total:
                 gain = 1 - reached / total
-                miss: cython.double = 2 * gain / promised - 1
-                damping *= min(max(1 - miss * miss * miss, 0.1), 2.0)
+                # Nielsen's rule, by the gain ratio: the actual reduction over the predicted one.
+                agreement: cython.double = 2 * gain / predicted - 1
+                damping *= min(max(1 - agreement * agreement * agreement, 0.1), 2.0)
                 # Overshooting calls for real damping, however little there was before.
-                damping = max(damping, 0.1 if miss < -0.3 else MIN_DAMPING)
-                gain = max(gain, min(promised, 4 * gain))
+                damping = max(damping, 0.1 if agreement < -0.3 else MIN_DAMPING)
+                gain = max(gain, min(predicted, 4 * gain))
                 total = reached
                 memcpy(point, trial, count * cython.sizeof(cython.double))
-                memcpy(here, there, length * cython.sizeof(cython.double))
+                memcpy(current, proposed, length * cython.sizeof(cython.double))
                 break
-            if 0 <= promised <= tolerance:
+            if 0 <= predicted <= tolerance:
                 break
             damping = max(8 * damping, 0.01)
         if gain <= tolerance:
             break
-    free(here)
+    free(current)
     return total
 
 
@@ -168,8 +170,8 @@ def _sum(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _reach(distance: cython.double) -> cython.double:
-    return APPROACH * distance if distance > NEAR else max(distance, 0.0)
+def _longest_step(distance: cython.double) -> cython.double:
+    return BOUNDARY_FRACTION * distance if distance > NEAR else max(distance, 0.0)
 
 
 @cython.cfunc
@@ -180,22 +182,22 @@ def _jacobian_column(
     data: cython.p_void,
     point: cython.p_double,
     index: cython.Py_ssize_t,
-    here: cython.p_double,
+    current: cython.p_double,
     slopes: cython.p_double,
     length: cython.Py_ssize_t,
 ) -> cython.void:
     """A finite difference towards zero, and so away from the bounds, or else the other way."""
     start: cython.double = point[index]
-    nudge: cython.double = -copysign(DIFFERENCE_STEP * max(1.0, fabs(start)), start)
+    increment: cython.double = -copysign(DIFFERENCE_STEP * max(1.0, fabs(start)), start)
     i: cython.Py_ssize_t
-    point[index] = start + nudge
+    point[index] = start + increment
     found: cython.bint = residuals.fill(point, data, slopes)
     if not found:
-        point[index] = start - nudge
+        point[index] = start - increment
         found = residuals.fill(point, data, slopes)
     rate: cython.double = 1 / (point[index] - start)
     for i in range(length):
-        slopes[i] = (slopes[i] - here[i]) * rate if found else 0
+        slopes[i] = (slopes[i] - current[i]) * rate if found else 0
     point[index] = start
 
 
@@ -242,7 +244,7 @@ def _propose(
             if isnan(pinned[i]) and (step[i] < room[2 * i] or step[i] > room[2 * i + 1]):
                 pinned[i] = room[2 * i + (step[i] > 0)]
                 settled = isnan(pinned[i])
-    promised: cython.double = 0
+    predicted: cython.double = 0
     for i in range(count):
-        promised += step[i] * (2 * descent[i] - _dot(curvature + i * count, step, count))
-    return promised
+        predicted += step[i] * (2 * descent[i] - _dot(curvature + i * count, step, count))
+    return predicted

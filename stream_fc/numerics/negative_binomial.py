@@ -115,7 +115,7 @@ def score_of(
     return fmax(fmin(score, MAX_SCORE), -MAX_SCORE)
 
 
-def count_surprise(
+def quantile_residual(
     count: cython.double, mean: cython.double, variance: cython.double
 ) -> cython.double:
     """The normal score of the mid-p value, P(Y < count) + P(Y = count) / 2."""

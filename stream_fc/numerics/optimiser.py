@@ -10,7 +10,7 @@ from cython.cimports.libc.stdlib import calloc, free
 
 DIFFERENCE_STEP = cython.declare(cython.double, 1e-7)
 FIRST_STEP = cython.declare(cython.double, 0.1)
-LONGEST_STEP = cython.declare(cython.double, 1.0)
+MAX_STEP = cython.declare(cython.double, 1.0)
 SUFFICIENT_DECREASE = cython.declare(cython.double, 1e-4)
 BACKTRACKS = cython.declare(cython.Py_ssize_t, 20)
 
@@ -46,27 +46,27 @@ def minimise(
     cost: cython.double = objective.cost(point, data)
     if not isfinite(cost):
         return INFINITY
-    slope: cython.p_double = cython.cast(
+    gradient: cython.p_double = cython.cast(
         cython.p_double, calloc(count * (2 * count + 4) + 1, cython.sizeof(cython.double))
     )
-    if not slope:
+    if not gradient:
         return INFINITY
-    change: cython.p_double = slope + count
+    change: cython.p_double = gradient + count
     step: cython.p_double = change + count
     trial: cython.p_double = step + count
     hessian: cython.p_double = trial + count
     factor: cython.p_double = hessian + count * count
 
-    _gradient(objective, data, point, lower, upper, count, cost, slope)
+    _gradient(objective, data, point, lower, upper, count, cost, gradient)
     fresh: cython.bint = True
     stalls: cython.Py_ssize_t = 0
     for _iteration in range(iterations):
         if fresh:
-            _start_hessian(hessian, slope, count)
+            _start_hessian(hessian, gradient, count)
         reached: cython.double = cost
-        if _newton_step(hessian, factor, slope, point, lower, upper, count, step):
+        if _newton_step(hessian, factor, gradient, point, lower, upper, count, step):
             reached = _line_search(
-                objective, data, point, lower, upper, count, cost, slope, step, trial
+                objective, data, point, lower, upper, count, cost, gradient, step, trial
             )
         if not reached < cost:
             if fresh:
@@ -78,15 +78,15 @@ def minimise(
         for i in range(count):
             step[i] = trial[i] - point[i]
             point[i] = trial[i]
-            change[i] = -slope[i]
+            change[i] = -gradient[i]
         if stalls == 2:
             break
-        _gradient(objective, data, point, lower, upper, count, cost, slope)
+        _gradient(objective, data, point, lower, upper, count, cost, gradient)
         for i in range(count):
-            change[i] += slope[i]
+            change[i] += gradient[i]
         _bfgs_update(hessian, step, change, count, trial)
         fresh = False
-    free(slope)
+    free(gradient)
     return cost
 
 
@@ -101,23 +101,23 @@ def _gradient(
     upper: cython.p_double,
     count: cython.Py_ssize_t,
     cost: cython.double,
-    slope: cython.p_double,
+    gradient: cython.p_double,
 ) -> cython.void:
     """One-sided differences, taken on whichever side has a cost."""
     i: cython.Py_ssize_t
     _side: cython.Py_ssize_t
     for i in range(count):
         here: cython.double = point[i]
-        nudge: cython.double = DIFFERENCE_STEP * fmax(1, fabs(here))
-        slope[i] = 0
+        increment: cython.double = DIFFERENCE_STEP * fmax(1, fabs(here))
+        gradient[i] = 0
         for _side in range(2):
-            point[i] = here + nudge
+            point[i] = here + increment
             if lower[i] <= point[i] <= upper[i]:
                 rate: cython.double = (objective.cost(point, data) - cost) / (point[i] - here)
                 if isfinite(rate):
-                    slope[i] = rate
+                    gradient[i] = rate
                     break
-            nudge = -nudge
+            increment = -increment
         point[i] = here
 
 
@@ -125,7 +125,7 @@ def _gradient(
 @cython.nogil
 @cython.exceptval(check=False)
 def _start_hessian(
-    hessian: cython.p_double, slope: cython.p_double, count: cython.Py_ssize_t
+    hessian: cython.p_double, gradient: cython.p_double, count: cython.Py_ssize_t
 ) -> cython.void:
     """The multiple of the identity that makes the first step a cautious one."""
     i: cython.Py_ssize_t
@@ -133,7 +133,7 @@ def _start_hessian(
     for i in range(count * count):
         hessian[i] = 0
     for i in range(count):
-        steepest = fmax(steepest, fabs(slope[i]))
+        steepest = fmax(steepest, fabs(gradient[i]))
     for i in range(count):
         hessian[i * count + i] = steepest / FIRST_STEP
 
@@ -144,7 +144,7 @@ def _start_hessian(
 def _newton_step(
     hessian: cython.p_double,
     factor: cython.p_double,
-    slope: cython.p_double,
+    gradient: cython.p_double,
     point: cython.p_double,
     lower: cython.p_double,
     upper: cython.p_double,
@@ -158,7 +158,9 @@ def _newton_step(
     total: cython.double
     for i in range(count):
         line: cython.p_double = factor + i * count
-        if (point[i] <= lower[i] and slope[i] >= 0) or (point[i] >= upper[i] and slope[i] <= 0):
+        if (point[i] <= lower[i] and gradient[i] >= 0) or (
+            point[i] >= upper[i] and gradient[i] <= 0
+        ):
             # An infinite pivot takes the coordinate out of the system.
             for j in range(i):
                 line[j] = 0
@@ -175,7 +177,7 @@ def _newton_step(
                 line[i] = sqrt(total)
             else:
                 return False
-        total = -slope[i]
+        total = -gradient[i]
         for k in range(i):
             total -= line[k] * step[k]
         step[i] = total / line[i]
@@ -197,7 +199,7 @@ def _line_search(
     upper: cython.p_double,
     count: cython.Py_ssize_t,
     cost: cython.double,
-    slope: cython.p_double,
+    gradient: cython.p_double,
     step: cython.p_double,
     trial: cython.p_double,
 ) -> cython.double:
@@ -207,21 +209,23 @@ def _line_search(
     longest: cython.double = 0
     for i in range(count):
         longest = fmax(longest, fabs(step[i]) / fmax(1, fabs(point[i])))
-    share: cython.double = fmin(1, LONGEST_STEP / longest)
+    share: cython.double = fmin(1, MAX_STEP / longest)
     for _attempt in range(BACKTRACKS):
         if not share * longest > 1e-3 * DIFFERENCE_STEP:
             break
-        promised: cython.double = 0
+        predicted_change: cython.double = 0
         for i in range(count):
             trial[i] = fmin(fmax(point[i] + share * step[i], lower[i]), upper[i])
-            promised += slope[i] * (trial[i] - point[i])
-        reached: cython.double = objective.cost(trial, data) if promised < 0 else INFINITY
+            predicted_change += gradient[i] * (trial[i] - point[i])
+        reached: cython.double = objective.cost(trial, data) if predicted_change < 0 else INFINITY
         if not isfinite(reached):
             share *= 0.3
-        elif reached <= cost + SUFFICIENT_DECREASE * promised:
+        elif reached <= cost + SUFFICIENT_DECREASE * predicted_change:
             return reached
         else:
-            share *= fmin(0.5, fmax(0.1, promised / (2 * (promised + cost - reached))))
+            share *= fmin(
+                0.5, fmax(0.1, predicted_change / (2 * (predicted_change + cost - reached)))
+            )
     return cost
 
 
@@ -233,28 +237,29 @@ def _bfgs_update(
     step: cython.p_double,
     change: cython.p_double,
     count: cython.Py_ssize_t,
-    foreseen: cython.p_double,
+    hessian_step: cython.p_double,
 ) -> cython.void:
     """The BFGS update for a `change` of gradient, damped to stay positive definite."""
     i: cython.Py_ssize_t
     j: cython.Py_ssize_t
-    assumed: cython.double = 0
-    found: cython.double = 0
+    model_curvature: cython.double = 0
+    curvature: cython.double = 0
     for i in range(count):
-        foreseen[i] = 0
+        hessian_step[i] = 0
         for j in range(count):
-            foreseen[i] += hessian[i * count + j] * step[j]
-        assumed += step[i] * foreseen[i]
-        found += step[i] * change[i]
-    if not assumed > 0:
+            hessian_step[i] += hessian[i * count + j] * step[j]
+        model_curvature += step[i] * hessian_step[i]
+        curvature += step[i] * change[i]
+    if not model_curvature > 0:
         return
-    if found < 0.2 * assumed:
-        weight: cython.double = 0.8 * assumed / (assumed - found)
+    if curvature < 0.2 * model_curvature:
+        weight: cython.double = 0.8 * model_curvature / (model_curvature - curvature)
         for i in range(count):
-            change[i] = weight * change[i] + (1 - weight) * foreseen[i]
-        found = 0.2 * assumed
+            change[i] = weight * change[i] + (1 - weight) * hessian_step[i]
+        curvature = 0.2 * model_curvature
     for i in range(count):
         for j in range(count):
             hessian[i * count + j] += (
-                change[i] * change[j] / found - foreseen[i] * foreseen[j] / assumed
+                change[i] * change[j] / curvature
+                - hessian_step[i] * hessian_step[j] / model_curvature
             )

@@ -126,7 +126,7 @@ class Likelihood(Residuals):
     def start_at(self, sample: Sample, point: cython.p_double, start: cython.Py_ssize_t) -> None:
         """Move `point` to one of a fixed series of starts, of which the first is white noise.
 
-        In the others AR and MA nearly cancel, since rival optima lie along that ridge: first with
+        In the others AR and MA nearly cancel, since other optima lie along that ridge: first with
         one root near 1 or -1, then with all roots scattered.
         """
         shared: cython.Py_ssize_t = min(

@@ -20,7 +20,7 @@ from stream_fc.spec import Spec
 Numbers = Sequence[int | None]
 
 # A natural season longer than this is left out unless it is asked for.
-LONGEST_NATURAL_PERIOD = 168
+MAX_NATURAL_PERIOD = 168
 # From this period on, the search keeps to one seasonal term of each kind.
 LONG_PERIOD = 25
 # The most numbers that a row sets aside, by default, to keep gaps exact.
@@ -158,7 +158,7 @@ class ARIMA(Model):
     def _season(self, context: Context) -> int:
         wanted = any(self._order[index] for index in (2, 3, 5))
         natural = round(context.seasons[0]) if context.seasons else 1
-        period = self._period or (natural if wanted or natural <= LONGEST_NATURAL_PERIOD else 1)
+        period = self._period or (natural if wanted or natural <= MAX_NATURAL_PERIOD else 1)
         if wanted and period < 2:
             raise InputError("seasonal_order needs a period of 2 or more, such as period=12")
         return period

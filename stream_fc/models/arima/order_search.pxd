@@ -20,5 +20,5 @@ cdef class OrderSearch:
     ) noexcept nogil
     cdef bint _is_new(self, Sample sample, Search search) noexcept nogil
     cdef bint _attempt(self, Sample sample, Search search) noexcept nogil
-    cdef double _estimate(self, Sample sample, Search search, double rival) noexcept nogil
+    cdef double _estimate(self, Sample sample, Search search, double to_beat) noexcept nogil
     cdef bint _roots_are_clear(self, Sample sample, double* point) noexcept nogil

@@ -266,7 +266,7 @@ class OrderSearch:
         memcpy(search.best, search.point, self.model.count * NUMBER)
         return True
 
-    def _estimate(self, sample: Sample, search: Search, rival: cython.double) -> cython.double:
+    def _estimate(self, sample: Sample, search: Search, to_beat: cython.double) -> cython.double:
         """The highest log-likelihood from the search's point and, if worth it, other starts."""
         tolerance: cython.double = ROUGH_TOLERANCE if self.quick else CLOSE_TOLERANCE
         shared: cython.Py_ssize_t = min(
@@ -296,7 +296,7 @@ class OrderSearch:
             if reached - root_penalty > highest - search.root_penalty + tolerance:
                 highest, search.root_penalty = reached, root_penalty
                 memcpy(search.point, search.trial, self.model.count * NUMBER)
-            if isfinite(reached) and (self.quick or highest < rival - MAX_SHORTFALL):
+            if isfinite(reached) and (self.quick or highest < to_beat - MAX_SHORTFALL):
                 break
         return highest
 
@@ -318,8 +318,8 @@ class OrderSearch:
             factor: cython.double = -1 if is_ma else 1
             for index in range(count):
                 factor *= MIN_SEASONAL_ROOT if part > MA and count > 1 else MIN_ROOT
-                set_coefficients: cython.Py_ssize_t = self.model.polynomials[part] + index
-                weights[index] = factor * self.model.coefficients(sample.row)[set_coefficients]
+                at: cython.Py_ssize_t = self.model.polynomials[part] + index
+                weights[index] = factor * self.model.coefficients(sample.row)[at]
             if not to_partials(weights, count):
                 return False
         return True

@@ -16,7 +16,7 @@ from cython.cimports.stream_fc.models.base.wrapper import Wrapper
 
 from stream_fc.limits import MAX_MAGNITUDE
 
-LARGEST = cython.declare(cython.double, MAX_MAGNITUDE)
+MAX_VALUE = cython.declare(cython.double, MAX_MAGNITUDE)
 
 MIN_POSITIVE = cython.declare(cython.Py_ssize_t, 0)
 OUTSIDE = cython.declare(cython.Py_ssize_t, 1)
@@ -51,11 +51,11 @@ class BoxCox(Wrapper):
         step: cython.Py_ssize_t
         self.inner.predict(row, horizon, xs, mean, variance)
         for step in range(horizon):
-            stretch: cython.double = pow(
+            derivative: cython.double = pow(
                 fabs(inverse_box_cox(mean[step], self.power)), 1 - self.power
             )
             mean[step] = self._centre(row + self.own, mean[step], variance[step])
-            variance[step] *= stretch * stretch
+            variance[step] *= derivative * derivative
 
     def forecast(
         self,
@@ -179,7 +179,7 @@ def inverse_box_cox(z: cython.double, power: cython.double) -> cython.double:
         return _limited(exp(z))
     base: cython.double = power * z + 1
     if power < 0 and base <= 0:
-        return LARGEST
+        return MAX_VALUE
     return _limited(copysign(pow(fabs(base), 1 / power), base))
 
 
@@ -187,4 +187,4 @@ def inverse_box_cox(z: cython.double, power: cython.double) -> cython.double:
 @cython.nogil
 @cython.exceptval(check=False)
 def _limited(value: cython.double) -> cython.double:
-    return value if isnan(value) else fmin(fmax(value, -LARGEST), LARGEST)
+    return value if isnan(value) else fmin(fmax(value, -MAX_VALUE), MAX_VALUE)

@@ -44,7 +44,7 @@ class Model(SingleSeriesModel, RiverEstimator):
 
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
     _context: Context
-    _feed: InputBuffer
+    _input_buffer: InputBuffer
     _power: float | None = None
     _bias_correct = False
     _nonnegative = True
@@ -123,7 +123,7 @@ class Model(SingleSeriesModel, RiverEstimator):
         context = context or Context()
         self._attach(self.build(context))
         self._context = context
-        self._feed = InputBuffer()
+        self._input_buffer = InputBuffer()
         return self
 
     def learn_many(self, y: Iterable[float | None], xs: Any = None) -> Floats:
@@ -157,7 +157,7 @@ class Model(SingleSeriesModel, RiverEstimator):
                     "them, a simpler model, or its parameters"
                 )
         self._attach(fitted._updater, fitted._state)
-        self._context, self._feed = fitted._context, fitted._feed
+        self._context, self._input_buffer = fitted._context, fitted._input_buffer
         return self
 
     def forecast_intervals(
@@ -250,7 +250,7 @@ class Model(SingleSeriesModel, RiverEstimator):
             return None
         return {
             "context": saving.plain(dataclasses.asdict(self._context)),
-            "inputs": dataclasses.asdict(self._feed),
+            "inputs": dataclasses.asdict(self._input_buffer),
             **saving.encode_row(self._state),
         }
 
@@ -266,7 +266,7 @@ class Model(SingleSeriesModel, RiverEstimator):
             raise InputError(f"the saved state is damaged, or is not that of {self!r}")
         self._attach(self._updater, row)
         inputs = learnt["inputs"]
-        self._feed = InputBuffer(
+        self._input_buffer = InputBuffer(
             int(inputs["periods"]), {k: float(v) for k, v in inputs["last"].items()}
         )
         return self
@@ -284,7 +284,7 @@ class Model(SingleSeriesModel, RiverEstimator):
         return fresh
 
     def _take_inputs(self, xs: Any, length: int) -> Floats:
-        return self._feed.take(self._updater.inputs, xs, length)
+        return self._input_buffer.take(self._updater.inputs, xs, length)
 
     def _future_inputs(self, xs: Any, length: int) -> Floats:
-        return self._feed.ahead(self._updater.inputs, xs, length)
+        return self._input_buffer.ahead(self._updater.inputs, xs, length)

@@ -66,17 +66,17 @@ class PythonModel(Model):
     def build(self, context: Context) -> Updater:
         names = context.regressors if self.uses_regressors else ()
         try:
-            host = _Host(self, context)
-            host.try_out(dict.fromkeys(names, 1.0))
+            runner = _Runner(self, context)
+            runner.trial_run(dict.fromkeys(names, 1.0))
         except InputError:
             raise
         except Exception as error:
             raise InputError(f"{type(self).__name__} failed a trial run: {error!r}") from error
         inputs = tuple(Column(name) for name in names)
-        return self._wrap(PythonUpdater(host, inputs, variance_rule("mse")))
+        return self._wrap(PythonUpdater(runner, inputs, variance_rule("mse")))
 
 
-class _Host:
+class _Runner:
     """Runs a `PythonModel` on the slots that a `PythonUpdater` gives it."""
 
     def __init__(self, model: PythonModel, context: Context) -> None:
@@ -87,7 +87,7 @@ class _Host:
         self.warm_up = whole("warm_up", model.warm_up(context), 1, MAX_HORIZON)
         self.seasonal = bool(model.seasonal)
 
-    def try_out(self, x: Inputs) -> None:
+    def trial_run(self, x: Inputs) -> None:
         """Run on a few ordinary values, so that a plain mistake raises where it can be seen."""
         numbers = self._layout.initial
         for period in range(min(self.warm_up + 1, MAX_TRIAL)):

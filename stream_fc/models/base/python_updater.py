@@ -19,7 +19,7 @@ from stream_fc.context import Input
 PERIODS = cython.declare(cython.Py_ssize_t, 0)
 GAP = cython.declare(cython.Py_ssize_t, 1)
 ERRORS = cython.declare(cython.Py_ssize_t, 2)
-HOST = cython.declare(cython.Py_ssize_t, ERRORS + VARIANCE_WIDTH)
+RUNNER = cython.declare(cython.Py_ssize_t, ERRORS + VARIANCE_WIDTH)
 
 
 def call_on_row(
@@ -40,20 +40,20 @@ def call_on_row(
 @cython.final
 @cython.cclass
 class PythonUpdater(Updater):
-    """Adds the warm-up and the error variance to a host, which runs the Python code.
+    """Adds the warm-up and the error variance to a runner, which calls the Python code.
 
-    A host has `width`, `warm_up`, `seasonal`, `update`, `predict` and `describe`.
+    A runner has `width`, `warm_up`, `seasonal`, `update`, `predict` and `describe`.
     """
 
-    host: Any
+    runner: Any
     warm_up: cython.Py_ssize_t
     variance: cython.int
 
-    def __init__(self, host: Any, inputs: tuple[Input, ...], variance: int) -> None:
-        super().__init__(HOST + host.width, inputs)
-        self.host = host
-        self.warm_up = host.warm_up
-        self.seasonal = host.seasonal
+    def __init__(self, runner: Any, inputs: tuple[Input, ...], variance: int) -> None:
+        super().__init__(RUNNER + runner.width, inputs)
+        self.runner = runner
+        self.warm_up = runner.warm_up
+        self.seasonal = runner.seasonal
         self.variance = variance
 
     @cython.cfunc
@@ -64,7 +64,7 @@ class PythonUpdater(Updater):
         if isnan(y) and not row[PERIODS]:
             return
         with cython.gil:
-            expected = self._call(self.host.update, row, (y, self._inputs(x, 1)[0], row[GAP]))
+            expected = self._call(self.runner.update, row, (y, self._inputs(x, 1)[0], row[GAP]))
         if not (isnan(y - expected) or row[GAP]):
             learn_error(row + ERRORS, y - expected, self.variance)
         row[GAP] = row[GAP] + 1 if isnan(y) else 0
@@ -89,7 +89,7 @@ class PythonUpdater(Updater):
             return
         with cython.gil:
             arguments = self._inputs(xs, horizon), one_step, row[GAP]
-            means, variances = self._call(self.host.predict, row, arguments)
+            means, variances = self._call(self.runner.predict, row, arguments)
             for step in range(horizon):
                 mean[step], variance[step] = means[step], variances[step]
 
@@ -101,12 +101,12 @@ class PythonUpdater(Updater):
 
     @cython.cfunc
     def describe(self, row: cython.p_double) -> dict[str, Any]:
-        description = self._call(self.host.describe, row, ())
+        description = self._call(self.runner.describe, row, ())
         return {**description, "variance": error_variance(row + ERRORS, self.variance)}
 
     @cython.cfunc
     def _call(self, function: Any, row: cython.p_double, arguments: tuple[Any, ...]) -> Any:
-        return call_on_row(function, row + HOST, self.width - HOST, arguments)
+        return call_on_row(function, row + RUNNER, self.width - RUNNER, arguments)
 
     @cython.cfunc
     def _inputs(self, xs: cython.p_double, length: cython.Py_ssize_t) -> list[dict[str, float]]:

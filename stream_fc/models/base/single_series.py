@@ -14,9 +14,9 @@ from stream_fc.errors import InputError
 from stream_fc.limits import MAX_HORIZON, MAX_MAGNITUDE
 from stream_fc.parameters import whole
 
-LARGEST = cython.declare(cython.double, MAX_MAGNITUDE)
+MAX_VALUE = cython.declare(cython.double, MAX_MAGNITUDE)
 # Forecasts up to this far ahead are made on the stack.
-NEAR = cython.declare(cython.Py_ssize_t, 64)
+MAX_STACK_HORIZON = cython.declare(cython.Py_ssize_t, 64)
 
 
 @cython.cclass
@@ -33,8 +33,8 @@ class SingleSeriesModel:
                 value = cython.cast(cython.double, y)
         except (TypeError, OverflowError):
             raise InputError(f"y must be a number or None, not {y!r}") from None
-        if fabs(value) > LARGEST:
-            raise InputError(f"y must be at most {LARGEST:g} in size, not {y!r}")
+        if fabs(value) > MAX_VALUE:
+            raise InputError(f"y must be at most {MAX_VALUE:g} in size, not {y!r}")
         if self._updater is None:
             self._begin(x)
         if self._updater.input_count:
@@ -48,24 +48,24 @@ class SingleSeriesModel:
         mean = cython.declare(cython.double[64])  # type: ignore[misc, valid-type]
         variance = cython.declare(cython.double[64])  # type: ignore[misc, valid-type]
         if self._updater is None or self._updater.input_count or type(horizon) is not int:
-            return self._project(horizon, xs)
+            return self._checked_forecast(horizon, xs)
         try:
             steps: cython.Py_ssize_t = horizon
         except OverflowError:
             steps = -1
-        if not 0 < steps <= NEAR:
-            return self._project(horizon, xs)
+        if not 0 < steps <= MAX_STACK_HORIZON:
+            return self._checked_forecast(horizon, xs)
         self._updater.predict(self._row, steps, self._row, mean, variance)
         return [mean[step] for step in range(steps)]
 
-    def _project(self, horizon: Any, xs: Any) -> list[float]:
+    def _checked_forecast(self, horizon: Any, xs: Any) -> list[float]:
         steps: cython.Py_ssize_t = whole("horizon", horizon, 0, MAX_HORIZON)
         out = np.full((2, steps), np.nan)
-        learner: SingleSeriesModel = self._started(xs)
-        inputs = learner._future_inputs(xs, steps)
+        model: SingleSeriesModel = self._started(xs)
+        inputs = model._future_inputs(xs, steps)
         mean: cython.p_double = doubles(out, 2 * steps)
         if steps:
-            learner._updater.predict(learner._row, steps, doubles(inputs, 0), mean, mean + steps)
+            model._updater.predict(model._row, steps, doubles(inputs, 0), mean, mean + steps)
         return list(out[0].tolist())
 
     def _bounds(self, horizon: cython.Py_ssize_t, inputs: Any, levels: Levels) -> Any:
@@ -120,7 +120,7 @@ class SingleSeriesModel:
         raise NotImplementedError
 
     def _started(self, xs: Any) -> Any:
-        """This learner, or a fresh one that has an updater if this one has none yet."""
+        """This model, or a fresh one that has an updater if this one has none yet."""
         raise NotImplementedError
 
     def _take_inputs(self, xs: Any, length: int) -> Any:

@@ -25,7 +25,7 @@ DRIFTS = (
 )
 # The longest natural cycle whose every position gets an effect of its own: a day of half hours.
 # Not tuned.
-LONGEST_PERIOD = 48
+MAX_NATURAL_PERIOD = 48
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKDAYS = {name: day for day, full in enumerate(_WEEKDAYS) for name in (full, full[:3])}
 
@@ -99,7 +99,7 @@ class Counts(Model):
         return self._clip(CountsUpdater(calendar, tuple(inputs), drifts, parameters))
 
     def _cycles(self, context: Context) -> dict[str, Any]:
-        short = [s for s in context.seasons if s == round(s) and s <= LONGEST_PERIOD]
+        short = [s for s in context.seasons if s == round(s) and s <= MAX_NATURAL_PERIOD]
         period = self._period or (round(short[0]) if short else 1)
         longer = [s for s in context.seasons if s > period and s not in short[:1] and s >= 3]
         cycle = self._cycle or (longer[0] if longer else None)

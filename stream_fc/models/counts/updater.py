@@ -37,8 +37,8 @@ from cython.cimports.stream_fc.models.counts.kalman import (
 from cython.cimports.stream_fc.native.bounds import bounded
 from cython.cimports.stream_fc.numerics.negative_binomial import (
     count_quantile,
-    count_surprise,
     log_probability,
+    quantile_residual,
 )
 
 from stream_fc.context import Input
@@ -317,7 +317,7 @@ class CountsUpdater(Updater):
     ) -> cython.double:
         self.predict_moments(row, 1, x, out, out + 1, True)
         z_score: cython.double = (
-            count_surprise(y, out[0], out[1]) if out[0] > 0 else self.z_score(row, y, x)
+            quantile_residual(y, out[0], out[1]) if out[0] > 0 else self.z_score(row, y, x)
         )
         set_bounds(out, 1, levels)
         return z_score
@@ -329,7 +329,7 @@ class CountsUpdater(Updater):
         self.predict_moments(row, 1, x, cython.address(mean), cython.address(variance), not y > 0)
         if mean == 0:
             return 0 if y <= 0 else NAN
-        return count_surprise(y, mean, variance)
+        return quantile_residual(y, mean, variance)
 
     def describe(self, row: cython.p_double) -> dict[str, Any]:
         best_filter: cython.Py_ssize_t = bounded(row[BEST_FILTER], self.filters)

@@ -18,7 +18,7 @@ from stream_fc.models.smoothing.estimation import SmootherFit
 from stream_fc.models.smoothing.model import rate
 from stream_fc.models.theta.seasonal_adjustment import Deseasonalised
 
-CLOCK = cython.declare(cython.Py_ssize_t, 0)
+TIME = cython.declare(cython.Py_ssize_t, 0)
 # How many periods old the smoothed level is, on average.
 LAG = cython.declare(cython.Py_ssize_t, 1)
 LINE = cython.declare(cython.Py_ssize_t, 2)
@@ -40,7 +40,7 @@ class ThetaUpdater(Wrapper):
     @cython.exceptval(check=False)
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.void:
         self.inner.update(row, y, x)
-        self._follow(row, y)
+        self._update_drift(row, y)
 
     @cython.cfunc
     @cython.nogil
@@ -74,7 +74,7 @@ class ThetaUpdater(Wrapper):
         for index in range(self.own, self.width):
             row[index] = 0
         for index in range(length):
-            self._follow(row, y[index])
+            self._update_drift(row, y[index])
         return True
 
     @cython.cfunc
@@ -86,14 +86,14 @@ class ThetaUpdater(Wrapper):
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def _follow(self, row: cython.p_double, y: cython.double) -> cython.void:
+    def _update_drift(self, row: cython.p_double, y: cython.double) -> cython.void:
         own: cython.p_double = row + self.own
-        add_point(own + LINE, own[CLOCK], y)
+        add_point(own + LINE, own[TIME], y)
         if not isnan(y):
             own[LAG] *= 1 - self.smoother.rates(row)[0]
-        if own[CLOCK] or not isnan(y):
+        if own[TIME] or not isnan(y):
             own[LAG] += 1
-            own[CLOCK] += 1
+            own[TIME] += 1
 
 
 class Theta(Model):

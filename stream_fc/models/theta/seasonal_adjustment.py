@@ -21,12 +21,12 @@ class Deseasonalised(Wrapper):
     """Each `fit` sets the indices: ratios if all its values are positive, else differences."""
 
     period: cython.double
-    profile: SeasonalIndices
+    indices: SeasonalIndices
 
     def __init__(self, inner: Updater, period: float) -> None:
         self.period = period
-        self.profile = SeasonalIndices(period)
-        super().__init__(inner, INDICES + self.profile.width)
+        self.indices = SeasonalIndices(period)
+        super().__init__(inner, INDICES + self.indices.width)
         self.seasonal = self.estimates = True
 
     @cython.cfunc
@@ -34,9 +34,9 @@ class Deseasonalised(Wrapper):
     @cython.exceptval(check=False)
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.void:
         own: cython.p_double = row + self.own
-        index: cython.double = self.profile.at(own + INDICES, 0)
+        index: cython.double = self.indices.at(own + INDICES, 0)
         self.inner.update(row, y * exp(-index) if own[MULTIPLICATIVE] else y - index, x)
-        self.profile.advance(own + INDICES)
+        self.indices.advance(own + INDICES)
 
     @cython.cfunc
     @cython.nogil
@@ -53,7 +53,7 @@ class Deseasonalised(Wrapper):
         self.inner.predict(row, horizon, xs, mean, variance)
         step: cython.Py_ssize_t
         for step in range(horizon):
-            index: cython.double = self.profile.at(own + INDICES, step)
+            index: cython.double = self.indices.at(own + INDICES, step)
             if own[MULTIPLICATIVE]:
                 mean[step] *= exp(index)
                 variance[step] *= exp(2 * index)
@@ -108,7 +108,7 @@ class Deseasonalised(Wrapper):
                 own[MULTIPLICATIVE] = False
         for t in range(length):
             adjusted[t] = log(y[t]) if own[MULTIPLICATIVE] else y[t]
-        self.profile.fit(own + INDICES, self.period, adjusted, length)
+        self.indices.fit(own + INDICES, self.period, adjusted, length)
         for t in range(length if own[MULTIPLICATIVE] else 0):
             adjusted[t] = y[t] * exp(adjusted[t] - log(y[t]))
         fitted: cython.bint = self.inner.fit(row, adjusted, xs, length)
@@ -121,6 +121,6 @@ class Deseasonalised(Wrapper):
     def describe(self, row: cython.p_double) -> dict[str, Any]:
         description = self.inner.describe(row)
         kind = "multiplicative" if row[self.own + MULTIPLICATIVE] else "additive"
-        found = self.profile.period(row + self.own + INDICES) > 0
+        found = self.indices.period(row + self.own + INDICES) > 0
         description["parameters"] |= {"period": self.period, "seasonal": kind if found else "none"}
         return description

@@ -12,11 +12,11 @@ HEIGHT = cython.declare(cython.Py_ssize_t, 1)
 VALUES = cython.declare(cython.Py_ssize_t, 2)
 
 # The most that rate * t may change over the data, and in one period.
-STEEPEST = cython.declare(cython.double, 200)
-FASTEST = cython.declare(cython.double, 2)
+MAX_EXPONENT = cython.declare(cython.double, 200)
+MAX_RATE = cython.declare(cython.double, 2)
 # Young data say little of the ceiling, so it is kept within exp(this) times the highest value.
 LOG_HEADROOM = cython.declare(cython.double, 7)
-LOG_LATEST = cython.declare(cython.double, 6)
+MAX_LOG_POSITION = cython.declare(cython.double, 6)
 
 
 class GrowthCurve(Residuals):
@@ -28,7 +28,7 @@ class GrowthCurve(Residuals):
 
     def shape(self, s: cython.double) -> cython.double:
         if self.exponential:
-            return exp(min(s, STEEPEST))
+            return exp(min(s, MAX_EXPONENT))
         return 1 / (1 + exp(-s)) if self.logistic else exp(-exp(-s))
 
     def slope(self, s: cython.double) -> cython.double:
@@ -81,8 +81,8 @@ class GrowthCurve(Residuals):
             data[VALUES + index] = y[index] / scale
         best[0] = best[1] = 0
         bounds[0], bounds[1] = (
-            min(STEEPEST, FASTEST * length),
-            0 if self.exponential else LOG_LATEST,
+            min(MAX_EXPONENT, MAX_RATE * length),
+            0 if self.exponential else MAX_LOG_POSITION,
         )
         least: cython.double = INFINITY
         # Level first, so that it wins a tie; then rising and falling, ever more steeply.

@@ -70,7 +70,7 @@ class TrendCurve(Model):
             updater = Refit(updater, self._terms + 2, history=1000, interval=50, growth=0.02)
         return self._wrap(updater)
 
-    def _trace(self, parameters: Sequence[float], time: Floats) -> Floats:
+    def _fitted_values(self, parameters: Sequence[float], time: Floats) -> Floats:
         """The curve that has these parameters, in the order that `describe` gives them."""
         if self._shape == "polynomial":
             return np.asarray(np.polyval(parameters[::-1], time))
