@@ -50,7 +50,8 @@ def find_separator(lines: Sequence[str]) -> str:
     merits = {separator: merit(separator) for separator in SEPARATORS if separator != " "}
     best = max(merits, key=merits.__getitem__)
     filled = [line for line in lines if line.strip()]
-    whole = sum(_WEIGHTS.get(cell_kind(line.strip('"')), 0) for line in filled)
+    unpadded = (line for line in filled if "  " not in line.strip())
+    whole = sum(_WEIGHTS.get(cell_kind(line.strip('"')), 0) for line in unpadded)
     data = sum(not is_comment([line]) for line in filled)
     if merit(" ") > max(10 * merits[best], 10 * whole, data / 2):
         return " "
@@ -79,6 +80,14 @@ def without_flag(cells: list[str], width: int) -> list[str]:
     """The cells of a row that is longer than `width` only by a flag; otherwise all of them."""
     is_flagged = len(cells) == width + 1 and is_flag(cells[-1])
     return cells[:-1] if is_flagged else cells
+
+
+def with_blanks(line: str, full: str) -> list[str] | None:
+    """A short line's cells, if each ends where a cell of the `full` line above it does."""
+    ends = [word.end() for word in re.finditer(r"\S+", full)]
+    found = {word.end(): word[0] for word in re.finditer(r"\S+", line)}
+    is_aligned = "  " in full and len(found) > 1 and {ends[0], *found} == found.keys() <= {*ends}
+    return [found.get(end, "") for end in ends] if is_aligned and '"' not in line + full else None
 
 
 def spaced_header(rows: Sequence[Row]) -> Header:

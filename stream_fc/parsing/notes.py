@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 _NOTE_START = re.compile(
-    r"""["']?(#|\*|```|©|___|(data )?sources?\b|(foot)?notes?\b|quelle\b|stand:|copyright\b)""",
+    r"""["']?(#|\*|```|©|___|---["',;\t]*$|stand:"""
+    r"|((data )?sources?|(foot)?notes?|quelle|fuente|fonte|bron|källa|copyright)\b)",
     re.I,
 )
 _DATA_LIKE = re.compile(r"\d{4}[-/]\d|\d[-/.]\d\d?[-/.]\d|[,;\t|]\"?-?[\d.]+\"?([,;\t|]|$)|\\x")

@@ -159,7 +159,10 @@ class _Head:
         """Of the rows above the data, the one with names over most columns of times and numbers."""
         rows = self.rows
         above = [i for i in self.filled if i < self.first and not is_comment(rows[i])]
-        above = [index for index in above if len(rows[index]) == self.width] or above
+        if fitting := [index for index in above if len(rows[index]) == self.width]:
+            # A header is longer than the rows if remarks stand beside the first of them.
+            longer = (i for i in above if i > fitting[-1] and len(rows[i]) > self.width)
+            above = fitting + [index for index in longer if self._is_timed(index)]
         if not above:
             return None
         merits = {index: self._merit(index) for index in above}

@@ -28,7 +28,7 @@ EPOCH_UNITS = {
 # A bare number is an epoch time if some unit puts it between 1973 and 2286.
 EPOCH_RANGE = (10**14, 10**16)
 _EPOCH = datetime(1970, 1, 1)
-_SPREADSHEET_EPOCH = -25_569
+SPREADSHEET_EPOCH = -25_569
 _CENTURY_PIVOT = 40
 _LONGEST = 80
 
@@ -57,6 +57,7 @@ MONTHS = {
 NUMBER = re.compile(r"[+-]?[0-9]{1,19}(?:\.[0-9]*)?(?:e\+?[0-9]{1,2})?")
 DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 YEAR_AND_NUMBER = re.compile(r"\d{4}[-/](\d\d?)|(\d\d?)[-/]\d{4}")
+DOTTED_MONTH = re.compile(r"(\d{4})\.(0[1-9]|1[0-2]?)|(0?[1-9]|1[0-2])\.([12]\d{3})")
 # A period written as its two ends, each with a year.
 _SPAN = re.compile(r"(.*\d{4}.*?)(?: (?:-|\u2013|to) |/(?=\d{4}-\d\d-\d\d))(?=.*\d{4}).{8,}")
 _ZONE = r" ?(z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?(?: utc|\[[\w/+-]+\])?$"
@@ -101,6 +102,7 @@ _DATES = [
         rf"{_NAME}(?:[-/ ]?|, ){_SHORT_YEAR}",
         rf"{_YEAR} \[yr\d{{4}}\]",
         rf"{_YEAR}jj00",
+        rf"{_NAME}(?:-| to )(?P<last_name>[a-z]{{3,9}}) {_YEAR}",
         rf"{_YEAR} d(?P<day_of_year>\d{{1,3}})",
     )
 ]
@@ -175,6 +177,10 @@ def _read(text: str, style: TimeStyle) -> Moment:
     if style.format and "%" in style.format and style.numbers != "steps":
         return _formatted(text.strip(), style.format, style.week)
     text = tidy(text)
+    if style.numbers == "months" and (dotted := DOTTED_MONTH.fullmatch(text)):
+        # A spreadsheet drops the last zero of 1990.10.
+        month = dotted[2].ljust(2, "0") if dotted[2] else dotted[3]
+        return _read(f"{dotted[1] or dotted[4]}m{month}", style)
     if NUMBER.fullmatch(text):
         return _number(Decimal(text), style)
     if style.numbers == "steps" or style.format:
@@ -270,6 +276,8 @@ def _from_parts(year: int, parts: dict[str, str], week: Week) -> tuple[date, Gra
     if len(parts) == 1:
         return date(year, 1, 1), "year"
     month = MONTHS[parts["name"]] if "name" in parts else int(parts["month"])
+    if "last_name" in parts and MONTHS[parts["last_name"]] < month:
+        year -= 1  # Dec-Feb 2024 starts in 2023.
     return date(year, month, int(parts.get("day", 1))), "day" if "day" in parts else "month"
 
 
@@ -280,17 +288,17 @@ def _number(number: Decimal, style: TimeStyle) -> Moment:
             raise ValueError(number)
         return Moment(whole, None, "step")
     if style.format == "excel":
-        return Moment(round((number + _SPREADSHEET_EPOCH) * DAY) * MICROSECONDS, None, "clock")
+        return Moment(round((number + SPREADSHEET_EPOCH) * DAY) * MICROSECONDS, None, "clock")
     if style.format:
         return Moment(round(number * EPOCH_UNITS[style.format]), 0, "epoch")
     for unit in EPOCH_UNITS.values():
         if EPOCH_RANGE[0] <= number * unit < EPOCH_RANGE[1]:
             return Moment(round(number * unit), 0, "epoch")
     if style.numbers == "years" and whole != number:
-        # R writes February 1949 as 1949.083.
-        month = round((number - whole) * 12)
-        if abs((number - whole) * 12 - month) < 0.07:
-            return Moment(microseconds(date(whole, month + 1, 1)), None, "month")
+        # R writes February 1949 as its start, 1949.083, and climate records as its middle.
+        months = float(number - whole) * 12
+        if abs(months - round(months)) < 0.07 or abs(months % 1 - 0.5) < 0.12:
+            return Moment(microseconds(date(whole, int(months + 0.07) + 1, 1)), None, "month")
     digits = str(whole) if whole == number else ""
     match len(digits), "years" if style.grain and len(digits) == 4 else style.numbers:
         case 4, "years":

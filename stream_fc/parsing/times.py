@@ -28,6 +28,8 @@ from stream_fc.timeline.durations import Duration
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([T ])\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?", re.A)
 _NUMBERS: dict[str, Numbers] = {"": "steps", "w": "weeks", "mo": "months", "y": "years"}
+_NUMERALS = "I II III IV V VI VII VIII IX X XI XII"
+ROMAN = {text: number for number, text in enumerate(_NUMERALS.split(), 1)}
 _SHORTHAND = {"%s": "epoch_s", "%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%:z": "%z"}
 
 
@@ -55,10 +57,13 @@ def style_of(options: InputOptions) -> TimeStyle:
 
 def joined(fields: pl.DataFrame, names: Sequence[str], style: TimeStyle) -> pl.Series:
     """One column from a time's parts, such as a year and a week, or a date and an hour."""
+    roles = style.parts or [time_part(name) or "date" for name in names]
+    if "year" in roles and fields.schema[year := names[roles.index("year")]] == pl.String:
+        # Some portals write every number with a thousands mark.
+        fields = fields.with_columns(pl.col(year).str.replace(r"^([12])[,.\s](\d{3})$", "$1$2"))
     if len(names) == 1:
         return fields[names[0]]
     texts = [as_text(fields[name]).str.strip_chars().str.strip_suffix(".0") for name in names]
-    roles = style.parts or [time_part(name) or "date" for name in names]
     parts = {role: pl.lit(text) for role, text in zip(roles, texts, strict=True)}
     if style.format or len(parts) < len(names) or parts.keys() >= {"year", "date"}:
         if not style.format:
@@ -73,7 +78,8 @@ def joined(fields: pl.DataFrame, names: Sequence[str], style: TimeStyle) -> pl.S
         parts["hour"] = pl.when(hour.str.contains("[:.]")).then(hour).otherwise(hour + ":" + minute)
     for part in {"half", "quarter", "month", "week", "day_of_year"} & parts.keys():
         if "day" not in parts:
-            parts[part] = parts[part].str.replace(r"^(\d{1,3})$", part[0] + "${1}")
+            number = parts[part].replace({text: str(number) for text, number in ROMAN.items()})
+            parts[part] = number.str.replace(r"^(\d{1,3})$", part[0] + "${1}")
     ordered = [parts[part] for part in ("date", *PARTS) if part in parts]
     return pl.select(pl.concat_str(ordered, separator=" ")).to_series()
 

@@ -94,7 +94,7 @@ def plan_table(
     labels = options.value if len(options.value) == len(columns.value) else columns.value
     if not options.value and [name.lower() for name in labels] == ["value"]:
         labels = ("value",)
-    doubts = list(doubts_about_roles(sample, columns, options.aggregate is not None))
+    doubts = [] if table.implied else list(doubts_about_roles(sample, columns, options))
     if not columns.time:
         table.facts.time_spelling = "no time column, so the rows are numbered"
         style = TimeStyle(numbers="steps")

@@ -78,6 +78,7 @@ def test_an_hour_that_comes_twice_names_a_zone_only_if_that_would_keep_both(repe
             {"value": "month"},
             "looks like times",
         ),
+        (csv("date,a,date,b", [(d, 1, d + timedelta(3), 2) for d in days(9)]), {}, "side by side"),
         (csv("date,k,n", [(d, d.day, 1) for d in days(9)]), {"key": "k"}, "one period only"),
         (
             csv("quarter,n", [(f"{y}KW0{q}", 1) for y in (2021, 2022, 2023) for q in range(1, 5)]),
@@ -109,3 +110,9 @@ def test_numbers_that_may_divide_the_year_are_not_only_offered_as_a_key(tmp_path
         read_text(tmp_path, content, value="n")
     result = read_text(tmp_path, content, time=["year", "tydzien"])
     assert (result["time"][0], result.data.options.every) == (date(2021, 1, 4), "1w")
+
+
+def test_one_total_corrected_to_zero_among_several_is_no_counter():
+    totals = np.cumsum(NOISE)
+    frame = pl.DataFrame({"date": days(40), "a": totals, "b": totals, "c": [*totals[:-1], 0]})
+    assert "give --cumulative" in read(frame).said

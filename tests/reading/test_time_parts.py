@@ -22,6 +22,7 @@ SPLITS = {
     "hours": (HOURS, "%Y,%m,%d,%H"),
     "dates and hours": (HOURS, "%Y-%m-%d,%H"),
     "compact dates and hours": (HOURS, "%Y%m%d,%H"),
+    "dotted months": (MONTHS, "%Y.%m"),
     "compact months": (MONTHS, "%Y%m"),
     "compact hours": (HOURS, "%Y%m%d%H"),
 }
@@ -87,3 +88,28 @@ def test_series_of_months_and_series_of_quarters_are_both_kept(tmp_path):
     rows = [("m", f"{day:%Y-%m}", 1) for day in MONTHS]
     rows += [("q", f"{day.year}-Q{day.month // 3 + 1}", 1) for day in QUARTERS]
     assert read_text(tmp_path, csv("series,time,value", rows))["time"] == MONTHS + QUARTERS
+
+
+def test_a_year_may_have_a_thousands_mark(tmp_path):
+    rows = [(f'"{day.year:,}"', day.month, 1) for day in MONTHS]
+    assert read_text(tmp_path, csv("Year,Month,n", rows))["time"] == MONTHS
+
+
+def test_serial_dates_under_any_name_are_the_time_if_they_start_months(tmp_path):
+    rows = [((day - date(1899, 12, 30)).days, 5) for day in QUARTERS]
+    assert read_text(tmp_path, csv("Series ID,n", rows))["time"] == QUARTERS
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "times"),
+    [
+        ("Date", ["2022.09", "2022.1", "2022.11"], MONTHS[2:5]),
+        ("Monat", ["09.2022", "10.2022", "11.2022"], MONTHS[2:5]),
+        ("x", ["2022.5417", "2022.6250", "2022.7083"], MONTHS[:3]),
+        ("Period", ["Nov-Jan 2023", "Dec-Feb 2023", "Jan-Mar 2023"], MONTHS[4:7]),
+        ("Rok,Kw", ["2022,III", "2022,IV", "2023,I"], QUARTERS[:3]),
+        ("Rok,Mc", ["2023,III", "2023,IV", "2023,V"], MONTHS[8:11]),
+    ],
+)
+def test_other_spellings_of_months_and_quarters(tmp_path, header, cells, times):
+    assert read_text(tmp_path, csv(f"{header},n", [(cell, 5) for cell in cells]))["time"] == times

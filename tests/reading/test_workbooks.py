@@ -13,6 +13,8 @@ DATA = [("date", "sales"), *((str(day), day.day) for day in days(5))]
 COVERS = {
     "changes": [("date", "change"), *((str(day), "A correction was made") for day in days(6))],
     "two rows": [("date", "rows"), ("2024-01-01", 5), ("2024-02-01", 6)],
+    "structure": [("Dimension", "Position", "Label"), ("Unit", 1, "Percent")]
+    + [("Time", at + 1, str(day)) for at, day in enumerate(days(40))],
     "catalogue": [("name", "start", "end", "count")]
     + [(f"series {at}", "2024-01-10", "2024-01-14", 5) for at in range(40)],
 }

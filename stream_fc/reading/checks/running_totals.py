@@ -30,7 +30,7 @@ def note_running_totals(inputs: InputSet, ordered: pl.DataFrame) -> None:
     rising = np.flatnonzero((rises >= _LEAST_RISES) & (rises >= _RISES_PER_FALL * falls))
     if not len(rising):
         return
-    names, totals, restarts = list(inputs.intake.codes), [], False
+    names, totals, restarts = list(inputs.intake.codes), [], 0
     for code in rising[:100]:
         own, steps = values[series == code], changes[follows & (series == code)]
         # A population or a price index also rises, but slowly; an index of rows rises evenly.
@@ -39,10 +39,11 @@ def note_running_totals(inputs: InputSet, ordered: pl.DataFrame) -> None:
         )
         if (is_named or own.max() >= 2 * own[0]) and steps.min() != steps.max():
             totals.append(names[code])
-            restarts |= bool((2 * own[1:] < own[:-1]).any())
+            restarts += bool((2 * own[1:] < own[:-1]).any())
     if totals:
-        option = "--counter, as they restart" if restarts else "--cumulative"
+        # A fall in a few series among many is a correction, which --counter would misread.
+        option = "--counter, as they restart" if 2 * restarts > len(totals) else "--cumulative"
         inputs.reading.notes.append(
-            f"The values of {listed(totals, 3)} hardly ever fall; if they are running totals, "
-            f"give {option}"
+            f"The values of {listed(totals[:3])}{' and others' * (len(totals) > 3)} hardly ever "
+            f"fall; if they are running totals, give {option}"
         )

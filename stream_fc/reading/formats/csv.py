@@ -1,5 +1,6 @@
 """CSV and its relatives. Polars reads each block; one with a flaw is read line by line."""
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -12,12 +13,16 @@ from stream_fc.parsing.delimited import (
     printable_bytes,
     spaced_header,
     split_rows,
+    with_blanks,
     without_flag,
 )
 from stream_fc.parsing.table_bounds import HEAD_ROWS, Header, find_header
 from stream_fc.reading.formats.base import Fault, RawRows, TableReader, check_width
 from stream_fc.reading.formats.stacked import first_table
 from stream_fc.reading.formats.text import Block, Text, lines_of, occurrences
+
+# The header may be among the last comments above the table.
+_LAST_COMMENTS = 10
 
 
 def csv_table(text: Text) -> TableReader:
@@ -26,6 +31,8 @@ def csv_table(text: Text) -> TableReader:
         raise InputError("the file is empty")
     body = first.data.lstrip(b"\n")
     line = first.line + len(first.data) - len(body)
+    comments = _early_comments(body)
+    body, line = body.split(b"\n", comments)[-1], line + comments
     lines = lines_of(b"\n".join(body.split(b"\n", HEAD_ROWS + 1)[:-1]) + b"\n")
     separator = find_separator(lines)
     rows = list(islice(split_rows(lines, separator), HEAD_ROWS))
@@ -41,7 +48,7 @@ def csv_table(text: Text) -> TableReader:
     check_width(len(header.names))
     line += rows[header.start].first if header.start < len(rows) else len(lines)
     facts = text.facts
-    facts.format, facts.separator, facts.title_lines = "CSV", separator, header.titles
+    facts.format, facts.separator, facts.title_lines = "CSV", separator, comments + header.titles
 
     def chunks() -> Iterator[RawRows]:
         for block in text.blocks():
@@ -53,6 +60,12 @@ def csv_table(text: Text) -> TableReader:
                 yield _at_once(block, separator, header) or _by_line(block, separator, header)
 
     return first_table(TableReader(facts, header.names, chunks))
+
+
+def _early_comments(body: bytes) -> int:
+    """How many lines to pass over, so that a long preface leaves room to look at the table."""
+    preface = re.match(rb"(?:#[^\n]*\n)*", body)
+    return max(preface[0].count(b"\n") - _LAST_COMMENTS, 0) if preface else 0
 
 
 def _at_once(block: Block, separator: str, header: Header) -> RawRows | None:
@@ -111,16 +124,20 @@ def _quotes_are_regular(data: bytes, separator: str) -> bool:
 def _by_line(block: Block, separator: str, header: Header) -> RawRows:
     width = len(header.names)
     kept, positions, texts, faults = [], [], [], []
-    flagged = 0
+    flagged, full = 0, ""
     for first, text, cells, problem in split_rows(lines_of(block.data), separator, width):
         if not problem and not "".join(cells).strip(" \t\x1a"):
             continue
         count = len(cells)
-        if not problem and count != width:
+        if count == width:
+            full = text
+        elif not problem:
             if count == header.width or (count > width and not "".join(cells[width:]).strip()):
                 cells = [*cells[:width], *[""] * (width - count)]
             elif len(cells := without_flag(cells, width)) == width:
                 flagged += 1
+            elif separator == " " and (placed := with_blanks(text, full)):
+                cells = placed
             else:
                 problem = f"the row has {count} field{'s' * (count != 1)} and the header {width}"
         if problem:

@@ -90,10 +90,14 @@ class _Search:
             has_title = end < row or any(
                 previous < fault.position < chunk.positions[row] for fault in chunk.faults
             )
-            if data is not None and (
-                (any(same) and not is_repeat)
-                or ((has_title or not is_repeat) and self._starts_again(chunk, row, data))
-            ):
+            is_renamed = any(same) and not is_repeat
+            if data is None:
+                # The header's data may be in the next chunk.
+                is_new = is_renamed and len(after) < _REACH
+            else:
+                may_be_new = has_title or not is_repeat
+                is_new = is_renamed or (may_be_new and self._starts_again(chunk, row, data))
+            if is_new:
                 self._table.facts.next_table = int(chunk.positions[row])
                 return repeats, end
             if is_repeat:

@@ -1,5 +1,6 @@
-"""Tables with dates, years or months as their columns, turned into one row a cell."""
+"""Tables with times, or parts of times, as their columns, turned into one row a cell."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,12 +11,18 @@ import polars as pl
 from stream_fc.options import InputOptions
 from stream_fc.parsing.cell_types import cell_kind, column_kind, is_annotated_number
 from stream_fc.parsing.cells import as_text
-from stream_fc.parsing.column_names import find_column, is_unnamed, time_part, unique_names
+from stream_fc.parsing.column_names import (
+    find_column,
+    is_unnamed,
+    names_the_time,
+    time_part,
+    unique_names,
+)
 from stream_fc.parsing.headings import LEVELS, as_date, dated_cells
 from stream_fc.parsing.notes import starts_a_note
 from stream_fc.parsing.time_formats import MONTHS
 from stream_fc.reading.formats.base import CHUNK_CELLS, Fault, RawRows, TableReader
-from stream_fc.reading.inference.time_parts import holds_years
+from stream_fc.reading.inference.time_parts import holds_years, spells_part
 
 # The lines at the end of a chunk that may be notes.
 _MAX_NOTES = 500
@@ -35,23 +42,29 @@ def lengthened(table: TableReader, options: InputOptions) -> TableReader:
     names = table.columns
     if any(find_column(name, names) for name in options.value):
         return table
-    year, times = _months_as_columns(table, options)
-    times = times or {names[at]: as_date(names[at]) for at in dated_cells(names)}
-    if not times or (not year and any(find_column(name, names) for name in options.time)):
+    whole, times = _parts_as_columns(table, options)
+    measures = {name: name.partition(LEVELS)[2] for name in names}
+    if not times:
+        times = {names[at]: as_date(names[at]) for at in dated_cells(names)}
+    if not times:
+        times, measures = _dates_after_words(table)
+    if not times or (not whole and any(find_column(name, names) for name in options.time)):
         return table
     headings, labels = list(times), [name for name in names if name not in times]
     sample = table.sample().select(labels)
-    if cell_kind(times[headings[0]]) == "number" and "time" in map(column_kind, sample):
+    has_years = cell_kind(times[headings[0]]) == "number"
+    if has_years and "time" in map(column_kind, sample):
         return table
-    added = ["month" if year else "date", "measure", "value"]
+    parts = [name for name in labels if has_years and _divides_the_year(sample[name], options)]
+    part = "month" if len(times) == 12 and cell_kind(times[headings[0]]) == "text" else "period"
+    added = [part if whole else "date", "measure", "value"]
     time, measure, value = unique_names([*labels, *added])[-3:]
     levels = pl.DataFrame({time: list(times.values())})
-    if any(LEVELS in name for name in headings):
-        lower = [name.partition(LEVELS)[2] for name in headings]
-        levels = levels.with_columns(pl.Series(measure, lower))
+    if len({measures[name] for name in headings}) > 1:
+        levels = levels.with_columns(pl.Series(measure, [measures[name] for name in headings]))
     layout = _Layout(labels, headings, levels, value)
     grouping = _grouping_labels(sample)
-    table.facts.layout = "months as columns" if year else "dates as columns"
+    table.facts.layout = f"{added[0]}s as columns"
 
     def chunks() -> Iterator[RawRows]:
         length = max(CHUNK_CELLS // 3 // len(headings), 1)
@@ -66,28 +79,54 @@ def lengthened(table: TableReader, options: InputOptions) -> TableReader:
                 yield _melted(chunk.taken(rows, () if start else chunk.faults), layout)
                 chunk.flagged = 0
 
-    implied = {"time": (*year, time), "value": (value,)}
+    implied = {"time": (*whole, time, *parts[:1]), "value": (value,)}
     columns = [*labels, *levels.columns, value]
     return replace(table, columns=columns, chunks=chunks, implied=implied)
 
 
-def _months_as_columns(
+def _parts_as_columns(
     table: TableReader, options: InputOptions
 ) -> tuple[list[str], dict[str, str]]:
-    """The column of years, and the month of each of the twelve columns beside it."""
+    """A column of years with its months or quarters beside it, or of dates with their hours."""
     names = table.columns
     months = {name: name for name in names if name.lower().rstrip(".") in MONTHS}
+    quarters = {name: name for name in names if re.fullmatch(r"(?i)(q|qtr ?)[1-4]", name)}
+    clocks = {name: name for name in names if re.fullmatch(r"\d\d?:\d\d(:00)?", name)}
     if len(names) == 13 and all(map(is_unnamed, names)) and not options.time:
         # Climate indices come as a year and its twelve values, with no header.
         sample = table.sample()
         if sample[:, 0].is_unique().all() and all(column_kind(c) == "number" for c in sample):
             months = {name: f"M{number:02}" for number, name in enumerate(names[1:], 1)}
-    if len(months) != 12:
+    parts = months if len(months) == 12 else quarters if len(quarters) == 4 else {}
+    if not parts and len(clocks) < 24:
         return [], {}
-    labels = [name for name in names if name not in months]
-    year = [name for name in labels if time_part(name) == "year"]
-    year = year or [name for name in labels if holds_years(table.sample()[name])]
-    return (year[:1], months) if year else ([], {})
+    labels = table.sample().drop(list(parts or clocks))
+    if parts:
+        whole = [name for name in labels.columns if time_part(name) == "year"]
+        whole = whole or [cells.name for cells in labels if holds_years(cells)]
+    else:
+        whole = [cells.name for cells in labels if column_kind(cells) == "time"]
+    return (whole[:1], parts or clocks) if whole else ([], {})
+
+
+def _dates_after_words(table: TableReader) -> tuple[dict[str, str], dict[str, str]]:
+    """The date and the words of headings such as `Population 2024M01`, if no column has times."""
+    split = {name: name.rpartition(" ") for name in table.columns if name[-1].isdigit()}
+    names = [name for name, (words, _, _) in split.items() if words]
+    dates = list(dict.fromkeys(split[name][2] for name in names))
+    if len(dates) < 3 or len(dated_cells(dates)) < len(dates):
+        return {}, {}
+    for cells in table.sample().drop(names):
+        if column_kind(cells) == "time" or time_part(cells.name) or names_the_time(cells.name):
+            return {}, {}
+    return {name: split[name][2] for name in names}, {name: split[name][0] for name in names}
+
+
+def _divides_the_year(cells: pl.Series, options: InputOptions) -> bool:
+    """Whether the rows under columns of years are their months, quarters or weeks."""
+    if any(find_column(name, [cells.name]) for name in options.key):
+        return False
+    return time_part(cells.name) in ("quarter", "month", "week") or spells_part(cells, "month")
 
 
 def _grouping_labels(labels: pl.DataFrame) -> list[str]:

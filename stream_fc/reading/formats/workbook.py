@@ -90,7 +90,7 @@ def _sheet_table(cells: pl.DataFrame, facts: FileFacts) -> TableReader | None:
 
 
 def _length(table: TableReader, options: InputOptions) -> float:
-    """The number of distinct times. It counts for less without numbers, as in a list of changes."""
+    """The number of distinct times. They count for less in a sheet without values."""
     try:
         table = lengthened(table, options)
         sample = table.sample()
@@ -109,5 +109,15 @@ def _length(table: TableReader, options: InputOptions) -> float:
     if not time:
         return 0
     count = sample.select(time).drop_nulls(time[-1]).n_unique()
-    has_numbers = any(kind == "number" for name, kind in kinds.items() if name not in time)
-    return count if has_numbers else count / 4
+    dated_rows = sample[time[-1]].count()
+    numbers = [name for name, kind in kinds.items() if kind == "number" and name not in time]
+    if not all(_numbers_the_rows(sample[name]) for name in numbers):
+        return count
+    # A list of cases has several on some days. A list of changes or of periods does not.
+    return count / 4 if 4 * dated_rows > 5 * count else min(count, 4) / 4
+
+
+def _numbers_the_rows(cells: pl.Series) -> bool:
+    """Whether the cells count up from 1, perhaps starting again for each part of a list."""
+    numbers = cells.cast(pl.Int64, strict=False).drop_nulls()
+    return len(numbers) > 1 and numbers[0] == 1 and ((numbers.diff() == 1) | (numbers == 1)).all()

@@ -16,6 +16,7 @@ from stream_fc.parsing.cells import as_text, shown
 from stream_fc.parsing.column_names import names_a_date, plain, time_part, words
 from stream_fc.parsing.numbers import Mark, read_number, read_value
 from stream_fc.parsing.time_formats import (
+    DOTTED_MONTH,
     MONTHLY_GRAINS,
     YEAR_AND_NUMBER,
     Grain,
@@ -32,7 +33,7 @@ _DAY_AND_MONTH = r"^\s*(?:[A-Za-z]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|
 _EITHER_MARK = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,eE]*$"
 _COMPACT = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
 # Spreadsheets count days from 1900: these are 1954 to 2064.
-_SERIALS = (20_000, 60_000)
+SERIALS = (20_000, 60_000)
 # The months, quarters and years of three centuries.
 _MOST_MONTHS = 5_100
 GRAIN_OF_PERIOD: dict[str, Grain] = {
@@ -143,13 +144,15 @@ def style_of_numbers(texts: list[str], name: str, style: TimeStyle | None = None
         weekly = style.numbers == "weeks" or "week" in plain(name)
         weekly = weekly or any(text[4:] > "12" for text in numbers)
         return replace(style, numbers="weeks" if weekly else "months")
+    if len(set(numbers)) > 2 and all(map(DOTTED_MONTH.fullmatch, numbers)):
+        return replace(style, numbers="months")
     yearly = style.numbers == "years" or time_part(name) == "year" or names_a_date(name)
     yearly = yearly or mostly(re.compile(r"\d{4}\.\d+").fullmatch)
     if yearly and mostly(re.compile(r"[12]\d{3}(\.\d+)?").fullmatch):
         return replace(style, numbers="years")
     if plain(name) not in ("step", "t", "index") and numbers:
         serials = [read_number(text, ".") or 0 for text in numbers]
-        if _SERIALS[0] < min(serials) and max(serials) < _SERIALS[1]:
+        if SERIALS[0] < min(serials) and max(serials) < SERIALS[1]:
             return replace(style, format="excel")
     return replace(style, numbers="steps")
 

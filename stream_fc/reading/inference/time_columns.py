@@ -20,12 +20,12 @@ from stream_fc.parsing.column_names import (
     time_part,
     words,
 )
-from stream_fc.parsing.time_formats import Moment, read_time
-from stream_fc.reading.inference.conventions import style_of_numbers
+from stream_fc.parsing.time_formats import SPREADSHEET_EPOCH, Moment, read_time
+from stream_fc.reading.inference.conventions import SERIALS, style_of_numbers
 from stream_fc.reading.inference.time_parts import holds_years, with_finer_parts
 
 LARGE_NUMBER = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d*)?|(19|20)\d\d[01]\d[0-3]\d")
-_COMPACT_TIME = re.compile(r"(1[6-9]|20)\d{4}(\d\d){0,4}|1\d{9}(\d{3}){0,3}")
+_COMPACT_TIME = re.compile(r"(1[6-9]|20)\d\d((\d\d){1,5}|\.\d+)|1\d{9}(\d{3}){0,3}")
 # A time that only its values reveal is looked for among this many columns of numbers.
 _LEADING = 6
 
@@ -61,6 +61,8 @@ def find_time(
         return (_one_time(sample, named),)
     if compact := [name for name in numbers[:_LEADING] if holds_compact_times(sample[name])]:
         return _with_clock(sample, compact[0], kinds)
+    if numbers and _holds_serial_dates(sample[numbers[0]]) and len(kinds) + len(options.value) > 1:
+        return (numbers[0],)
     if named := [name for name in kinds if time_part(name)]:
         return (named[0],)
     if len(numbers) == len(kinds) and not options.key and not options.time_format:
@@ -72,7 +74,7 @@ def find_time(
 
 
 def holds_compact_times(cells: pl.Series) -> bool:
-    """Whether numbers such as 202310 or 20231031 are all valid times, and evenly spaced."""
+    """Whether numbers such as 202310, 20231031 or 2023.75 are valid times, evenly spaced."""
     if not all(_COMPACT_TIME.fullmatch(text.strip()) for text in spread(cells.head(5))[1:]):
         return False
     texts = [text.strip() for text in as_text(cells).drop_nulls().unique().sort().head(100)]
@@ -86,8 +88,22 @@ def holds_compact_times(cells: pl.Series) -> bool:
         return False
     steps = [after - before for before, after in pairwise(times)]
     # Months differ in length by a tenth. A population grows smoothly, but not in equal steps.
-    usual, slack = median_low(steps), 0.11 if len(numbers[0]) <= 8 else 0
-    return 3 * sum(abs(step - usual) <= slack * usual for step in steps) >= 2 * len(steps)
+    usual, slack = median_low(steps), 0.11 if float(numbers[0]) < 1e8 else 0
+    even = sum(abs(step - usual) <= slack * usual for step in steps)
+    return usual > 0 and 3 * even >= 2 * len(steps)
+
+
+def _holds_serial_dates(cells: pl.Series) -> bool:
+    """Whether a spreadsheet's day numbers are a week apart, or all start or all end a month."""
+    days = as_text(cells).cast(pl.Int32, strict=False).drop_nulls().unique().sort()
+    if len(days) < 3 or not days.is_between(*SERIALS).all():
+        return False
+    dates = (days + SPREADSHEET_EPOCH).cast(pl.Date)
+    return (
+        (days.diff() == 7).all()
+        or (dates.dt.day() == 1).all()
+        or (dates == dates.dt.month_end()).all()
+    )
 
 
 def counts_up(cells: pl.Series) -> bool:

@@ -17,6 +17,7 @@ from stream_fc.parsing.cell_types import column_kind, spread
 from stream_fc.parsing.cells import as_text, shown
 from stream_fc.parsing.column_names import is_unnamed, names_a_key, plain, time_part
 from stream_fc.parsing.time_formats import Moment, TimeStyle, read_time
+from stream_fc.parsing.times import ROMAN
 from stream_fc.reading.inference.conventions import GRAIN_OF_PERIOD
 
 # Each part of a time, with the column that holds it.
@@ -114,11 +115,16 @@ def _next_parts(sample: pl.DataFrame, parts: Parts, names: Sequence[str]) -> Par
     finer, coarse = _FINER.get(list(parts)[-1], ()), list(parts.values())
     if not finer or not names:
         return {}
+    # KW is a week in German, but a quarter in Polish. Weeks have no Roman numerals.
+    for name in names if "month" in finer else ():
+        texts = {text.strip() for text in spread(sample[name])}
+        if time_part(name) in (None, "week") and {"III", "IV"} <= texts <= ROMAN.keys():
+            return {"month" if max(ROMAN[text] for text in texts) > 4 else "quarter": name}
     for name in names:
         if (part := time_part(name)) and part in finer:
             return {part: name}
     for name in names:
-        if _spells_part(sample[name], finer[0]):
+        if spells_part(sample[name], finer[0]):
             return {finer[0]: name}
     names = [name for name in names if _holds_small_numbers(sample[name])]
     if finer == ("minute",):
@@ -181,7 +187,7 @@ def _holds_small_numbers(cells: pl.Series) -> bool:
     return sum(bool(re.fullmatch(r" *\d{1,3} *", text)) for text in texts) > _USUAL * len(texts)
 
 
-def _spells_part(cells: pl.Series, part: str) -> bool:
+def spells_part(cells: pl.Series, part: str) -> bool:
     """Whether the cells say what they are, as `Jan`, `Q1`, `M01` and `13:00` do."""
     if part == "hour":
         return column_kind(cells) == "clock"
