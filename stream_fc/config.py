@@ -40,6 +40,12 @@ class StateOptions(Section):
     expire: Period | None = Field(
         None, description="Forget a series that has had no data for this long, in event time"
     )
+    max_series: int | None = Field(
+        None,
+        ge=1,
+        description="Reject new series once a worker has this many; by default as many as fit in "
+        "its memory",
+    )
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:

@@ -54,21 +54,60 @@ def test_promtool_accepts_the_configuration_and_the_dashboards_queries(tmp_path)
     passes(require("promtool"), "check", "rules", tmp_path / "rules.yml")
 
 
-def test_a_worker_pages_when_stuck_but_not_when_idle(tmp_path):
-    def series(name, instance, values, more=""):
-        return {
-            "series": f'stream_fc_{name}{{job="j",instance="{instance}"{more}}}',
-            "values": values,
-        }
+# For each rule, the metrics of a worker in that trouble, and of one that only comes close.
+CASES = {
+    "Down": ({"up": "0x40"}, {"up": "1x38 0 1"}),
+    "NotReady": ({"ready": "0x40"}, {"ready": "1x37 0x3"}),
+    "Stuck": (
+        {"checkpoint_age_seconds": "0+60x40", "lag partition=0": "5x40"},
+        {"checkpoint_age_seconds": "0+60x40", "lag partition=0": "0x40"},
+    ),
+    "FeedStalled": ({"feed_stalled partition=0": "1x40"}, {"feed_stalled partition=0": "0x37 1x3"}),
+    "FallingBehind": ({"lag partition=0": "0+1000x40"}, {"lag partition=0": "90000-1000x40"}),
+    "Failing": ({"failures_total part=a": "0+1x40"}, {"failures_total part=a": "0x36 1x4"}),
+    "Rejecting": (
+        {"rows_total outcome=rejected": "0+10x40", "messages_total": "0+100x40"},
+        {"rows_total outcome=rejected": "0+1x40", "messages_total": "0+100x40"},
+    ),
+    "Undelivered": (
+        {"undelivered_age_seconds sink=a": "0+60x40"},
+        {"undelivered_age_seconds sink=a": "2x40", "undelivered_records sink=a": "900x40"},
+    ),
+    "NearSeriesLimit": (
+        {"series status=ok": "50x40", "series status=warming": "40x40", "series_limit": "100x40"},
+        {"series status=ok": "50x40", "series status=warming": "20x40", "series_limit": "100x40"},
+    ),
+    "OverSeriesLimit": (
+        {"rows_over_series_limit_total": "0+1x40"},
+        {"rows_over_series_limit_total": "0 9x39"},
+    ),
+    "SplitSeries": ({"split_series_total": "1x40"}, {"split_series_total": "0x40"}),
+}
 
-    inputs = [series("checkpoint_age_seconds", each, "0+60x10") for each in ("stuck", "idle")]
-    inputs += [series("lag", "stuck", "5x10", ',partition="0"')]
-    inputs += [series("lag", "idle", "0x10", ',partition="0"')]
+
+def test_each_rule_fires_for_its_trouble_and_for_nothing_else(tmp_path):
+    def series(instance, metric, values):
+        name, *labels = metric.split()
+        labels = [f"instance={instance}", "job=stream-fc", *labels]
+        quoted = ",".join('{}="{}"'.format(*label.split("=")) for label in labels)
+        return {"series": f"{'stream_fc_' * (name != 'up')}{name}{{{quoted}}}", "values": values}
+
+    (group,) = yaml.safe_load(RULES.read_text())["groups"]
+    assert [rule["alert"] for rule in group["rules"]] == [f"StreamFc{name}" for name in CASES]
+    inputs = [
+        series(name + suffix, *metric)
+        for name, workers in CASES.items()
+        for suffix, metrics in zip(("", "-well"), workers, strict=True)
+        for metric in metrics.items()
+    ]
     firing = {
         "expr": 'count by (instance, alertname) (ALERTS{alertstate="firing"})',
-        "eval_time": "10m",
+        "eval_time": "40m",
+        "exp_samples": [
+            {"labels": f'{{instance="{name}",alertname="StreamFc{name}"}}', "value": 1}
+            for name in CASES
+        ],
     }
-    firing["exp_samples"] = [{"labels": '{instance="stuck",alertname="StreamFcStuck"}', "value": 1}]
     case = {"interval": "1m", "input_series": inputs, "promql_expr_test": [firing]}
     (tmp_path / "test.yml").write_text(json.dumps({"rule_files": [str(RULES)], "tests": [case]}))
     passes(require("promtool"), "test", "rules", tmp_path / "test.yml")

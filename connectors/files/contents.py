@@ -28,6 +28,14 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
+def encoded_size(rows: pl.DataFrame, format: str) -> int:
+    if format != "parquet":
+        return len(csv_bytes(rows, header=False) if format == "csv" else jsonl_bytes(rows))
+    buffer = BytesIO()
+    rows.write_parquet(buffer, compression="snappy")
+    return buffer.tell()
+
+
 class Contents(ABC):
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -10,8 +10,10 @@ from pydantic import Field
 
 from stream_fc.errors import InputError
 from stream_fc.plugins.sink import RewindableSink, SinkOptions
+from stream_fc.records import Records
+from stream_fc.util.text import size_in_words
 
-from .contents import ParquetContents, TextContents
+from .contents import ParquetContents, TextContents, encoded_size
 from .output import Output
 
 
@@ -33,10 +35,11 @@ class FileSinkOptions(SinkOptions):
 
 class FileSink(RewindableSink):
     Options = FileSinkOptions
+    writes_to_disk = True
 
     def __init__(self, options: FileSinkOptions) -> None:
         super().__init__(options)
-        self._folder = options.path
+        self._folder, self._options = options.path, options
         kind = ParquetContents if options.format == "parquet" else TextContents
         self._outputs = {
             stream: Output(
@@ -70,6 +73,16 @@ class FileSink(RewindableSink):
             for output in self._outputs.values():
                 output.flush()
         self._flushed = self.position()
+
+    def growth(self, sample: Records, times: float, span: str) -> str:
+        options = self._options
+        tables = [rows for stream, rows in sample.items() if stream in self.streams and rows.height]
+        size = times * sum(encoded_size(rows, options.format) for rows in tables)
+        rate = f"by about {size_in_words(size)} {span}" if size else "with alerts and rejects only"
+        if options.keep is None:
+            return f"grows {rate}, and is kept for ever unless keep is set"
+        most = (options.keep + 1) * options.rotate_mb * 1e6
+        return f"grows {rate}, up to {size_in_words(most)} for each stream (keep)"
 
     def close(self) -> None:
         self._open = False

@@ -24,6 +24,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has input waiting and is not committing."
 
+      - alert: StreamFcFeedStalled
+        expr: stream_fc_feed_stalled == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Partition {{ $labels.partition }} is usually busy, but has fallen silent."
+
       - alert: StreamFcFallingBehind
         expr: stream_fc_lag > 10000 and deriv(stream_fc_lag[10m]) > 0
         for: 15m
@@ -46,6 +53,27 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} rejects over 5% of its input; see the rejects stream."
+
+      # A busy sink always has some records on their way, so their age is the sign.
+      - alert: StreamFcUndelivered
+        expr: stream_fc_undelivered_age_seconds > 300
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "Records have waited over 5 minutes for the sink {{ $labels.sink }}."
+
+      - alert: StreamFcNearSeriesLimit
+        expr: sum without (status) (stream_fc_series) / stream_fc_series_limit > 0.8
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has used over 80% of its room for series."
+
+      - alert: StreamFcOverSeriesLimit
+        expr: increase(stream_fc_rows_over_series_limit_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has no room for new series; look for an id in the key."
 
       - alert: StreamFcSplitSeries
         expr: stream_fc_split_series_total > 0

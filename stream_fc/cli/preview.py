@@ -1,8 +1,8 @@
 """What a daemon would make of a configuration, found without writing or committing anything."""
 
 import time
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 
 import polars as pl
@@ -19,8 +19,10 @@ from stream_fc.plugins.source import Batch, Source
 from stream_fc.reading.dataset import open_dataset
 from stream_fc.records import with_iso_times
 from stream_fc.replaying.replay import check_specs
+from stream_fc.runtime.disk_growth import growth
 from stream_fc.runtime.period_inference import PeriodFinder, decoder_for, settled
 from stream_fc.runtime.priming import history_options
+from stream_fc.runtime.series_limit import CURE, SeriesLimit
 from stream_fc.state.header import saved_setup
 from stream_fc.state.sqlite import FILE_NAME, SQLiteStore
 from stream_fc.timeline.calendar import Calendar
@@ -110,6 +112,18 @@ def _state(config: Config, calendar: Calendar | None) -> tuple[list[str], Calend
     return lines, calendar, not series
 
 
+def _size(config: Config, calendar: Calendar, names: Collection[str]) -> Iterator[str]:
+    engine = Engine(config.settings, calendar=calendar, live=True, saved=True)
+    limit = SeriesLimit(config.state.max_series, list)
+    yield f"There is room for {limit.in_words(engine)}"
+    if len(names) > limit.capacity(engine):
+        yield f"The rows of further series would be rejected; {CURE}"
+    with ExitStack() as stack:
+        sinks = {name: stack.enter_context(closing(s)) for name, s in config.build_sinks().items()}
+        for name, text in growth(config, sinks, calendar, len(names), min(names)):
+            yield f"The sink {name} {text}"
+
+
 def _try_positions(config: Config) -> None:
     """Let a source refuse the saved positions, as it would those of another feed."""
     folder = config.state.path
@@ -140,6 +154,8 @@ def _first_records(
 ) -> Iterator[str]:
     if not batches:
         yield section("Source", ["It has no records yet"])
+        if config.input.every is not None:
+            yield section("Size", _size(config, calendar or calendar_of(config.input), ["series"]))
         return
     notes = []
     if calendar is None:
@@ -189,5 +205,7 @@ def _first_records(
     if rejects.height:
         rows = rejects.head(records).select("source", "position", "reason").rows()
         yield section("Rejected", (f"{source}:{at}: {reason}" for source, at, reason in rows))
+    if calendar is not None and (names := set(observations["series"].drop_nulls())):
+        yield section("Size", _size(config, calendar, names))
     if observations.is_empty() and (rejects.height or not filtered):
         raise InputError("none of the first messages could be used; see the reasons above")

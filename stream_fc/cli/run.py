@@ -17,25 +17,30 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    stop = stop_on_signals()
+    stop, reload = stop_on_signals(), _set_on_hangup()
 
-    from stream_fc.config import load_config
-    from stream_fc.errors import InputError
+    from stream_fc.config import Config, load_config
     from stream_fc.replaying.replay import check_specs
-    from stream_fc.runtime.daemon import run_daemon
-    from stream_fc.runtime.logs import configure_logs, redacted
+    from stream_fc.runtime.reloading import Reloader
 
-    config = load_config(arguments.config)
-    check_specs(config.settings)
-    configure_logs(config)
+    def load() -> Config:
+        config = load_config(arguments.config)
+        check_specs(config.settings)
+        return config
+
+    daemon = Reloader(load, stop, reload)
     # A batch is many short-lived objects and few cycles; collecting as usual costs a fifth.
     gc.freeze()
     gc.set_threshold(200_000, 5, 5)
-    try:
-        run_daemon(config, until_idle=arguments.until_idle, stop=stop)
-    except InputError as error:
-        raise InputError(redacted(str(error), config.secrets())) from None
+    daemon.run(until_idle=arguments.until_idle)
     return 0
+
+
+def _set_on_hangup() -> threading.Event:
+    event = threading.Event()
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: threading.Thread(target=event.set).start())
+    return event
 
 
 def stop_on_signals() -> threading.Event:

@@ -23,6 +23,7 @@ from stream_fc.engine.observations import (
     require_columns,
     screen,
 )
+from stream_fc.engine.occupancy import Occupancy
 from stream_fc.engine.output_frames import CAUSE, score_table, without_causes
 from stream_fc.engine.period_closing import PeriodCloser
 from stream_fc.engine.resolved_settings import ResolvedSettings
@@ -70,6 +71,7 @@ class Engine:
         self._series_index = self._resolved.series_index()
         self._closing = PeriodCloser(self._resolved)
         self._book = AlertTracker(self.calendar, saved)
+        self.occupancy = Occupancy(self._series_index, self._closing.aggregator)
         self._follows_clock = live and self.calendar.kind != "numbered"
         self._feed = FeedMonitor(self.calendar, self._closing, feed)
         self._stopped = StoppedSeries(

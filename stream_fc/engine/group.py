@@ -46,9 +46,14 @@ class Group:
         self.pipeline_spec, self.revise, self.every_origin = pipeline_spec, revise, every_origin
         self.table = StateTable(Pipeline(pipeline_spec), revise, saved)
         arrays = (self.table.clocks, self.table.currents, self.table.snapshots, self.table.journals)
-        self.most_series = MAX_STATE_BYTES // sum(a.shape[1] * a.itemsize for a in arrays)
+        self.series_bytes: int = sum(array.shape[1] * array.itemsize for array in arrays)
+        self.most_series = MAX_STATE_BYTES // self.series_bytes
         self.names: list[str] = []
         self._vacant: list[int] = []
+
+    @property
+    def vacancies(self) -> int:
+        return len(self._vacant)
 
     def add(self, names: Sequence[str]) -> list[int]:
         """The slots of as many of these series as there is room for."""

@@ -21,6 +21,7 @@ from pydantic import Field, model_validator
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions, Section
 from stream_fc.plugins.discovery import connector_class
+from stream_fc.records import Records
 from stream_fc.spec import unknown
 
 Stream = Literal["scores", "forecasts", "alerts", "rejects"]
@@ -72,6 +73,8 @@ class Sink(ABC):
     wants_reminders: ClassVar[bool] = False
     # Whether its alerts reach people, who are spared those that one batch makes and takes back.
     pages: ClassVar[bool] = False
+    # Whether `growth` should be called.
+    writes_to_disk: ClassVar[bool] = False
 
     def __init__(self, options: SinkOptions) -> None:
         self.streams: tuple[str, ...] = options.streams
@@ -91,6 +94,10 @@ class Sink(ABC):
     def remind(self, firing: pl.DataFrame) -> None:
         """Hear, about twice a minute, of the episodes still open, as `alerts` rows."""
         return
+
+    def growth(self, sample: Records, times: float, span: str) -> str:
+        """Say how much disk it takes to write `sample` this many `times`, which is `span`."""
+        return ""
 
     def close(self) -> None:
         return

@@ -2,8 +2,9 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import filterfalse
 
 from stream_fc.plugins.shared_store import ClaimLostError, SharedStore
 from stream_fc.plugins.source import Source
@@ -12,7 +13,7 @@ from stream_fc.runtime.observer import Commit, Engines, Observer
 from stream_fc.runtime.partition import Partition
 from stream_fc.runtime.sink_router import SinkRouter
 from stream_fc.runtime.split_series import SplitSeriesCheck
-from stream_fc.state.store import Changes, Store
+from stream_fc.state.store import Change, Changes, Store
 
 _ROWS_SHOWN = 1_000_000
 
@@ -118,8 +119,10 @@ class Committer:
         came, left = partition.arrived, partition.expired
         partition.arrived, partition.expired = [], []
         if isinstance(self._store, SharedStore):
-            self._store.announce(partition.number, came, held=True)
-            self._store.announce(partition.number, left, held=False)
+            # A series may have come and gone, or gone and come back, within one step.
+            held = (partition.engine or ()).__contains__
+            self._store.announce(partition.number, list(filter(held, came)), held=True)
+            self._store.announce(partition.number, list(filterfalse(held, left)), held=False)
         self._splits.compare(partition.number, came)
 
     def _changes(self, changed: set[int]) -> dict[int, Changes]:
@@ -127,9 +130,17 @@ class Committer:
         for number, partition in self._partitions.items():
             outbox = self._outputs.changes(number)
             if number in changed or outbox:
-                state = [] if partition.engine is None else list(partition.engine.changes())
+                state: Iterable[Change] = self._state(partition)
+                if isinstance(self._store, SharedStore):
+                    state = list(state)
                 changes[number] = Changes(state, outbox, partition.progress())
         return changes
+
+    def _state(self, partition: Partition) -> Iterator[Change]:
+        """Packed as the store takes it, since every series' snapshot may have moved at once."""
+        if partition.engine is not None:
+            with self._engines.held():
+                yield from partition.engine.changes()
 
     def _tell(self, committed: Iterable[int]) -> tuple[Counter[str], float | None]:
         tally: Counter[str] = Counter()

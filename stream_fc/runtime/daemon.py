@@ -8,6 +8,8 @@ from contextlib import ExitStack, closing
 from stream_fc.config import Config
 from stream_fc.engine.engine import Engine
 from stream_fc.plugins.source import Source
+from stream_fc.runtime.disk_growth import GrowthLog
+from stream_fc.runtime.event_log import EventLog
 from stream_fc.runtime.loop import Loop
 from stream_fc.runtime.observer import Commit, Engines, Observer
 from stream_fc.runtime.sink_router import SinkRouter
@@ -45,7 +47,8 @@ def run_daemon(
     with ExitStack() as stack:
         stack.enter_context(closing(source))
         store = stack.enter_context(_open_store(config, source))
-        observer = _Observers([*_serve(config, stack), *observers])
+        logs = stack.enter_context(closing(EventLog())), GrowthLog(config, sinks)
+        observer = _Observers([*logs, *_serve(config, stack), *observers])
         outputs = stack.enter_context(closing(SinkRouter(sinks, store, observer.failed)))
         loop = Loop(config, source, store, outputs, observer, stop or threading.Event())
         loop.run(until_idle=until_idle)
@@ -100,6 +103,14 @@ class _Observers(Observer):
     def lag(self, partition: int, lag: int) -> None:
         for observer in self._observers:
             observer.lag(partition, lag)
+
+    def undelivered(self, sink: str, records: int, seconds: float) -> None:
+        for observer in self._observers:
+            observer.undelivered(sink, records, seconds)
+
+    def series_limit(self, series: int) -> None:
+        for observer in self._observers:
+            observer.series_limit(series)
 
     def split(self, series: str, partitions: Sequence[int]) -> None:
         for observer in self._observers:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from stream_fc.config import Config
+from stream_fc.engine.engine import Engine
 from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.plugins.shared_store import ClaimLostError, SharedStore
 from stream_fc.plugins.source import Source
@@ -19,6 +20,7 @@ from stream_fc.runtime.pacing import BackOff, BatchSize
 from stream_fc.runtime.partition import Partition
 from stream_fc.runtime.period_inference import PeriodFinder
 from stream_fc.runtime.priming import prime
+from stream_fc.runtime.series_limit import SeriesLimit
 from stream_fc.runtime.sink_router import SinkRouter
 from stream_fc.runtime.split_series import SplitSeriesCheck
 from stream_fc.state.store import Checkpoint, Store
@@ -51,6 +53,8 @@ class Loop:
         self._outputs, self._observer, self._stop = outputs, observer, stop
         self._partitions: dict[int, Partition] = {}
         self._engines = Engines()
+        self._limit = SeriesLimit(config.state.max_series, self._started_engines)
+        self._capacity: int | None = None
         self._period = PeriodFinder(config.input, config.messages)
         self._splits = SplitSeriesCheck(self._partitions, observer)
         self._committer = Committer(
@@ -66,6 +70,8 @@ class Loop:
         self._observer.started(self._engines)
         while not self._stop.is_set():
             self._observer.heartbeat()
+            self._store.verify()
+            self._report_standing()
             try:
                 if self._turn(until_idle):
                     break
@@ -78,6 +84,7 @@ class Loop:
         # All input is committed by now. If this fails, the next run repeats the last deliveries.
         with suppress(UnavailableError):
             self._committer.step()
+        self._store.verify()
 
     def _turn(self, until_idle: bool) -> bool:
         """One round. True when there is nothing left to do."""
@@ -155,7 +162,7 @@ class Loop:
         try:
             for number, checkpoint in zip(numbers, self._checkpoints(numbers), strict=True):
                 self._observer.heartbeat()
-                partition = Partition(number, self._config, checkpoint)
+                partition = Partition(number, self._config, checkpoint, self._limit)
                 self._source.seek(number, partition.position)
                 self._partitions[number] = partition
                 self._outputs.resume(number, checkpoint)
@@ -164,7 +171,7 @@ class Loop:
             self._committer.step(also=numbers)
             fresh = [self._partitions[n] for n in numbers if self._partitions[n].fresh]
             if fresh and self._config.prime is not None:
-                history = prime(self._config, self._config.prime, self._source, fresh)
+                history = prime(self._config, self._config.prime, self._source, fresh, self._limit)
                 self._committer.step(
                     self._until_stopped(history), also=[each.number for each in fresh]
                 )
@@ -237,6 +244,20 @@ class Loop:
         for number in self._partitions:
             if (lag := self._source.standing(number).lag) is not None:
                 self._observer.lag(number, lag)
+
+    def _report_standing(self) -> None:
+        for waiting in self._outputs.undelivered():
+            self._observer.undelivered(*waiting)
+        if (engine := max(self._started_engines(), key=len, default=None)) is None:
+            return
+        if self._capacity is None:
+            log.info("there is room for %s", self._limit.in_words(engine))
+        if (capacity := self._limit.capacity(engine)) != self._capacity:
+            self._capacity = capacity
+            self._observer.series_limit(capacity)
+
+    def _started_engines(self) -> list[Engine]:
+        return [each.engine for each in self._partitions.values() if each.engine is not None]
 
     def _set_ready(self, ready: bool) -> None:
         if ready != self._ready:

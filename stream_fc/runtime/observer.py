@@ -43,7 +43,8 @@ class Commit:
             the latest scores and forecasts.
         messages: How many were read.
         tally: What this step added to the engines' tallies (used, repeated, corrected, late,
-            rejected, decreases, fits, failed_fits); rejected includes undecodable messages.
+            rejected, decreases, fits, failed_fits); rejected includes undecodable messages, and
+            no_room, the rows of new series past the limit.
         delay: Seconds from the newest event time in the step to the commit, if there is one.
         batch_seconds: Time spent decoding, forecasting and writing.
         commit_seconds: Time spent flushing and committing.
@@ -80,6 +81,12 @@ class Observer:
 
     def lag(self, partition: int, lag: int) -> None:
         """What remains to be read, in messages (or bytes of a file)."""
+
+    def undelivered(self, sink: str, records: int, seconds: float) -> None:
+        """The records that wait for a sink, and how long the oldest has waited in this run."""
+
+    def series_limit(self, series: int) -> None:
+        """How many series this worker has room for in all."""
 
     def split(self, series: str, partitions: Sequence[int]) -> None:
         """A series was found on more than one partition."""

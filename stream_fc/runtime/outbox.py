@@ -7,7 +7,7 @@ ending in a newline, then the rows as an Arrow IPC stream, sealed with a checksu
 import logging
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -37,6 +37,9 @@ class _Ledger:
     next_key: int = 0
     waiting: Counter[str] = field(default_factory=Counter)
     delivered: list[bytes] = field(default_factory=list)
+    # By sink: the records that wait, and when each entry was posted, oldest first.
+    records: Counter[str] = field(default_factory=Counter)
+    posted: dict[str, dict[bytes, float]] = field(default_factory=lambda: defaultdict(dict))
 
 
 class Outbox:
@@ -73,10 +76,13 @@ class Outbox:
             if worker is None or stream not in worker.sink.streams:
                 strays.add((name, stream))
                 continue
+            count = pl.read_ipc_stream(body).height
             with self._lock:
                 ledger.waiting[stream] += len(body)
+                ledger.records[name] += count
+                ledger.posted[name][key] = time.monotonic()
             rows = partial(pl.read_ipc_stream, body)
-            done = partial(self._settle, ledger, stream, len(body))
+            done = partial(self._settle, ledger, key, (name, count), (stream, len(body)))
             discard = partial(self._discard, ledger, key)
             worker.add(OutboxBatch(stream, rows, len(body), done, partition, discard))
         for name, stream in sorted(strays):
@@ -90,6 +96,17 @@ class Outbox:
         with self._lock:
             keys, ledger.delivered = ledger.delivered, []
         return keys
+
+    def undelivered(self) -> list[tuple[str, int, float]]:
+        """Each sink, its waiting records, and the seconds that the oldest has waited."""
+        found, ledgers = [], self._ledgers.values()
+        with self._lock:
+            now = time.monotonic()
+            for name in self._workers:
+                oldest = [next(iter(each.posted[name].values()), now) for each in ledgers]
+                count = sum(each.records[name] for each in ledgers)
+                found.append((name, count, now - min(oldest, default=now)))
+        return found
 
     def drop(self, partition: int) -> None:
         """Leave a partition's entries to whoever restores it next."""
@@ -144,8 +161,13 @@ class Outbox:
         with self._lock:
             return sum((ledger.waiting for ledger in self._ledgers.values()), Counter())
 
-    def _settle(self, ledger: _Ledger, stream: str, size: int) -> None:
+    def _settle(
+        self, ledger: _Ledger, key: bytes, records: tuple[str, int], sizes: tuple[str, int]
+    ) -> None:
+        (sink, count), (stream, size) = records, sizes
         with self._lock:
+            ledger.records[sink] -= count
+            ledger.posted[sink].pop(key, None)
             ledger.waiting[stream] -= size
 
     def _discard(self, ledger: _Ledger, key: bytes) -> None:

@@ -16,9 +16,11 @@ from stream_fc.options import LIVE_REVISE
 from stream_fc.parsing.cells import distinct
 from stream_fc.plugins.source import Batch, Position, ReadProgress
 from stream_fc.records import Records
+from stream_fc.runtime.admission import Admission
 from stream_fc.runtime.backfill import paging
 from stream_fc.runtime.expiry import Expiry
 from stream_fc.runtime.period_inference import decoder_for, settled
+from stream_fc.runtime.series_limit import SeriesLimit
 from stream_fc.state.entries import damaged
 from stream_fc.state.header import saved_setup
 from stream_fc.state.store import Checkpoint, Progress
@@ -38,7 +40,9 @@ class Partition:
         newest: The latest event time since the loop last cleared this, in seconds since 1970.
     """
 
-    def __init__(self, number: int, config: Config, checkpoint: Checkpoint) -> None:
+    def __init__(
+        self, number: int, config: Config, checkpoint: Checkpoint, limit: SeriesLimit
+    ) -> None:
         self.number = number
         self._config = config
         self._revise = LIVE_REVISE if config.input.revise is None else config.input.revise
@@ -57,6 +61,7 @@ class Partition:
         self.expired: list[str] = []
         self.newest: float | None = None
         self._expiry = Expiry(config.state.expire)
+        self._admission = Admission(limit)
         self._unused: Counter[str] = Counter()
         self._reported: Counter[str] = Counter()
 
@@ -108,10 +113,10 @@ class Partition:
             furthest = self._revise if cautious else MAX_GAP
             yield from self.engine.advance(standing.caught_up, furthest=furthest)
         clock = None if drained else standing.caught_up
-        if idle := self._expiry.due(self.engine, clock, heard=bool(batches)):
-            self.expired += idle
-            self._quiet.difference_update(idle)
-            yield self.engine.forget(idle)
+        yield from self._forget(
+            self.engine, self._expiry.due(self.engine, clock, heard=bool(batches))
+        )
+        yield from self._forget(self.engine, self._admission.one_offs.overdue(self.engine))
 
     def leave(self, standing: ReadProgress) -> Iterator[Records]:
         """Close what the wall clock has passed, but no more than the next run could revise."""
@@ -157,6 +162,13 @@ class Partition:
         unknown = [name for name in names if name not in engine]
         # Rejects leave in the order of the input, however it was batched.
         rejects = [decoded.rejects]
+        if unknown:
+            yield from self._forget(
+                engine, self._admission.giving_way(engine, observations, unknown)
+            )
+            observations, refused = self._admission.split(engine, observations, unknown)
+            self._unused.update(rejected=refused.height, no_room=refused.height)
+            rejects.append(refused)
         for records in self._routed(engine, engine.stream(observations, now), batch):
             rejects.append(records.rejects)
             yield replace(records, rejects=engine.empty.rejects)
@@ -172,6 +184,12 @@ class Partition:
             self.newest = max(self.newest or -float("inf"), latest / 1e6)
             if self._config.input.aggregate and engine.calendar.kind == "clock":
                 self._note_skew(latest / 1e6 - now.timestamp())
+
+    def _forget(self, engine: Engine, names: list[str]) -> Iterator[Records]:
+        if names:
+            self.expired += names
+            self._quiet.difference_update(names)
+            yield engine.forget(names)
 
     def _routed(
         self, engine: Engine, results: Iterator[Records], batch: Batch

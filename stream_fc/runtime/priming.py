@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from stream_fc.config import Config, PrimeOptions
+from stream_fc.errors import InputError
 from stream_fc.messages.paths import MESSAGE_KEY, RECORD_TIME
 from stream_fc.options import InputOptions
 from stream_fc.plugins.source import Source
@@ -13,12 +14,17 @@ from stream_fc.reading.dataset import open_dataset
 from stream_fc.records import Records
 from stream_fc.runtime.partition import Partition
 from stream_fc.runtime.period_inference import decoder_for, settled
+from stream_fc.runtime.series_limit import CURE, SeriesLimit
 
 log = logging.getLogger(__name__)
 
 
 def prime(
-    config: Config, history: PrimeOptions, source: Source, partitions: Sequence[Partition]
+    config: Config,
+    history: PrimeOptions,
+    source: Source,
+    partitions: Sequence[Partition],
+    limit: SeriesLimit,
 ) -> Iterator[tuple[int, Records]]:
     """Give each partition the series that will arrive on it. Unless asked, the records are empty.
 
@@ -30,6 +36,12 @@ def prime(
         names = sorted({name for batch in data.batches() for name in batch["series"].unique()})
         decoder = decoder_for(config.input, calendar, config.messages)
         places = source.locate(names, lambda messages: decoder.decode(messages)[0]["series"])
+        engine = next(iter(engines.values()))
+        if (count := sum(place in engines for place in places)) > limit.capacity(engine):
+            raise InputError(
+                f"{history.path} has {count:,} series, but there is room for "
+                f"{limit.in_words(engine)}; {CURE}"
+            )
         for batch in data.batches():
             homes = batch["series"].cast(pl.String).replace_strict(names, places)
             for number, engine in engines.items():

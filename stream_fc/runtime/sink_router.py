@@ -52,6 +52,9 @@ class SinkRouter:
     def delivered(self) -> bool:
         return self._outbox.empty
 
+    def undelivered(self) -> list[tuple[str, int, float]]:
+        return self._outbox.undelivered()
+
     def resume(self, partition: int, checkpoint: Checkpoint) -> None:
         """Undo output beyond a checkpoint, and deliver what it still owes."""
         if partition == _POSITIONS_PARTITION and self._positions is None:

@@ -1,5 +1,6 @@
 """Checkpoints in a SQLite file on this machine."""
 
+import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
@@ -19,6 +20,8 @@ from stream_fc.state.store import (
     too_new,
     unpack_progress,
 )
+
+log = logging.getLogger(__name__)
 
 FILE_NAME = "state.sqlite"
 APPLICATION_ID = int.from_bytes(b"stfc")
@@ -55,24 +58,7 @@ class SQLiteStore(Store):
 
     def __init__(self, folder: Path, *, read_only: bool = False) -> None:
         self._path = folder / FILE_NAME
-        with ExitStack() as opened, self._explained():
-            if not read_only:
-                opened.enter_context(closing(_lock(folder)))
-                if not self._path.exists():
-                    self._create()
-            elif not self._path.exists():
-                raise InputError(f"there is no saved state in {folder}")
-            address = f"{self._path.resolve().as_uri()}?mode={'ro' if read_only else 'rw'}"
-            self._database = sqlite3.connect(address, uri=True, isolation_level=None)
-            opened.enter_context(closing(self._database))
-            self._check_format()
-            self._database.execute("PRAGMA trusted_schema = OFF")
-            self._database.execute("PRAGMA synchronous = FULL")
-            self._database.execute("PRAGMA cache_size = -32768")
-            self._database.execute(f"PRAGMA journal_size_limit = {16 << 20}")
-            if read_only:
-                self._database.execute("BEGIN")
-            self._opened = opened.pop_all()
+        self._open(read_only)
 
     def partitions(self) -> list[int]:
         query = "SELECT DISTINCT part FROM engine UNION SELECT part FROM progress ORDER BY 1"
@@ -104,8 +90,57 @@ class SQLiteStore(Store):
                         (partition, pack_progress(change.progress)),
                     )
 
+    def verify(self) -> None:
+        """A deleted file can still be read by whoever has it open, so it is saved again."""
+        found = self._files()
+        if found == self._opened_files:
+            return
+        if found[0] not in (None, self._opened_files[0]):
+            raise OSError(
+                f"{self._path} was replaced while in use; stop the daemon before changing its state"
+            )
+        draft = self._path.with_suffix(".recovered")
+        with self._explained():
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            draft.unlink(missing_ok=True)
+            with closing(sqlite3.connect(draft)) as copy:
+                self._database.backup(copy)
+        self.close()
+        self._open(read_only=False, recovered=draft)
+        log.warning("the state in %s was deleted while in use, and is saved again", draft.parent)
+
     def close(self) -> None:
         self._opened.close()
+
+    def _files(self) -> list[int | None]:
+        """The inodes of the database, its log and the lock."""
+        names = (FILE_NAME, f"{FILE_NAME}-wal", "lock")
+        return [_inode(self._path.with_name(name)) for name in names]
+
+    def _open(self, read_only: bool, recovered: Path | None = None) -> None:
+        folder = self._path.parent
+        with ExitStack() as opened, self._explained():
+            if not read_only:
+                opened.enter_context(closing(_lock(folder)))
+                if recovered is not None:
+                    for leftover in folder.glob(f"{FILE_NAME}-*"):
+                        leftover.unlink()
+                    recovered.replace(self._path)
+                elif not self._path.exists():
+                    self._create()
+            elif not self._path.exists():
+                raise InputError(f"there is no saved state in {folder}")
+            address = f"{self._path.resolve().as_uri()}?mode={'ro' if read_only else 'rw'}"
+            self._database = sqlite3.connect(address, uri=True, isolation_level=None)
+            opened.enter_context(closing(self._database))
+            self._check_format()
+            self._database.execute("PRAGMA trusted_schema = OFF")
+            self._database.execute("PRAGMA synchronous = FULL")
+            self._database.execute("PRAGMA cache_size = -32768")
+            self._database.execute(f"PRAGMA journal_size_limit = {16 << 20}")
+            if read_only:
+                self._database.execute("BEGIN")
+            self._opened, self._opened_files = opened.pop_all(), self._files()
 
     def _apply(self, table: str, partition: int, changes: Iterable[Change]) -> None:
         remaining = iter(changes)
@@ -167,6 +202,13 @@ class _EngineEntries:
 
     def __iter__(self) -> Iterator[Entry]:
         return chain.from_iterable(self.store._engine_pages(self.partition))
+
+
+def _inode(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except (FileNotFoundError, NotADirectoryError):
+        return None
 
 
 def _lock(folder: Path) -> sqlite3.Connection:

@@ -61,6 +61,10 @@ class Store(ABC):
     def commit(self, changes: Mapping[int, Changes]) -> None:
         """Durably change claimed partitions, each one wholly or not at all."""
 
+    def verify(self) -> None:
+        """Make sure that what was committed is still there. It is asked often, so it is cheap."""
+        return
+
     def release(self, partition: int) -> None:
         """Give up a claim, and whatever was not committed under it."""
         return

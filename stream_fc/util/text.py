@@ -10,3 +10,12 @@ def tabled_p(test: str, p_value: float | None) -> str:
     highest = 0.99 if test == "ADF" else 0.1
     edge = "<" if p_value == 0.01 else ">" if p_value == highest else ""
     return "-" if p_value is None else f"{edge}{p_value:.3f}"
+
+
+def size_in_words(size: float) -> str:
+    """Bytes in decimal units, to two or three digits."""
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if size < 999.5:
+            return f"{size:.{int(size < 9.95 and unit != 'bytes')}f} {unit}"
+        size /= 1_000
+    return f"{size:,.1f} TB"

@@ -1,8 +1,9 @@
 """The daemon's Prometheus metrics."""
 
+import math
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -55,6 +56,15 @@ class Metrics(Observer):
         self._splits = Counter(
             "stream_fc_split_series", "Series found on several partitions.", registry=registry
         )
+        self._no_room = Counter(
+            "stream_fc_rows_over_series_limit", "Rows of series past the limit.", registry=registry
+        )
+        self._series_limit = gauge("series_limit", "The series that this worker has room for.")
+        self._series_limit.set(math.nan)
+        self._undelivered = gauge("undelivered_records", "Records that wait for a sink.", "sink")
+        self._undelivered_age = gauge(
+            "undelivered_age_seconds", "How long the oldest of them has waited.", "sink"
+        )
         self._lag = gauge("lag", "Messages, or bytes of files, not yet read.", "partition")
         self._delay = gauge("event_delay_seconds", "From the newest event's time to its commit.")
         self._ready = gauge("ready", "1 when the source is reachable and state is restored.")
@@ -83,6 +93,7 @@ class Metrics(Observer):
         added = {name: max(count, 0) for name, count in commit.tally.items()}
         for outcome in _OUTCOMES:
             self._rows.labels(outcome).inc(added.get(outcome, 0))
+        self._no_room.inc(added.get("no_room", 0))
         self._fits.labels("ok").inc(added.get("fits", 0))
         self._fits.labels("failed").inc(added.get("failed_fits", 0))
         for records in commit.records:
@@ -95,6 +106,13 @@ class Metrics(Observer):
 
     def lag(self, partition: int, lag: int) -> None:
         self._lag.labels(partition).set(lag)
+
+    def undelivered(self, sink: str, records: int, seconds: float) -> None:
+        self._undelivered.labels(sink).set(records)
+        self._undelivered_age.labels(sink).set(seconds)
+
+    def series_limit(self, series: int) -> None:
+        self._series_limit.set(series)
 
     def split(self, series: str, partitions: Sequence[int]) -> None:
         self._splits.inc()
@@ -109,7 +127,7 @@ class _SeriesCollector(Collector):
     def __init__(self, most: int) -> None:
         self.engines = Engines()
         self._most = most
-        self._answer = _families([], most)
+        self._answer = _families({}, most)
         self._good_until = 0.0
         self._looking = threading.Lock()
 
@@ -118,19 +136,25 @@ class _SeriesCollector(Collector):
             if time.monotonic() >= self._good_until:
                 with self.engines.held(_LONGEST_WAIT) as engines:
                     start = time.thread_time()
-                    self._answer = _families(list(engines.values()), self._most)
+                    self._answer = _families(engines, self._most)
                     self._good_until = time.monotonic() + _REST * (time.thread_time() - start)
         return iter(self._answer)
 
 
-def _families(engines: Sequence["Engine"], most: int) -> list[Metric]:
+def _families(partitions: Mapping[int, "Engine"], most: int) -> list[Metric]:
+    engines = list(partitions.values())
+    stalled = GaugeMetricFamily(
+        "stream_fc_feed_stalled", "1 while a usually busy feed is silent.", labels=["partition"]
+    )
+    for number, engine in partitions.items():
+        stalled.add_metric([str(number)], engine.stalled)
     series = GaugeMetricFamily("stream_fc_series", "Series by status.", labels=["status"])
     ready = sum(engine.overview().filter(status="ok").height for engine in engines)
     series.add_metric(["ok"], ready)
     series.add_metric(["warming"], sum(map(len, engines)) - ready)
     open_episodes = sum(engine.firing().height for engine in engines)
     firing = GaugeMetricFamily("stream_fc_alerts_firing", "Open episodes.", open_episodes)
-    return [series, firing, *(_per_series(engines, most) if most else ())]
+    return [series, firing, stalled, *(_per_series(engines, most) if most else ())]
 
 
 def _per_series(engines: Sequence["Engine"], most: int) -> list[Metric]:
