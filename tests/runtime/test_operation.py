@@ -177,7 +177,7 @@ def test_a_stall_shows_in_the_log_and_a_metric_until_the_backlog_is_in(tmp_path,
     counted = {"time": "time", "key": ["series"], "every": "1s", "aggregate": "count"}
     with running(files.config(input=counted, alerts=SETTINGS["alerts"], http=HTTP)):
         wait_for(lambda: metric('feed_stalled{partition="0"}') == 1)
-        assert "(feed) has stalled" in caplog.text
+        wait_for(lambda: "(feed) has stalled" in caplog.text)
         wait_for(lambda: ship() or metric('feed_stalled{partition="0"}') == 0)
     assert {(row["value"], row["revision"]) for row in files.rows("scores")} == {(10, 0)}
     assert [row["state"] for row in files.rows("alerts")] == ["firing", "resolved"]
