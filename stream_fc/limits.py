@@ -38,6 +38,8 @@ MAX_WINDOW = 100_000
 MAX_REVISE = 10_000
 # Interval levels: enough for every percentile.
 MAX_LEVELS = 50
+# Maintenance windows of a series, and likewise its excluded spans.
+MAX_SPANS = 200
 # How far an ARIMA reaches back.
 MAX_ARIMA_LAGS = 2_000
 # Terms in each of an ARIMA's polynomials.

@@ -18,8 +18,10 @@ from pydantic import (
 
 from stream_fc import limits
 from stream_fc.errors import InputError
+from stream_fc.severity import DEFAULT_SEVERITY, SEVERITY_PATTERN
 from stream_fc.spec import unknown
 from stream_fc.timeline.durations import Duration
+from stream_fc.timeline.spans import Span
 
 LIVE_REVISE = 14
 TOPIC_PATTERN = r"^[A-Za-z0-9._-]{1,240}$"
@@ -55,6 +57,10 @@ def _timezone(name: str) -> str:
     return name
 
 
+def _span(text: str) -> str:
+    return Span.parse(text).text
+
+
 def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
     return tuple(sorted({f"{value:g}": value for value in values}.values()))
 
@@ -68,6 +74,11 @@ ModelSpec = Annotated[str, BeforeValidator(_specification)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 Length = Annotated[str, BeforeValidator(_duration, json_schema_input_type=str | int)]
 Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | int)]
+Spans = Annotated[
+    tuple[Annotated[str, AfterValidator(_span)], ...],
+    BeforeValidator(_codes),
+    Field(max_length=limits.MAX_SPANS),
+]
 Gaps = Literal["missing", "zero", "last", "same_season"]
 Season = Annotated[float, Field(gt=1, le=limits.MAX_SEASON)]
 
@@ -208,8 +219,40 @@ class AlertOptions(Section):
     detectors: Names | None = Field(
         None,
         validation_alias=AliasChoices("detectors", "detector"),
-        description="A detector, such as 'cusum(limit=5)', or none; by default outbreak for "
-        "counts, else shewhart and tracking_signal",
+        description="A detector, such as 'cusum(limit=5)', or none; by default incident for "
+        "periods under a day, else outbreak for counts, else shewhart and tracking_signal",
+    )
+    accept_after: Period | None = Field(
+        None,
+        description="How long an episode lasts before its level is accepted as normal, as a length "
+        "of time or a number of periods; by default 12h, or longer for long periods",
+    )
+    min_change: float | None = Field(
+        None,
+        ge=0,
+        allow_inf_nan=False,
+        description="The least difference from the baseline that is worth an alert",
+    )
+    min_relative_change: float | None = Field(
+        None,
+        ge=0,
+        allow_inf_nan=False,
+        description="The same as a share of the baseline: 0.2 is 20%",
+    )
+    maintenance: Spans = Field(
+        (),
+        description="A span that raises no alert and that nothing learns from, such as "
+        "2024-03-01T22:00/2h, 02:00/02:30 or 'sun 22:00/4h'",
+    )
+    exclude: Spans = Field(
+        (),
+        description="A span that is judged but left out of the baseline, such as "
+        "2020-03-01/2021-06-30",
+    )
+    severity: str | None = Field(
+        None,
+        pattern=SEVERITY_PATTERN,
+        description=f"The alerts' severity, a word to route on; {DEFAULT_SEVERITY} by default",
     )
 
 

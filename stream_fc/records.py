@@ -25,6 +25,7 @@ FIELDS = {
         "alarm": "Whether any detector fires in this period",
         "status": "`ok`, `warming`, `missing` or `imputed`",
         "revision": "0 at first, and one more each time late or corrected data changes the row",
+        "baseline": "During an episode, what would have been expected without it; else empty",
     },
     "forecasts": {
         "series": "As in `scores`",
@@ -44,10 +45,11 @@ FIELDS = {
         "started": "The episode's first period",
         "time": "The period of this change",
         "value": "That period's value",
-        "expected": "That period's one-step forecast",
+        "expected": "What was expected of that period: the baseline, or else the forecast",
         "score": "The detector's statistic",
         "threshold": "The level at which the detector fires",
         "message": "A sentence to act on",
+        "severity": "`warning`, unless the detector, the series' rule or `[alerts]` gives another",
     },
     "rejects": {
         "source": "The file, or the topic and partition",
@@ -82,6 +84,7 @@ class Records:
     def empty(cls, time: pl.DataType, levels: Sequence[float]) -> "Records":
         types: dict[str, Any] = {
             **dict.fromkeys(("series", "id", "detector", "state", "message"), pl.String),
+            "severity": pl.String,
             **dict.fromkeys(("time", "origin", "started"), time),
             **dict.fromkeys(("horizon", "revision"), pl.Int32),
             "alarm": pl.Boolean,

@@ -13,7 +13,11 @@ _PLACEHOLDERS = {
     **dict.fromkeys(("horizon", "revise", "season"), "N"),
     "out": "DIR",
     "missing": "CODE",
-    **dict.fromkeys(("every", "grace"), "LENGTH"),
+    **dict.fromkeys(("every", "grace", "accept_after"), "LENGTH"),
+    **dict.fromkeys(("maintenance", "exclude"), "SPAN"),
+    "min_change": "AMOUNT",
+    "min_relative_change": "SHARE",
+    "severity": "WORD",
 }
 
 

@@ -56,7 +56,7 @@ class EarsUpdater(EpisodeUpdater):
         index: cython.Py_ssize_t
         for index in range(RECENT, RECENT + self.kept - 1):
             row[index] = row[index + 1]
-        row[RECENT + self.kept - 1] = period.value
+        row[RECENT + self.kept - 1] = NAN if period.excluded else period.value
         if not self.sums:
             return score
         earlier: cython.double = row[EARLIER_SCORE]

@@ -77,11 +77,13 @@ class FarringtonUpdater(EpisodeUpdater):
         self, row: cython.p_double, period: DetectorInput, result: DetectorResult
     ) -> cython.double:
         row[NEWEST] = bounded(row[NEWEST] + 1, self.capacity)
-        row[RING + bounded(row[NEWEST], self.capacity)] = period.value if period.value >= 0 else NAN
+        # A count that is excluded from the baseline is kept as -1 less itself.
+        count: cython.double = -1 - period.value if period.excluded else period.value
+        row[RING + bounded(row[NEWEST], self.capacity)] = count if period.value >= 0 else NAN
         row[HELD] = fmin(row[HELD] + 1, self.capacity)
         weeks: cython.Py_ssize_t = bounded(row[HELD], self.capacity + 1) // self.stride
         years: cython.Py_ssize_t = (weeks - 1 - self.window) // self.year
-        total: cython.double = self.total(row, 0)
+        total: cython.double = self.total(row, 0, False)
         if years < 1 or isnan(total):
             return NAN
         dispersion = cython.declare(cython.double, 1)
@@ -105,13 +107,15 @@ class FarringtonUpdater(EpisodeUpdater):
         cases: cython.double = 0
         back: cython.Py_ssize_t
         for back in range(RECENT_WEEKS):
-            cases += fmax(self.total(row, back), 0)
+            cases += fmax(self.total(row, back, False), 0)
         return side < 0 or not cases < self.min_count
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def total(self, row: cython.p_double, back: cython.Py_ssize_t) -> cython.double:
+    def total(
+        self, row: cython.p_double, back: cython.Py_ssize_t, for_baseline: cython.bint
+    ) -> cython.double:
         """The count of the week `back` weeks ago, scaled up for any missing days."""
         newest: cython.Py_ssize_t = bounded(row[NEWEST], self.capacity) + self.capacity
         total: cython.double = 0
@@ -119,8 +123,8 @@ class FarringtonUpdater(EpisodeUpdater):
         lag: cython.Py_ssize_t
         for lag in range(back * self.stride, min((back + 1) * self.stride, self.capacity)):
             value: cython.double = row[RING + (newest - lag) % self.capacity]
-            if not isnan(value):
-                total += value
+            if value >= 0 or (value < 0 and not for_baseline):
+                total += value if value >= 0 else -1 - value
                 known += 1
         return total * self.stride / known if 2 * known > self.stride else NAN
 
@@ -157,7 +161,7 @@ class FarringtonUpdater(EpisodeUpdater):
         back: cython.Py_ssize_t
         for back in range(self.skip + 1, weeks):
             entry: cython.p_double = table + count * COLUMNS
-            entry[COUNT], entry[LEVEL] = self.total(row, back), self.level(back)
+            entry[COUNT], entry[LEVEL] = self.total(row, back, True), self.level(back)
             entry[TIME] = -1.0 * back / self.year
             if entry[COUNT] >= 0 and entry[LEVEL] >= 0:
                 highest = fmax(highest, entry[COUNT])

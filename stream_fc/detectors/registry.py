@@ -6,6 +6,7 @@ from stream_fc.util.catalogue import Catalogue
 
 # The module and the class of each.
 DETECTORS = {
+    "incident": "incident.Incident",
     "outbreak": "outbreak.Outbreak",
     "adwin": "adwin.ADWIN",
     "page_hinkley": "page_hinkley.PageHinkley",
@@ -27,6 +28,7 @@ CATALOGUE = Catalogue(
 
 DEFAULT_FOR_COUNTS = ("outbreak",)
 DEFAULT_FOR_MEASUREMENTS = ("shewhart", "tracking_signal(defer=true)")
+DEFAULT_WITHIN_A_DAY = ("incident",)
 
 
 def detector_class(name: str) -> type[Detector]:

@@ -60,6 +60,7 @@ class Silence(EpisodeDetector):
 
     needs_clock = True
     judges_errors = False
+    compares = False
 
     def check(self) -> None:
         if self.direction != "up" or (self.limit, self.clear, self.min_spread) != (None,) * 3:

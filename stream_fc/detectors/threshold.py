@@ -67,6 +67,7 @@ class Threshold(EpisodeDetector):
     within: int = 0
 
     judges_errors = False
+    compares = False
 
     def check(self) -> None:
         given = [name for name in ("above", "below", "limit") if getattr(self, name) is not None]

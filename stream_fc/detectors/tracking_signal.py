@@ -16,9 +16,9 @@ from stream_fc.detectors.base.options import EpisodeDetector, check_rate
 from stream_fc.models.base.tracking_signal import SMOOTHING
 from stream_fc.parameters import flag, number
 
-# The sum of the errors' weights, which rises from 0 to 1; -1 while it defers to another detector.
+# The sum of the errors' weights, which rises from 0 to 1; -1 until the signal has cleared.
 WEIGHT = cython.declare(cython.Py_ssize_t, OWN)
-# The smoothed surprise, clipped so that no single error can make it large.
+# The smoothed z-score, clipped so that no single error can make it large.
 BIAS = cython.declare(cython.Py_ssize_t, OWN + 1)
 SIGNAL = cython.declare(cython.Py_ssize_t, OWN + 2)
 
@@ -26,6 +26,8 @@ SIGNAL = cython.declare(cython.Py_ssize_t, OWN + 2)
 MIN_WEIGHT = cython.declare(cython.double, 0.75)
 MAX_LEARNT_Z_SCORE = cython.declare(cython.double, 2)
 MIN_BIAS = cython.declare(cython.double, 0.5)
+# While an episode fires, an error of this size counts as a signal of 1: the Shewhart limit.
+FULL_SIGNAL_Z_SCORE = cython.declare(cython.double, 3)
 
 
 @cython.final
@@ -41,6 +43,17 @@ class TrackingUpdater(EpisodeUpdater):
         self.defers = rules.defer
         self.shares_signal = rules.smoothing == SMOOTHING
         super().__init__(2 if self.shares_signal else 2 + TRACKING_WIDTH, rules, context)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def observe(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.void:
+        EpisodeUpdater.observe(self, row, period, result)
+        if result.accepted:
+            # The model may still be catching up with the level that was accepted.
+            row[WEIGHT] = -1
 
     @cython.cfunc
     @cython.nogil
@@ -66,6 +79,9 @@ class TrackingUpdater(EpisodeUpdater):
             row[WEIGHT] += self.smoothing * (1 - row[WEIGHT])
         elif not fabs(signal) > self.clear:
             row[WEIGHT] = 1
+        if self.holds_baseline and period.may_hold and self.firing_age(row) >= 0:
+            # Against a held baseline the signal would stay near 1 long after the values returned.
+            return period.z_score / fmax(fabs(period.z_score), FULL_SIGNAL_Z_SCORE)
         return signal
 
     @cython.cfunc

@@ -14,6 +14,7 @@ from stream_fc.engine.output_frames import CAUSE
 from stream_fc.engine.pipeline_spec import PipelineSpec
 from stream_fc.engine.results import EpisodeChange
 from stream_fc.records import FIELDS, iso_text
+from stream_fc.severity import DEFAULT_SEVERITY
 from stream_fc.timeline.calendar import Calendar
 
 _STATES = {
@@ -42,6 +43,9 @@ class Alert:
     threshold: float | None
     message: str
     cause: int = 0
+    severity: str = DEFAULT_SEVERITY
+    # The id that the episode would have now, if a model converted since dates it differently.
+    alias: str = ""
 
 
 def episode_id(series: str, detector: str, first_period: int) -> str:
@@ -55,7 +59,7 @@ def reconcile(
     """What must be said so that those who heard `before` end up knowing `after`."""
 
     def episode(event: EpisodeChange) -> tuple[int, int]:
-        return event.detector_updater, _first_period(event)
+        return event.detector, _first_period(event)
 
     old = {(episode(event), event.change): event for event in before}
     new = {(episode(event), event.change): event for event in after}
@@ -101,9 +105,16 @@ class AlertTracker:
         self.changed: set[str] | None = set() if saved else None
 
     def announce(
-        self, events: Sequence[EpisodeChange], names: Sequence[str], pipeline_spec: PipelineSpec
+        self,
+        events: Sequence[EpisodeChange],
+        names: Sequence[str],
+        pipeline_spec: PipelineSpec,
+        record: bool = True,
     ) -> list[Alert]:
-        """The alerts for events in order, each of the series named beside it."""
+        """The alerts for events in order, each of the series named beside it.
+
+        Without `record`, they only describe episodes, and are not remembered as sent.
+        """
         step = self.calendar.step
         alerts = []
         for event, series in zip(events, names, strict=True):
@@ -114,15 +125,16 @@ class AlertTracker:
                     replace(each, cause=event.cause) for each in self.end(series, time, cause)
                 ]
                 continue
-            label = pipeline_spec.detector_slots[event.detector_updater].label
+            slot = pipeline_spec.detector_slots[event.detector]
             first = _first_period(event)
-            identity = episode_id(series, label, first)
-            known = self.firing.get(series, {}).get(identity)
+            identity = episode_id(series, slot.label, first)
+            sent = self.firing.get(series, {}).values()
+            known = next((alert for alert in sent if identity in (alert.id, alert.alias)), None)
             alerts.append(
                 Alert(
-                    identity,
+                    known.id if known else identity,
                     series,
-                    label,
+                    slot.label,
                     "firing" if event.change == _REOPENED else _STATES[Change(event.change)],
                     known.started if known else first * step + int(event.offset),
                     time,
@@ -132,12 +144,19 @@ class AlertTracker:
                     _finite(event.threshold),
                     "",
                     event.cause,
+                    known.severity if known else slot.severity,
+                    known.alias if known else "",
                 )
             )
-            self.enter(alerts[-1])
+            if record:
+                self.enter(alerts[-1])
         worded = [event for event in events if event.change != Change.NONE]
         self._word([alert for alert in alerts if not alert.message], worded, pipeline_spec)
         return alerts
+
+    def of_detector(self, series: str, label: str) -> Alert | None:
+        """The alert that a detector has open on a series."""
+        return next((a for a in self.firing.get(series, {}).values() if a.detector == label), None)
 
     def enter(self, alert: Alert) -> None:
         episodes = self.firing.setdefault(alert.series, {})
@@ -157,6 +176,7 @@ class AlertTracker:
                 *(alert.id, series, alert.detector, "resolved", alert.started, time),
                 *(None, None, None, alert.threshold),
                 f"{series}: the {alert.detector} alert is closed, as {cause}.",
+                severity=alert.severity,
             )
             for alert in self.firing.get(series, {}).values()
             if alert.id not in keep
@@ -167,7 +187,9 @@ class AlertTracker:
 
     def table(self, alerts: Sequence[Alert]) -> pl.DataFrame:
         types = dict.fromkeys(FIELDS["alerts"], pl.Float64) | {
-            **dict.fromkeys(("id", "series", "detector", "state", "message"), pl.String),
+            **dict.fromkeys(
+                ("id", "series", "detector", "state", "message", "severity"), pl.String
+            ),
             **dict.fromkeys(("started", "time", CAUSE), pl.Int64),
         }
         columns = (
@@ -195,7 +217,7 @@ class AlertTracker:
                 *(Change(event.change), alert.series, started, time, _age(event)),
                 *(event.value, event.expected, event.score, event.threshold, event.details),
             )
-            alert.message = pipeline_spec.detector_slots[event.detector_updater].detector.message(
+            alert.message = pipeline_spec.detector_slots[event.detector].detector.message(
                 episode, pipeline_spec.context
             )
 

@@ -14,7 +14,14 @@ from stream_fc.engine.feed_entries import FeedEntries
 from stream_fc.engine.migration import migrate, require_same_timeline
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import REFUSED, SeriesIndex
-from stream_fc.engine.state_codec import leaps, pack, unpack, unpack_anchors
+from stream_fc.engine.state_codec import (
+    Convert,
+    has_snapshot_entries,
+    pack,
+    unpack,
+    unpack_snapshots,
+)
+from stream_fc.engine.upgrade import RowUpgrade, saved_widths
 from stream_fc.options import Settings
 from stream_fc.state.entries import (
     CHECKSUM_BYTES,
@@ -48,16 +55,11 @@ class Checkpointer:
         resolved: ResolvedSettings,
         series_index: SeriesIndex,
         aggregator: Aggregator | None,
-        book: AlertTracker,
+        tracker: AlertTracker,
         feed: FeedEntries,
     ) -> None:
-        self._resolved, self._series_index, self._aggregator, self._book = (
-            resolved,
-            series_index,
-            aggregator,
-            book,
-        )
-        self._feed = feed
+        self._resolved, self._series_index = resolved, series_index
+        self._aggregator, self._tracker, self._feed = aggregator, tracker, feed
         self._deleted: set[bytes] = set()
         # The engine's own entries as last saved.
         self._saved: dict[bytes, bytes] = {}
@@ -66,7 +68,7 @@ class Checkpointer:
     def forget(self, name: str) -> None:
         if self._resolved.saved:
             self._deleted.add(Kind.SERIES.value + name.encode())
-            if leaps(self._series_index.find(name)[0]):
+            if has_snapshot_entries(self._series_index.find(name)[0]):
                 self._deleted.add(Kind.SNAPSHOT.value + name.encode())
         self._series_index.remove(name)
         if self._aggregator is not None:
@@ -83,9 +85,11 @@ class Checkpointer:
                 deleted.discard(key)
                 yield key, value
         yield from ((key, None) for key in sorted(deleted))
-        for name in _drain(self._book.changed):
+        for name in _drain(self._tracker.changed):
             key = Kind.FIRING.value + name.encode()
-            alerts = [replace(alert, cause=0) for alert in self._book.firing.get(name, {}).values()]
+            alerts = [
+                replace(alert, cause=0) for alert in self._tracker.firing.get(name, {}).values()
+            ]
             yield seal(key, msgspec.json.encode(alerts)) if alerts else (key, None)
         if (aggregator := self._aggregator) is not None:
             for name in _drain(aggregator.changed):
@@ -112,21 +116,36 @@ class Checkpointer:
         before = ResolvedSettings(settings, calendar, header.holidays, header.revise, False, True)
         require_same_timeline(before, self._resolved)
         unchanged = _essence(header) == _essence(self._header())
-        series_index = self._series_index if unchanged else before.series_index()
-        if header.layouts != _layouts(series_index):
-            raise damaged("its rows are not laid out as its own settings say")
-        payloads = self._load(chain(early, remaining), series_index)
+        upgraded = header.version < VERSION
+        converters: list[Convert]
+        if upgraded:
+            series_index = before.series_index(saved_widths(header))
+            converters = list(map(RowUpgrade, series_index.groups, header.layouts))
+        else:
+            series_index = self._series_index if unchanged else before.series_index()
+            converters = [lambda _, rows: rows] * len(series_index.groups)
+            if header.layouts != _layouts(series_index):
+                raise damaged("its rows are not laid out as its own settings say")
+        payloads = self._load(chain(early, remaining), series_index, converters)
         self._load_events(payloads, before)
         self._load_firing(payloads[Kind.FIRING])
         self._feed.load(self._saved)
-        if unchanged:
+        if unchanged and not upgraded:
             return [], []
         self._deleted.update(
             Kind.SNAPSHOT.value + name.encode() for name in payloads[Kind.SNAPSHOT]
         )
-        return migrate(series_index, self._series_index, self._book)
+        notes, alerts = migrate(series_index, self._series_index, self._tracker, upgraded)
+        if upgraded:
+            notes.insert(0, f"the saved state was converted to format version {VERSION}")
+        return notes or ["the configuration changed, and all the saved state still applies"], alerts
 
-    def _load(self, entries: Iterator[tuple[bytes, bytes]], series_index: SeriesIndex) -> Payloads:
+    def _load(
+        self,
+        entries: Iterator[tuple[bytes, bytes]],
+        series_index: SeriesIndex,
+        converters: Sequence[Convert],
+    ) -> Payloads:
         """Put the series in the index as they come, and return the other entries by kind."""
         payloads: Payloads = defaultdict(dict)
         series = Kind.SERIES.value
@@ -137,14 +156,14 @@ class Checkpointer:
                     self._saved[key] = page.pop(key)
                 else:
                     payloads[key[:1]][_names([key])[0]] = page.pop(key)[:-CHECKSUM_BYTES]
-            _load_series(series_index, _names(page), list(page.values()))
+            _load_series(series_index, _names(page), list(page.values()), converters)
         if strange := payloads.keys() - {Kind.SNAPSHOT, Kind.EVENTS, Kind.FIRING}:
             raise damaged(f"it has entries of the unknown kind {min(strange)!r}")
         for name in chain(payloads[Kind.SNAPSHOT], payloads[Kind.FIRING]):
             if name not in series_index.places:
                 raise damaged(f"the series {name!r} is not whole")
-        for group in series_index.groups:
-            unpack_anchors(group, payloads[Kind.SNAPSHOT])
+        for group, convert in zip(series_index.groups, converters, strict=True):
+            unpack_snapshots(group, payloads[Kind.SNAPSHOT], convert)
         return payloads
 
     def _own_entries(self) -> Iterator[tuple[bytes, bytes]]:
@@ -206,7 +225,7 @@ class Checkpointer:
                 max(abs(each.started), abs(each.time), each.cause) > furthest for each in alerts
             ):
                 raise damaged(f"the alerts of {name!r} are out of range")
-            self._book.firing[name] = {alert.id: alert for alert in alerts}
+            self._tracker.firing[name] = {alert.id: alert for alert in alerts}
 
 
 def _names(keys: Iterable[bytes]) -> list[str]:
@@ -216,14 +235,19 @@ def _names(keys: Iterable[bytes]) -> list[str]:
         raise damaged(f"the name {error.object[:60]!r} is not text") from None
 
 
-def _load_series(series_index: SeriesIndex, names: Sequence[str], sealed: Sequence[bytes]) -> None:
+def _load_series(
+    series_index: SeriesIndex,
+    names: Sequence[str],
+    sealed: Sequence[bytes],
+    converters: Sequence[Convert],
+) -> None:
     places = series_index.register(names)
     if (places == REFUSED).any():
         raise damaged("it has more series, or longer names, than the limits allow")
     slots, numbers = np.divmod(places, len(series_index.groups))
     for number, group in enumerate(series_index.groups):
         own = numbers == number
-        unpack(group, slots[own], list(compress(sealed, own.tolist())))
+        unpack(group, slots[own], list(compress(sealed, own.tolist())), converters[number])
 
 
 def _layouts(series_index: SeriesIndex) -> list[dict[str, int]]:

@@ -24,6 +24,7 @@ from stream_fc.engine.observations import (
     screen,
 )
 from stream_fc.engine.occupancy import Occupancy
+from stream_fc.engine.open_episodes import open_episodes
 from stream_fc.engine.output_frames import CAUSE, score_table, without_causes
 from stream_fc.engine.period_closing import PeriodCloser
 from stream_fc.engine.resolved_settings import ResolvedSettings
@@ -70,16 +71,16 @@ class Engine:
         self.tally: Counter[str] = Counter()
         self._series_index = self._resolved.series_index()
         self._closing = PeriodCloser(self._resolved)
-        self._book = AlertTracker(self.calendar, saved)
+        self._tracker = AlertTracker(self.calendar, saved)
         self.occupancy = Occupancy(self._series_index, self._closing.aggregator)
         self._follows_clock = live and self.calendar.kind != "numbered"
         self._feed = FeedMonitor(self.calendar, self._closing, feed)
         self._stopped = StoppedSeries(
-            self.calendar, self._series_index, self._book, self._closing.pace
+            self.calendar, self._series_index, self._tracker, self._closing.pace
         )
         entries = FeedEntries(self._closing, self._feed, self._stopped)
         self._checkpointer = Checkpointer(
-            self._resolved, self._series_index, self._closing.aggregator, self._book, entries
+            self._resolved, self._series_index, self._closing.aggregator, self._tracker, entries
         )
         self._pending_alerts: list[Alert] = []
         self._last_advance: int | None = None
@@ -119,7 +120,7 @@ class Engine:
 
     def stream(self, observations: pl.DataFrame, now: datetime | None = None) -> Iterator[Records]:
         """As `process`, in chunks of bounded size. Use all of them before calling anything else."""
-        yield from self._say_unsaid()
+        yield from self._emit_pending()
         if now is not None and not isinstance(now, datetime):
             raise InputError(f"now: give a datetime, not {type(now).__name__}")
         require_columns(observations, self.context.regressors)
@@ -149,7 +150,7 @@ class Engine:
 
     def stream_periods(self, periods: pl.DataFrame) -> Iterator[Records]:
         """As `stream`, but each row is its period's whole value even if `aggregate` is set."""
-        yield from self._say_unsaid()
+        yield from self._emit_pending()
         yield from self._run(self._rows(periods), self.tally, periods, [])
 
     def advance(
@@ -160,7 +161,7 @@ class Engine:
         Data more than `furthest` periods old is history: no empty periods follow it up to `now`.
         `last` says that the run is about to end, and cannot wait for more of a backlog.
         """
-        yield from self._say_unsaid()
+        yield from self._emit_pending()
         if self._last_advance == int(now.timestamp()) and not last:
             return
         self._last_advance, now = int(now.timestamp()), self._zoned(now)
@@ -182,7 +183,7 @@ class Engine:
 
     def finish(self, end: date | int | None = None) -> Iterator[Records]:
         """The input has ended: close the periods of events, up to the last one's or to `end`."""
-        yield from self._say_unsaid()
+        yield from self._emit_pending()
         if self._closing.aggregator is not None:
             yield from self._run_closed(self._closing.at_end(self._closing.aggregator, end))
         if alerts := self._feed.give_up("the input has ended"):
@@ -207,14 +208,14 @@ class Engine:
     def overview(self, series: Iterable[str] | None = None) -> pl.DataFrame:
         """A row for each series: where it stands, and its running accuracy."""
         chosen = self._series_index.select([series] if isinstance(series, str) else series)
-        return pl.concat([views.overview(*each, self._book.firing) for each in chosen])
+        return pl.concat([views.overview(*each, self._tracker.firing) for each in chosen])
 
     def describe(self, name: str) -> dict[str, Any]:
         """A series' row of the overview, with its model's own description."""
         group, slot = self._series_index.find(name)
         if np.isnan(group.table.clocks[slot, SeriesPosition.LAST]):
             return {"series": name, "status": "warming"}
-        return views.description(group, slot, self._book.firing)
+        return views.description(group, slot, self._tracker.firing)
 
     def recent(self, name: str) -> pl.DataFrame:
         """The scores of the latest periods, as far as they are kept for revision."""
@@ -226,8 +227,18 @@ class Engine:
 
     def firing(self) -> pl.DataFrame:
         """The latest alert of each episode still open."""
-        alerts = [alert for each in self._book.firing.values() for alert in each.values()]
-        return self._book.table([*alerts, *filter(None, [self._feed.alert])]).drop(CAUSE)
+        alerts = [alert for each in self._tracker.firing.values() for alert in each.values()]
+        return self._with_feed_alert(alerts)
+
+    def open_episodes(self, series: Iterable[str] | None = None) -> pl.DataFrame:
+        """As `firing`, but with each episode as it stands after its series' latest period."""
+        alerts = []
+        for name in self._tracker.firing if series is None else series:
+            if sent := self._tracker.firing.get(name):
+                now = open_episodes(name, *self._series_index.find(name), self._tracker)
+                latest = {alert.id: alert for alert in now}
+                alerts += [latest.get(identity, alert) for identity, alert in sent.items()]
+        return self._with_feed_alert(alerts) if series is None else self._alerts(alerts).alerts
 
     def event_time(self) -> datetime | None:
         """The start of the latest period in which any series had a value, if periods are dated."""
@@ -261,9 +272,9 @@ class Engine:
         ended = []
         for name in names:
             group, slot = self._series_index.find(name)
-            if name in self._book.firing:
+            if name in self._tracker.firing:
                 time = int(group.last_positions(np.array([slot]))[0])
-                ended += self._book.end(name, time, "the series is no longer followed")
+                ended += self._tracker.end(name, time, "the series is no longer followed")
             self._checkpointer.forget(name)
         if not len(self):
             ended += self._feed.give_up("none of its series is followed any longer")
@@ -322,7 +333,7 @@ class Engine:
         for number, group in enumerate(groups):
             own = np.flatnonzero(places % len(groups) == number) if len(groups) > 1 else slice(None)
             slots = places[own] // len(groups) if len(groups) > 1 else places
-            runs.append(group.run(rows[own], slots, observations is None, self._book, tally))
+            runs.append(group.run(rows[own], slots, observations is None, self._tracker, tally))
         for piece in merged(runs):
             yield self._records(piece, observations)
 
@@ -334,10 +345,15 @@ class Engine:
         found = {stream: without_causes(table) for stream, table in tables.items()}
         return Records(**dict(self.empty.items()) | found)
 
-    def _alerts(self, alerts: list[Alert]) -> Records:
-        return self._records(PartialRecords({"alerts": self._book.table(alerts)}, [], np.inf), None)
+    def _with_feed_alert(self, alerts: list[Alert]) -> pl.DataFrame:
+        return self._tracker.table([*alerts, *filter(None, [self._feed.alert])]).drop(CAUSE)
 
-    def _say_unsaid(self) -> Iterator[Records]:
+    def _alerts(self, alerts: list[Alert]) -> Records:
+        return self._records(
+            PartialRecords({"alerts": self._tracker.table(alerts)}, [], np.inf), None
+        )
+
+    def _emit_pending(self) -> Iterator[Records]:
         if self._pending_alerts:
             alerts, self._pending_alerts = self._pending_alerts, []
             yield self._alerts(alerts)

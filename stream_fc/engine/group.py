@@ -41,10 +41,11 @@ class Group:
     """A table with the names of its rows. A row that a series has left is used again."""
 
     def __init__(
-        self, pipeline_spec: PipelineSpec, revise: int, saved: bool, every_origin: bool
+        self, pipeline_spec: PipelineSpec, revise: int, saved_width: int, every_origin: bool
     ) -> None:
         self.pipeline_spec, self.revise, self.every_origin = pipeline_spec, revise, every_origin
-        self.table = StateTable(Pipeline(pipeline_spec), revise, saved)
+        self.table = StateTable(Pipeline(pipeline_spec), revise, saved_width)
+        self.saved_width = saved_width
         arrays = (self.table.clocks, self.table.currents, self.table.snapshots, self.table.journals)
         self.series_bytes: int = sum(array.shape[1] * array.itemsize for array in arrays)
         self.most_series = MAX_STATE_BYTES // self.series_bytes
@@ -95,7 +96,7 @@ class Group:
         rows: Observations,
         slots: NDArray[np.int64],
         trusted: bool,
-        book: AlertTracker,
+        tracker: AlertTracker,
         tally: Counter[str],
     ) -> Iterator[PartialRecords]:
         budget = max(1, CHUNK // (self.pipeline_spec.context.horizon if self.every_origin else 1))
@@ -117,7 +118,9 @@ class Group:
                 tables["forecasts"] = forecast_table(output, self.pipeline_spec, rows.series)
             if events := self._events(placement, chunks, taken[Action.RESTART] > 0):
                 names = [self.names[slots[event.cause]] for event in events]
-                tables["alerts"] = book.table(book.announce(events, names, self.pipeline_spec))
+                tables["alerts"] = tracker.table(
+                    tracker.announce(events, names, self.pipeline_spec)
+                )
             for table in tables.values():
                 causes = pl.Series(CAUSE, rows.causes[table[CAUSE].to_numpy()])
                 table.replace_column(table.get_column_index(CAUSE), causes)

@@ -41,7 +41,7 @@ def require_same_timeline(before: ResolvedSettings, after: ResolvedSettings) -> 
 
 
 def migrate(
-    old: SeriesIndex, new: SeriesIndex, book: AlertTracker
+    old: SeriesIndex, new: SeriesIndex, tracker: AlertTracker, upgraded: bool
 ) -> tuple[list[str], list[Alert]]:
     """Returns notes on what was kept and rebuilt, and the alerts that begin or end."""
     new.register(old.places)
@@ -53,9 +53,8 @@ def migrate(
         if (source, target) not in moves:
             moves[source, target] = Move(source, target)
         notes.update(moves[source, target].carry(old_slot, slot))
-        alerts += _episode_changes(name, target, slot, book)
-    said = [f"{count:,} series: {note}" for note, count in notes.items()]
-    return said or ["the configuration changed, and all the saved state still applies"], alerts
+        alerts += _episode_changes(name, target, slot, tracker, upgraded)
+    return [f"{count:,} series: {note}" for note, count in notes.items()], alerts
 
 
 class Move:
@@ -65,11 +64,15 @@ class Move:
         self.source, self.target = source, target
         old, new = _signatures(source.pipeline_spec), _signatures(target.pipeline_spec)
         self.kept = [part for part, signature in new.items() if old.get(part) == signature]
-        self.notes = [f"the {part} is gone" for part in old.keys() - new.keys()]
+        self.notes = [
+            f"the {slot.part} is gone"
+            for slot in source.pipeline_spec.detector_slots
+            if slot.part not in new and not slot.retired
+        ]
         self.notes += [
-            f"the {part} starts afresh"
-            for part in new
-            if part not in self.kept and part.startswith("detector")
+            f"the {slot.part} starts afresh"
+            for slot in target.pipeline_spec.detector_slots
+            if slot.part not in self.kept and not slot.retired
         ]
         self.fresh = state_access.fresh_row(target.table.pipeline)
         had = source.pipeline_spec.context.regressors
@@ -101,6 +104,10 @@ class Move:
         for part in self.kept:
             numbers = old.snapshots[old_slot, self.source.pipeline_spec.parts[part]]
             new.snapshots[slot, self.target.pipeline_spec.parts[part]] = numbers
+        for number, detector in enumerate(self.target.pipeline_spec.detector_slots):
+            if detector.detector.learns_history and detector.part not in self.kept:
+                values = state_access.kept_history(old, old.snapshots[old_slot])[0]
+                state_access.teach_detector(new, slot, new.snapshots[slot], number, values)
         new.marks[slot] = (
             SeriesFlag.STALE | SeriesFlag.CHANGED | SeriesFlag.SNAPSHOT_CHANGED
         ).value
@@ -108,7 +115,9 @@ class Move:
 
     def _rebuild(self, old_slot: int, slot: int) -> str:
         old, new = self.source.pipeline_spec, self.target.pipeline_spec
-        values, inputs = state_access.kept_history(self.source.table, old_slot)
+        values, inputs = state_access.kept_history(
+            self.source.table, self.source.table.snapshots[old_slot]
+        )
         entries = np.full((len(values), 1 + len(new.context.regressors)), np.nan)
         # The history holds amounts, so running totals are made up to be differenced again.
         totals = np.nancumsum(values) + 0 * values
@@ -148,7 +157,9 @@ def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
         "gaps": (pipeline_spec.gaps, context),
         "regressors": pipeline_spec.context.regressors,
         "local time": model,
+        "hold": model,
         "model": model,
+        "baseline": model,
         **{
             detector_slot.part: (detector_slot.spec, context)
             for detector_slot in pipeline_spec.detector_slots
@@ -157,15 +168,24 @@ def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
     return {name: (depends[name], width) for name, width in widths.items()}
 
 
-def _episode_changes(name: str, group: Group, slot: int, book: AlertTracker) -> list[Alert]:
+def _episode_changes(
+    name: str, group: Group, slot: int, tracker: AlertTracker, upgraded: bool
+) -> list[Alert]:
     step = group.pipeline_spec.calendar.step
     last = int(group.table.clocks[slot, SeriesPosition.LAST])
     time = last * step + int(group.table.clocks[slot, SeriesPosition.OFFSET])
-    wording = "{name}: {label} fires on the latest periods under the new configuration."
-    firing = open_episodes(name, group, slot, wording)
-    alerts = book.end(name, time, "the configuration changed", keep=[each.id for each in firing])
+    firing = []
+    for alert in open_episodes(name, group, slot, tracker):
+        sent = tracker.of_detector(name, alert.detector)
+        if upgraded and sent and alert.id != sent.id:
+            tracker.enter(replace(sent, alias=alert.id))
+            alert = sent
+        firing.append(alert)
+    cause = "the saved state was converted" if upgraded else "the configuration changed"
+    alerts = tracker.end(name, time, cause, keep=[alert.id for alert in firing])
     for alert in firing:
-        if alert.id not in book.firing.get(name, {}):
-            alerts.append(alert)
-            book.enter(alert)
+        if alert.id not in tracker.firing.get(name, {}):
+            news = f"{name}: {alert.detector} fires on the latest periods, now that {cause}."
+            alerts.append(replace(alert, message=f"{news} {alert.message}"))
+            tracker.enter(alerts[-1])
     return alerts

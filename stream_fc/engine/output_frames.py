@@ -19,7 +19,7 @@ _STATUSES = pl.Series("status", STATUSES, STATUS)
 def score_table(
     output: OutputBuffer, pipeline_spec: PipelineSpec, series: pl.Series
 ) -> pl.DataFrame:
-    """The scores on a sheet, where `series` names the series of each cause."""
+    """The scores in a buffer, where `series` names the series of each cause."""
     lines = _written(output.written[0])
     numbers = output.scores[:, lines]
     causes = pl.Series(CAUSE, output.causes[lines])
@@ -39,6 +39,7 @@ def score_table(
             pl.Series("alarm", numbers[Result.ALARM] > 0),
             _STATUSES[numbers[Result.STATUS].astype(np.uint32)],
             pl.Series("revision", output.revisions[0, lines].view(np.int32)),
+            _floats("baseline", numbers[Result.BASELINE]),
             causes,
         ]
     )
@@ -47,7 +48,7 @@ def score_table(
 def forecast_table(
     output: OutputBuffer, pipeline_spec: PipelineSpec, series: pl.Series
 ) -> pl.DataFrame:
-    """The forecasts on a sheet, leaving out origins at which the model had none yet."""
+    """The forecasts in a buffer, leaving out origins at which the model had none yet."""
     calendar, horizon = pipeline_spec.calendar, pipeline_spec.context.horizon
     numbers = output.forecasts.reshape(len(output.forecasts), -1, horizon)
     # A revision is written even when it takes a forecast away.

@@ -1,13 +1,15 @@
-"""One period of one series: shaping, the model, the tracking signal and the detectors."""
+"""One period of one series: gap filling, the model, the tracking signal and the detectors."""
 
 from typing import Any
 
 import cython
 from cython.cimports.libc.math import NAN, fabs, isfinite, isnan
 from cython.cimports.libc.string import memcpy, memset
-from cython.cimports.stream_fc.detectors.base.updater import DetectorUpdater
+from cython.cimports.stream_fc.engine.detector_chain import DetectorChain
+from cython.cimports.stream_fc.engine.held_baseline import HeldBaseline
 from cython.cimports.stream_fc.engine.workspace import (
     ALARM,
+    BASELINE,
     ERROR,
     EXPECTED,
     SCORE,
@@ -16,9 +18,10 @@ from cython.cimports.stream_fc.engine.workspace import (
     VALUE,
     Workspace,
 )
-from cython.cimports.stream_fc.models.base.tracking_signal import signal, track
+from cython.cimports.stream_fc.models.base.tracking_signal import forget_bias, signal, track
 from cython.cimports.stream_fc.native.bounds import bounded
 from cython.cimports.stream_fc.timeline.placement import floor_divide
+from cython.cimports.stream_fc.timeline.span_chain import SpanChain
 from cython.cimports.stream_fc.timeline.steps import Steps
 
 from stream_fc.engine.results import Accuracy
@@ -58,92 +61,47 @@ class InputChain:
             self.rest.fill(carried, start, stop, x + 1)
 
 
-class DetectorChain:
-    """The detectors, linked likewise."""
-
-    def __init__(
-        self, detector_slot: Any, number: int, at: int, rest: "DetectorChain | None"
-    ) -> None:
-        self.detector_updater: DetectorUpdater = detector_slot.detector_updater
-        self.on_counts, self.on_measurements = (
-            detector_slot.on_counts,
-            detector_slot.on_measurements,
-        )
-        self.number, self.at, self.rest = number, at, rest
-
-    def reset(self, row: cython.p_double) -> None:
-        self.detector_updater.reset(row + self.at)
-        if self.rest is not None:
-            self.rest.reset(row)
-
-    def observe(
-        self, row: cython.p_double, counts: cython.bint, scored: cython.bint, workspace: Workspace
-    ) -> None:
-        applies: cython.bint = self.on_counts if counts else self.on_measurements
-        # A detector that no longer applies still sees its episode out.
-        if applies or not isnan(self.detector_updater.firing_age(row + self.at)):
-            workspace.detector_input.alarmed = workspace.result[ALARM] != 0
-            self.detector_updater.observe(
-                row + self.at, workspace.detector_input, workspace.detector_result
-            )
-            if applies and not scored:
-                workspace.result[SCORE] = workspace.detector_result.score
-            if workspace.detector_result.alarm:
-                workspace.result[ALARM] = 1
-            if workspace.detector_result.change and workspace.listening:
-                workspace.note(self.number)
-        if self.rest is not None:
-            self.rest.observe(row, counts, scored or applies, workspace)
-
-
 class Pipeline:
     """A compiled `PipelineSpec`. Like an updater, it keeps a series' state in a row."""
 
-    def __init__(self, pipeline_spec: Any) -> None:
-        self.pipeline_spec = pipeline_spec
-        self.updater, self.levels, self.gap_filling = (
-            pipeline_spec.updater,
-            pipeline_spec.levels,
-            pipeline_spec.gap_filling,
-        )
-        self.horizon, self.regressors = (
-            pipeline_spec.context.horizon,
-            len(pipeline_spec.context.regressors),
-        )
-        self.step, self.grain = pipeline_spec.calendar.step, pipeline_spec.calendar.grain
-        self.clock_offsets: Steps | None = pipeline_spec.clock_offsets
-        self.gaps_are_real = pipeline_spec.gaps_are_real
-        self.may_count = pipeline_spec.updater.count_mode != "never"
+    def __init__(self, spec: Any) -> None:
+        self.pipeline_spec = spec
+        self.updater, self.levels, self.gap_filling = spec.updater, spec.levels, spec.gap_filling
+        self.horizon, self.regressors = spec.context.horizon, len(spec.context.regressors)
+        self.step, self.grain = spec.calendar.step, spec.calendar.grain
+        self.clock_offsets: Steps | None = spec.clock_offsets
+        self.follows_clock = spec.follows_clock
+        self.gaps_are_real = spec.gaps_are_real
+        self.may_count = spec.updater.count_mode != "never"
         self.smoothing = SMOOTHING
-        self.width = int(pipeline_spec.width)
-        self.accuracy_at = pipeline_spec.parts["accuracy"].start
-        self.gap_filling_at = pipeline_spec.parts["total"].start
-        self.carried_at = pipeline_spec.parts["regressors"].start
-        self.local_at = pipeline_spec.parts["local time"].start
-        self.model_at = pipeline_spec.parts["model"].start
+        self.width = int(spec.width)
+        self.accuracy_at = spec.parts["accuracy"].start
+        self.gap_filling_at = spec.parts["total"].start
+        self.carried_at = spec.parts["regressors"].start
+        self.local_at = spec.parts["local time"].start
+        self.model_at = spec.parts["model"].start
         self.inputs: InputChain | None = None
-        for source in reversed(pipeline_spec.input_sources):
+        for source in reversed(spec.input_sources):
             self.inputs = InputChain(source, self.inputs)
         self.detectors: DetectorChain | None = None
-        for number, detector_slot in reversed(list(enumerate(pipeline_spec.detector_slots))):
+        for number, slot in reversed(list(enumerate(spec.detector_slots))):
             self.detectors = DetectorChain(
-                detector_slot, number, pipeline_spec.parts[detector_slot.part].start, self.detectors
+                slot, number, spec.parts[slot.part].start, self.detectors
             )
-        self.detector_horizon = max(
-            [0]
-            + [
-                detector_slot.detector_updater.horizon
-                for detector_slot in pipeline_spec.detector_slots
-            ]
-        )
+        updaters = [slot.detector_updater for slot in spec.detector_slots]
+        self.held: HeldBaseline | None = HeldBaseline(spec) if spec.holds_baseline else None
+        self.all_hold = all([updater.holds_baseline for updater in updaters])  # noqa: C419
+        self.maintenance: SpanChain | None = spec.maintenance
+        self.excluded: SpanChain | None = spec.excluded
+        self.detector_horizon = max([0] + [updater.horizon for updater in updaters])
         # The most steps that the model is asked to look ahead.
-        self.reach = max(self.horizon + pipeline_spec.longest_clock_change, self.detector_horizon)
+        self.reach = max(self.horizon + spec.longest_clock_change, self.detector_horizon)
 
     def reset(self, row: cython.p_double) -> None:
         memset(row, 0, self.width * cython.sizeof(cython.double))
         self.gap_filling.reset(row + self.gap_filling_at)
         self.updater.reset(row + self.model_at)
-        if self.clock_offsets is not None:
+        if self.follows_clock:
             row[self.local_at] = NAN
         if self.detectors is not None:
             self.detectors.reset(row)
@@ -157,7 +115,6 @@ class Pipeline:
         workspace: Workspace,
     ) -> None:
         """Advance by a period, into `workspace.result`. `entry` is its value and regressors."""
-        model: cython.p_double = row + self.model_at
         result: cython.p_double = workspace.result
         index: cython.Py_ssize_t
         for index in range(self.regressors):
@@ -168,13 +125,12 @@ class Pipeline:
 
         # Seasons follow the local clock: the model sees a skipped hour as missing, and does not
         # see a repeated one at all.
-        local: cython.longlong = period
+        local: cython.longlong = self.local_period(period, phase)
         repeated: cython.bint = False
-        if self.clock_offsets is not None:
-            local = self.local_period(period, phase)
+        if self.follows_clock:
             repeated = 0 <= row[self.local_at] - local < self.reach
             for index in range(bounded(local - row[self.local_at] - 1, self.reach)):  # noqa: B007
-                self.updater.update(model, NAN, workspace.xs)
+                self.learn(row, NAN, workspace)
             if not repeated:
                 row[self.local_at] = local
 
@@ -187,23 +143,26 @@ class Pipeline:
             first_reading = isfinite(reported) and self.gap_filling.awaits_first_reading(totals)
             reported = self.gap_filling.increment(totals, reported)
             value = NAN if first_reading else self.gap_filling.fill(totals, reported, local)
+        if workspace.listening and self.gap_filling.cumulative and reported < 0:
+            workspace.decreases += 1
+        self.mark_spans(period, phase, workspace)
+        learnt: cython.double = NAN if workspace.detector_input.excluded else value
+
+        model: cython.p_double = row + self.model_at
+        baseline: cython.p_double = model
+        if self.held is not None and self.held.is_held(row):
+            model, baseline = self.held.forecaster(row), self.held.baseline(row)
         warming: cython.bint = self.updater.needed(model) > 0
-        counts: cython.bint = self.may_count and self.updater.treats_as_counts(model)
+        counts: cython.bint = self.may_count and self.updater.treats_as_counts(baseline)
         z_score: cython.double = self.updater.score(
             model, value, workspace.xs, self.levels, result + EXPECTED
         )
-        expected: cython.double = result[EXPECTED]
-        baseline: cython.double = self.updater.baseline(model, workspace.xs) if counts else NAN
         if not repeated:
-            self.updater.update(model, value, workspace.xs)
-            self.record_error(row, value, expected)
-        if workspace.listening and self.gap_filling.cumulative and reported < 0:
-            workspace.decreases += 1
-
+            self.record_error(row, learnt, result[EXPECTED])
         result[VALUE] = reported if first_reading else value
-        result[ERROR] = value - expected
+        result[ERROR] = value - result[EXPECTED]
         result[SIGNAL] = signal(row)
-        result[SCORE] = NAN
+        result[SCORE] = result[BASELINE] = NAN
         result[ALARM] = 0
         if isnan(result[VALUE]):
             result[STATUS] = MISSING
@@ -212,18 +171,111 @@ class Pipeline:
         else:
             result[STATUS] = WARMING if warming or isnan(result[ERROR]) else OK
         if self.detectors is None:
+            if not repeated:
+                self.updater.update(model, learnt, workspace.xs)
             return
-        if self.inputs is not None:
-            self.fill_inputs(row, period + 1, self.detector_horizon, phase, cython.NULL, workspace)
+
         workspace.period = period
-        workspace.detector_input.value = value
-        workspace.detector_input.expected = expected if isnan(baseline) else baseline
-        workspace.detector_input.z_score = NAN if warming or repeated else z_score
+        workspace.detector_input.value = NAN if workspace.detector_input.muted else value
+        workspace.detector_input.local = local
         workspace.detector_input.tracking_signal = result[SIGNAL]
         workspace.detector_input.imputed = isnan(reported) and not isnan(value)
         workspace.detector_input.warming = warming
+        workspace.detector_input.alarmed = False
+        may_hold: cython.bint = self.held is None or self.held.begin_period(row)
+        workspace.detector_input.may_hold = may_hold
+        self.describe_forecast(
+            model, counts, result + EXPECTED, NAN if repeated else z_score, workspace
+        )
+        if self.held is not None and may_hold:
+            if self.inputs is not None:
+                self.fill_inputs(row, period, self.detector_horizon, phase, cython.NULL, workspace)
+            self.judge_by_baseline(row, baseline, counts, repeated, workspace)
+        if not repeated:
+            self.learn(row, learnt, workspace)
+        if not (self.all_hold and may_hold):
+            if self.inputs is not None:
+                self.fill_inputs(
+                    row, period + 1, self.detector_horizon, phase, cython.NULL, workspace
+                )
+            workspace.detector_input.model_row = row + self.model_at
+            workspace.detector_input.alarmed = False
+            self.detectors.observe(row, False, counts, False, workspace)
+        if self.held is not None and may_hold and self.held.release(row, workspace.episodes):
+            forget_bias(row)
+
+    def judge_by_baseline(
+        self,
+        row: cython.p_double,
+        baseline: cython.p_double,
+        counts: cython.bint,
+        repeated: cython.bint,
+        workspace: Workspace,
+    ) -> None:
+        """Run the detectors that hold a baseline, before anything has learnt the period's value."""
+        model: cython.p_double = workspace.detector_input.model_row
+        expected: cython.double = workspace.detector_input.expected
+        z_score: cython.double = workspace.detector_input.z_score
+        value: cython.double = workspace.detector_input.value
+        if baseline != model:
+            against: cython.double = self.updater.score(
+                baseline, value, workspace.xs, self.levels, workspace.baseline_forecast
+            )
+            self.describe_forecast(
+                baseline,
+                counts,
+                workspace.baseline_forecast,
+                NAN if repeated else against,
+                workspace,
+            )
+        workspace.episodes.in_episode = False
+        workspace.episodes.anomalous = workspace.episodes.accepted = False
+        if self.detectors is not None and self.held is not None:
+            self.detectors.observe(row, True, counts, False, workspace)
+            self.held.judged(
+                row,
+                NAN if repeated else value,
+                workspace.detector_input.z_score,
+                workspace.episodes.anomalous,
+            )
+        workspace.detector_input.expected = expected
+        workspace.detector_input.z_score = z_score
+
+    def describe_forecast(
+        self,
+        model: cython.p_double,
+        counts: cython.bint,
+        forecast: cython.p_double,
+        z_score: cython.double,
+        workspace: Workspace,
+    ) -> None:
+        """Tell the detectors what this state of the model expected of the period."""
+        usual: cython.double = self.updater.baseline(model, workspace.xs) if counts else NAN
+        unjudged: cython.bint = workspace.detector_input.warming or workspace.detector_input.muted
+        workspace.detector_input.expected = forecast[0] if isnan(usual) else usual
+        workspace.detector_input.z_score = NAN if unjudged else z_score
         workspace.detector_input.model_row = model
-        self.detectors.observe(row, counts, False, workspace)
+
+    def learn(self, row: cython.p_double, value: cython.double, workspace: Workspace) -> None:
+        self.updater.update(row + self.model_at, value, workspace.xs)
+        if self.held is not None:
+            self.held.update(row, value, workspace.xs)
+
+    def mark_spans(
+        self, period: cython.longlong, phase: cython.longlong, workspace: Workspace
+    ) -> None:
+        """Note whether the period lies in a maintenance window, or in an excluded span."""
+        workspace.detector_input.muted = workspace.detector_input.excluded = False
+        if self.maintenance is None and self.excluded is None:
+            return
+        start: cython.longlong = self.start_of(period, phase)
+        if self.maintenance is not None and self.maintenance.touches(start, start + self.step):
+            workspace.detector_input.muted = workspace.detector_input.excluded = True
+        if self.excluded is not None and self.excluded.touches(start, start + self.step):
+            workspace.detector_input.excluded = True
+
+    def start_of(self, period: cython.longlong, phase: cython.longlong) -> cython.longlong:
+        return period * self.step + phase - phase % self.grain
 
     def record_error(
         self, row: cython.p_double, value: cython.double, expected: cython.double
@@ -251,9 +303,11 @@ class Pipeline:
     ) -> None:
         """Fill `workspace.forecast`. `supplied` is null, or the regressors of the periods ahead."""
         model: cython.p_double = row + self.model_at
+        if self.held is not None:
+            model = self.held.forecaster(row)
         if self.inputs is not None:
             self.fill_inputs(row, origin + 1, self.reach, phase, supplied, workspace)
-        if self.clock_offsets is None:
+        if not self.follows_clock:
             self.updater.forecast(
                 model, self.horizon, workspace.xs, self.levels, workspace.forecast
             )
@@ -294,7 +348,7 @@ class Pipeline:
                 for index in range(self.regressors):
                     if not isnan(supplied[step * self.regressors + index]):
                         workspace.carried[index] = supplied[step * self.regressors + index]
-            start: cython.longlong = (first + step) * self.step + phase - phase % self.grain
+            start: cython.longlong = self.start_of(first + step, phase)
             if self.inputs is not None:
                 x: cython.p_double = workspace.xs + step * self.updater.input_count
                 self.inputs.fill(workspace.carried, start, start + self.step, x)

@@ -1,19 +1,12 @@
 """What is run for a series: its model, detectors and gap rule, and the layout of its row."""
 
-from collections import Counter
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
 
 from stream_fc.context import Column, Context, Input
-from stream_fc.detectors.base.detector import Detector
-from stream_fc.detectors.base.updater import DetectorUpdater
-from stream_fc.detectors.registry import (
-    DEFAULT_FOR_COUNTS,
-    DEFAULT_FOR_MEASUREMENTS,
-    parse_detector,
-)
-from stream_fc.engine.results import Accuracy
+from stream_fc.engine.detector_slots import alert_options, detector_slots, spans
+from stream_fc.engine.results import Accuracy, Hold
 from stream_fc.errors import InputError
 from stream_fc.models.base.interval_levels import Levels
 from stream_fc.models.registry import parse_model
@@ -26,22 +19,8 @@ from stream_fc.timeline.gap_filling import GapFilling
 from stream_fc.timeline.steps import Steps
 
 TRACKING_WIDTH = 2
-
-
-@dataclass(frozen=True)
-class DetectorSlot:
-    """A detector on duty. `label` names it in alerts, and `part` its stretch of the row."""
-
-    label: str
-    spec: str
-    detector: Detector
-    detector_updater: DetectorUpdater
-    on_counts: bool
-    on_measurements: bool
-
-    @property
-    def part(self) -> str:
-        return f"detector {self.label}"
+# A model that resists outliers keeps an episode this short, so that its intervals know of spikes.
+TOLERATED_OUTLIERS = 2
 
 
 class PipelineSpec:
@@ -65,9 +44,18 @@ class PipelineSpec:
         except InputError as error:
             raise InputError(f"{self.model.name}: {error}") from None
         self.input_sources = [self._source(wanted, holidays) for wanted in self.updater.inputs]
-        self.detector_slots = self._detector_slots(
-            settings.alerts.detectors if rule.detectors is None else rule.detectors
-        )
+        self.upgrade_model = model._upgrade
+
+        alerts = alert_options(settings.alerts, rule)
+        self.maintenance = spans("maintenance", alerts.maintenance, calendar)
+        self.excluded = spans("exclude", alerts.exclude, calendar)
+        self.detector_slots = detector_slots(alerts, self.updater.count_mode, context)
+        detectors = [slot.detector for slot in self.detector_slots]
+        self.holds_baseline = any(detector.holds_baseline for detector in detectors)
+        self.tolerated_outliers: float = TOLERATED_OUTLIERS * (self.updater.count_mode != "never")
+        if any(each.judges_errors and not each.holds_baseline for each in detectors):
+            # A textbook chart is defined on a model that learns every value.
+            self.tolerated_outliers = math.inf
 
         totals = settings.input.aggregate in ("sum", "count")
         self.gaps = rule.gaps or settings.input.gaps or ("zero" if totals else "missing")
@@ -81,9 +69,10 @@ class PipelineSpec:
         self.cumulative = settings.input.cumulative
         self.gap_filling = GapFilling(self.gaps, self.cumulative, season, settings.input.counter)
 
-        follows_clock = self.updater.seasonal or season
-        self.clock_offsets = clock_offsets(calendar) if follows_clock else None
-        self.longest_clock_change = HOUR // calendar.step + 1 if self.clock_offsets else 0
+        seasonal = bool(self.updater.seasonal or season)
+        self.clock_offsets = clock_offsets(calendar) if seasonal or detectors else None
+        self.follows_clock = seasonal and self.clock_offsets is not None
+        self.longest_clock_change = HOUR // calendar.step + 1 if self.follows_clock else 0
 
         widths = {
             "tracking": TRACKING_WIDTH,
@@ -91,12 +80,11 @@ class PipelineSpec:
             "total": int(self.cumulative),
             "gaps": self.gap_filling.width - self.cumulative,
             "regressors": len(context.regressors),
-            "local time": int(self.clock_offsets is not None),
+            "local time": int(self.follows_clock),
+            "hold": len(Hold) * self.holds_baseline,
             "model": self.updater.width,
-            **{
-                detector_slot.part: detector_slot.detector_updater.width
-                for detector_slot in self.detector_slots
-            },
+            **{slot.part: slot.detector_updater.width for slot in self.detector_slots},
+            "baseline": self.updater.width * self.holds_baseline,
         }
         self.width = 0
         self.parts: dict[str, slice] = {}
@@ -113,34 +101,3 @@ class PipelineSpec:
                 f"{self.model.name} reads the column {wanted.name!r}: name it as a regressor too"
             )
         return names.index(wanted.name.casefold())
-
-    def _detector_slots(self, given: Sequence[str] | None) -> list[DetectorSlot]:
-        mode = self.updater.count_mode
-        if given is None:
-            duties = [(text, True, False) for text in DEFAULT_FOR_COUNTS if mode != "never"]
-            duties += [(text, False, True) for text in DEFAULT_FOR_MEASUREMENTS if mode != "always"]
-        else:
-            duties = [(text, True, True) for text in given if text != "none"]
-        detector_slots = []
-        seen: Counter[str] = Counter()
-        for text, on_counts, on_measurements in duties:
-            spec = parse_spec(text)
-            detector = parse_detector(spec)
-            seen[spec.name] += 1
-            label = spec.name if seen[spec.name] == 1 else f"{spec.name}_{seen[spec.name]}"
-            try:
-                detector_updater = detector.build(self.context)
-            except InputError as error:
-                raise InputError(f"{spec.name}: {error}") from None
-            always = mode != "sometimes"
-            detector_slots.append(
-                DetectorSlot(
-                    label,
-                    str(spec),
-                    detector,
-                    detector_updater,
-                    on_counts or always,
-                    on_measurements or always,
-                )
-            )
-        return detector_slots

@@ -66,14 +66,16 @@ class ResolvedSettings:
             levels=forecast.level,
         )
 
-    def series_index(self) -> SeriesIndex:
+    def series_index(self, saved_widths: Sequence[int] = ()) -> SeriesIndex:
+        """`saved_widths` are those of each group's rows in a checkpoint of an earlier format."""
         rules = [*self.settings.series, SeriesRule.checked({"match": "*"})]
         pipeline_specs = [
             PipelineSpec(self.settings, rule, self.calendar, self.context, self.holidays)
             for rule in rules
         ]
+        widths = saved_widths or [spec.width * self.saved for spec in pipeline_specs]
         groups = [
-            Group(pipeline_spec, self.revise, self.saved, self.every_origin)
-            for pipeline_spec in pipeline_specs
+            Group(spec, self.revise, width, self.every_origin)
+            for spec, width in zip(pipeline_specs, widths, strict=True)
         ]
         return SeriesIndex([rule.match for rule in rules], groups)

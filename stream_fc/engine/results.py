@@ -15,7 +15,17 @@ class Result(IntEnum):
     SCORE = 3
     ALARM = 4
     STATUS = 5
-    EXPECTED = 6
+    BASELINE = 6
+    EXPECTED = 7
+
+
+class Hold(IntEnum):
+    """What a series remembers of the baseline that it holds during an episode."""
+
+    LEFT_OUT = 0  # the periods that the baseline has not learnt; 0 if none is held
+    RETURNED = 1  # whether the latest value was back in the expected range
+    Z_SCORES = 2  # the sum of the sizes of the z-scores of the periods left out
+    SAVED_PERIODS = 3  # periods still to run that format version 1 judged, without a baseline
 
 
 class Accuracy(IntEnum):
@@ -32,7 +42,7 @@ class Accuracy(IntEnum):
 class SeriesFlag(IntFlag):
     """What a table remembers about each series."""
 
-    STALE = 1  # its head has yet to be rebuilt from its anchor
+    STALE = 1  # its current row has yet to be rebuilt from its snapshot
     CHANGED = 2  # since the last checkpoint
     SNAPSHOT_CHANGED = 4
     DISTURBED = 8  # the chunk being run rewinds it
@@ -47,7 +57,7 @@ class EpisodeChange:
     """
 
     cause: int
-    detector_updater: int
+    detector: int
     change: int
     period: int
     offset: float

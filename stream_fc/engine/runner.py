@@ -162,9 +162,9 @@ class ChunkRunner:
     @cython.nogil
     @cython.exceptval(check=False)
     def journal(self, slot: cython.Py_ssize_t, period: cython.longlong) -> cython.longlong:
-        """Enter a new period in the journal, unless the chunk will take the anchor past it anyway.
+        """Enter a new period in the journal, unless the chunk will move the snapshot past it.
 
-        Then the anchor can be copied from the head, saving a second run: return when to do so.
+        Then the current row can be copied to it, saving a second run: return when to do so.
         """
         final: cython.longlong = self.table.time(slot, LAST)
         snapshot_period: cython.longlong = self.table.time(slot, SNAPSHOT)

@@ -4,6 +4,8 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.libc.math import NAN
+from cython.cimports.stream_fc.detectors.base.episodes import OBSERVED, USUAL
 from cython.cimports.stream_fc.engine.output_buffer import OutputBuffer
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
 from cython.cimports.stream_fc.engine.state_table import StateTable
@@ -12,6 +14,8 @@ from cython.cimports.stream_fc.models.base.tracking_signal import signal
 from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.native.pointers import doubles, integers
 from cython.cimports.stream_fc.timeline.placement import LAST, OFFSET, PHASE, SNAPSHOT
+
+from stream_fc.engine.results import EpisodeChange
 
 
 def last_forecasts(table: StateTable, slots: Any, supplied: Any) -> OutputBuffer:
@@ -80,15 +84,20 @@ def describe_model(table: StateTable, slot: cython.Py_ssize_t) -> dict[str, Any]
     return {**table.pipeline.updater.describe(model), "counts": counts}
 
 
-def firing_ages(table: StateTable, slot: cython.Py_ssize_t) -> list[float]:
-    """For each detector, the periods since its open episode began, or NaN."""
-    table.refresh(slot, table.time(slot, LAST), Workspace(table.pipeline))
-    ages = []
+def reminders(table: StateTable, slot: cython.Py_ssize_t) -> list[EpisodeChange]:
+    """A reminder, as of the series' latest period, from each detector that is firing."""
+    workspace: Workspace = Workspace(table.pipeline)
+    workspace.period = table.time(slot, LAST)
+    table.refresh(slot, workspace.period, workspace)
+    workspace.offset = table.clock(slot)[OFFSET]
     link = table.pipeline.detectors
     while link is not None:
-        ages.append(link.detector_updater.firing_age(table.current(slot) + link.at))
+        if link.detector_updater.firing_age(table.current(slot) + link.at) >= 0:
+            link.detector_updater.report(table.current(slot) + link.at, workspace.detector_result)
+            workspace.detector_input.value = workspace.detector_result.details[OBSERVED]
+            workspace.note(link.number, workspace.detector_result.details[USUAL])
         link = link.rest
-    return ages
+    return workspace.events
 
 
 def fresh_row(pipeline: Pipeline) -> Any:
@@ -103,18 +112,18 @@ def shorten_journal(table: StateTable, slot: cython.Py_ssize_t, length: cython.P
         table.settle(slot, last - length, last, Workspace(table.pipeline))
 
 
-def kept_history(table: StateTable, slot: cython.Py_ssize_t) -> tuple[Any, Any]:
-    """The values and inputs that the model keeps of the periods up to the anchor."""
+def kept_history(table: StateTable, snapshot: Any) -> tuple[Any, Any]:
+    """The values and inputs that the model in a row keeps of the periods before."""
     updater: Updater = table.pipeline.updater
     values = np.empty(updater.history_size)
     inputs = np.empty((updater.history_size, updater.input_count))
-    model: cython.p_double = table.snapshot(slot) + table.pipeline.model_at
+    model: cython.p_double = doubles(snapshot, table.pipeline.width) + table.pipeline.model_at
     length = updater.history(model, doubles(values, 0), doubles(inputs, 0))
     return values[:length], inputs[:length]
 
 
 def learn_history(table: StateTable, slot: cython.Py_ssize_t, entries: Any) -> None:
-    """Run the anchor through `entries`, the values and regressors of the periods up to its own."""
+    """Run the snapshot through `entries`, the values and regressors of its last periods."""
     count: cython.Py_ssize_t = len(entries)
     entry: cython.p_double = doubles(entries, count * table.revision_at)
     first: cython.longlong = table.time(slot, SNAPSHOT) - count + 1
@@ -124,4 +133,31 @@ def learn_history(table: StateTable, slot: cython.Py_ssize_t, entries: Any) -> N
     for line in range(count):
         table.pipeline.run(
             table.snapshot(slot), first + line, phase, entry + line * table.revision_at, workspace
+        )
+
+
+def teach_detector(
+    table: StateTable, slot: cython.Py_ssize_t, snapshot: Any, number: int, values: Any
+) -> None:
+    """Run one detector of a series' snapshot through the values of the periods up to its own."""
+    link = table.pipeline.detectors
+    while link is not None and link.number != number:
+        link = link.rest
+    assert link is not None
+    row: cython.p_double = doubles(snapshot, table.pipeline.width)
+    count: cython.Py_ssize_t = len(values)
+    value: cython.p_double = doubles(values, count)
+    last: cython.longlong = table.pipeline.local_period(
+        table.time(slot, SNAPSHOT), table.time(slot, PHASE)
+    )
+    workspace: Workspace = Workspace(table.pipeline)
+    workspace.detector_input.expected = workspace.detector_input.z_score = NAN
+    workspace.detector_input.model_row = row + table.pipeline.model_at
+    workspace.detector_input.may_hold = True
+    line: cython.Py_ssize_t
+    for line in range(count):
+        workspace.detector_input.value = value[line]
+        workspace.detector_input.local = last - count + 1 + line
+        link.detector_updater.observe(
+            row + link.at, workspace.detector_input, workspace.detector_result
         )

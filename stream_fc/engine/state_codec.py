@@ -1,6 +1,6 @@
 """A table's rows as checkpoint entries, and back."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,15 @@ from stream_fc.state.entries import CHECKSUM_BYTES, Kind, damaged, seal
 from stream_fc.state.sparse import DOUBLE, expand, squeeze
 from stream_fc.timeline.series_position import SeriesPosition
 
+# Turns the snapshots of these slots, as they were saved, into rows of today's format.
+Convert = Callable[[NDArray[np.int64], NDArray[np.float64]], NDArray[np.float64]]
+
 _BLOCK_BYTES = 1 << 23
 _PERIODS = [SeriesPosition.LAST, SeriesPosition.SNAPSHOT, SeriesPosition.LAST_OBSERVED]
 
 
-def leaps(group: Group) -> bool:
-    """Whether anchors move seldom enough to have entries of their own."""
+def has_snapshot_entries(group: Group) -> bool:
+    """Whether snapshots move seldom enough to have entries of their own."""
     return bool(group.table.capacity > group.table.window)
 
 
@@ -24,7 +27,7 @@ def pack(group: Group) -> Iterator[tuple[bytes, bytes]]:
     """The entries of the series marked as changed, whose marks are cleared."""
     table = group.table
     changed = np.flatnonzero(table.marks & SeriesFlag.CHANGED.value)
-    apart = leaps(group)
+    apart = has_snapshot_entries(group)
     for slots in _blocks(group, changed):
         clocks, journals = table.clocks[slots], table.journals[slots]
         journals[_unused(group, clocks)] = 0
@@ -41,10 +44,12 @@ def pack(group: Group) -> Iterator[tuple[bytes, bytes]]:
         table.marks[slots] &= SeriesFlag.STALE.value
 
 
-def unpack(group: Group, slots: NDArray[np.int64], sealed: Sequence[bytes]) -> None:
+def unpack(
+    group: Group, slots: NDArray[np.int64], sealed: Sequence[bytes], convert: Convert
+) -> None:
     """Fill the slots from their entries, checking every number that will be used as an index."""
     table = group.table
-    fixed = len(SeriesPosition) + (0 if leaps(group) else group.pipeline_spec.width)
+    fixed = len(SeriesPosition) + (0 if has_snapshot_entries(group) else group.saved_width)
     width = fixed + table.capacity * table.entry_width
     done = 0
     for block in _blocks(group, slots):
@@ -55,19 +60,19 @@ def unpack(group: Group, slots: NDArray[np.int64], sealed: Sequence[bytes]) -> N
         with np.errstate(all="ignore"):
             _require(group, block, _is_sound(group, clocks, journals))
         table.clocks[block], table.journals[block] = clocks, journals
-        if not leaps(group):
-            table.snapshots[block] = rows[:, len(SeriesPosition) : fixed]
+        if not has_snapshot_entries(group):
+            table.snapshots[block] = convert(block, rows[:, len(SeriesPosition) : fixed])
         table.marks[block] = SeriesFlag.STALE.value
 
 
-def unpack_anchors(group: Group, snapshots: Mapping[str, bytes]) -> None:
-    """Complete the unpacked series whose anchors have entries of their own."""
-    for block in _blocks(group, group.begun()) if leaps(group) else ():
+def unpack_snapshots(group: Group, snapshots: Mapping[str, bytes], convert: Convert) -> None:
+    """Complete the unpacked series whose snapshots have entries of their own."""
+    for block in _blocks(group, group.begun()) if has_snapshot_entries(group) else ():
         payloads = [snapshots.get(group.names[slot], b"") for slot in block.tolist()]
-        rows, whole = expand(payloads, 1 + group.pipeline_spec.width)
+        rows, whole = expand(payloads, 1 + group.saved_width)
         _require(group, block, whole)
         _require(group, block, rows[:, 0] == group.table.clocks[block, SeriesPosition.SNAPSHOT])
-        group.table.snapshots[block] = rows[:, 1:]
+        group.table.snapshots[block] = convert(block, rows[:, 1:])
 
 
 def _entries(

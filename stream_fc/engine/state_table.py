@@ -22,21 +22,22 @@ _NARROW = 128
 
 
 class StateTable:
-    """Each series has a clock and a `current`, its row after the latest period.
+    """Each series has its position in time, and a `current` row: its state after the latest period.
 
-    With a `window` of periods to revise, it also has an `snapshot`, its row at least that many
-    periods ago, and a journal of the periods since. Running the journal from the anchor gives the
-    head, so a rewind is a copy and a checkpoint can leave the head out. A wide row's anchor moves
-    in leaps, so that most checkpoints can leave that out too.
+    With a `window` of periods to revise, it also has a `snapshot`, its row at least that many
+    periods ago, and a journal of the periods since. Running the journal from the snapshot gives the
+    current row, so a rewind is a copy and a checkpoint can leave the current row out. A wide row's
+    snapshot moves only at intervals, so that most checkpoints can leave that out too.
 
     A journal entry is the value, the regressors, the revision numbers and, where labels can lie
     off the grid, the label's offset.
     """
 
-    def __init__(self, pipeline: Pipeline, window: int, saved: bool) -> None:
+    def __init__(self, pipeline: Pipeline, window: int, saved_width: int) -> None:
+        """`saved_width` is the width of a row in a checkpoint, or 0 if there are none."""
         self.pipeline = pipeline
-        self.window = max(window, saved)
-        snapshot_interval = isqrt(pipeline.width) if saved and pipeline.width > _NARROW else 0
+        self.window = max(window, saved_width > 0)
+        snapshot_interval = isqrt(saved_width) if saved_width > _NARROW else 0
         self.capacity = self.window + snapshot_interval
         self.revision_at = 1 + pipeline.regressors
         self.offset_at = self.revision_at + 1 if pipeline.step > 1 else 0
@@ -112,7 +113,7 @@ class StateTable:
         last: cython.longlong,
         workspace: Workspace,
     ) -> None:
-        """Move the anchor on to the period `through`, in a journal that ends at `last`."""
+        """Move the snapshot on to the period `through`, in a journal that ends at `last`."""
         self.rerun(slot, self.snapshot(slot), through, workspace)
         start: cython.p_double = self.entry(slot, self.time(slot, SNAPSHOT) + 1)
         memmove(start, self.entry(slot, through + 1), (last - through) * self.entry_width * DOUBLE)
@@ -122,7 +123,7 @@ class StateTable:
     def begin_earlier(
         self, slot: cython.Py_ssize_t, first: cython.longlong, last: cython.longlong
     ) -> None:
-        """Put empty periods from `first` on before a series whose anchor has seen nothing yet."""
+        """Put empty periods from `first` on before a series whose snapshot has seen nothing yet."""
         period: cython.longlong
         index: cython.Py_ssize_t
         began: cython.longlong = self.time(slot, SNAPSHOT) + 1
@@ -135,7 +136,7 @@ class StateTable:
         self.remark(slot, SNAPSHOT_CHANGED, 0)
 
     def refresh(self, slot: cython.Py_ssize_t, last: cython.longlong, workspace: Workspace) -> None:
-        """Rebuild a restored series' head, when it is first needed."""
+        """Rebuild a restored series' current row, when it is first needed."""
         if self.mark[slot] & STALE:
             self.rerun(slot, self.current(slot), last, workspace)
             self.remark(slot, 0, STALE)

@@ -30,24 +30,24 @@ class StoppedSeries:
     """
 
     def __init__(
-        self, calendar: Calendar, series_index: SeriesIndex, book: AlertTracker, pace: FeedPace
+        self, calendar: Calendar, series_index: SeriesIndex, tracker: AlertTracker, pace: FeedPace
     ) -> None:
         self._calendar, self._series_index = calendar, series_index
-        self._book, self._pace = book, pace
+        self._tracker, self._pace = tracker, pace
         self.paused: dict[str, int] = {}
 
     def check(self, now: datetime, wait: float) -> list[Alert]:
         """`wait` is the microseconds by which the feed usually runs late."""
         alerts = [alert for name in sorted(self.paused) for alert in self._reopened(name)]
         pace = self._pace
-        if not self._book.firing or pace.state.newest is None:
+        if not self._tracker.firing or pace.state.newest is None:
             return alerts
         reached = pace.state.newest + max(instant_of(now) - wait - pace.last_heard(), 0)
         cutoff = reached - max(STOPPED_AFTER * pace.length, SKEW)
         present, before = self._calendar.positions(
             pl.Series([moment_of(reached), moment_of(cutoff)])
         )
-        for name in sorted(self._book.firing):
+        for name in sorted(self._tracker.firing):
             group, slot = self._series_index.find(name)
             clock = group.table.clocks[slot]
             period = int(clock[SeriesPosition.LAST_OBSERVED])
@@ -61,13 +61,13 @@ class StoppedSeries:
         """Keep a changed configuration from reopening the alerts of a silent series."""
         for alert in alerts:
             if alert.series in self.paused:
-                self._book.enter(replace(alert, state="resolved"))
+                self._tracker.enter(replace(alert, state="resolved"))
         return [each for each in alerts if each.series not in self.paused or each.state != "firing"]
 
     def _closed(self, name: str, group: Group, heard: int, present: int) -> list[Alert]:
         slots = group.pipeline_spec.detector_slots
         about_silence = {slot.label for slot in slots if slot.detector.needs_clock}
-        firing = self._book.firing[name].values()
+        firing = self._tracker.firing[name].values()
         keep = [alert.id for alert in firing if alert.detector in about_silence]
         if len(keep) == len(firing):
             return []
@@ -75,17 +75,17 @@ class StoppedSeries:
         step = self._calendar.step
         last = iso_text(self._calendar.labels(pl.Series([heard])))[0]
         cause = f"its data stopped after {last}; whether it has recovered is not known"
-        return self._book.end(name, heard + (present - heard) // step * step, cause, keep)
+        return self._tracker.end(name, heard + (present - heard) // step * step, cause, keep)
 
     def _reopened(self, name: str) -> Iterator[Alert]:
         if name in self._series_index.places and self._last_observed(name) == self.paused[name]:
             return
         del self.paused[name]
         if name in self._series_index.places:
-            wording = "{name} is reporting again, and {label} still fires on its latest periods."
-            for alert in open_episodes(name, *self._series_index.find(name), wording):
-                if alert.id not in self._book.firing.get(name, {}):
-                    self._book.enter(alert)
+            for alert in open_episodes(name, *self._series_index.find(name), self._tracker):
+                if alert.id not in self._tracker.firing.get(name, {}):
+                    alert.message = f"{name} is reporting again. {alert.message}"
+                    self._tracker.enter(alert)
                     yield alert
 
     def _last_observed(self, name: str) -> int:

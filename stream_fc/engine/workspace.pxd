@@ -1,11 +1,12 @@
 from stream_fc.detectors.base.inputs cimport DetectorInput
 from stream_fc.detectors.base.updater cimport DetectorResult
 
-cdef Py_ssize_t VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, EXPECTED
+cdef Py_ssize_t VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, BASELINE, EXPECTED
 
 cdef class Workspace:
     cdef object memory
     cdef double* result
+    cdef double* baseline_forecast
     cdef double* forecast
     cdef double* wide_forecast
     cdef double* xs
@@ -13,7 +14,7 @@ cdef class Workspace:
     cdef double* row
     cdef double* entry
     cdef DetectorInput detector_input
-    cdef DetectorResult detector_result
+    cdef DetectorResult detector_result, episodes
     cdef bint listening, noted
     cdef Py_ssize_t cause
     cdef long long period
@@ -23,5 +24,5 @@ cdef class Workspace:
     cdef readonly double fits, failed_fits
     cdef double margin[8]
 
-    cdef void note(self, Py_ssize_t detector_updater) noexcept with gil
+    cdef void note(self, Py_ssize_t detector, double expected) noexcept with gil
     cdef void mark_corrected(self, double value, double expected) noexcept with gil

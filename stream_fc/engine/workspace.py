@@ -10,7 +10,7 @@ from cython.cimports.stream_fc.native.pointers import doubles
 
 from stream_fc.engine.results import DETAILS, EpisodeChange, Result
 
-VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, EXPECTED = map(int, Result)
+VALUE, ERROR, SIGNAL, SCORE, ALARM, STATUS, BASELINE, EXPECTED = map(int, Result)
 # Unused numbers around each array, so that no line of the cache is shared with another thread.
 _MARGIN = 8
 
@@ -38,6 +38,7 @@ class Workspace:
         columns = 1 + 2 * pipeline.levels.count
         self.memory: list[Any] = []
         self.result = doubles(self._allot(EXPECTED + columns), 0)
+        self.baseline_forecast = doubles(self._allot(columns), 0)
         self.forecast = doubles(self._allot(columns * pipeline.horizon), 0)
         self.wide_forecast = doubles(self._allot(columns * pipeline.reach), 0)
         self.xs = doubles(self._allot(pipeline.updater.input_count * pipeline.reach), 0)
@@ -47,26 +48,28 @@ class Workspace:
         self.detector_input = DetectorInput(pipeline.updater)
         self.detector_input.xs = self.xs
         self.detector_result = DetectorResult()
+        # What the detectors that hold a baseline say of the period, taken together.
+        self.episodes = DetectorResult()
         self.events: list[EpisodeChange] = []
 
     def _allot(self, size: int) -> Any:
         self.memory.append(np.zeros(size + 2 * _MARGIN)[_MARGIN:])
         return self.memory[-1]
 
-    def note(self, detector_updater: cython.Py_ssize_t) -> None:
-        """Note the verdict of the detector numbered `detector_updater`."""
+    def note(self, detector: cython.Py_ssize_t, expected: cython.double) -> None:
+        """Note the result of the detector with this number."""
         self.noted = True
         detector_result = self.detector_result
         self.events.append(
             EpisodeChange(
                 self.cause,
-                detector_updater,
+                detector,
                 detector_result.change,
                 self.period,
                 self.offset,
                 detector_result.age,
                 self.detector_input.value,
-                self.result[EXPECTED],
+                expected,
                 detector_result.score,
                 detector_result.threshold,
                 [detector_result.details[index] for index in range(DETAILS)],

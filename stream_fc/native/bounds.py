@@ -1,4 +1,4 @@
-"""Safe reading of row slots. The code is in `slots.pxd`, so that it is inlined where used."""
+"""Safe reading of row slots. The code is in `bounds.pxd`, so that it is inlined where used."""
 
 from typing import TYPE_CHECKING
 

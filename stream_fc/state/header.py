@@ -12,7 +12,7 @@ from stream_fc.state.entries import Kind, damaged, seal, unseal
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.durations import Duration
 
-VERSION = 1
+VERSION = 2
 HEADER_KEY = Kind.HEADER.value
 
 
@@ -39,7 +39,7 @@ class Header(Versioned):
         payload = unseal(HEADER_KEY, value)
         try:
             version = msgspec.json.decode(payload, type=Versioned).version
-            if version == VERSION:
+            if 1 <= version <= VERSION:
                 return msgspec.json.decode(payload, type=cls)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise damaged(f"its header: {error}") from None

@@ -48,6 +48,7 @@ def test_each_alert_is_posted_as_its_record_with_the_credentials():
         "score": 4,
         "threshold": 3,
         "message": "High.",
+        "severity": "warning",
     }
     assert (request.path, request.headers["X-Key"]) == ("/in?token=t", "k")
     assert request.headers["Authorization"] == "Basic " + base64.b64encode(b"me:p@ss").decode()

@@ -73,7 +73,7 @@ def test_messages_say_what_was_seen_and_expected_since_when_and_the_excess():
         "a is unusually high: 30 against 10 expected on 2024-01-15. "
         "It has been so since 2024-01-15, with an excess of 20 in the first day.",
         "a is still unusually high: 25 against 10 expected on 2024-01-16. "
-        "It has been so since 2024-01-15, with an excess of 35 in the first 2 days.",
+        "The episode began on 2024-01-15, and has had an excess of 35 in 2 days so far.",
         "a is back in its expected range: 10 against 10 expected on 2024-01-17. "
         "The episode began on 2024-01-15 and had an excess of 35 in 3 days.",
     ]

@@ -81,7 +81,7 @@ def test_a_missing_entry_is_noticed(key):
 
 def test_a_newer_format_is_refused():
     store = checkpoint()
-    store.update([seal(b"h", json.dumps({"version": 2}).encode()), (b"zz", b"unknown")])
+    store.update([seal(b"h", json.dumps({"version": 3}).encode()), (b"zz", b"unknown")])
     with pytest.raises(InputError, match="newer"):
         restored(store)
 

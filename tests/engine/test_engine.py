@@ -31,7 +31,7 @@ def test_records_have_the_documented_fields_in_order():
     bounds = ["lower_50", "upper_50", "lower_95", "upper_95"]
     assert records.scores.columns == [
         *("series", "time", "value", "expected", *bounds, "error", "tracking_signal"),
-        *("score", "alarm", "status", "revision"),
+        *("score", "alarm", "status", "revision", "baseline"),
     ]
     assert records.forecasts.columns == [
         *("series", "origin", "time", "horizon", "forecast", *bounds, "revision")

@@ -87,5 +87,6 @@ def alerts(*ids, **fields):
     day = date(2024, 3, 1)
     usual = {"series": "a", "detector": "shewhart", "state": "firing", "started": day, "time": day}
     usual |= {"value": 9.0, "expected": None, "score": 4.0, "threshold": 3.0, "message": "High."}
+    usual |= {"severity": "warning"}
     rows = [{"id": identity} | usual | fields for identity in ids]
     return replace(NOTHING, alerts=pl.DataFrame(rows, schema=NOTHING.alerts.schema))

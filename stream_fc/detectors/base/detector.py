@@ -38,10 +38,21 @@ class Episode:
 
 
 class Detector:
-    """A checked specification, which builds the watch that runs it and words its alerts."""
+    """A checked specification, which builds the updater that runs it and words its alerts."""
 
     # Whether the wall clock must close empty periods for this detector to do its work.
     needs_clock = False
+    # Whether it judges the model's errors, rather than the values alone.
+    judges_errors = False
+    # Whether, when added to a saved series, it first learns the history that the model kept.
+    learns_history = False
+    # The severity of its alerts, in place of the series'.
+    severity: str | None = None
+
+    @property
+    def holds_baseline(self) -> bool:
+        """Whether its open episodes are judged against what was expected before they began."""
+        return False
 
     def build(self, context: Context) -> DetectorUpdater:
         raise NotImplementedError

@@ -17,7 +17,13 @@ class DriftDetector(EpisodeDetector):
     absolute: bool = False
     """Watch the size of the errors instead of their mean."""
 
+    @property
+    def holds_baseline(self) -> bool:
+        return False
+
     def check(self) -> None:
+        if self.hold:
+            raise InputError("a test for drift cannot hold a baseline")
         flag("absolute", self.absolute)
         if self.duration != 1:
             raise InputError("a drift is found in one period: leave duration out")

@@ -20,13 +20,15 @@ from cython.cimports.stream_fc.native.bounds import bounded
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.detector import Change
+from stream_fc.detectors.base.policy import AlertPolicy
 
 # The periods of the open episode so far, or 0 if there is none.
 LENGTH = cython.declare(cython.Py_ssize_t, 0)
 # Below 0, the periods above the limit still needed to fire; then the calm periods in a row.
 STREAK = cython.declare(cython.Py_ssize_t, 1)
 EXCESS = cython.declare(cython.Py_ssize_t, 2)
-# What was expected when the episode began, and its largest error, whose sign is its side.
+# What was expected when the episode began, and the size of its errors, signed by its side: the
+# largest, or a recent mean for a detector that holds a baseline.
 BASELINE = cython.declare(cython.Py_ssize_t, 3)
 PEAK = cython.declare(cython.Py_ssize_t, 4)
 # The values seen, counted downwards once one of them has not been a whole number.
@@ -35,13 +37,15 @@ SEEN = cython.declare(cython.Py_ssize_t, 5)
 WIDENING = cython.declare(cython.Py_ssize_t, 6)
 # The first of a subclass's own slots.
 OWN = 7
+# After those come the open episode's latest value, baseline and score.
+LATEST_WIDTH = 3
 
 NONE = cython.declare(cython.int, Change.NONE)
 FIRING = cython.declare(cython.int, Change.FIRING)
 REMINDER = cython.declare(cython.int, Change.REMINDER)
 RESOLVED = cython.declare(cython.int, Change.RESOLVED)
 
-# A verdict's details, in the order of `messages.MessageFields`.
+# A result's details, in the order of `messages.MessageFields`.
 OBSERVED = 0
 USUAL = 1
 TOTAL_EXCESS = cython.declare(cython.Py_ssize_t, 2)
@@ -49,10 +53,20 @@ FIRST_USUAL = cython.declare(cython.Py_ssize_t, 3)
 SIDE = cython.declare(cython.Py_ssize_t, 4)
 SHIFTED = cython.declare(cython.Py_ssize_t, 5)
 OWN_DETAIL = 6
+# `SHIFTED` is 1 when the model caught up with the values, and this when the time ran out.
+ACCEPTED = cython.declare(cython.double, 2)
 
+# The constants below were chosen by judgement, except where they say otherwise.
+# Values have not returned while this share of the episode's recent errors remains: the midpoint
+# between the two levels.
+REMAINING_SHARE = cython.declare(cython.double, 0.5)
+ERROR_SMOOTHING = cython.declare(cython.double, 0.3)
+# A value of at most this share of the baseline is a fall to nothing, such as health checks alone.
+NOTHING = cython.declare(cython.double, 0.02)
 # An episode that ends with this share of its peak still in the values was a change of level.
 LASTING_SHARE = cython.declare(cython.double, 0.6)
 # A limit that adapts moves towards each episode's score, by at most this factor, and drifts back.
+# These three were tuned on the real series of the Numenta Anomaly Benchmark.
 MAX_WIDENING = cython.declare(cython.double, 1.4)
 MIN_WIDENING = cython.declare(cython.double, 1.1)
 RELAXATION = cython.declare(cython.double, 0.9997)
@@ -67,7 +81,8 @@ class EpisodeUpdater(DetectorUpdater):
     """Fires after `duration` periods above the limit; resolves after `clear_after` below `clear`.
 
     A subclass gives `measure` and keeps its state from slot `OWN` on. A period without a statistic
-    neither fires nor clears.
+    neither fires nor clears. A detector that holds a baseline also resolves an episode that has
+    lasted `accept_after` periods, unless it is a fall to nothing.
     """
 
     if TYPE_CHECKING:
@@ -77,7 +92,9 @@ class EpisodeUpdater(DetectorUpdater):
     def __init__(self, slots: int, rules: Any, context: Context, horizon: int = 0) -> None:
         cycles = [round(s) for s in context.seasons if s <= LONGEST_CYCLE and rules.judges_errors]
         self.cycle = cycles[0] if cycles else 0
-        super().__init__(OWN + slots, max(horizon, self.cycle))
+        self.latest_at = OWN + slots
+        super().__init__(self.latest_at + LATEST_WIDTH, max(horizon, self.cycle))
+        self.compares = rules.compares
         self.limit, self.clear = rules.levels()
         self.side = {"up": 1, "down": -1, "both": 0}[rules.direction]
         self.duration = rules.duration
@@ -87,13 +104,19 @@ class EpisodeUpdater(DetectorUpdater):
         self.min_spread = NAN if rules.min_spread is None else rules.min_spread
         self.adapts = rules.adapts
 
+    def apply(self, policy: AlertPolicy) -> None:
+        self.holds_baseline, self.accept_after = policy.holds_baseline, policy.accept_after
+        if self.compares:
+            self.min_change = policy.min_change
+            self.min_relative_change = policy.min_relative_change
+
     def measure(
         self, row: cython.p_double, period: DetectorInput, result: DetectorResult
     ) -> cython.double:
         """The statistic, positive above the usual and negative below, or NaN.
 
         A detector that does not compare the value with the model's forecast puts what it does
-        compare in the verdict's details `OBSERVED` and `USUAL`.
+        compare in the result's details `OBSERVED` and `USUAL`.
         """
         return NAN
 
@@ -113,10 +136,10 @@ class EpisodeUpdater(DetectorUpdater):
         """The floor on the standard deviation. By default a step of 1 in whole numbers is quiet."""
         if not isnan(self.min_spread):
             return self.min_spread
-        return 1 if row[SEEN] > 0 else 0
+        return is_whole(row)
 
     def z_score(self, row: cython.p_double, period: DetectorInput) -> cython.double:
-        """The model's surprise, as it would be with the floor on the spread."""
+        """The model's z-score, as it would be with the floor on the spread."""
         least: cython.double = self.least_spread(row, period)
         if least == 0 or isnan(period.z_score):
             return period.z_score
@@ -131,12 +154,21 @@ class EpisodeUpdater(DetectorUpdater):
         return high if self.side > 0 or (self.side == 0 and high >= low) else -low
 
     def observe(self, row: cython.p_double, period: DetectorInput, result: DetectorResult) -> None:
-        if not isnan(period.value):
-            whole: cython.bint = row[SEEN] >= 0 and period.value == floor(period.value)
-            row[SEEN] = row[SEEN] + 1 if whole else -fabs(row[SEEN]) - 1
+        count_value(row, period.value)
         result.details[OBSERVED] = period.value
         result.details[USUAL] = period.expected
-        statistic: cython.double = self.measure(row, period, result)
+        self.judge(row, period, result, self.measure(row, period, result))
+
+    def judge(
+        self,
+        row: cython.p_double,
+        period: DetectorInput,
+        result: DetectorResult,
+        statistic: cython.double,
+    ) -> None:
+        """Open, continue or end an episode, given the period's statistic."""
+        if period.muted:
+            statistic = NAN
         side: cython.double = self.side if self.side != 0 else copysign(1, statistic)
         result.score = side * statistic + 0.0 if isfinite(statistic) else NAN
         result.threshold = self.limit
@@ -144,22 +176,54 @@ class EpisodeUpdater(DetectorUpdater):
             row[WIDENING] = row[WIDENING] * RELAXATION if row[WIDENING] > 1e-6 else 0
             if result.score > self.limit or is_open(row):
                 result.threshold = self.widened(row, 1 + row[WIDENING])
-        result.alarm = False
+        result.alarm = result.in_episode = result.anomalous = result.accepted = False
         result.change = NONE
 
-        above: cython.bint = result.score > result.threshold and self.matters(row, period, side)
+        above: cython.bint = (
+            result.score > result.threshold
+            and self.matters(row, period, side)
+            and self.is_large(result)
+        )
         if not is_open(row):
             if not above:
                 return
             self.begin(row, result, side)
         row[LENGTH] += 1
         result.age = floor(row[LENGTH]) - 1
-        calm: cython.bint = not above and copysign(1, row[PEAK]) * statistic <= self.clear
+        scored: cython.bint = not isnan(statistic)
+        calm: cython.bint = (
+            scored and (self.has_returned(row, period, result, statistic) and not above)
+        ) or (scored and not self.is_large(result))
         result.change = self.follow(row, period, result, above, calm)
+        result.in_episode = is_open(row)
+        result.anomalous = scored and not calm and (result.in_episode or result.accepted)
         result.alarm = above and row[STREAK] >= 0
-        result.details[TOTAL_EXCESS] = row[EXCESS]
-        result.details[FIRST_USUAL] = row[BASELINE]
-        result.details[SIDE] = copysign(1, row[PEAK])
+        latest: cython.p_double = row + self.latest_at
+        latest[0], latest[1] = result.details[OBSERVED], result.details[USUAL]
+        latest[2] = result.score
+        self.summarise(row, result)
+
+    def is_large(self, result: DetectorResult) -> cython.bint:
+        """Whether the change from the baseline is as large as the user wants to hear of."""
+        change: cython.double = fabs(result.details[OBSERVED] - result.details[USUAL])
+        least: cython.double = self.min_relative_change * fabs(result.details[USUAL])
+        return not (change < self.min_change or change < least)
+
+    def has_returned(
+        self,
+        row: cython.p_double,
+        period: DetectorInput,
+        result: DetectorResult,
+        statistic: cython.double,
+    ) -> cython.bint:
+        """Whether a period of an open episode is back within the expected range."""
+        if not episode_side(row) * statistic <= self.clear:
+            return False
+        # A held baseline grows uncertain, which lowers the statistic though nothing has changed.
+        error: cython.double = episode_side(row) * (period.value - period.expected)
+        return not (
+            self.holds_baseline and period.may_hold and error > REMAINING_SHARE * fabs(row[PEAK])
+        )
 
     def begin(self, row: cython.p_double, result: DetectorResult, side: cython.double) -> None:
         row[LENGTH] = row[EXCESS] = 0
@@ -176,14 +240,18 @@ class EpisodeUpdater(DetectorUpdater):
         calm: cython.bint,
     ) -> cython.int:
         """Take an open episode one period on, and return its change."""
-        side: cython.double = copysign(1, row[PEAK])
+        side: cython.double = episode_side(row)
+        holding: cython.bint = self.holds_baseline and period.may_hold
         error: cython.double = result.details[OBSERVED] - result.details[USUAL]
         if side * error > 0 and not calm:
             row[EXCESS] += error
-            # A busier weekday's error is brought to the scale of the first period's.
-            if self.cycle and period.updater.seasonal and 0 < row[BASELINE] < period.expected:
-                error *= row[BASELINE] / period.expected
-            row[PEAK] = side * fmax(side * error, side * row[PEAK])
+            if holding:
+                row[PEAK] += (ERROR_SMOOTHING if row[PEAK] else 1) * (error - row[PEAK])
+            else:
+                # A busier weekday's error is brought to the scale of the first period's.
+                if self.cycle and period.updater.seasonal and 0 < row[BASELINE] < period.expected:
+                    error *= row[BASELINE] / period.expected
+                row[PEAK] = side * fmax(side * error, side * row[PEAK])
         result.details[SHIFTED] = 0
         closed: cython.bint = self.cycle > 0 and is_closed(period)
 
@@ -199,17 +267,40 @@ class EpisodeUpdater(DetectorUpdater):
                 row[WIDENING] = (1 + row[WIDENING]) * fmin(step, MAX_WIDENING) - 1
             return FIRING
 
+        nothing: cython.bint = side < 0 <= period.value <= NOTHING * result.details[USUAL]
         if calm:
-            row[STREAK] += CLOSED_CALM if closed else 1
+            # An outage has not ended just because nothing was expected at this hour either.
+            row[STREAK] += 0 if holding and nothing else CLOSED_CALM if closed else 1
         elif not isnan(result.score):
             row[STREAK] = 0
         if calm and not row[STREAK] < self.clear_after:
-            result.details[SHIFTED] = self.has_shifted(row, period, result)
+            result.details[SHIFTED] = not holding and self.has_shifted(row, period, result)
+            row[LENGTH] = 0
+            return RESOLVED
+        lasting: cython.bint = holding and result.age >= self.accept_after and not period.excluded
+        if lasting and not (calm or nothing or isnan(result.score)):
+            result.details[SHIFTED] = ACCEPTED
+            result.accepted = True
             row[LENGTH] = 0
             return RESOLVED
         if self.remind > 0 and result.age >= self.duration:
             return REMINDER if fmod(result.age - self.duration + 1, self.remind) == 0 else NONE
         return NONE
+
+    def summarise(self, row: cython.p_double, result: DetectorResult) -> None:
+        result.details[TOTAL_EXCESS] = row[EXCESS]
+        result.details[FIRST_USUAL] = row[BASELINE]
+        result.details[SIDE] = episode_side(row)
+
+    def report(self, row: cython.p_double, result: DetectorResult) -> None:
+        latest: cython.p_double = row + self.latest_at
+        result.details[OBSERVED], result.details[USUAL] = latest[0], latest[1]
+        result.details[SHIFTED], result.details[OWN_DETAIL] = 0, NAN
+        result.score, result.threshold = latest[2], self.limit
+        if self.adapts:
+            result.threshold = self.widened(row, 1 + row[WIDENING])
+        result.change, result.age = REMINDER, self.firing_age(row)
+        self.summarise(row, result)
 
     def has_shifted(
         self, row: cython.p_double, period: DetectorInput, result: DetectorResult
@@ -226,7 +317,7 @@ class EpisodeUpdater(DetectorUpdater):
             period.updater.predict(period.model_row, ahead, period.xs, mean, variance)
             scale: cython.double = mean[ahead - 1] / period.expected
             now = mean[ahead - 1] + (now - period.expected) * (scale if 0 < scale < 1 else 1)
-        moved: cython.double = copysign(1, row[PEAK]) * (now - row[BASELINE])
+        moved: cython.double = episode_side(row) * (now - row[BASELINE])
         if not moved > LASTING_SHARE * fabs(row[PEAK]) > 0:
             return False
         result.details[OBSERVED] = now
@@ -234,6 +325,22 @@ class EpisodeUpdater(DetectorUpdater):
 
     def firing_age(self, row: cython.p_double) -> cython.double:
         return floor(row[LENGTH]) - 1 if is_open(row) and row[STREAK] >= 0 else NAN
+
+
+def count_value(row: cython.p_double, value: cython.double) -> None:
+    if not isnan(value):
+        whole: cython.bint = row[SEEN] >= 0 and value == floor(value)
+        row[SEEN] = row[SEEN] + 1 if whole else -fabs(row[SEEN]) - 1
+
+
+def is_whole(row: cython.p_double) -> cython.bint:
+    """Whether every value so far has been a whole number."""
+    return row[SEEN] > 0
+
+
+def episode_side(row: cython.p_double) -> cython.double:
+    """1 if the open episode is a rise, and -1 if it is a fall."""
+    return copysign(1, row[PEAK])
 
 
 def is_closed(period: DetectorInput) -> cython.bint:

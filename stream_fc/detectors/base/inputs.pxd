@@ -5,9 +5,13 @@ cdef class DetectorInput:
     cdef double expected
     cdef double z_score
     cdef double tracking_signal
+    cdef long long local
     cdef bint imputed
     cdef bint warming
     cdef bint alarmed
+    cdef bint muted
+    cdef bint excluded
+    cdef bint may_hold
     cdef Updater updater
     cdef double* model_row
     cdef double* xs

@@ -7,12 +7,23 @@ from cython.cimports.stream_fc.models.base.updater import Updater
 
 
 class DetectorInput:
-    """One period of one series, after the model has learnt from it.
+    """One period of one series.
 
-    `value` is NaN for a missing period, and filled in when `imputed`. `expected` and `z_score`
-    (see `Updater.score`) date from before the value was seen; `z_score` is NaN when there is no
-    error to judge, as while `warming`. `xs` holds the model's inputs for the periods ahead, as many
-    as the watch's `horizon`. `alarmed` says that an earlier detector alarms in this period.
+    Attributes:
+        value: NaN for a missing period, and filled in when `imputed`.
+        expected: The forecast made before the value was seen. For a detector that holds a
+            baseline, it is the baseline's while an episode is open.
+        z_score: The value's error in standard deviations (see `Updater.score`). It is NaN when
+            there is no error to judge, as while `warming`.
+        local: The period's number by the local clock.
+        alarmed: An earlier detector alarms in this period.
+        muted: The period lies in a maintenance window.
+        excluded: The period is judged, but no baseline may learn from it.
+        may_hold: False only for periods that the first state format had already judged.
+        model_row: The model's state: before this period for a detector that holds a baseline,
+            and after it for any other.
+        xs: The model's inputs for the periods after `model_row`, as many as the detector's
+            `horizon`.
     """
 
     if TYPE_CHECKING:
@@ -20,9 +31,13 @@ class DetectorInput:
         expected: cython.double
         z_score: cython.double
         tracking_signal: cython.double
+        local: cython.longlong
         imputed: cython.bint
         warming: cython.bint
         alarmed: cython.bint
+        muted: cython.bint
+        excluded: cython.bint
+        may_hold: cython.bint
         model_row: cython.p_double
         xs: cython.p_double
 

@@ -16,6 +16,7 @@ class MessageFields:
 
     episode: Episode
     unit: str
+    period_seconds: float
     observed: float
     usual: float
     """What the detector saw in this period, and what it expected."""
@@ -25,6 +26,8 @@ class MessageFields:
     rising: bool
     shifted: bool
     """Whether the episode ended at a new level."""
+    accepted: bool
+    """Whether that was because it had lasted long enough to be accepted."""
     own: list[float]
     """The details that only this detector knows."""
 
@@ -32,10 +35,18 @@ class MessageFields:
     def of(cls, episode: Episode, context: Context) -> "MessageFields":
         seen, usual, excess, first, side, shifted, *own = episode.details
         unit = _UNITS.get(round(context.period_seconds or 0), "period")
-        return cls(episode, unit, seen, usual, excess, first, side > 0, shifted == 1, own)
+        numbers = context.period_seconds or 0, seen, usual, excess, first
+        return cls(episode, unit, *numbers, side > 0, shifted >= 1, shifted == 2, own)
 
     def span(self, periods: float) -> str:
-        return f"{periods:,.0f} {self.unit}{'' if periods == 1 else 's'}"
+        if not (1 <= self.period_seconds < 86_400 and 1 <= periods < math.inf):
+            return _counted(periods, self.unit)
+        # Within a day, "4 hours 5 minutes" says more than "49 periods".
+        parts, left = [], round(periods * self.period_seconds)
+        for seconds in (86_400, 3_600, 60, 1):
+            count, left = divmod(left, seconds)
+            parts += [_counted(count, _UNITS[seconds])] if count else []
+        return " ".join(parts[:2])
 
     @property
     def length(self) -> str:
@@ -44,7 +55,9 @@ class MessageFields:
     @property
     def opening(self) -> str:
         """The episode so far, in words that stay true while the alert is on show."""
-        return f"the first {self.length if self.episode.age else self.unit}"
+        return (
+            f"the first {self.length.removeprefix('1 ') if not self.episode.age else self.length}"
+        )
 
     @property
     def when(self) -> str:
@@ -56,6 +69,10 @@ class MessageFields:
         if "T" in time:
             return f"at {time}"
         return f"on {time}" if self.unit == "day" else f"in the {self.unit} of {time}"
+
+
+def _counted(count: float, unit: str) -> str:
+    return f"{count:,.0f} {unit}{'' if count == 1 else 's'}"
 
 
 def amount(number: float, beside: float = math.inf) -> str:
@@ -86,13 +103,32 @@ def sentence(fields: MessageFields, finding: str, measure: str = "") -> str:
     seen = f"{measure}{comparison(fields.observed, fields.usual)} {fields.when}"
     total = f"{'excess' if fields.rising else 'shortfall'} of {amount(abs(fields.excess))}"
     total = f"{'an' if fields.rising else 'a'} {total}"
-    if episode.change != Change.RESOLVED:
-        still = "still " if episode.change == Change.REMINDER else ""
+    if episode.change == Change.FIRING:
         return (
-            f"{episode.series} is {still}{finding}: {seen}. "
+            f"{episode.series} is {finding}: {seen}. "
             f"It has been so since {episode.started}, with {total} in {fields.opening}."
         )
+    if episode.change == Change.REMINDER:
+        state = (
+            f"is still {finding}" if episode.score > episode.threshold else "has not yet cleared"
+        )
+        return (
+            f"{episode.series} {state}: {seen}. The episode began {fields.at(episode.started)}, "
+            f"and has had {total} in {fields.length} so far."
+        )
     summary = f"The episode began {fields.at(episode.started)} and had {total} in {fields.length}."
+    if fields.accepted:
+        gap = fields.observed - fields.usual
+        return (
+            f"{episode.series} has settled at a new level, accepted as normal {fields.when} after "
+            f"{fields.span(episode.age)}: {amount(fields.observed, gap)}, "
+            f"{'up' if gap > 0 else 'down'} from {amount(fields.usual, gap)}. {summary}"
+        )
+    if fields.shifted and episode.value == 0 < fields.first_usual:
+        return (
+            f"{episode.series} is still at 0 {fields.when}, but its model now expects that, so "
+            f"this detector can no longer tell. {summary}"
+        )
     if fields.shifted:
         gap = fields.observed - fields.first_usual
         return (

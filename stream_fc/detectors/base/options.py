@@ -1,5 +1,6 @@
 """The options that every detector shares."""
 
+import re
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -7,7 +8,8 @@ from stream_fc.context import Context
 from stream_fc.detectors.base import messages
 from stream_fc.detectors.base.detector import Detector, Episode
 from stream_fc.errors import InputError
-from stream_fc.parameters import choice, number, whole
+from stream_fc.parameters import choice, flag, number, whole
+from stream_fc.severity import SEVERITY_PATTERN
 
 DAY = 86_400
 MAX_PERIODS = 1_000_000
@@ -17,8 +19,9 @@ MAX_PERIODS = 1_000_000
 class EpisodeDetector(Detector):
     """A detector whose statistic opens and closes episodes."""
 
-    # Whether it judges the model's errors, or has a baseline of its own.
     judges_errors = True
+    # Whether it compares a value with an expected one, so that a least change applies.
+    compares = True
     # The default clearing level, as a share of the limit.
     clearing_share = 0.5
 
@@ -38,6 +41,10 @@ class EpisodeDetector(Detector):
     """The least value that can fire; for a fall, the least expected value."""
     min_spread: float | None = None
     """A floor on the standard deviation."""
+    severity: str | None = None
+    """The severity of its alerts, in place of the series'."""
+    hold: bool | None = None
+    """Judge an open episode against what was expected before it; by default, without a `limit`."""
 
     def __post_init__(self) -> None:
         choice("direction", self.direction, ("up", "down", "both"))
@@ -48,8 +55,16 @@ class EpisodeDetector(Detector):
         for name in ("min_count", "min_spread"):
             if getattr(self, name) is not None:
                 number(name, getattr(self, name), 0)
+        if self.severity is not None and not re.fullmatch(SEVERITY_PATTERN, str(self.severity)):
+            raise InputError(f"severity must be a word such as critical, not {self.severity!r}")
+        if self.hold is not None and flag("hold", self.hold) and not self.judges_errors:
+            raise InputError("only a detector that judges the model's errors can hold a baseline")
         self.check()
         self.levels()
+
+    @property
+    def holds_baseline(self) -> bool:
+        return self.judges_errors and (self.limit is None if self.hold is None else self.hold)
 
     @property
     def adapts(self) -> bool:

@@ -33,3 +33,8 @@ def signal(row: cython.p_double) -> cython.double:
     if row[SMOOTHED_ABSOLUTE_ERROR] > 0:
         return row[SMOOTHED_ERROR] / row[SMOOTHED_ABSOLUTE_ERROR]
     return 0
+
+
+def forget_bias(row: cython.p_double) -> None:
+    """Set the signal to 0, for a model whose errors so far were another's."""
+    row[SMOOTHED_ERROR] = 0

@@ -1,0 +1,3 @@
+from stream_fc.detectors.incident.detector import Incident
+
+__all__ = ["Incident"]
