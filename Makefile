@@ -7,7 +7,7 @@ PIP := $(BIN)/pip --disable-pip-version-check install --quiet
 COMPILED := $(shell grep -rlE '^(import|from) cython' --include='*.py' stream_fc) \
 	$(shell find stream_fc -name '*.pxd')
 WHEEL_TOOLS := $(abspath build/wheel-tools/bin)
-BENCHMARKS := updaters arima replay scale auto_speed accuracy outbreaks anomalies kafka
+BENCHMARKS := updaters arima replay scale auto_speed accuracy outbreaks anomalies kafka kafka_stalls
 
 # An extra's packages alone: asking pip for the extra would compile the project again.
 extra = $(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
@@ -17,6 +17,7 @@ extra = $(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject
 copy = rm -rf $(1) && mkdir -p $(1) && git ls-files -z | xargs -0 cp --parents --target-directory $(1)
 
 .PHONY: build demo test test-spark sanitize lint docs peers bench soak clean
+.PHONY: kafka-demo test-kafka test-kafka-cluster
 .PHONY: wheel test-wheel test-git test-package coverage lint-js lint-workflow hooks
 
 build: $(VENV)/compiled
@@ -42,8 +43,18 @@ demo: build
 	@echo
 	@echo "Open out/report.html in a browser. For a live feed and its page: $(BIN)/stream-fc demo"
 
+kafka-demo: build
+	@$(BIN)/python -m tests.support.kafka_demo
+
 test: build $(VENV)/with-dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+# These tests mostly wait, so more of them run at once than there are cores.
+test-kafka: build $(VENV)/with-dev
+	$(BIN)/pytest --numprocesses 4 --dist loadgroup tests/connectors/kafka/one_broker
+
+test-kafka-cluster: build $(VENV)/with-dev
+	$(BIN)/pytest tests/connectors/kafka/three_brokers
 
 # The sdist, and from it a manylinux wheel for each of PYTHONS, in dist/ (Linux only).
 wheel:

@@ -1,4 +1,4 @@
-"""Kafka to Kafka, exactly once, on the tests' broker or the cluster in STREAM_FC_TEST_KAFKA.
+"""Kafka to Kafka, exactly once, on Apache Kafka or the cluster in STREAM_FC_TEST_KAFKA.
 
 Rate: 1,000 series already in a one-partition topic go through `ses(alpha=0.3)` with intervals and
 a tracking signal to a scores topic. Every contender is its own process, and is timed from outside:
@@ -40,7 +40,8 @@ from benchmarks.kafka_peers import ALPHA, COMMIT_EVERY
 from benchmarks.support import ROOT, report
 from stream_fc.connectors.kafka.connect import connect
 from stream_fc.connectors.kafka.options import Connection
-from tests.support.broker import CLIENTS, Broker, unique
+from tests.support.apache_kafka import FAST_JVM
+from tests.support.broker import CLIENTS, EXTERNAL, Broker, unique
 from tests.support.waiting import wait_for
 from tests.support.workers import Pipeline, Worker, drain
 
@@ -61,9 +62,8 @@ def rows(series, days, first=0):
 
 
 def scoring(pipeline, model=SMOOTHER, **run):
-    link = {"type": "kafka", "servers": pipeline.broker.servers, "client": pipeline.client}
     return pipeline.config(
-        sinks=[link | {"topics": {"scores": pipeline.topics["scores"]}}],
+        sinks=[pipeline.link | {"topics": {"scores": pipeline.topics["scores"]}}],
         forecast={"model": model},
         alerts={"detectors": ["tracking_signal"]},
         run=run,
@@ -261,7 +261,11 @@ def state(broker, folder, series=20, warm_up=400, days=200):
 def main():
     parts = {"rate": rates, "latency": latency, "workers": workers, "state": state}
     for name in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder, Broker(Path(folder) / "broker") as broker:
+        jvm = {} if EXTERNAL else {"jvm": FAST_JVM}
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Broker(Path(folder, "kafka"), **jvm) as broker,
+        ):
             parts[name](broker, Path(folder))
 
 

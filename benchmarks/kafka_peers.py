@@ -1,9 +1,10 @@
 """The programs that `benchmarks.kafka` compares the daemon with. Each runs until it is killed.
 
-    python -m benchmarks.kafka_peers kafka-python|confluent|quix SERVERS INPUT OUTPUT ARGUMENT
+    python -m benchmarks.kafka_peers PEER SERVERS INPUT OUTPUT ARGUMENT
 
-A bare loop forwards, for every message, the ready-made output message in ARGUMENT: no parsing, no
-model, no state and no transaction. Quix Streams keeps its state in the folder ARGUMENT.
+The bare loops `kafka-python` and `confluent` forward, for every message, the ready-made output
+message in ARGUMENT: no parsing, no model, no state and no transaction. `transactional` copies
+messages in transactions with the id ARGUMENT. `quix` keeps its state in the folder ARGUMENT.
 """
 
 import math
@@ -41,6 +42,22 @@ def bare_confluent(servers, source, target, message):
     while True:
         for record in consumer.consume(10_000, 0.02):
             producer.produce(target, value, record.key())
+
+
+def transactional(servers, source, target, name):
+    from confluent_kafka import Consumer, Producer
+
+    common = {"bootstrap.servers": servers, "log_level": 0, "reconnect.backoff.max.ms": 1_000}
+    consumer = Consumer(common | {"group.id": name, "enable.auto.commit": False})
+    consumer.subscribe([source])
+    producer = Producer(common | {"transactional.id": name})
+    producer.init_transactions()
+    while True:
+        if records := [each for each in consumer.consume(1_000, 0.1) if not each.error()]:
+            producer.begin_transaction()
+            for record in records:
+                producer.produce(target, record.value(), record.key(), record.partition())
+            producer.commit_transaction()
 
 
 def quix(servers, source, target, folder):
@@ -84,5 +101,10 @@ def quix(servers, source, target, folder):
 
 
 if __name__ == "__main__":
-    peers = {"kafka-python": bare_kafka_python, "confluent": bare_confluent, "quix": quix}
+    peers = {
+        "kafka-python": bare_kafka_python,
+        "confluent": bare_confluent,
+        "transactional": transactional,
+        "quix": quix,
+    }
     peers[sys.argv[1]](*sys.argv[2:])

@@ -1,7 +1,6 @@
 import json
 import re
 import subprocess
-import sys
 import sysconfig
 from pathlib import Path
 
@@ -11,10 +10,7 @@ from prometheus_client import generate_latest
 from benchmarks.support import ROOT
 from stream_fc.config import load_config
 from stream_fc.runtime.http.metrics import Metrics
-from tests.support.broker import Broker, unique
 from tests.support.tools import require
-from tests.support.waiting import wait_for
-from tests.support.workers import Worker
 
 DOCKER = ROOT / "docker"
 RULES = DOCKER / "prometheus" / "rules.yml"
@@ -119,21 +115,3 @@ def test_the_rules_the_dashboard_and_the_manual_name_only_metrics_that_exist():
     manual = (ROOT / "docs" / "operations.md").read_text()
     used = " ".join([RULES.read_text(), manual, *dashboard_queries()])
     assert set(re.findall(r"stream_fc_\w+", used)) <= exported
-
-
-def test_the_feed_reaches_a_worker_which_passes_the_images_health_check(tmp_path, monkeypatch):
-    health = json.loads(re.search(r'CMD (\["python.*\])', (DOCKER / "Dockerfile").read_text())[1])
-    config = tmp_path / "worker.toml"
-    config.write_text((DOCKER / "worker.toml").read_text())
-    with Broker(tmp_path / "broker") as broker:
-        topic = unique("load")
-        for name, value in {"KAFKA_SERVERS": broker.servers, "TOPIC": topic, "LISTEN": "0"}.items():
-            monkeypatch.setenv(name, value)
-        passes(sys.executable, DOCKER / "feed.py", "--history-only")
-        with Worker(config) as worker:
-            monkeypatch.setenv("HEALTH_PORT", worker.says(r"http://127.0.0.1:(\d+)")[1])
-            worker.says("series ready")
-            passes(sys.executable, *health[1:])
-            wait_for(lambda: broker.group_offset(f"stream-fc-{topic}") >= 12 * 120)
-            assert worker.terminate() == 0
-        assert "firing" in {row["state"] for row in broker.rows(f"{topic}-alerts")}

@@ -4,32 +4,23 @@ Every call ends in bounded time. It raises `UnavailableError` if trying again ma
 `InputError` if the cluster refuses the configuration.
 """
 
+import base64
 import logging
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from stream_fc.errors import InputError
-from stream_fc.plugins.discovery import UnavailableError
+from .connection import LibraryConnection
 
-from .options import Connection
-
-# `stable` stops before the first open transaction, as a read_committed reader does.
+# `stable` stops before the first open transaction, as a read_committed reader does. `end` is the
+# high watermark.
 Edge = Literal["start", "stable", "end"]
 
-# Long, since a step may refit many series while its transaction is open. A dead worker's
-# transaction does not last this long: the next claim aborts it. Brokers allow 15 minutes.
-TRANSACTION_MS = 600_000
 HEARTBEAT_MS = 1_000
 ABORT_SECONDS = 2
-# Seconds between an idle reader's looks for new messages.
-IDLE_NAP = 0.2
-# Sent messages are awaited in lots of this many, which bounds both memory and each wait.
-UNFLUSHED = 50_000
-
-
-class InstanceTakenError(UnavailableError):
-    """Another member joined the group under this member's instance id."""
+# Sent messages are awaited in groups of this many, which bounds both memory and each wait.
+MAX_UNFLUSHED = 50_000
 
 
 class Fetched(NamedTuple):
@@ -39,6 +30,28 @@ class Fetched(NamedTuple):
     values: Sequence[bytes | None]
     keys: Sequence[bytes | None]
     timestamps: Sequence[int]
+
+
+class Replicas(NamedTuple):
+    """The copies of one partition."""
+
+    has_leader: bool
+    assigned: int
+    in_sync: int
+
+
+class TopicMetadata(NamedTuple):
+    """A topic made again under the same name has another `id`. Brokers before 2.8 give none."""
+
+    id: str | None
+    partitions: Mapping[int, Replicas]
+
+
+class Transactional(NamedTuple):
+    """A transactional id, and how long the broker lets one of its transactions stay open."""
+
+    id: str
+    timeout_ms: int
 
 
 class Reader(ABC):
@@ -60,9 +73,6 @@ class Writer(ABC):
     """An idempotent producer that places keys as Java's does. An error ends its use.
 
     One with a transactional id has fenced its predecessor, and opens a transaction when it sends.
-    It fails once it has been cut off from the whole cluster, even briefly: a broker may come back
-    having aborted the transaction, and yet acknowledge its commit. Nor does it then abort, which
-    that broker could take as meant for the successor's transaction.
     """
 
     @abstractmethod
@@ -95,6 +105,10 @@ class Member(ABC):
         """Take part in the group for a while; the latest assignment, if there is one."""
 
     @abstractmethod
+    def is_current(self) -> bool:
+        """Whether the coordinator says that the group is stable and has this member."""
+
+    @abstractmethod
     def close(self, *, leave: bool) -> None:
         """With `leave`, the partitions move at once rather than when the session expires."""
 
@@ -102,56 +116,58 @@ class Member(ABC):
 class Client(ABC):
     """One cluster. Any thread may use it."""
 
-    def __init__(self, options: Connection) -> None:
-        self.options = options
+    def __init__(self, connection: LibraryConnection) -> None:
+        self.connection, self.options = connection, connection.options
         # The libraries log every attempt at a connection; the loop logs what fails in the end.
         verbose = logging.getLogger("stream_fc").isEnabledFor(logging.DEBUG)
         logging.getLogger("kafka").setLevel(logging.WARNING if verbose else logging.CRITICAL + 1)
 
     @abstractmethod
+    def describe(self, topic: str) -> TopicMetadata | None:
+        """None if the topic does not exist."""
+
     def partition_count(self, topic: str) -> int:
-        """0 if the topic does not exist."""
+        found = self.describe(topic)
+        return len(found.partitions) if found else 0
+
+    @abstractmethod
+    def broker_count(self) -> int: ...
 
     @abstractmethod
     def offsets(self, topic: str, partitions: Iterable[int], edge: Edge) -> dict[int, int]: ...
 
     @abstractmethod
-    def create_topic(self, topic: str, partitions: int | None, config: Mapping[str, str]) -> None:
-        """With the cluster's default replication, unless someone else just has."""
+    def create_topic(
+        self, topic: str, partitions: int | None, replicas: int | None, config: Mapping[str, str]
+    ) -> None:
+        """Unless someone else just has. None stands for the cluster's default."""
 
     @abstractmethod
     def grow_topic(self, topic: str, partitions: int) -> None: ...
 
     @abstractmethod
-    def cleanup_policy(self, topic: str) -> str: ...
+    def topic_setting(self, topic: str, name: str) -> str:
+        """This needs the right DescribeConfigs."""
 
     @abstractmethod
-    def mark(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
-        """Set the offsets of a group that has no members."""
+    def set_group_offsets(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
+        """For a group that has no members."""
 
     @abstractmethod
     def reader(self, topic: str, offsets: Mapping[int, int]) -> Reader: ...
 
     @abstractmethod
-    def writer(self, transactional_id: str | None = None) -> Writer: ...
+    def writer(self, transactional: Transactional | None = None) -> Writer: ...
 
     @abstractmethod
     def member(self, group: str, topic: str, instance: str, session_ms: int) -> Member: ...
 
-    @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        self.connection.drop_admin()
 
 
-def unavailable(options: Connection, cause: object) -> UnavailableError:
-    return UnavailableError(f"Kafka at {','.join(options.servers)}: {cause}")
-
-
-def cut_off(options: Connection) -> UnavailableError:
-    return unavailable(options, "the connection was lost")
-
-
-def refused(options: Connection, cause: object) -> InputError:
-    return InputError(
-        f"Kafka at {','.join(options.servers)} cannot be used as configured: {cause}; check the "
-        "connection's keys, and the user's rights on the topics, group and transactional ids"
+def topic_id_text(identifier: uuid.UUID) -> str | None:
+    """As Kafka's own tools print it. All zeros means that the broker gave none."""
+    return (
+        base64.urlsafe_b64encode(identifier.bytes).decode().rstrip("=") if identifier.int else None
     )

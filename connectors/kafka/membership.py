@@ -16,13 +16,15 @@ from contextlib import suppress
 from stream_fc.errors import InputError
 from stream_fc.plugins.discovery import UnavailableError
 
-from .client import Client, InstanceTakenError
+from .client import Client, Member
+from .errors import InstanceTakenError
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _RETRY_SECONDS = 1.0
-_FIRST_PATIENCE, _MAX_PATIENCE = 5.0, 120.0
+# A join waits for dead members for up to one session.
+_SESSIONS_PER_JOIN = 2
 _MAX_SLOTS = 1_000
 
 
@@ -36,9 +38,9 @@ class Membership:
         self._instance = instance or self._default_instance()
         self._assigned: set[int] | None = None
         self._error: Exception | None = None
-        self._patience = _FIRST_PATIENCE
+        self._doubts = self._doubts_settled = 0
         self._leaving = threading.Event()
-        self._thread = threading.Thread(target=self._attend, name="kafka-group", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="kafka-group", daemon=True)
         log.info("joining the group %s as %s", group, self._instance)
         self._thread.start()
 
@@ -46,7 +48,15 @@ class Membership:
         error, self._error = self._error, None
         if error is not None:
             raise error
-        return self._assigned
+        return self._assigned if self._doubts == self._doubts_settled else None
+
+    def doubt(self) -> None:
+        """Give no assignment until the coordinator has confirmed it.
+
+        A worker that was paused or cut off learns only later that its partitions have moved.
+        Claiming them again meanwhile would fence their new owner.
+        """
+        self._doubts += 1
 
     def close(self) -> None:
         self._leaving.set()
@@ -54,10 +64,10 @@ class Membership:
         if self._slot is not None:
             self._slot.close()
 
-    def _attend(self) -> None:
+    def _run(self) -> None:
         while not self._leaving.is_set():
             try:
-                self._stay()
+                self._take_part()
             except InstanceTakenError:
                 if self._chosen:
                     self._error = InputError(
@@ -74,23 +84,28 @@ class Membership:
                 self._error = error
                 return
 
-    def _stay(self) -> None:
+    def _take_part(self) -> None:
         member = self._client.member(self._group, self._topic, self._instance, self._session_ms)
         try:
             settled = time.monotonic()
             while not self._leaving.is_set():
                 self._assigned = member.poll(_POLL_SECONDS)
-                if self._assigned is not None:
-                    settled, self._patience = time.monotonic(), _FIRST_PATIENCE
-                elif time.monotonic() - settled > self._patience:
-                    # A join can be lost, and a static member loses nothing by asking again.
+                if self._assigned is not None and self._is_confirmed(member):
+                    settled = time.monotonic()
+                elif time.monotonic() - settled > _SESSIONS_PER_JOIN * self._session_ms / 1000:
+                    # A static member loses nothing by asking again.
                     log.info("still waiting for the group %s; asking again", self._group)
-                    self._patience = min(2 * self._patience, _MAX_PATIENCE)
                     return
         finally:
             self._assigned = None
             with suppress(UnavailableError):
                 member.close(leave=self._leaving.is_set())
+
+    def _is_confirmed(self, member: Member) -> bool:
+        doubts = self._doubts
+        if doubts != self._doubts_settled and member.is_current():
+            self._doubts_settled = doubts
+        return doubts == self._doubts_settled
 
     def _default_instance(self) -> str:
         """The host's name and the lowest number that no live worker here holds.

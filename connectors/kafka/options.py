@@ -50,6 +50,11 @@ class Connection(Section):
     )
     sasl_username: str | None = Field(None, description="The SASL user")
     sasl_password: SecretStr | None = Field(None, description="The SASL password")
+    sasl_token_command: tuple[str, ...] | None = Field(
+        None,
+        min_length=1,
+        description="For OAUTHBEARER: a program that prints a token, and its arguments",
+    )
     ssl_cafile: Path | None = Field(None, description="Trusted certificates, if not the system's")
     ssl_certfile: Path | None = Field(None, description="This client's certificate")
     ssl_keyfile: Path | None = Field(None, description="This client's private key")
@@ -89,6 +94,8 @@ class Connection(Section):
         lacking = self.sasl_username is None or self.sasl_password is None
         if "SASL" in self.security_protocol and by_password and lacking:
             raise InputError(f"{self.sasl_mechanism} needs sasl_username and sasl_password")
+        if self.sasl_token_command and self.sasl_mechanism != "OAUTHBEARER":
+            raise InputError('sasl_token_command needs sasl_mechanism = "OAUTHBEARER"')
         return self
 
     @property
@@ -111,6 +118,9 @@ class KafkaSourceOptions(SourceOptions, Connection):
     )
     partitions: int | None = Field(
         None, ge=1, description="Accept that the topic's partition count has changed to this"
+    )
+    topic_id: str | None = Field(
+        None, description="Accept the topic with this id as a copy that has the same offsets"
     )
     partitioner: Partitioner = Field(
         "murmur2", description="How the producers hash a series' name; crc32 for librdkafka's"

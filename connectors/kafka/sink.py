@@ -12,6 +12,7 @@ from stream_fc.record_text import json_rows
 from .client import Client, Writer
 from .connect import connect
 from .options import Connection, Topic
+from .replication import ReplicaCheck
 from .topics import ensure_topic
 
 
@@ -34,6 +35,7 @@ class KafkaSink(Sink):
         self.topics = {str(s): topic for s, topic in options.topics.items() if s in options.streams}
         self.streams = tuple(self.topics)
         self._client = connect(options)
+        self._replicas = ReplicaCheck(self._client)
         self._writer: Writer | None = None
 
     def create_topics(self, client: Client) -> None:
@@ -64,7 +66,8 @@ class KafkaSink(Sink):
             if self._writer is None:
                 self.create_topics(self._client)
                 self._writer = self._client.writer()
-            yield self._writer
+            with self._replicas.explaining_delay(self.topics.values()):
+                yield self._writer
         except Exception:
             self.close()
             raise

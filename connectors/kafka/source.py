@@ -3,11 +3,10 @@
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import chain
-from typing import Literal
 
 from stream_fc.errors import InputError
 from stream_fc.messages.batch import Messages
@@ -17,36 +16,30 @@ from stream_fc.plugins.sink import Sink
 from stream_fc.plugins.source import Batch, Position, ReadProgress, Source
 from stream_fc.timeline.durations import Duration
 
-from .client import Fetched, Reader, unavailable
+from .client import Edge, Fetched, Reader, TopicMetadata
 from .connect import connect
+from .cursor import Cursor
+from .deadline import in_background
 from .membership import Membership
+from .monitor import TopicMonitor, Watermarks
 from .options import KafkaSourceOptions
 from .partitioners import partition_of
+from .replication import ReplicaCheck
 from .sink import KafkaSink
 from .state_topic import StateTopic
-from .topics import read_span
+from .topics import read_span, require_topic
 
 __all__ = ["KafkaSource", "KafkaSourceOptions"]
 
 log = logging.getLogger(__name__)
 
-_SURVEY_SECONDS = 1.0
 # While there is a backlog, the next fetch is worth waiting for: a commit costs more.
 _GATHER_SECONDS = 0.02
 _FRESH_SECONDS = 0.01
+_GROUP_OFFSETS_SECONDS = 1.0
+# The monitor confirms the topic's id more often than this, unless the worker is paused or cut off.
+_IDENTITY_LIFETIME = timedelta(seconds=2.5)
 _SAMPLE_FOR_PRIMING = 50_000
-
-
-@dataclass
-class _Cursor:
-    """One partition. `end` is where it ended at the moment `surveyed`."""
-
-    offset: int
-    partitions: int
-    reported: int | None = None
-    after_loss: bool = False
-    end: int = 0
-    surveyed: datetime | None = None
 
 
 class KafkaSource(Source):
@@ -60,13 +53,16 @@ class KafkaSource(Source):
     def __init__(self, options: KafkaSourceOptions) -> None:
         self._options, self._topic = options, options.topic
         self._client = connect(options)
+        self._monitor = TopicMonitor(options)
         self._shared = False
         self._membership: Membership | None = None
         self._reader: Reader | None = None
-        self._cursors: dict[int, _Cursor] = {}
-        self._unmarked: dict[int, int] = {}
+        self._cursors: dict[int, Cursor] = {}
         self._count = 0
-        self._next_survey = 0.0
+        self._identified = datetime.min.replace(tzinfo=UTC)
+        self._group_offsets: dict[int, int] = {}
+        self._group_update: Future[None] | None = None
+        self._next_group_update = 0.0
 
     def check_sink(self, sink: Sink) -> None:
         if not isinstance(sink, KafkaSink) or {*sink.options.servers}.isdisjoint(
@@ -81,12 +77,18 @@ class KafkaSource(Source):
         if "group" not in self._options.model_fields_set:
             # In one group, two pipelines on a topic would each get only some of its partitions.
             self._options = self._options.model_copy(update={"group": topic})
-        return StateTopic(self._client, self._options, topic)
+            self._client.close()
+            self._client = connect(self._options)
+        return StateTopic(self._client, self._options, topic, self._doubt_assignment)
 
     def assignment(self) -> set[int] | None:
-        if time.monotonic() >= self._next_survey:
-            self._survey()
+        if not self._count:
+            self._identify_topic()
+        self._monitor.start()
+        if watermarks := self._monitor.take():
+            self._observe(watermarks)
         if not self._shared:
+            self._update_group()
             return set(range(self._count))
         if self._membership is None:
             options = self._options
@@ -97,23 +99,20 @@ class KafkaSource(Source):
         return self._membership.assignment()
 
     def seek(self, partition: int, position: Position | None) -> None:
-        self._count = self._client.partition_count(self._topic) or self._count
-        if position is None:
-            edge: Literal["start", "stable"] = (
-                "stable" if self._options.start == "latest" else "start"
-            )
-            offset = self._client.offsets(self._topic, [partition], edge)[partition]
-            cursor = _Cursor(offset, self._count)
-        elif position.get("topic") != self._topic:
+        if position is not None and position.get("topic") != self._topic:
             raise InputError(
                 f"the state was made from {position.get('topic', 'another kind of source')}, not "
                 f"from the topic {self._topic}; give this feed its own [state]"
             )
-        else:
-            cursor = _Cursor(position["offset"], position["partitions"], position["offset"])
-        self._check_count(cursor)
-        self._cursors[partition] = cursor
+        metadata = require_topic(self._client, self._topic)
+        is_saved = position is not None
+        if position is None:
+            edge: Edge = "stable" if self._options.start == "latest" else "start"
+            offset = self._client.offsets(self._topic, [partition], edge)[partition]
+            position = {"offset": offset, "partitions": len(metadata.partitions)}
+        self._cursors[partition] = Cursor(self._topic, partition, position, is_saved=is_saved)
         self._drop_reader()
+        self._check_topic(metadata)
 
     def poll(self, timeout: float, limit: int) -> list[Batch]:
         if not self._cursors:
@@ -121,38 +120,38 @@ class KafkaSource(Source):
             return []
         try:
             reader = self._reader or self._open_reader()
-            lots = self._gather(reader, timeout, limit)
+            fetched = self._gather(reader, timeout, limit)
             reached = reader.positions()
+            if fetched and datetime.now(UTC) - self._identified > _IDENTITY_LIFETIME:
+                # A reader may go on at its old offsets in a new topic of the same name.
+                self._identify_topic()
         except UnavailableError:
             self._drop_reader()
             raise
+        if self._reader is None:
+            return []
         batches = []
         for partition, cursor in self._cursors.items():
-            cursor.offset = reached[partition]
-            if cursor.offset != cursor.reported:
-                position = {
-                    "topic": self._topic,
-                    "offset": cursor.offset,
-                    "partitions": self._count,
-                }
-                messages = self._messages(partition, lots.get(partition, []))
+            cursor.advance(reached[partition])
+            if (position := cursor.position) != cursor.saved:
+                messages = self._messages(partition, fetched.get(partition, []))
                 batches.append(Batch(partition, messages, position, cursor.after_loss))
-                cursor.reported, cursor.after_loss = cursor.offset, False
+                cursor.saved, cursor.after_loss = position, False
+        self._monitor.offsets = self._offsets()
+        if sum(len(batch.messages) for batch in batches) < limit:
+            self._replace_stuck_reader()
         return batches
 
     def standing(self, partition: int) -> ReadProgress:
-        cursor = self._cursors[partition]
-        if cursor.surveyed is None:
-            return ReadProgress()
-        lag = max(0, cursor.end - cursor.offset)
-        return ReadProgress(lag, None if lag else cursor.surveyed)
+        return self._cursors[partition].progress()
 
     def committed(self, partition: int, position: Position) -> None:
         if not self._shared:
-            self._unmarked[partition] = position["offset"]
+            self._group_offsets[partition] = position["offset"]
 
     def release(self, partition: int) -> None:
         self._cursors.pop(partition, None)
+        self._monitor.offsets = self._offsets()
         self._drop_reader()
 
     def locate(
@@ -165,93 +164,138 @@ class KafkaSource(Source):
         starts = self._client.offsets(self._topic, range(self._count), "start")
         for partition, end in self._client.offsets(self._topic, starts, "stable").items():
             start = max(starts[partition], end - _SAMPLE_FOR_PRIMING)
-            lots = list(read_span(self._client, self._topic, partition, start, end))
-            seen.update(dict.fromkeys(named(self._messages(partition, lots)), partition))
+            fetched = list(read_span(self._client, self._topic, partition, start, end))
+            seen.update(dict.fromkeys(named(self._messages(partition, fetched)), partition))
         hashed = self._options.partitioner
         return [seen.get(name, partition_of(name.encode(), self._count, hashed)) for name in series]
 
     def close(self) -> None:
         self._drop_reader()
-        self._mark()
+        self._monitor.close()
+        # The first wait is for an update already under way, which may hold older offsets.
+        for _ in range(2):
+            self._next_group_update = 0.0
+            self._update_group()
+            if self._group_update is not None:
+                wait([self._group_update], self._client.connection.attempt_seconds)
         if self._membership is not None:
             self._membership.close()
         self._client.close()
 
-    def _survey(self) -> None:
+    def _offsets(self) -> dict[int, int]:
+        return {partition: cursor.offset for partition, cursor in self._cursors.items()}
+
+    def _doubt_assignment(self) -> None:
+        if self._membership is not None:
+            self._membership.doubt()
+
+    def _observe(self, watermarks: Watermarks) -> None:
         """Only a broker's answer shows that reading has caught up; silence may be an outage."""
-        count = self._client.partition_count(self._topic)
-        if not count:
-            raise unavailable(self._options, f"the topic {self._topic} does not exist yet")
-        self._count = count
+        metadata = watermarks.metadata
+        if len(metadata.partitions) != self._count or any(
+            cursor.topic_id != metadata.id for cursor in self._cursors.values()
+        ):
+            # The measurement may be older than a change that is already known.
+            self._identify_topic()
+        self._identified = max(self._identified, watermarks.moment)
         for cursor in self._cursors.values():
-            self._check_count(cursor)
-        self._find_ends()
-        self._mark()
-        self._next_survey = time.monotonic() + _SURVEY_SECONDS
+            if metadata.id in (cursor.topic_id, None):
+                cursor.observe(watermarks)
 
-    def _find_ends(self) -> None:
-        now = datetime.now(UTC)
-        ends = self._client.offsets(self._topic, self._cursors, "stable") if self._cursors else {}
-        for partition, end in ends.items():
-            self._cursors[partition].end, self._cursors[partition].surveyed = end, now
+    def _update_group(self) -> None:
+        """The checkpoint has the offsets, so the group's copy may be late, or fail."""
 
-    def _mark(self) -> None:
-        offsets, self._unmarked = self._unmarked, {}
-        if offsets:
-            # The checkpoint has these offsets; the group's copy is a courtesy.
+        def update(offsets: dict[int, int]) -> None:
             with suppress(UnavailableError, InputError):
-                self._client.mark(self._options.group, self._topic, offsets)
+                self._client.set_group_offsets(self._options.group, self._topic, offsets)
 
-    def _check_count(self, cursor: _Cursor) -> None:
-        if cursor.partitions == self._count:
-            return
-        if self._options.partitions != self._count:
-            raise InputError(
-                f"the topic {self._topic} has {self._count} partitions, but the state was made "
-                f"with {cursor.partitions}: series may now arrive away from their state. Start "
-                "again with a new [state] and a [prime] history, or set source.partitions = "
-                f"{self._count} to go on and let those that moved warm up afresh"
-            )
-        cursor.partitions, cursor.reported = self._count, None
+        is_free = self._group_update is None or self._group_update.done()
+        if self._group_offsets and is_free and time.monotonic() >= self._next_group_update:
+            offsets, self._group_offsets = self._group_offsets, {}
+            self._group_update = in_background(lambda: update(offsets))
+            self._next_group_update = time.monotonic() + _GROUP_OFFSETS_SECONDS
+
+    def _identify_topic(self) -> None:
+        moment = datetime.now(UTC)
+        self._check_topic(require_topic(self._client, self._topic))
+        self._identified = moment
+
+    def _check_topic(self, metadata: TopicMetadata) -> None:
+        """Whether it is still the topic that the state was made from."""
+        self._count = len(metadata.partitions)
+        for partition, cursor in self._cursors.items():
+            if cursor.partitions != self._count and self._options.partitions != self._count:
+                raise InputError(
+                    f"the topic {self._topic} has {self._count} partitions, but the state was made "
+                    f"with {cursor.partitions}: series may now arrive away from their state. Start "
+                    "again with a new [state] and a [prime] history, or set source.partitions = "
+                    f"{self._count} to go on and let those that moved warm up afresh"
+                )
+            cursor.partitions = self._count
+            if cursor.topic_id and metadata.id not in (
+                None,
+                cursor.topic_id,
+                self._options.topic_id,
+            ):
+                change = (
+                    "the topic was deleted and created again (if it is a copy with the same "
+                    f'offsets, set source.topic_id = "{metadata.id}")'
+                )
+                start = self._client.offsets(self._topic, [partition], "start")[partition]
+                self._skip_loss(cursor, change, start)
+            cursor.topic_id = metadata.id or cursor.topic_id
 
     def _open_reader(self) -> Reader:
+        self._identify_topic()
         starts = self._client.offsets(self._topic, self._cursors, "start")
         ends = self._client.offsets(self._topic, self._cursors, "end")
         for partition, cursor in self._cursors.items():
-            if not starts[partition] <= cursor.offset <= ends[partition]:
-                self._lost(partition, cursor, starts[partition], ends[partition])
-        self._find_ends()
-        offsets = {partition: cursor.offset for partition, cursor in self._cursors.items()}
-        self._reader = self._client.reader(self._topic, offsets)
+            start, end = starts[partition], ends[partition]
+            if cursor.offset < start:
+                self._skip_loss(cursor, f"the partition now starts at {start}", start)
+            elif cursor.offset > end:
+                self._skip_loss(cursor, f"the partition now ends at {end}", end)
+            cursor.note_progress()
+        self._monitor.offsets = self._offsets()
+        self._observe(self._monitor.measure(ReplicaCheck(self._client), self._client))
+        self._reader = self._client.reader(self._topic, self._offsets())
         return self._reader
 
-    def _lost(self, partition: int, cursor: _Cursor, start: int, end: int) -> None:
-        found = f"now starts at {start}" if cursor.offset < start else f"now ends at {end}"
-        loss = f"the checkpoint of {self._topic}[{partition}] is at offset {cursor.offset}"
+    def _skip_loss(self, cursor: Cursor, change: str, offset: int) -> None:
+        loss = f"the checkpoint of {cursor.name} is at offset {cursor.offset}, but {change}"
         if self._options.on_loss == "stop":
             raise InputError(
-                f"{loss}, but the partition {found}: messages were deleted. Set source.on_loss = "
-                '"skip" to go on with that span missing, or start again with a new [state]'
+                f'{loss}: messages were deleted. Set source.on_loss = "skip" to go on with that '
+                "span missing, or start again with a new [state]"
             )
-        log.warning("%s, but the partition %s; the lost span counts as missing", loss, found)
-        cursor.offset, cursor.after_loss = min(max(cursor.offset, start), end), True
+        log.warning("%s; going on from offset %d, with the lost span missing", loss, offset)
+        cursor.skip_to(offset)
+        self._drop_reader()
+
+    def _replace_stuck_reader(self) -> None:
+        """A consumer reports no error if, say, every broker has moved to a new address."""
+        for cursor in self._cursors.values():
+            if self._client.connection.has_stalled(cursor.starved_since):
+                log.warning("%s has messages that are not arriving; connecting again", cursor.name)
+                self._drop_reader()
+                return
 
     def _gather(self, reader: Reader, timeout: float, limit: int) -> dict[int, list[Fetched]]:
-        lots: dict[int, list[Fetched]] = {}
-        behind = sum(max(0, cursor.end - cursor.offset) for cursor in self._cursors.values())
+        gathered: dict[int, list[Fetched]] = {}
+        behind = sum(cursor.readable for cursor in self._cursors.values())
         taken = 0
         while taken < limit and (found := reader.read(timeout, limit - taken)):
-            # The first lot may have been fetched before the last commit; a fresh one is on its way.
+            # The first may have been fetched before the last commit; a fresh one is on its way.
             timeout = 0 if taken else _FRESH_SECONDS
-            for partition, lot in found.items():
-                lots.setdefault(partition, []).append(lot)
-                taken += len(lot.offsets)
+            for partition, fetched in found.items():
+                gathered.setdefault(partition, []).append(fetched)
+                taken += len(fetched.offsets)
             if taken < behind:
                 timeout = _GATHER_SECONDS
-        return lots
+        return gathered
 
-    def _messages(self, partition: int, lots: list[Fetched]) -> Messages:
-        columns = [list(chain(*parts)) for parts in zip(*lots, strict=True)] or [[], [], [], []]
+    def _messages(self, partition: int, fetched: list[Fetched]) -> Messages:
+        columns = [list(chain(*parts)) for parts in zip(*fetched, strict=True)] or [[], [], [], []]
         offsets, values, keys, timestamps = columns
         return Messages(f"{self._topic}[{partition}]", offsets, values, keys, timestamps)
 

@@ -6,6 +6,7 @@ key `+`, its number in four bytes, and the first part's key. A null value delete
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from stream_fc.state.store import (
     Change,
@@ -18,6 +19,10 @@ from stream_fc.state.store import (
 )
 
 ENGINE, OUTBOX, PROGRESS, PART = b"e", b"o", b"p", b"+"
+# Only ever deleted, so readers pass over it.
+PROBE = b"?"
+# Sending a message costs kafka-python about as much time as sending this many more bytes.
+MESSAGE_OVERHEAD_BYTES = 200
 # Well under a broker's default limit of 1 MB for a batch.
 PART_BYTES = 256 << 10
 _WHOLE = (1).to_bytes(4)
@@ -80,6 +85,12 @@ class StateMessages:
                 raise damaged(self._where, f"part {number} of the entry {key[:60]!r} is absent")
             parts.append(part)
         return b"".join(parts)
+
+
+def encoded_size(changes: Changes) -> int:
+    """About how many bytes the changes take to send."""
+    entries = chain(changes.engine, changes.outbox)
+    return sum(MESSAGE_OVERHEAD_BYTES + len(value or b"") for _, value in entries)
 
 
 def _part_key(key: bytes, number: int) -> bytes:

@@ -2,37 +2,44 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
+from itertools import product
 
-from .client import Client, Fetched, unavailable
+from .client import Client, Fetched, TopicMetadata
+from .errors import TopicRefusedError, refused, unavailable
 
 log = logging.getLogger(__name__)
 
+# Kafka's advice for data that must outlive a broker.
+DURABLE_REPLICAS = 3
 _READ_AT_ONCE = 50_000
+# A broker never compacts the segment being written, so small segments keep a restore short. Hosted
+# services refuse some of these settings, so each set is tried in turn.
+_COMPACT = {"cleanup.policy": "compact"}
+_HOURLY = _COMPACT | {"segment.ms": str(3_600_000)}
+_COMPACTED_CONFIGS = (_HOURLY | {"segment.bytes": str(64 << 20)}, _HOURLY, _COMPACT)
+
+# A replication factor, or None for the cluster's default, and a topic's settings.
+_Layout = tuple[int | None, Mapping[str, str]]
 
 
-def ensure_topic(
-    client: Client,
-    topic: str,
-    partitions: int | None = None,
-    config: Mapping[str, str] | None = None,
-) -> None:
-    """Create a topic that is absent, or add partitions to one that has too few."""
-    found = client.partition_count(topic)
-    if found >= (partitions or 1):
-        return
-    if found and partitions:
-        client.grow_topic(topic, partitions)
-    else:
-        log.info("creating the topic %s", topic)
-        client.create_topic(topic, partitions, config or {})
-    # Brokers learn of the change a moment after the controller has answered.
-    deadline = time.monotonic() + client.options.seconds
-    while client.partition_count(topic) < (partitions or 1):
-        if time.monotonic() > deadline:
-            raise unavailable(client.options, f"the topic {topic} has not appeared yet")
-        time.sleep(0.1)
+def require_topic(client: Client, topic: str) -> TopicMetadata:
+    if (found := client.describe(topic)) is None:
+        raise unavailable(client.options, f"the topic {topic} does not exist yet")
+    return found
+
+
+def ensure_topic(client: Client, topic: str) -> TopicMetadata:
+    """Create it, if it is absent, with the cluster's defaults."""
+    return _ensure(client, topic, None, [(None, {})])
+
+
+def ensure_compacted_topic(client: Client, topic: str, partitions: int) -> TopicMetadata:
+    """Create it with up to three replicas, or add partitions if it has too few."""
+    # The brokers are not counted, since one that is restarting can still be given a replica.
+    factors = [*range(DURABLE_REPLICAS, 1, -1), None]
+    return _ensure(client, topic, partitions, list(product(factors, _COMPACTED_CONFIGS)))
 
 
 def read_span(
@@ -44,10 +51,38 @@ def read_span(
     with closing(client.reader(topic, {partition: start})) as reader:
         position, moved = start, time.monotonic()
         while position < end:
-            if lot := reader.read(0.05, _READ_AT_ONCE).get(partition):
-                inside = sum(offset < end for offset in lot.offsets)
-                yield Fetched._make(column[:inside] for column in lot)
+            if fetched := reader.read(0.05, _READ_AT_ONCE).get(partition):
+                inside = sum(offset < end for offset in fetched.offsets)
+                yield Fetched._make(column[:inside] for column in fetched)
             if (reached := reader.positions()[partition]) > position:
                 position, moved = reached, time.monotonic()
-            elif time.monotonic() - moved > client.options.seconds:
+            elif client.connection.has_stalled(moved):
                 raise unavailable(client.options, f"{topic}[{partition}] stalled at {position}")
+
+
+def _ensure(
+    client: Client, topic: str, partitions: int | None, layouts: Sequence[_Layout]
+) -> TopicMetadata:
+    found = client.describe(topic)
+    if found is None:
+        log.info("creating the topic %s", topic)
+        _create(client, topic, partitions, layouts)
+    elif partitions and len(found.partitions) < partitions:
+        client.grow_topic(topic, partitions)
+    # Brokers learn of the change a moment after the controller has answered.
+    deadline = time.monotonic() + client.options.seconds
+    while found is None or len(found.partitions) < (partitions or 1):
+        if time.monotonic() > deadline:
+            raise unavailable(client.options, f"the topic {topic} has not appeared yet")
+        time.sleep(0.05)
+        found = client.describe(topic)
+    return found
+
+
+def _create(client: Client, topic: str, partitions: int | None, layouts: Sequence[_Layout]) -> None:
+    for replicas, config in layouts:
+        try:
+            return client.create_topic(topic, partitions, replicas, config)
+        except TopicRefusedError as error:
+            cause = f"it will not create the topic {topic} ({error})"
+    raise refused(client.options, cause)

@@ -5,10 +5,8 @@ from contextlib import closing
 import pytest
 
 from stream_fc.state.sqlite import SQLiteStore
-from tests.support.broker import Broker
 from tests.support.command import stream_fc
 from tests.support.file_feed import FileFeed
-from tests.support.workers import Pipeline, drain, feed
 
 NAMES = ["icu [adults]", "ward\x1b[2J"]
 
@@ -79,16 +77,3 @@ def test_state_in_use_can_be_read_but_not_reset(live):
 def test_a_folder_without_state_is_refused_and_not_created(tmp_path):
     assert "no saved state" in stream_fc("state", "reset", tmp_path / "x", "--all", expect=2).err
     assert list(tmp_path.iterdir()) == []
-
-
-def test_a_state_topic_is_exported_and_reset_through_its_configuration(tmp_path):
-    with Broker(tmp_path / "broker") as broker:
-        pipeline = Pipeline(broker, tmp_path, partitions=2)
-        pipeline.send(feed(series=3, days=5))
-        config = pipeline.config()
-        drain(config)
-        assert "resumes at offset" in stream_fc("state", "list", config).out
-        stream_fc("state", "reset", config, "--series", "ward 1")
-        assert sorted(exported(config)) == ["ward 0", "ward 2"]
-        stream_fc("state", "reset", config, "--all")
-        assert exported(config) == {}

@@ -1,19 +1,16 @@
-"""A Kafka broker for tests and benchmarks: noida-db, or the cluster in STREAM_FC_TEST_KAFKA."""
+"""Kafka for tests and benchmarks: a cluster of their own, or the one in STREAM_FC_TEST_KAFKA."""
 
 import json
 import os
 import socket
-import subprocess
-import sys
 import uuid
 from contextlib import closing, suppress
 from functools import cached_property
-from importlib.util import find_spec
-from pathlib import Path
 
 import confluent_kafka as rd
 from confluent_kafka import admin
 
+from tests.support.apache_kafka import ApacheKafka
 from tests.support.waiting import wait_for
 
 EXTERNAL = os.environ.get("STREAM_FC_TEST_KAFKA")
@@ -31,59 +28,68 @@ def unique(name):
 
 
 class Broker:
-    """With `own`, always a process of ours, which may be stopped and started."""
+    """Makes, fills and reads topics.
 
-    def __init__(self, folder, own=False):
-        self.external = bool(EXTERNAL) and not own
-        self._folder, self._port, self._process = folder, free_port(), None
-        self.servers = EXTERNAL if self.external else f"127.0.0.1:{self._port}"
-        self._settings = {"bootstrap.servers": self.servers, "log_level": 0}
+    With `own` or any of `ApacheKafka`'s arguments it starts a cluster whatever the environment
+    says, whose nodes may be stopped and started through `kafka`.
+    """
+
+    def __init__(self, folder, own=False, **cluster):
+        self.kafka = ApacheKafka(folder, **cluster) if own or cluster or not EXTERNAL else None
+        self.servers = self.kafka.servers if self.kafka else EXTERNAL
+        self.settings = {
+            "bootstrap.servers": self.servers,
+            "log_level": 0,
+            "reconnect.backoff.max.ms": 500,
+        }
 
     def __enter__(self):
-        self.start()
+        if self.kafka:
+            self.kafka.__enter__()
         return self
 
     def __exit__(self, *_):
-        # A clean stop saves every topic, which can take minutes and is no longer of use.
-        if self._process is not None:
-            self._process.kill()
-        self.stop()
-
-    def start(self):
-        if self.external:
-            return
-        # The package's console script does not pass signals on.
-        binary = Path(find_spec("noida_db").origin).with_name("noida-db")
-        options = ["--only", "kafka", "--host", "127.0.0.1", "--kafka-port", str(self._port)]
-        self._process = subprocess.Popen(
-            [binary, "start", *options, "--data-dir", self._folder],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        wait_for(self._listening)
-
-    def stop(self):
         for client in ("admin", "producer"):
             self.__dict__.pop(client, None)
-        if self._process is not None:
-            self._process.terminate()
-            self._process.wait(60)
-            self._process = None
+        if self.kafka:
+            self.kafka.__exit__()
 
     @cached_property
     def admin(self):
-        return admin.AdminClient(self._settings)
+        return admin.AdminClient(self.settings)
 
     @cached_property
     def producer(self):
-        return rd.Producer(self._settings | {"partitioner": "murmur2_random", "linger.ms": 2})
+        # Without idempotence, a retry on a new topic would reorder the feed.
+        own = {"partitioner": "murmur2_random", "linger.ms": 2, "enable.idempotence": True}
+        return rd.Producer(self.settings | own)
 
-    def create(self, topic, partitions=1, **config):
+    def transactional_producer(self):
+        own = {"transactional.id": unique("feed"), "transaction.timeout.ms": 600_000}
+        producer = rd.Producer(self.settings | own | {"partitioner": "murmur2_random"})
+        producer.init_transactions(120)
+        return producer
+
+    def create(self, topic, partitions=1, replicas=-1, **config):
         config = {name.replace("_", "."): value for name, value in config.items()}
-        self.admin.create_topics([admin.NewTopic(topic, partitions, config=config)])[topic].result()
+        layout = admin.NewTopic(topic, partitions, replicas, config=config)
+        self.admin.create_topics([layout])[topic].result()
         wait_for(lambda: self.partitions(topic) == partitions)
         return topic
+
+    def delete(self, topic):
+        self.admin.delete_topics([topic])[topic].result()
+        wait_for(lambda: not self.partitions(topic))
+
+    def config(self, topic):
+        asked = admin.ConfigResource("topic", topic)
+        found = self.admin.describe_configs([asked])[asked].result()
+        return {name: entry.value for name, entry in found.items()}
+
+    def configure(self, topic, name, value):
+        entry = admin.ConfigEntry(name, value, incremental_operation=admin.AlterConfigOpType.SET)
+        asked = admin.ConfigResource("topic", topic, incremental_configs=[entry])
+        self.admin.incremental_alter_configs([asked])[asked].result()
 
     def grow(self, topic, partitions):
         self.admin.create_partitions([admin.NewPartitions(topic, partitions)])[topic].result()
@@ -92,8 +98,11 @@ class Broker:
         for answer in self.admin.delete_records([rd.TopicPartition(topic, 0, offset)]).values():
             answer.result()
 
+    def topics(self):
+        return self.admin.list_topics(timeout=60).topics
+
     def partitions(self, topic):
-        found = self.admin.list_topics(timeout=30).topics.get(topic)
+        found = self.topics().get(topic)
         return len(found.partitions) if found else 0
 
     def send(self, topic, rows, partition=-1, producer=None):
@@ -108,12 +117,13 @@ class Broker:
                 producer.flush(60)
         assert producer.flush(60) == 0
 
-    def messages(self, topic):
-        """Every committed message now in a topic."""
+    def messages(self, topic, isolation="read_committed"):
+        """Every message that can now be read from a topic."""
         if not (count := self.partitions(topic)):
             return []
         found, ended = [], set()
-        with closing(self.consumer(topic, count, {"enable.partition.eof": True})) as consumer:
+        settings = {"enable.partition.eof": True, "isolation.level": isolation}
+        with closing(self.consumer(topic, count, settings)) as consumer:
             while len(ended) < count:
                 for message in consumer.consume(100_000, 0.02):
                     if message.error() is None:
@@ -125,9 +135,31 @@ class Broker:
     def rows(self, topic):
         return [json.loads(message.value()) for message in self.messages(topic)]
 
+    def settle(self, topics):
+        """Wait until no transaction is open in these topics. Markers follow a commit's answer."""
+
+        def ends(level):
+            known = self.topics()
+            asked = {
+                rd.TopicPartition(topic, number): admin.OffsetSpec.latest()
+                for topic in known.keys() & set(topics)
+                for number in known[topic].partitions
+            }
+            # A new client each time, since one can hold a stale leader for minutes.
+            client = admin.AdminClient(self.settings)
+            answers = client.list_offsets(asked, isolation_level=level) if asked else {}
+            return {place: answer.result().offset for place, answer in answers.items()}
+
+        def settled():
+            with suppress(rd.KafkaException):
+                levels = rd.IsolationLevel
+                return ends(levels.READ_UNCOMMITTED) == ends(levels.READ_COMMITTED)
+
+        wait_for(settled, 120)
+
     def consumer(self, topic, partitions, settings):
         own = {"group.id": "tests", "enable.auto.commit": False, "fetch.wait.max.ms": 10}
-        consumer = rd.Consumer(self._settings | own | settings)
+        consumer = rd.Consumer(self.settings | own | settings)
         consumer.assign(
             [rd.TopicPartition(topic, n, rd.OFFSET_BEGINNING) for n in range(partitions)]
         )
@@ -141,14 +173,8 @@ class Broker:
         return 0
 
     def expire(self, group, instance):
-        """Do what a real broker does when a member's session runs out; noida-db never would."""
+        """Remove a member now, as the broker would at the end of its session."""
         import kafka
 
         with closing(kafka.KafkaAdminClient(bootstrap_servers=self.servers)) as client:
             client.remove_group_members(group, [kafka.admin.MemberToRemove(None, instance)])
-
-    def _listening(self):
-        if self._process.poll() is not None:
-            sys.exit("noida-db did not start")
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self._port)) == 0

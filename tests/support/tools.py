@@ -11,5 +11,8 @@ def require(*names):
     for name in names:
         if found := shutil.which(name):
             return found
-    stop = pytest.fail if os.environ.get("CI") else pytest.skip
-    return stop(f"{names[0]} is not installed")
+    return skip_unless_in_ci(f"{names[0]} is not installed")
+
+
+def skip_unless_in_ci(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

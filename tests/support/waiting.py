@@ -3,10 +3,10 @@
 import time
 
 
-def wait_for(condition, timeout=60):
+def wait_for(condition, timeout=60, interval=0.02):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, f"still waiting after {timeout} s"
-        time.sleep(0.02)
+        time.sleep(interval)
     return value

@@ -123,14 +123,14 @@ class Worker:
             (held.update if verb == "reading" else held.difference_update)(numbers.split(", "))
         return held
 
-    def says(self, pattern):
+    def says(self, pattern, timeout=120):
         def said():
             ended = self.process.poll() is not None
             match = re.search(pattern, self.log)
             assert match or not ended, f"it ended without saying {pattern!r}"
             return match
 
-        return wait_for(said)
+        return wait_for(said, timeout)
 
     @contextmanager
     def paused(self):
@@ -213,30 +213,37 @@ class FileFeed:
 class Pipeline:
     """Topics of its own on a broker, and configurations that go from one to the others."""
 
-    def __init__(self, broker, folder, client="kafka-python", partitions=3):
+    def __init__(self, broker, folder, client="kafka-python", partitions=3, replicas=-1):
         self.broker, self.folder, self.client = broker, folder, client
-        self.topic = self.group = broker.create(unique("visits"), partitions)
+        self.topic = self.group = broker.create(unique("visits"), partitions, replicas)
         self.state = f"{self.topic}-state"
+        self.link = {"type": "kafka", "servers": broker.servers, "client": client}
         self.topics = {stream: f"{self.topic}-{stream}" for stream in (*RESULTS, "rejects")}
 
     def config(self, source=None, **tables):
-        link = {"type": "kafka", "servers": self.broker.servers, "client": self.client}
         usual = {
-            "source": link | {"topic": self.topic, "group": self.group} | (source or {}),
-            "sinks": [link | {"topics": self.topics}],
+            "source": self.link | {"topic": self.topic, "group": self.group} | (source or {}),
+            "sinks": [self.link | {"topics": self.topics}],
             "state": {"topic": self.state},
             "run": {"batch": 40, "linger": 0},
         }
         return write_config(self.folder, SETTINGS | usual | tables)
 
+    def writer_method(self, name):
+        """A method of this client's writer, as a `fault` names it."""
+        package, prefix = self.client.replace("-", "_"), self.client.title().replace("-", "")
+        return f"stream_fc.connectors.kafka.{package}.writer:{prefix}Writer.{name}"
+
     def send(self, rows, partition=-1):
         self.broker.send(self.topic, rows, partition)
 
     def rows(self, stream):
+        """What is committed, once no transaction is open."""
+        self.broker.settle([self.topics[stream]])
         return self.broker.rows(self.topics[stream])
 
     def results(self):
         return {stream: by_series(self.rows(stream)) for stream in RESULTS}
 
     def reaches(self, messages):
-        wait_for(lambda: self.broker.group_offset(self.group) >= messages)
+        wait_for(lambda: self.broker.group_offset(self.group) >= messages, 180, interval=0.2)

@@ -1,111 +1,127 @@
 """Administration with confluent-kafka."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import uuid
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import confluent_kafka as rd
 from confluent_kafka import KafkaError, KafkaException, TopicPartition, admin
 
-from ..client import Client, Edge, Member, Reader, Writer
+from ..client import (
+    Client,
+    Edge,
+    Member,
+    Reader,
+    Replicas,
+    TopicMetadata,
+    Transactional,
+    Writer,
+    topic_id_text,
+)
+from ..errors import TopicRefusedError
 from ..options import Connection
 from .connection import ConfluentConnection
 from .member import ConfluentMember
 from .reader import ConfluentReader
-from .writer import ConfluentWriter, placed
+from .writer import ConfluentWriter, topic_partitions
+
+_REFUSED_LAYOUTS = {
+    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_REPLICATION_FACTOR,
+    KafkaError.POLICY_VIOLATION,
+}
 
 
 class Confluent(Client):
-    def __init__(self, options: Connection) -> None:
-        super().__init__(options)
-        self._connection = ConfluentConnection(options)
-        self._admin: Any = None
-        self._trouble: Any = None
+    connection: ConfluentConnection
 
-    def partition_count(self, topic: str) -> int:
-        with self._administering() as cluster:
-            asked = cluster.describe_topics(rd.TopicCollection([topic]), **self._limit)
-            with _ignoring(KafkaError.UNKNOWN_TOPIC_OR_PART):
-                return len(asked[topic].result().partitions)
-        return 0
+    def __init__(self, options: Connection, *, retries: bool) -> None:
+        super().__init__(ConfluentConnection(options, retries=retries))
+
+    def describe(self, topic: str) -> TopicMetadata | None:
+        found = self._request(
+            lambda cluster: cluster.describe_topics(rd.TopicCollection([topic]))[topic],
+            harmless=KafkaError.UNKNOWN_TOPIC_OR_PART,
+        )
+        if found is None:
+            return None
+        halves = (
+            found.topic_id.get_most_significant_bits(),
+            found.topic_id.get_least_significant_bits(),
+        )
+        partitions = {
+            each.id: Replicas(
+                each.leader is not None and each.leader.id >= 0, len(each.replicas), len(each.isr)
+            )
+            for each in found.partitions
+        }
+        raw = b"".join(half.to_bytes(8, signed=True) for half in halves)
+        return TopicMetadata(topic_id_text(uuid.UUID(bytes=raw)), partitions)
+
+    def broker_count(self) -> int:
+        return len(self._request(lambda cluster: cluster.describe_cluster()).nodes)
 
     def offsets(self, topic: str, partitions: Iterable[int], edge: Edge) -> dict[int, int]:
         spec = admin.OffsetSpec.earliest() if edge == "start" else admin.OffsetSpec.latest()
         levels = rd.IsolationLevel
-        with self._administering() as cluster:
-            asked = cluster.list_offsets(
-                {TopicPartition(topic, partition): spec for partition in partitions},
-                isolation_level=levels.READ_COMMITTED
-                if edge == "stable"
-                else levels.READ_UNCOMMITTED,
-                **self._limit,
-            )
-            return {place.partition: answer.result().offset for place, answer in asked.items()}
+        level = levels.READ_COMMITTED if edge == "stable" else levels.READ_UNCOMMITTED
+        asked = {TopicPartition(topic, partition): spec for partition in partitions}
 
-    def create_topic(self, topic: str, partitions: int | None, config: Mapping[str, str]) -> None:
-        shape = admin.NewTopic(topic, partitions or -1, config=dict(config))
-        with self._administering() as cluster, _ignoring(KafkaError.TOPIC_ALREADY_EXISTS):
-            cluster.create_topics([shape], **self._limit)[topic].result()
+        def question(cluster: Any) -> dict[int, int]:
+            answers = cluster.list_offsets(asked, isolation_level=level)
+            return {
+                place.partition: self.connection.result(cluster, answer).offset
+                for place, answer in answers.items()
+            }
+
+        return self.connection.ask(question)
+
+    def create_topic(
+        self, topic: str, partitions: int | None, replicas: int | None, config: Mapping[str, str]
+    ) -> None:
+        layout = admin.NewTopic(topic, partitions or -1, replicas or -1, config=dict(config))
+        self._request(
+            lambda cluster: cluster.create_topics([layout])[topic],
+            harmless=KafkaError.TOPIC_ALREADY_EXISTS,
+        )
 
     def grow_topic(self, topic: str, partitions: int) -> None:
-        with self._administering() as cluster:
-            shape = admin.NewPartitions(topic, partitions)
-            cluster.create_partitions([shape], **self._limit)[topic].result()
+        layout = admin.NewPartitions(topic, partitions)
+        self._request(
+            lambda cluster: cluster.create_partitions([layout])[topic],
+            harmless=KafkaError.INVALID_PARTITIONS,
+        )
 
-    def cleanup_policy(self, topic: str) -> str:
+    def topic_setting(self, topic: str, name: str) -> str:
         asked = admin.ConfigResource("topic", topic)
-        with self._administering() as cluster:
-            found = cluster.describe_configs([asked], **self._limit)[asked].result()
-        return str(found["cleanup.policy"].value)
+        return str(
+            self._request(lambda cluster: cluster.describe_configs([asked])[asked])[name].value
+        )
 
-    def mark(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
-        asked = rd.ConsumerGroupTopicPartitions(group, placed(topic, offsets))
-        with self._administering() as cluster:
-            cluster.alter_consumer_group_offsets([asked], **self._limit)[group].result()
+    def set_group_offsets(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
+        asked = rd.ConsumerGroupTopicPartitions(group, topic_partitions(topic, offsets))
+        self._request(lambda cluster: cluster.alter_consumer_group_offsets([asked])[group])
 
     def reader(self, topic: str, offsets: Mapping[int, int]) -> Reader:
-        return ConfluentReader(self._connection, topic, offsets)
+        return ConfluentReader(self.connection, topic, offsets)
 
-    def writer(self, transactional_id: str | None = None) -> Writer:
-        return ConfluentWriter(self._connection, transactional_id)
+    def writer(self, transactional: Transactional | None = None) -> Writer:
+        return ConfluentWriter(self.connection, transactional)
 
     def member(self, group: str, topic: str, instance: str, session_ms: int) -> Member:
-        return ConfluentMember(self._connection, group, topic, instance, session_ms)
+        return ConfluentMember(self.connection, group, topic, instance, session_ms)
 
-    def close(self) -> None:
-        self._admin = None
+    def _request(self, send: Callable[[Any], Any], harmless: int | None = None) -> Any:
+        """The answer to one request, or None if it fails with the error code `harmless`."""
 
-    @property
-    def _limit(self) -> dict[str, float]:
-        return {"request_timeout": self.options.seconds}
-
-    @contextmanager
-    def _administering(self) -> Iterator[Any]:
-        with self._connection.explained():
-            if self._admin is None:
-                self._admin = admin.AdminClient(self._connection.settings({"error_cb": self._note}))
-            cluster, self._trouble = self._admin, None
+        def question(cluster: Any) -> Any:
             try:
-                yield cluster
+                return self.connection.result(cluster, send(cluster))
             except KafkaException as error:
-                # A request only times out; why no broker answered comes through the callback.
-                cluster.poll(0)
-                timed_out = error.args[0].code() == KafkaError._TIMED_OUT
-                raise (
-                    KafkaException(self._trouble) if timed_out and self._trouble else error
-                ) from None
-            finally:
-                cluster.poll(0)
+                if error.args[0].code() in _REFUSED_LAYOUTS:
+                    raise TopicRefusedError(error.args[0].str()) from None
+                if error.args[0].code() != harmless:
+                    raise
+                return None
 
-    def _note(self, problem: Any) -> None:
-        if problem.code() != KafkaError._ALL_BROKERS_DOWN:
-            self._trouble = problem
-
-
-@contextmanager
-def _ignoring(code: int) -> Iterator[None]:
-    try:
-        yield
-    except KafkaException as error:
-        if error.args[0].code() != code:
-            raise
+        return self.connection.ask(question)

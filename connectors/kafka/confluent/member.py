@@ -20,7 +20,7 @@ class ConfluentMember(Member):
         instance: str,
         session_ms: int,
     ) -> None:
-        self._explained = connection.explained
+        self._connection, self._explained, self._group = connection, connection.explained, group
         self._assigned: set[int] | None = None
         own = {
             "group.id": group,
@@ -40,6 +40,15 @@ class ConfluentMember(Member):
             if message is not None and message.error():
                 raise KafkaException(message.error())
         return self._assigned
+
+    def is_current(self) -> bool:
+        def describe(cluster: Any) -> Any:
+            asked = cluster.describe_consumer_groups([self._group])
+            return self._connection.result(cluster, asked[self._group])
+
+        group = self._connection.ask(describe)
+        members = {each.member_id for each in group.members}
+        return group.state == rd.ConsumerGroupState.STABLE and self._consumer.memberid() in members
 
     def close(self, *, leave: bool) -> None:
         def finish() -> None:

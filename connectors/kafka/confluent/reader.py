@@ -1,16 +1,17 @@
 """Reading with confluent-kafka."""
 
+import time
 from collections.abc import Mapping
-from itertools import groupby
+from itertools import filterfalse, groupby
 from typing import Any
 
 import confluent_kafka as rd
-from confluent_kafka import KafkaException, Message
+from confluent_kafka import KafkaError, KafkaException, Message
 
 from ..client import Fetched, Reader
 from ..deadline import in_background
 from .connection import ConfluentConnection
-from .writer import placed
+from .writer import topic_partitions
 
 
 class ConfluentReader(Reader):
@@ -18,13 +19,15 @@ class ConfluentReader(Reader):
         self, connection: ConfluentConnection, topic: str, offsets: Mapping[int, int]
     ) -> None:
         self._explained = connection.explained
-        self._places = placed(topic, offsets)
+        self._places = topic_partitions(topic, offsets)
         self._positions = dict(offsets)
         own = {
-            # The library insists on a group, which this consumer never joins or commits to.
+            # The library insists on a group. This consumer never joins it or commits to it, and
+            # so needs no right to it.
             "group.id": getattr(connection.options, "group", "stream-fc"),
             "isolation.level": "read_committed",
             "enable.auto.commit": False,
+            "enable.partition.eof": True,
             "auto.offset.reset": "error",
             "max.partition.fetch.bytes": 4 << 20,
             # One fetch ahead is enough, and the fetcher then rests while a batch is worked on.
@@ -37,29 +40,45 @@ class ConfluentReader(Reader):
 
     def read(self, timeout: float, limit: int) -> dict[int, Fetched]:
         with self._explained():
-            # `consume` would wait for a full lot.
-            messages = self._consumer.consume(limit, 0) or self._consumer.consume(1, timeout)
-            if problem := next(filter(None, map(Message.error, messages)), None):
-                raise KafkaException(problem)
-        lots: dict[Any, list[Any]] = {}
+            messages = self._consume(limit, 0)
+            # `consume` would wait for all that it is asked for.
+            deadline = time.monotonic() + timeout
+            while not messages and (left := deadline - time.monotonic()) > 0:
+                messages = self._consume(1, left)
+        by_partition: dict[Any, list[Any]] = {}
         for partition, run in groupby(messages, Message.partition):
-            lots.setdefault(partition, []).extend(run)
+            by_partition.setdefault(partition, []).extend(run)
         return {
             partition: Fetched(
-                list(map(Message.offset, lot)),
-                list(map(Message.value, lot)),
-                list(map(Message.key, lot)),
-                [message.timestamp()[1] for message in lot],
+                list(map(Message.offset, own)),
+                list(map(Message.value, own)),
+                list(map(Message.key, own)),
+                [message.timestamp()[1] for message in own],
             )
-            for partition, lot in lots.items()
+            for partition, own in by_partition.items()
         }
 
     def positions(self) -> dict[int, int]:
         with self._explained():
             known = self._consumer.position(self._places)
-        return self._positions | {
-            place.partition: place.offset for place in known if place.offset >= 0
-        }
+        for place in known:
+            self._advance(place.partition, place.offset)
+        return dict(self._positions)
 
     def close(self) -> None:
         in_background(self._consumer.close)
+
+    def _consume(self, limit: int, timeout: float) -> list[Any]:
+        messages: list[Any] = self._consumer.consume(limit, timeout)
+        events = list(filter(Message.error, messages))
+        for event in events:
+            code = event.error().code()
+            if code == KafkaError._PARTITION_EOF:
+                # The library's position does not pass batches that compaction has emptied.
+                self._advance(event.partition(), event.offset())
+            elif code != KafkaError.GROUP_AUTHORIZATION_FAILED:
+                raise KafkaException(event.error())
+        return list(filterfalse(Message.error, messages)) if events else messages
+
+    def _advance(self, partition: int, offset: int) -> None:
+        self._positions[partition] = max(self._positions[partition], offset)

@@ -1,47 +1,45 @@
 """Producing and transactions with confluent-kafka."""
 
-from collections.abc import Callable, Iterable, Mapping
+import time
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import confluent_kafka as rd
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import KafkaException, TopicPartition
 
 from .. import client
-from ..client import Writer
+from ..client import Transactional, Writer
 from ..deadline import in_background, within
 from .connection import ConfluentConnection
 
 
 class ConfluentWriter(Writer):
-    def __init__(self, connection: ConfluentConnection, transactional_id: str | None) -> None:
-        self._explained, self._seconds = connection.explained, connection.options.seconds
-        self._options = connection.options
-        self._transactional = self._must_begin = transactional_id is not None
+    def __init__(
+        self, connection: ConfluentConnection, transactional: Transactional | None
+    ) -> None:
+        self._connection, self._explained = connection, connection.explained
+        self._transactional = self._must_begin = transactional is not None
         failures: list[Any] = []
-        troubles: set[int] = set()
-        self._failures, self._troubles = failures, troubles
+        self._failures = failures
         own = {
-            "transactional.id": transactional_id,
-            "transaction.timeout.ms": client.TRANSACTION_MS,
             "enable.idempotence": True,
             "compression.type": connection.options.compression,
             "partitioner": "murmur2_random",
             "linger.ms": 20,
             "batch.size": 524_288,
-            "queue.buffering.max.messages": 2 * client.UNFLUSHED,
+            "queue.buffering.max.messages": 2 * client.MAX_UNFLUSHED,
             "queue.buffering.max.kbytes": 65_536,
             "delivery.report.only.error": True,
             "on_delivery": lambda problem, _: failures.append(problem),
-            "error_cb": lambda problem: troubles.add(problem.code()),
         }
+        if transactional is not None:
+            own["transactional.id"], own["transaction.timeout.ms"] = transactional
         with self._explained():
             self._producer = rd.Producer(connection.settings(own))
-            if transactional_id is not None:
-                self._limited(self._producer.init_transactions)
-            self._producer.poll(0)
-        troubles.clear()
+            if transactional is not None:
+                self._init_transactions()
 
     def send(
         self,
@@ -65,48 +63,60 @@ class ConfluentWriter(Writer):
 
     def flush(self) -> None:
         with self._explained():
-            waiting = len(self._producer)
-            while left := self._producer.flush(self._seconds):
-                if left >= waiting and not self._failures:
-                    raise TimeoutError
-                waiting = left
+            waiting, moved = len(self._producer), time.monotonic()
+            while left := self._producer.flush(0.5):
                 self._raise_failure()
+                if left < waiting:
+                    waiting, moved = left, time.monotonic()
+                elif self._connection.has_stalled(moved):
+                    raise TimeoutError
             self._raise_failure()
 
     def commit(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
+        producer, seconds = self._producer, self._connection.transfer_seconds
+
+        def finish() -> None:
+            if offsets:
+                added = topic_partitions(topic, offsets)
+                producer.send_offsets_to_transaction(added, _group_metadata(group), seconds)
+            producer.commit_transaction(seconds)
+
         with self._explained():
             self.flush()
-            if offsets:
-                added = placed(topic, offsets), _group_metadata(group)
-                self._limited(self._producer.send_offsets_to_transaction, *added)
-            self._limited(self._producer.commit_transaction)
+            # While the coordinator is away, these calls can outlast the timeout that they take.
+            self._connection.unless_stalled(finish)
             self._must_begin = True
             self._raise_failure()
 
     def close(self) -> None:
+        # The producer goes on working until the last reference to it is dropped.
+        producer, self._producer = self._producer, None
+        is_open = self._transactional and not self._must_begin
+
         def finish() -> None:
             with suppress(KafkaException, SystemError):
-                self._producer.purge(blocking=False)
-                self._producer.poll(0)
-                if self._transactional and not self._must_begin and not self._is_cut_off():
-                    self._producer.abort_transaction(client.ABORT_SECONDS)
-                    self._producer.poll(0)
+                producer.purge(blocking=False)
+                producer.poll(0)
+                if is_open:
+                    producer.abort_transaction(client.ABORT_SECONDS)
+                    producer.poll(0)
 
-        in_background(finish)
+        if producer is not None:
+            in_background(finish)
 
-    def _limited(self, call: Callable[..., None], *arguments: Any) -> None:
-        """While the coordinator is away, these calls can outlast the timeout that they take."""
-        within(self._seconds + 1, lambda: call(*arguments, self._seconds))
+    def _init_transactions(self) -> None:
+        seconds = self._connection.options.seconds
+        try:
+            within(seconds + 1, lambda: self._producer.init_transactions(seconds))
+        except Exception:
+            # Left alone it would keep trying, and fence whoever had claimed the id meanwhile.
+            self.close()
+            raise
 
     def _raise_failure(self) -> None:
         self._producer.poll(0)
         if self._failures:
             raise KafkaException(self._failures[0])
-        if self._is_cut_off():
-            raise client.cut_off(self._options)
-
-    def _is_cut_off(self) -> bool:
-        return self._transactional and KafkaError._ALL_BROKERS_DOWN in self._troubles
 
 
 @cache
@@ -119,5 +129,5 @@ def _group_metadata(group: str) -> Any:
         consumer.close()
 
 
-def placed(topic: str, offsets: Mapping[int, int]) -> list[Any]:
+def topic_partitions(topic: str, offsets: Mapping[int, int]) -> list[Any]:
     return [TopicPartition(topic, partition, offset) for partition, offset in offsets.items()]

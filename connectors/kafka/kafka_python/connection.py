@@ -1,90 +1,86 @@
-"""Settings, error translation and the admin connection for kafka-python."""
+"""Settings, error translation and the admin client for kafka-python."""
 
 import ssl
-import threading
+import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from typing import Any
+from importlib.util import find_spec
+from typing import Any, TypeVar
 
 import kafka
 from kafka import errors
+from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from stream_fc.errors import InputError
-from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.spec import unknown
 
-from .. import client
-from ..client import InstanceTakenError
+from ..connection import LibraryConnection
 from ..deadline import in_background, within
+from ..errors import InstanceTakenError, refused, unavailable
 from ..options import Connection, revealed
+from ..tokens import TokenCommand, TokenError
+from .network import WatchedNetwork
+
+T = TypeVar("T")
 
 _KINDS = (kafka.KafkaAdminClient, kafka.KafkaConsumer, kafka.KafkaProducer)
 _REFUSALS = (
     errors.AuthorizationError,
-    errors.SaslAuthenticationFailedError,
-    errors.UnsupportedSaslMechanismError,
     errors.KafkaConfigurationError,
     errors.IncompatibleBrokerVersion,
     errors.InvalidSessionTimeoutError,
     errors.InvalidTransactionTimeoutError,
     errors.PolicyViolationError,
     errors.MessageSizeTooLargeError,
-    ssl.SSLCertVerificationError,
 )
-_BOOTSTRAP_SECONDS = 3
+_REJECTED_LOGINS = (
+    errors.SaslAuthenticationFailedError,
+    errors.UnsupportedSaslMechanismError,
+    errors.IllegalSaslStateError,
+    TokenError,
+)
 
 
-class KafkaPythonConnection:
-    def __init__(self, options: Connection) -> None:
-        self.options = options
+class KafkaPythonConnection(LibraryConnection):
+    def __init__(self, options: Connection, *, retries: bool) -> None:
+        super().__init__(options, retries=retries)
         known = {name for kind in _KINDS for name in kind.DEFAULT_CONFIG}
         for name in options.properties.keys() - known:
             raise InputError("properties: " + unknown("kafka-python setting", name, sorted(known)))
+        self._sasl = _sasl_settings(options)
         self._admin: Any = None
-        self._lock = threading.Lock()
-
-    def close(self) -> None:
-        admin, self._admin = self._admin, None
-        if admin is not None:
-            in_background(admin.close)
-
-    def ask(self, question: Callable[[Any], Any]) -> Any:
-        """Use the admin connection, and make a new one after any failure."""
-        with self._lock:
-            try:
-                with self.explained():
-                    if self._admin is None:
-                        self._admin = self.make(kafka.KafkaAdminClient)
-                    return within(self.options.seconds, lambda: question(self._admin))
-            except UnavailableError:
-                self.close()
-                raise
 
     def make(self, kind: Any, **own: Any) -> Any:
-        options = self.options
+        options, network = self.options, WatchedNetwork(self.note_throttle)
         common = {
             "bootstrap_servers": list(options.servers),
             "client_id": "stream-fc",
-            "bootstrap_timeout_ms": 1000 * max(_BOOTSTRAP_SECONDS, options.seconds / 3),
-            "reconnect_backoff_max_ms": 2_000,
+            "bootstrap_timeout_ms": 1000 * self.attempt_seconds,
+            "reconnect_backoff_max_ms": 1_000,
             "allow_auto_create_topics": False,
             "metrics_enabled": False,
+            "kafka_client": network,
             "security_protocol": options.security_protocol,
             **options.model_dump(include={n for n in kind.DEFAULT_CONFIG if n.startswith("ssl_")}),
         }
-        if "SASL" in options.security_protocol:
-            common["sasl_mechanism"] = options.sasl_mechanism
-            common["sasl_plain_username"] = options.sasl_username
-            common["sasl_plain_password"] = options.sasl_password
-        settings = revealed(common | own | options.properties)
+        settings = revealed(common | self._sasl | own | options.properties)
         taken = {name: settings[name] for name in settings.keys() & kind.DEFAULT_CONFIG}
         # Its own limit on bootstrapping does not cover a stalled TLS handshake.
         making = in_background(lambda: kind(**taken))
-        try:
-            return making.result(max(options.seconds, _BOOTSTRAP_SECONDS + 1))
-        except TimeoutError:
-            making.add_done_callback(lambda late: late.exception() or late.result().close())
-            raise
+        deadline = time.monotonic() + max(options.seconds, self.attempt_seconds + 1)
+        while wait([making], 0.1).not_done and time.monotonic() < deadline:
+            if _is_rejected_login(network.last_failure):
+                break
+        if making.done() and making.exception() is None:
+            return making.result()
+        failure = making.exception() if making.done() else TimeoutError()
+        making.add_done_callback(lambda late: _discard(late, network))
+        assert failure is not None
+        # The library says only that it was unable to bootstrap.
+        if isinstance(failure, TimeoutError | errors.KafkaTimeoutError):
+            raise network.last_failure or failure
+        raise failure
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -92,7 +88,60 @@ class KafkaPythonConnection:
             yield
         except errors.FencedInstanceIdError:
             raise InstanceTakenError from None
-        except _REFUSALS as error:
-            raise client.refused(self.options, error) from None
-        except (errors.KafkaError, OSError) as error:
-            raise client.unavailable(self.options, str(error) or "no answer") from None
+        except (errors.KafkaError, OSError, TokenError) as error:
+            if _is_rejected_login(error):
+                raise self.login_failed(error) from None
+            explain = refused if _is_refusal(error) else unavailable
+            raise explain(self.options, str(error) or "no answer") from None
+
+    def drop_admin(self) -> None:
+        admin, self._admin = self._admin, None
+        if admin is not None:
+            in_background(admin.close)
+
+    def _ask_once(self, question: Callable[[Any], T]) -> T:
+        with self.explained():
+            admin = self._admin = self._admin or self.make(kafka.KafkaAdminClient)
+            return within(self.attempt_seconds, lambda: question(admin))
+
+
+class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
+    def __init__(self, command: TokenCommand) -> None:
+        self._command = command
+
+    def token(self) -> str:
+        return self._command.token().text
+
+
+def _sasl_settings(options: Connection) -> dict[str, Any]:
+    if "SASL" not in options.security_protocol:
+        return {}
+    settings: dict[str, Any] = {
+        "sasl_mechanism": options.sasl_mechanism,
+        "sasl_plain_username": options.sasl_username,
+        "sasl_plain_password": options.sasl_password,
+    }
+    if options.sasl_mechanism == "GSSAPI" and find_spec("gssapi") is None:
+        raise InputError("GSSAPI with kafka-python needs a library: pip install gssapi")
+    if options.sasl_token_command:
+        settings["sasl_oauth_token_provider"] = _TokenProvider(TokenCommand(options))
+    elif options.sasl_mechanism == "OAUTHBEARER":
+        raise InputError("OAUTHBEARER with kafka-python needs sasl_token_command")
+    return settings
+
+
+def _is_rejected_login(error: BaseException | None) -> bool:
+    """A failed TLS handshake comes as a connection error that quotes it."""
+    return (
+        isinstance(error, (*_REJECTED_LOGINS, ssl.SSLError))
+        and not isinstance(error, ssl.SSLEOFError | ssl.SSLZeroReturnError)
+    ) or "CERTIFICATE" in str(error)
+
+
+def _is_refusal(error: BaseException) -> bool:
+    """A producer wraps the error that stopped it in a plain `KafkaError`."""
+    return any(isinstance(each, _REFUSALS) for each in (error, *error.args))
+
+
+def _discard(making: "Future[Any]", network: WatchedNetwork) -> None:
+    in_background(network.close if making.exception() else making.result().close)

@@ -11,6 +11,7 @@ from kafka.admin import MemberToRemove
 from .. import client
 from ..client import Member
 from ..deadline import within
+from ..errors import InstanceTakenError
 from .connection import KafkaPythonConnection
 
 
@@ -35,8 +36,14 @@ class KafkaPythonMember(Member):
                 enable_auto_commit=False,
                 retry_backoff_ms=250,
             )
-            # A leader that joins before it knows the topic assigns nothing, and then joins again.
-            within(connection.options.seconds, lambda: self._consumer.partitions_for_topic(topic))
+            try:
+                # A leader that joins before it knows the topic assigns nothing, and joins again.
+                within(
+                    connection.options.seconds, lambda: self._consumer.partitions_for_topic(topic)
+                )
+            except (errors.KafkaError, TimeoutError):
+                self.close(leave=False)
+                raise
             self._listener = _Listener(self._consumer)
             self._consumer.subscribe([topic], listener=self._listener)
 
@@ -46,7 +53,21 @@ class KafkaPythonMember(Member):
                 # The library forgets a join that outlasts a poll if new metadata was its cause.
                 self._consumer._coordinator.request_rejoin()
             self._consumer.poll(timeout * 1000, 1)
+        if self._is_fenced():
+            raise InstanceTakenError
         return self._listener.assigned
+
+    def is_current(self) -> bool:
+        def describe(admin: Any) -> Any:
+            group = admin.describe_groups([self._group])[self._group]
+            if group["error"]:
+                raise errors.KafkaError(group["error"])
+            return group
+
+        group = self._connection.ask(describe)
+        members = {each["member_id"] for each in group["members"]}
+        own = self._consumer.group_metadata().member_id
+        return group["group_state"] == "Stable" and own in members
 
     def close(self, *, leave: bool) -> None:
         with suppress(errors.KafkaError, TimeoutError):
@@ -54,6 +75,13 @@ class KafkaPythonMember(Member):
         if leave:
             removed = [MemberToRemove(group_instance_id=self._instance)]
             self._connection.ask(lambda admin: admin.remove_group_members(self._group, removed))
+
+    def _is_fenced(self) -> bool:
+        """The library raises nothing when a heartbeat is fenced: it only stops sending them."""
+        coordinator = self._consumer._coordinator
+        with coordinator._lock:
+            is_settled = coordinator.stable() and not coordinator.rejoining
+            return bool(is_settled and not coordinator._heartbeat_enabled)
 
 
 class _Listener(kafka.ConsumerRebalanceListener):  # type: ignore[misc]

@@ -1,17 +1,23 @@
 """Reading with kafka-python."""
 
-import time
 from collections.abc import Mapping
+from typing import Any
 
 import kafka
+from kafka.consumer.fetcher import Fetcher
 from kafka.structs import TopicPartition
 
-from .. import client
 from ..client import Fetched, Reader
 from ..deadline import in_background
 from .connection import KafkaPythonConnection
 
-_MIN_NAP = 0.005
+
+def _contains_abort_marker(_: Any, batch: Any) -> bool:
+    """Compaction can leave a control batch with no record, on which the library's version fails."""
+    return bool(batch.is_control_batch and any(marker.abort for marker in batch))
+
+
+Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
 
 
 class KafkaPythonReader(Reader):
@@ -21,7 +27,6 @@ class KafkaPythonReader(Reader):
         self._explained = connection.explained
         self._places = [TopicPartition(topic, partition) for partition in offsets]
         self._positions = dict(offsets)
-        self._last_news = time.monotonic()
         with self._explained():
             self._consumer = connection.make(
                 kafka.KafkaConsumer,
@@ -36,15 +41,8 @@ class KafkaPythonReader(Reader):
                 self._consumer.seek(place, offsets[place.partition])
 
     def read(self, timeout: float, limit: int) -> dict[int, Fetched]:
-        deadline = time.monotonic() + timeout
         with self._explained():
-            # The library's own wait spins if a broker answers empty fetches at once.
-            while not (found := self._consumer.poll(0, limit)):
-                if (now := time.monotonic()) >= deadline:
-                    return {}
-                nap = min(max((now - self._last_news) / 10, _MIN_NAP), client.IDLE_NAP)
-                time.sleep(min(nap, deadline - now))
-        self._last_news = time.monotonic()
+            found = self._consumer.poll(1000 * timeout, limit)
         fetched = {}
         for place, records in found.items():
             columns = dict(zip(records[0]._fields, zip(*records, strict=True), strict=True))

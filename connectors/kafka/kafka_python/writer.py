@@ -1,5 +1,6 @@
 """Producing and transactions with kafka-python."""
 
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -11,42 +12,40 @@ from kafka.partitioner import DefaultPartitioner
 from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from .. import client
-from ..client import Writer
+from ..client import Transactional, Writer
 from ..deadline import in_background, within
 from ..partitioners import partition_of
 from .connection import KafkaPythonConnection
 
+# The library's default, which must exceed its timeout for one request.
+_DELIVERY_TIMEOUT_MS = 120_000
 _partition_of = lru_cache(1 << 16)(partition_of)
 
 
 class KafkaPythonWriter(Writer):
-    def __init__(self, connection: KafkaPythonConnection, transactional_id: str | None) -> None:
-        self._explained, options = connection.explained, connection.options
-        self._options, self._seconds = options, options.seconds
-        self._transactional = self._must_begin = transactional_id is not None
-        self._connections: list[Any] = []
+    def __init__(
+        self, connection: KafkaPythonConnection, transactional: Transactional | None
+    ) -> None:
+        self._connection, self._explained = connection, connection.explained
+        self._transactional = self._must_begin = transactional is not None
         self._sent: list[Any] = []
+        options = connection.options
+        own = {
+            "enable_idempotence": True,
+            "compression_type": None if options.compression == "none" else options.compression,
+            "linger_ms": 20,
+            "batch_size": 262_144,
+            "retry_backoff_ms": 20,
+            "max_block_ms": 1000 * options.seconds,
+            "partitioner": _CachingPartitioner(),
+        }
+        if transactional is not None:
+            own["transactional_id"], own["transaction_timeout_ms"] = transactional
+            own["delivery_timeout_ms"] = max(transactional.timeout_ms, _DELIVERY_TIMEOUT_MS)
         with self._explained():
-            self._producer = connection.make(
-                kafka.KafkaProducer,
-                transactional_id=transactional_id,
-                transaction_timeout_ms=client.TRANSACTION_MS,
-                enable_idempotence=True,
-                compression_type=None if options.compression == "none" else options.compression,
-                linger_ms=20,
-                batch_size=262_144,
-                retry_backoff_ms=20,
-                max_block_ms=1000 * options.seconds,
-                kafka_client=self._network,
-                partitioner=_RememberingPartitioner(),
-            )
-            try:
-                if transactional_id is not None:
-                    self._producer.init_transactions()
-            except errors.KafkaError:
-                self.close()
-                raise
-        self._check_connection()
+            self._producer = connection.make(kafka.KafkaProducer, **own)
+            if transactional is not None:
+                self._init_transactions()
 
     def send(
         self,
@@ -56,42 +55,41 @@ class KafkaPythonWriter(Writer):
         partition: int | None = None,
     ) -> None:
         send, sent = self._producer.send, self._sent
-        self._check_connection()
         with self._explained():
             if self._must_begin:
                 self._producer.begin_transaction()
                 self._must_begin = False
             for key, value in zip(keys, values, strict=True):
-                sent.append(send(topic, value, key, None, partition))
-                if len(sent) >= client.UNFLUSHED:
+                try:
+                    sent.append(send(topic, value, key, None, partition))
+                except ValueError as error:
+                    # Its metadata lacks a partition that has just been added.
+                    raise errors.UnknownTopicOrPartitionError(str(error)) from None
+                if len(sent) >= client.MAX_UNFLUSHED:
                     self.flush()
 
     def flush(self) -> None:
         with self._explained():
-            with suppress(errors.KafkaTimeoutError):
-                self._producer.flush(self._seconds)
             # A fenced producer's commit can seem to succeed, so every send is checked first.
             for future in self._sent:
                 if not future.succeeded():
-                    future.get(self._seconds)
+                    self._await(future)
         self._sent.clear()
-        self._check_connection()
 
     def commit(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
         def finish() -> None:
             if offsets:
-                self._producer.send_offsets_to_transaction(placed(topic, offsets), group)
+                self._producer.send_offsets_to_transaction(topic_partitions(topic, offsets), group)
             self._producer.commit_transaction()
 
         self.flush()
         with self._explained():
-            within(self._seconds, finish)
+            self._connection.unless_stalled(finish)
         self._must_begin = True
-        self._check_connection()
 
     def close(self) -> None:
         def finish() -> None:
-            if self._transactional and not self._must_begin and not self._is_cut_off():
+            if self._transactional and not self._must_begin:
                 with suppress(errors.KafkaError, TimeoutError):
                     within(client.ABORT_SECONDS, self._producer.abort_transaction)
             # With messages unsent, the library's `close` raises before it stops sending them.
@@ -101,23 +99,28 @@ class KafkaPythonWriter(Writer):
 
         in_background(finish)
 
-    def _network(self, **settings: Any) -> Any:
-        """The library has no callback for a lost connection, so its connections are watched."""
-        network = kafka.KafkaProducer.DEFAULT_CONFIG["kafka_client"](**settings)
-        self._open_connections = network._manager._conns
-        return network
+    def _init_transactions(self) -> None:
+        # Once fenced, the library would ask for a new epoch, which can abort the new owner's
+        # transaction. Without that, fencing is simply fatal.
+        self._producer._transaction_manager._supports_epoch_bump = lambda: False
+        try:
+            self._producer.init_transactions()
+        except errors.KafkaError:
+            self.close()
+            raise
 
-    def _is_cut_off(self) -> bool:
-        return bool(self._connections) and all(each.closed for each in self._connections)
+    def _await(self, future: Any) -> None:
+        began = time.monotonic()
+        while not future.is_done:
+            with suppress(errors.KafkaError):
+                self._producer.flush(0.5)
+            if not future.is_done and self._connection.has_stalled(began):
+                raise TimeoutError
+        if future.failed():
+            raise future.exception
 
-    def _check_connection(self) -> None:
-        if self._is_cut_off():
-            raise client.cut_off(self._options)
-        if self._transactional:
-            self._connections = list(self._open_connections.values()) or self._connections
 
-
-class _RememberingPartitioner(DefaultPartitioner):  # type: ignore[misc]
+class _CachingPartitioner(DefaultPartitioner):  # type: ignore[misc]
     """The library hashes each key in Python, which is a tenth of the cost of sending."""
 
     def partition(self, topic: str, key: Any, serialized_key: bytes | None, *rest: Any) -> int:
@@ -127,7 +130,7 @@ class _RememberingPartitioner(DefaultPartitioner):  # type: ignore[misc]
         return _partition_of(serialized_key, count, "murmur2")
 
 
-def placed(topic: str, offsets: Mapping[int, int]) -> dict[Any, Any]:
+def topic_partitions(topic: str, offsets: Mapping[int, int]) -> dict[Any, Any]:
     return {
         TopicPartition(topic, partition): OffsetAndMetadata(offset, "", -1)
         for partition, offset in offsets.items()

@@ -1,13 +1,8 @@
 import pytest
 
-from tests.support.broker import CLIENTS, Broker
-from tests.support.workers import Pipeline
-
-
-@pytest.fixture(scope="session")
-def broker(tmp_path_factory):
-    with Broker(tmp_path_factory.mktemp("broker")) as started:
-        yield started
+from tests.support.apache_kafka import missing_tool
+from tests.support.broker import CLIENTS
+from tests.support.tools import skip_unless_in_ci
 
 
 @pytest.fixture(params=CLIENTS)
@@ -15,6 +10,7 @@ def client(request):
     return request.param
 
 
-@pytest.fixture
-def pipeline(broker, tmp_path, client):
-    return Pipeline(broker, tmp_path, client)
+@pytest.fixture(scope="session")
+def java():
+    if reason := missing_tool():
+        skip_unless_in_ci(reason)

@@ -1,9 +1,7 @@
 import json
+import re
 import signal
-import socket
-import ssl
-import subprocess
-import threading
+import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
@@ -13,9 +11,7 @@ import pytest
 from stream_fc.config import load_config
 from stream_fc.connectors.kafka.partitioners import partition_of
 from stream_fc.errors import InputError
-from stream_fc.plugins.discovery import UnavailableError
-from tests.support.broker import Broker, free_port, unique
-from tests.support.tools import require
+from tests.support.broker import unique
 from tests.support.waiting import wait_for
 from tests.support.workers import (
     SETTINGS,
@@ -28,15 +24,9 @@ from tests.support.workers import (
     run_here,
     running,
     undisturbed,
-    write_config,
 )
 
 ROWS = feed(days=30)
-
-
-@pytest.fixture
-def single(broker, tmp_path, client):
-    return Pipeline(broker, tmp_path, client, partitions=1)
 
 
 def test_bad_messages_go_to_rejects_with_position_and_reason_and_offsets_advance(single):
@@ -53,12 +43,11 @@ def test_bad_messages_go_to_rejects_with_position_and_reason_and_offsets_advance
 
 
 def test_every_codec_is_read_and_aborted_input_is_not(single):
-    link = {"bootstrap.servers": single.broker.servers}
+    link = single.broker.settings | {"enable.idempotence": True}
     for number, codec in enumerate(["gzip", "snappy", "lz4", "zstd"]):
         producer = rd.Producer(link | {"compression.type": codec, "linger.ms": 200})
         single.broker.send(single.topic, ROWS[number * 30 :][:30], producer=producer)
-    producer = rd.Producer(link | {"transactional.id": unique("feed")})
-    producer.init_transactions(30)
+    producer = single.broker.transactional_producer()
     wrong = [row | {"value": 999} for row in ROWS[120:]]
     for rows, end in [
         (ROWS[120:], producer.commit_transaction),
@@ -83,8 +72,8 @@ def test_the_key_the_timestamp_and_a_nested_field_can_be_read(single):
 
 
 def test_sqlite_state_gives_files_exactly_once_and_kafka_at_least_once(pipeline, tmp_path):
-    link = {"type": "kafka", "servers": pipeline.broker.servers, "client": pipeline.client}
-    sinks = [{"type": "file", "path": "out", "format": "jsonl"}, link | {"topics": pipeline.topics}]
+    files = {"type": "file", "path": "out", "format": "jsonl"}
+    sinks = [files, pipeline.link | {"topics": pipeline.topics}]
     config = pipeline.config(state={"path": "state"}, sinks=sinks)
     pipeline.send(ROWS)
     fault = ("stream_fc.state.sqlite:SQLiteStore.commit", "after", "kill", 3)
@@ -112,6 +101,59 @@ def test_a_log_that_starts_past_the_checkpoint_stops_or_leaves_the_span_missing(
     values = {row["time"]: row["value"] for row in single.rows("scores")}
     assert [values[day(n)] for n in range(10, 15)] == [None] * 5
     assert [values[day(n)] for n in (8, 16, 19)] == [5, 5, 5]
+
+
+def test_a_topic_created_again_stops_the_daemon_or_is_read_from_its_start(single):
+    rows = [{"series": "a", "time": day(n), "value": n} for n in range(250)]
+    single.send(rows[:100])
+    run_here(single.config())
+    single.broker.delete(single.topic)
+    single.broker.create(single.topic)
+    single.send(rows[100:])
+    with pytest.raises(InputError, match="offset 100, but the topic was deleted and created again"):
+        run_here(single.config())
+    run_here(single.config({"on_loss": "skip"}))
+    assert [row["value"] for row in single.rows("scores")] == list(range(250))
+
+
+def test_a_topic_created_again_under_a_running_daemon_loses_no_row(single):
+    rows = [{"series": "a", "time": day(n), "value": n} for n in range(250)]
+    single.send(rows[:100])
+    with Worker(single.config({"on_loss": "skip"})) as worker:
+        single.reaches(100)
+        with worker.paused():
+            single.broker.delete(single.topic)
+            single.broker.create(single.topic)
+            single.send(rows[100:])
+            time.sleep(3)
+        worker.says("deleted and created again")
+        wait_for(lambda: len(single.rows("scores")) >= 250)
+    assert [row["value"] for row in single.rows("scores")] == list(range(250))
+
+
+def test_a_copy_of_the_topic_is_accepted_by_its_id(single):
+    single.send(ROWS[:50])
+    run_here(single.config())
+    single.broker.delete(single.topic)
+    single.broker.create(single.topic)
+    single.send(ROWS)
+    with pytest.raises(InputError) as refusal:
+        run_here(single.config())
+    named = re.search(r'source.topic_id = "([\w-]{22})"', str(refusal.value))[1]
+    run_here(single.config({"topic_id": named}))
+    run_here(single.config())
+    assert single.results() == undisturbed(ROWS)
+
+
+def test_a_reader_that_falls_silent_is_replaced(single, monkeypatch, caplog):
+    single.send(ROWS[:5])
+    with closing(load_config(single.config({"timeout": "1s"})).source.build()) as source:
+        source.seek(0, None)
+        wait_for(lambda: any(batch.messages for batch in source.poll(0.1, 1)))
+        monkeypatch.setattr(source._reader, "read", lambda timeout, limit: {})
+        (batch,) = wait_for(lambda: source.poll(0.1, 10))
+    assert batch.messages.positions[0] == 1
+    assert "has messages that are not arriving" in caplog.text
 
 
 def test_a_backlog_raises_no_silence_alert_and_a_silent_live_topic_does(single):
@@ -197,72 +239,3 @@ def test_state_made_from_another_topic_is_refused(single):
     run_here(single.config())
     with pytest.raises(InputError, match=f"the state was made from {single.topic}"):
         run_here(single.config({"topic": single.broker.create(unique("other"))}))
-
-
-def test_an_absent_broker_and_then_an_absent_topic_are_waited_for(tmp_path, client):
-    broker, topic = Broker(tmp_path / "broker", own=True), unique("late")
-    source = {"type": "kafka", "servers": broker.servers, "client": client, "topic": topic}
-    with Worker(
-        write_config(tmp_path, SETTINGS | {"source": source | {"timeout": "1s"}})
-    ) as worker:
-        worker.says("trying again")
-        with broker:
-            worker.says("does not exist yet")
-            broker.create(topic)
-            worker.says("reading partition 0")
-            assert worker.terminate() == 0
-
-
-def test_sigterm_while_the_broker_is_absent_exits_0_and_no_secret_is_logged(tmp_path, client):
-    source = {
-        "type": "kafka",
-        "servers": f"127.0.0.1:{free_port()}",
-        "client": client,
-        "topic": "visits",
-        "timeout": "1s",
-        "security_protocol": "SASL_PLAINTEXT",
-        "sasl_username": "ward",
-        "sasl_password": "correct-horse",
-    }
-    config = SETTINGS | {"source": source, "state": {"topic": "s"}, "log": {"level": "debug"}}
-    with Worker(write_config(tmp_path, config)) as worker:
-        worker.says("trying again")
-        assert worker.terminate() == 0
-        assert "correct-horse" not in worker.log
-
-
-def test_tls_files_reach_the_client(tmp_path, client):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=ward"
-    files = ["-keyout", key, "-out", certificate, "-passout", "pass:correct-horse"]
-    address = ["-addext", "subjectAltName=IP:127.0.0.1"]
-    subprocess.run([require("openssl"), *request.split(), *files, *address], check=True)
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=certificate)
-    context.load_cert_chain(certificate, key, "correct-horse")
-    context.verify_mode = ssl.CERT_REQUIRED
-    greeted = []
-
-    def greet():
-        with context.wrap_socket(server.accept()[0], server_side=True) as connection:
-            greeted.append((connection.getpeercert()["subject"], connection.recv(1000)))
-
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        threading.Thread(target=greet, daemon=True).start()
-        table = {
-            "type": "kafka",
-            "servers": f"127.0.0.1:{server.getsockname()[1]}",
-            "client": client,
-            "topic": "visits",
-            "timeout": "3s",
-            "security_protocol": "SSL",
-            "ssl_cafile": certificate.name,
-            "ssl_certfile": certificate.name,
-            "ssl_keyfile": key.name,
-            "ssl_password": "correct-horse",
-        }
-        source = load_config(write_config(tmp_path, {"source": table})).source.build()
-        with closing(source), pytest.raises(UnavailableError):
-            source.assignment()
-    ((subject, first_request),) = greeted
-    assert subject == ((("commonName", "ward"),),)
-    assert b"stream-fc" in first_request
