@@ -80,6 +80,7 @@ Spans = Annotated[
     Field(max_length=limits.MAX_SPANS),
 ]
 Gaps = Literal["missing", "zero", "last", "same_season"]
+Limit = Annotated[float, Field(allow_inf_nan=False)]
 Season = Annotated[float, Field(gt=1, le=limits.MAX_SEASON)]
 
 
@@ -211,6 +212,10 @@ class ForecastOptions(Section):
         description="Forecast from each series' last origin (a replay's default) or from every "
         "origin (the daemon's)",
     )
+    floor: Limit | None = Field(None, description="The least that a series can be")
+    ceiling: Limit | None = Field(
+        None, description="The most that a series can be; forecasts slow down as they near it"
+    )
 
 
 class AlertOptions(Section):
@@ -270,6 +275,8 @@ class SeriesRule(AlertOptions):
     match: str = Field(description="A pattern for the series name, with * and ?")
     model: ModelSpec | None = Field(None, description="The model for these series")
     gaps: Gaps | None = Field(None, description="What an absent period means in these series")
+    floor: Limit | None = Field(None, description="The least that these series can be")
+    ceiling: Limit | None = Field(None, description="The most that these series can be")
 
 
 class Settings(Section):

@@ -37,7 +37,11 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
     parser.add_argument("--out", type=Path, metavar="DIR", help="write diagnosis.html, with plots")
     add_options(parser, InputOptions, without=("order", "revise", "grace"))
-    add_options(parser, ForecastOptions, without=("model", "horizon", "level", "forecasts"))
+    add_options(
+        parser,
+        ForecastOptions,
+        without=("model", "horizon", "level", "forecasts", "floor", "ceiling"),
+    )
 
 
 def execute(arguments: argparse.Namespace) -> int:

@@ -15,7 +15,7 @@ _PLACEHOLDERS = {
     "missing": "CODE",
     **dict.fromkeys(("every", "grace", "accept_after"), "LENGTH"),
     **dict.fromkeys(("maintenance", "exclude"), "SPAN"),
-    "min_change": "AMOUNT",
+    **dict.fromkeys(("min_change", "floor", "ceiling"), "AMOUNT"),
     "min_relative_change": "SHARE",
     "severity": "WORD",
 }

@@ -130,14 +130,16 @@ class Summary:
             yield f"The {level:g}% intervals held {share:.1%} of the values"
 
     def _forecasts(self, names: list[str]) -> Iterator[str]:
-        forecasts = with_iso_times(self._replay.forecasts(names)).cast({"time": pl.String})
+        forecasts = self._replay.forecasts(names).drop_nulls("forecast")
+        forecasts = with_iso_times(forecasts).cast({"time": pl.String})
         if forecasts.is_empty():
             return
         level = self._engine.context.levels[-1]
         columns, header = ["time", "forecast", *self._bounds], ["time", "forecast"]
         header += [f"{level:g}% from", "to"]
         if len(names) > 1:
-            rows = forecasts.filter(horizon=1).select("series", *columns).rows()
+            first = forecasts.unique("series", keep="first", maintain_order=True)
+            rows = first.select("series", *columns).rows()
             yield from table(["series", *header], rows, text=2)
             return
         yield from table(header, forecasts.head(_STEPS).select(columns).rows())

@@ -123,7 +123,7 @@ class Engine:
         yield from self._emit_pending()
         if now is not None and not isinstance(now, datetime):
             raise InputError(f"now: give a datetime, not {type(now).__name__}")
-        require_columns(observations, self.context.regressors)
+        require_columns(observations, ("value", *self.context.regressors))
         if observations.is_empty():
             return
         rows, now = self._rows(observations), now and self._zoned(now)
@@ -200,8 +200,11 @@ class Engine:
     def forecasts(
         self, series: Iterable[str] | None = None, ahead: pl.DataFrame | None = None
     ) -> pl.DataFrame:
-        """Forecasts from the last origin. `ahead` has observations that give future regressors."""
-        future = None if ahead is None else self._rows(ahead)
+        """Forecasts from the last origin. `ahead` has `series`, `time` and future regressors."""
+        future = None
+        if ahead is not None:
+            require_columns(ahead, self.context.regressors)
+            future = self._rows(ahead.with_columns(value=None))
         chosen = self._series_index.select([series] if isinstance(series, str) else series)
         return pl.concat([views.forecasts(group, slots, future) for group, slots in chosen])
 

@@ -145,6 +145,7 @@ def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
     )
     model = (
         str(pipeline_spec.model),
+        pipeline_spec.limits,
         context,
         tuned_to,
         pipeline_spec.updater.inputs,
@@ -157,6 +158,7 @@ def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
         "gaps": (pipeline_spec.gaps, context),
         "regressors": pipeline_spec.context.regressors,
         "local time": model,
+        "opening hours": None,
         "hold": model,
         "model": model,
         "baseline": model,

@@ -73,11 +73,11 @@ class Observations:
         return self[np.flatnonzero(~np.isin(self.causes, refused))]
 
 
-def require_columns(table: pl.DataFrame, regressors: Sequence[str]) -> None:
+def require_columns(table: pl.DataFrame, numeric: Sequence[str]) -> None:
     if not isinstance(table, pl.DataFrame):
         given = f"{type(table).__module__.partition('.')[0]}.{type(table).__name__}"
         raise InputError(f"the engine takes a polars DataFrame, not {given}")
-    for name in ("series", "time", "value", *regressors):
+    for name in ("series", "time", *numeric):
         if name not in table.columns:
             raise InputError(f"the observations have no column {name!r}, only {table.columns}")
         kind = table.schema[name]

@@ -4,6 +4,7 @@ from stream_fc.engine.workspace cimport Workspace
 from stream_fc.models.base.interval_levels cimport Levels
 from stream_fc.models.base.updater cimport Updater
 from stream_fc.timeline.gap_filling cimport GapFilling
+from stream_fc.timeline.opening_hours cimport OpeningHours
 from stream_fc.timeline.span_chain cimport SpanChain
 from stream_fc.timeline.steps cimport Steps
 
@@ -23,6 +24,7 @@ cdef class Pipeline:
     cdef readonly Updater updater
     cdef readonly Levels levels
     cdef GapFilling gap_filling
+    cdef OpeningHours opening_hours
     cdef InputChain inputs
     cdef DetectorChain detectors
     cdef HeldBaseline held
@@ -30,7 +32,7 @@ cdef class Pipeline:
     cdef Steps clock_offsets
     cdef readonly Py_ssize_t width, horizon, reach, regressors
     cdef Py_ssize_t detector_horizon
-    cdef Py_ssize_t accuracy_at, gap_filling_at, carried_at, local_at, model_at
+    cdef Py_ssize_t accuracy_at, gap_filling_at, carried_at, local_at, opening_hours_at, model_at
     cdef long long step, grain
     cdef double smoothing
     cdef bint gaps_are_real, may_count, follows_clock, all_hold
@@ -41,6 +43,9 @@ cdef class Pipeline:
     ) noexcept nogil
     cdef void forecast(
         self, double* row, long long origin, long long phase, double* supplied, Workspace workspace
+    ) noexcept nogil
+    cdef void forecast_by_local_clock(
+        self, double* row, double* model, long long origin, long long phase, Workspace workspace
     ) noexcept nogil
     cdef void judge_by_baseline(
         self, double* row, double* baseline, bint counts, bint repeated, Workspace workspace

@@ -20,6 +20,7 @@ from cython.cimports.stream_fc.engine.workspace import (
 )
 from cython.cimports.stream_fc.models.base.tracking_signal import forget_bias, signal, track
 from cython.cimports.stream_fc.native.bounds import bounded
+from cython.cimports.stream_fc.timeline.opening_hours import OpeningHours
 from cython.cimports.stream_fc.timeline.placement import floor_divide
 from cython.cimports.stream_fc.timeline.span_chain import SpanChain
 from cython.cimports.stream_fc.timeline.steps import Steps
@@ -79,6 +80,8 @@ class Pipeline:
         self.gap_filling_at = spec.parts["total"].start
         self.carried_at = spec.parts["regressors"].start
         self.local_at = spec.parts["local time"].start
+        self.opening_hours: OpeningHours = spec.opening_hours
+        self.opening_hours_at = spec.parts["opening hours"].start
         self.model_at = spec.parts["model"].start
         self.inputs: InputChain | None = None
         for source in reversed(spec.input_sources):
@@ -145,6 +148,10 @@ class Pipeline:
             value = NAN if first_reading else self.gap_filling.fill(totals, reported, local)
         if workspace.listening and self.gap_filling.cumulative and reported < 0:
             workspace.decreases += 1
+        if self.opening_hours.width:
+            self.opening_hours.observe(
+                row + self.opening_hours_at, self.start_of(period, phase), not isnan(reported)
+            )
         self.mark_spans(period, phase, workspace)
         learnt: cython.double = NAN if workspace.detector_input.excluded else value
 
@@ -307,11 +314,29 @@ class Pipeline:
             model = self.held.forecaster(row)
         if self.inputs is not None:
             self.fill_inputs(row, origin + 1, self.reach, phase, supplied, workspace)
-        if not self.follows_clock:
+        if self.follows_clock:
+            self.forecast_by_local_clock(row, model, origin, phase, workspace)
+        else:
             self.updater.forecast(
                 model, self.horizon, workspace.xs, self.levels, workspace.forecast
             )
-            return
+        hours: cython.p_double = row + self.opening_hours_at
+        step: cython.Py_ssize_t
+        column: cython.Py_ssize_t
+        for step in range(self.horizon if self.opening_hours.has_closed(hours) else 0):
+            if self.opening_hours.is_unseen(hours, self.start_of(origin + 1 + step, phase)):
+                for column in range(1 + 2 * self.levels.count):
+                    workspace.forecast[column * self.horizon + step] = NAN
+
+    def forecast_by_local_clock(
+        self,
+        row: cython.p_double,
+        model: cython.p_double,
+        origin: cython.longlong,
+        phase: cython.longlong,
+        workspace: Workspace,
+    ) -> None:
+        """Give each period the model's forecast for its local time."""
         step: cython.Py_ssize_t
         column: cython.Py_ssize_t
         self.updater.forecast(model, self.reach, workspace.xs, self.levels, workspace.wide_forecast)

@@ -16,6 +16,7 @@ from stream_fc.timeline.calendar import HOUR, Calendar
 from stream_fc.timeline.calendar_inputs import calendar_input
 from stream_fc.timeline.clock_changes import clock_offsets
 from stream_fc.timeline.gap_filling import GapFilling
+from stream_fc.timeline.opening_hours import OpeningHours
 from stream_fc.timeline.steps import Steps
 
 TRACKING_WIDTH = 2
@@ -40,6 +41,9 @@ class PipelineSpec:
         model = parse_model(self.model)
         self.calibrated = bool(getattr(model, "calibrated", False))
         try:
+            model._limit(rule.floor, rule.ceiling)
+            model._limit(settings.forecast.floor, settings.forecast.ceiling)
+            self.limits = model._floor, model._ceiling
             self.updater = model.build(context)
         except InputError as error:
             raise InputError(f"{self.model.name}: {error}") from None
@@ -68,6 +72,7 @@ class PipelineSpec:
         season = round(context.seasons[0]) if self.gaps == "same_season" else 0
         self.cumulative = settings.input.cumulative
         self.gap_filling = GapFilling(self.gaps, self.cumulative, season, settings.input.counter)
+        self.opening_hours = OpeningHours(calendar, self.gaps)
 
         seasonal = bool(self.updater.seasonal or season)
         self.clock_offsets = clock_offsets(calendar) if seasonal or detectors else None
@@ -81,6 +86,7 @@ class PipelineSpec:
             "gaps": self.gap_filling.width - self.cumulative,
             "regressors": len(context.regressors),
             "local time": int(self.follows_clock),
+            "opening hours": self.opening_hours.width,
             "hold": len(Hold) * self.holds_baseline,
             "model": self.updater.width,
             **{slot.part: slot.detector_updater.width for slot in self.detector_slots},

@@ -43,6 +43,9 @@ def description(group: Group, slot: int, firing: Container[str]) -> dict[str, An
     ):
         note = "This model does not use holidays; counts, arima and auto do."
         model["notes"] = [*model.get("notes", ()), note]
+    hours = group.table.currents[slot, group.pipeline_spec.parts["opening hours"]]
+    if closed := group.pipeline_spec.opening_hours.notes(hours):
+        model["notes"] = [*model.get("notes", ()), *closed]
     return {**model, **row, "detectors": detectors}
 
 

@@ -163,3 +163,13 @@ def test_days_are_those_of_the_times_own_zone_unless_one_is_given():
     times = pl.Series(days).cast(pl.Datetime).dt.replace_time_zone("Europe/London")
     table = pl.DataFrame({"series": "a", "time": times, "value": 1.0})
     assert Engine(every="1d", model="naive").process(table).scores["time"].to_list() == days
+
+
+def test_future_regressors_need_no_value_column():
+    engine = Engine(every=1, model="arima(order=[0,0,0])", regressor="price", horizon=2)
+    for time in range(30):
+        engine.observe("a", time, 50 - 3 * (time % 5) + time % 2 / 100, price=time % 5)
+    ahead = pl.DataFrame({"series": "a", "time": [30, 31], "price": [10, 1]})
+    assert engine.forecasts(ahead=ahead)["forecast"].to_list() == pytest.approx([20, 47], abs=0.1)
+    with pytest.raises(InputError, match="no column 'price'"):
+        engine.forecasts(ahead=ahead.drop("price"))

@@ -7,10 +7,11 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stream_fc import SES, Auto, Holt, HoltWinters, InputError, Naive
+from stream_fc import SES, Auto, Engine, Holt, HoltWinters, InputError, Naive
 from stream_fc.conformance.models import CHECKS, learnt, table
 from stream_fc.models.registry import MODELS
-from tests.support.streams import daily, run
+from tests.support.command import stream_fc
+from tests.support.streams import daily, run, save
 
 FAULTS = Path(__file__).parents[2] / "data" / "faults"
 ARGUMENTS = {"river": "HoltWinters(alpha=0.5, beta=0.3), "}
@@ -111,3 +112,51 @@ def test_a_model_that_is_tied_to_the_values_own_scale_is_only_clipped(model):
 def test_impossible_limits_are_refused(limits, message):
     with pytest.raises(InputError, match=message):
         Naive(**limits)
+
+
+def test_the_flags_give_the_same_forecasts_as_the_models_arguments(tmp_path):
+    ways = {
+        "flags": ["--floor", "-1", "--ceiling", "100"],
+        "model": ["--model=auto(floor=-1, ceiling=100)"],
+    }
+    for name, words in ways.items():
+        stream_fc(
+            "replay", FAULTS / "percentage.csv", *words, "--horizon=35", "--out", tmp_path / name
+        )
+    flags, model = (pl.read_csv(tmp_path / name / "forecasts.csv") for name in ways)
+    assert flags.equals(model)
+    assert 95 < flags["forecast"].max() <= flags["upper_95"].max() <= 100
+
+
+def test_a_models_own_limit_comes_before_a_rules_and_that_before_the_general_one(tmp_path):
+    pl.concat([daily([1, 2, 3, 4, 5], name) for name in "abc"]).write_csv(tmp_path / "in.csv")
+    (tmp_path / "config.toml").write_text("""
+        forecast = {model = "holt(alpha=1, beta=1)", ceiling = 8, horizon = 100}
+        series = [
+            {match = "a", ceiling = 7, model = "holt(alpha=1, beta=1, ceiling=6)"},
+            {match = "b", ceiling = 7},
+        ]
+    """)
+    stream_fc(
+        "replay",
+        tmp_path / "in.csv",
+        "--config",
+        tmp_path / "config.toml",
+        "--out",
+        tmp_path / "out",
+    )
+    last = pl.read_csv(tmp_path / "out" / "forecasts.csv").filter(horizon=100).sort("series")
+    assert last["forecast"].to_list() == [6, 7, 8]
+
+
+def test_a_changed_ceiling_rebuilds_the_model_from_the_values_not_from_their_logits():
+    options = {"every": "1d", "model": "ses", "saved": True, "revise": 0}
+    before, after = Engine(ceiling=100, **options), Engine(ceiling=1000, **options)
+    before.process(daily(np.resize([59, 61], 60)))
+    assert "rebuilt from the history" in after.restore(save(before, {}).items())[0]
+    assert after.forecasts()["forecast"][0] == pytest.approx(60, abs=1)
+
+
+def test_options_that_contradict_each_other_are_refused():
+    with pytest.raises(InputError, match="the floor, 5, must be below the ceiling, 1"):
+        Engine(every=1, floor=5, ceiling=1)
