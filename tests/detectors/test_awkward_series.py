@@ -129,12 +129,16 @@ def test_a_constant_series_raises_nothing(model):
 
 
 def test_silence_alerts_when_live_and_not_while_a_backlog_is_worked_off():
+    """Another series goes on sending, as the silence of a whole feed would be a stall."""
     start = datetime(2024, 1, 1, tzinfo=UTC)
-    events = observations([start + timedelta(minutes=m) for m in range(60)], [100] * 60)
-    engine = Engine(every="1m", aggregate="sum", model="ses", detector="silence", live=True)
+    minutes = [start + timedelta(minutes=m) for m in range(70)]
+    rows = [("live", time, 100.0) for time in minutes]
+    rows += [("stopped", time, 100.0) for time in minutes[:60]]
+    backlog = pl.DataFrame(rows, ["series", "time", "value"], orient="row")
+    engine = Engine(every="1m", model="ses", detector="silence", live=True)
     now = start + timedelta(minutes=70)
-    assert engine.process(events, now).alerts.is_empty()
+    assert engine.process(backlog, now).alerts.is_empty()
     alerts = Records.concat(list(engine.advance(now))).alerts
-    assert alerts["state"].to_list() == ["firing"]
+    assert alerts.select("series", "state").rows() == [("stopped", "firing")]
     assert alerts["started"][0].minute == 0
     assert "silent for 3 minutes" in alerts["message"][0]

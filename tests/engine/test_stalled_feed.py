@@ -61,6 +61,14 @@ def test_an_outage_of_the_only_series_pages_once_and_its_periods_are_missing():
     assert "missing, not zero" in records.alerts["message"][-1]
 
 
+def test_a_feed_that_died_while_the_daemon_was_down_pages_soon_after_its_backlog():
+    """At first it cannot be told from a feed that always runs ten minutes late."""
+    engine = Engine(live=True, **COUNTED, detector="silence")
+    assert engine.process(rows(range(60)), moment(70)).alerts.is_empty()
+    assert said(Records.concat([engine.empty, *engine.advance(moment(70))])) == []
+    assert said(Records.concat(list(engine.advance(moment(75))))) == STALL[:1]
+
+
 def test_events_that_come_after_a_stall_was_given_up_fill_their_periods():
     gap = MINUTE.is_between(40, 46)
     feed = pl.concat([BUSY, events(1, 60, "rare")])
