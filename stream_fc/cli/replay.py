@@ -62,7 +62,7 @@ def execute(arguments: argparse.Namespace) -> int:
             outputs.add(records)
             summary.add(records)
         title = ", ".join(Path(name).name if name != "-" else "stdin" for name in arguments.files)
-        written = outputs.publish(replay, title, summary.reading(data.reading.lines()))
+        written = outputs.publish(title, summary.reading(data.reading.lines()))
         text = summary.text(data.reading.lines())
     hint = "Nothing. Add --out DIR for the scores, forecasts, alerts and a report to look at."
     print(text, section("Wrote", written or [hint]), sep="\n\n")

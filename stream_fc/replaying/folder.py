@@ -4,12 +4,14 @@ import os
 import shutil
 import tempfile
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 from stream_fc.errors import InputError
 from stream_fc.records import Records
+from stream_fc.replaying.appending import FileEnd, append, file_end
 from stream_fc.replaying.writers import TableWriter
 
 _DRAFTS = ".stream-fc-unfinished-"
@@ -17,10 +19,25 @@ _ABANDONED_SECONDS = 24 * 3_600
 
 
 class OutputFolder:
-    """Holds a file for each stream of `empty`, and whatever else is put in `drafts`."""
+    """Holds a file for each stream of `empty`, and whatever else is put in `drafts`.
 
-    def __init__(self, path: Path, format: str = "csv", empty: Records | None = None) -> None:
+    `ends` says where an earlier run left the streams' files. If they are all still like that, then
+    `appends` is true, and the new records are added to them.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        format: str = "csv",
+        empty: Records | None = None,
+        ends: Mapping[str, FileEnd] | None = None,
+    ) -> None:
         self.path = path
+        tables = {f"{stream}.{format}": table for stream, table in (empty.items() if empty else ())}
+        # A Parquet file ends with its index, so nothing can be appended to it.
+        self._schemas = {name: each.schema for name, each in tables.items() if format != "parquet"}
+        self._ends = dict(ends or {})
+        self.appends = bool(self._schemas) and all(map(self._is_as_left, self._schemas))
         try:
             path.mkdir(parents=True, exist_ok=True)
             _clear_abandoned_drafts(path)
@@ -30,7 +47,7 @@ class OutputFolder:
                 f"cannot write into {path}: {error.strerror}; name a folder that can be written"
             ) from None
         self._writers = {
-            stream: TableWriter(self.drafts / f"{stream}.{format}", format, table)
+            stream: TableWriter(self.drafts / f"{stream}.{format}", format, table, not self.appends)
             for stream, table in (empty.items() if empty else ())
         }
 
@@ -47,17 +64,29 @@ class OutputFolder:
             if (self.path / file.name).is_dir():
                 raise InputError(f"cannot write {self.path / file.name}: it is a folder; move it")
         for file in files:
-            file.replace(self.path / file.name)
+            if self.appends and file.name in self._schemas:
+                append(file, self.path / file.name, self._ends[file.name])
+            else:
+                file.replace(self.path / file.name)
         return [file.name for file in files]
 
+    def ends(self) -> dict[str, FileEnd]:
+        """Where the published files end, for the next run."""
+        found = {name: file_end(self.path / name, schema) for name, schema in self._schemas.items()}
+        return {name: end for name, end in found.items() if end is not None}
+
     def sync(self) -> None:
-        """Make the published files outlast a power cut, as saved state that counts on them will."""
+        """Flush the published files to disk, before saved state comes to depend on them."""
         for file in (*filter(Path.is_file, self.path.iterdir()), self.path):
             with suppress(PermissionError):
                 # Windows flushes only what is open for writing, and refuses to open a folder.
                 handle = os.open(file, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
                 os.fsync(handle)
                 os.close(handle)
+
+    def _is_as_left(self, name: str) -> bool:
+        end = self._ends.get(name)
+        return end is not None and file_end(self.path / name, self._schemas[name], end.size) == end
 
     def __enter__(self) -> Self:
         return self

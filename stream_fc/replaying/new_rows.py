@@ -8,7 +8,9 @@ import polars as pl
 from stream_fc.engine.observations import Observations, reject_table
 from stream_fc.engine.period_closing import PeriodCloser
 from stream_fc.engine.resolved_settings import ResolvedSettings
+from stream_fc.limits import MAX_GAP
 from stream_fc.records import REJECTS
+from stream_fc.timeline.calendar import Calendar
 
 _PERIOD = ["series", "time"]
 # The column of an event's own identifier, null where the file has none.
@@ -34,9 +36,15 @@ def news_in_values(rows: pl.DataFrame, seen: pl.DataFrame) -> NewRows:
 
 
 def news_in_events(
-    events: pl.DataFrame, seen: pl.DataFrame, begun: pl.Series, plan: ResolvedSettings
+    events: pl.DataFrame,
+    seen: pl.DataFrame,
+    older: pl.DataFrame,
+    begun: pl.Series,
+    plan: ResolvedSettings,
 ) -> NewRows:
     """For rows that are events. Only the series in `begun` have any state.
+
+    The known events are `older`, which all lie before the file's first period, and then `seen`.
 
     A file that repeats most of the known events of its time span is a new export of that span, and
     replaces them, so that a case can be struck out. Any other holds further events, as does one
@@ -48,13 +56,20 @@ def news_in_events(
     repeated = (
         spanned.height - _without(_numbered(spanned), _numbered(own), [*own.columns, "nth"]).height
     )
-    ids, known = events[EVENT_ID].drop_nulls(), seen[EVENT_ID].drop_nulls()
-    all_new = len(ids) > 0 and len(known) > 0 and not ids.is_in(known.implode()).any()
-    replaces = 2 * repeated > (seen if all_new else spanned).height
+    known = pl.concat([older, seen])
+    replaces = 2 * repeated > spanned.height
+    if replaces and _all_new(events[EVENT_ID].drop_nulls(), known[EVENT_ID].drop_nulls()):
+        replaces = 2 * repeated > known.height
     kept = seen.filter(~within) if replaces else seen
     ledger = pl.concat([kept, events], how="diagonal").sort("time", maintain_order=True)
-    after, rejects = _gathered(ledger, plan)
-    before = _gathered(seen, plan)[0].filter(pl.col("series").is_in(begun.implode()))
+    context, start = _context(known, events, begun, plan.calendar)
+
+    def from_start(table: pl.DataFrame) -> pl.DataFrame:
+        recent = table.filter(plan.calendar.positions(table["time"]) >= start)
+        return pl.concat([context, recent], how="diagonal")
+
+    after, rejects = _gathered(from_start(ledger), plan)
+    before = _gathered(from_start(seen), plan)[0].filter(pl.col("series").is_in(begun.implode()))
     # Empty periods are implied by later ones: only a series' new end, and an emptied one, are news.
     ends = after.unique("series", keep="last", maintain_order=True)
     had, has = before.drop_nulls("value"), after.drop_nulls("value")
@@ -67,9 +82,32 @@ def news_in_events(
     emptied = _without(had, has, _PERIOD).select(_PERIOD)
     periods = pl.concat([changed, emptied], how="diagonal").sort("time", maintain_order=True)
     note = None
-    if seen.height:
+    if known.height:
         note = "a new export of its time span" if replaces else "events further to those seen"
     return NewRows(periods, ledger.select(seen.columns), rejects, repeated * replaces, note)
+
+
+def _all_new(ids: pl.Series, known: pl.Series) -> bool:
+    return len(ids) > 0 and len(known) > 0 and not known.is_in(ids.implode()).any()
+
+
+def _context(
+    known: pl.DataFrame, events: pl.DataFrame, begun: pl.Series, calendar: Calendar
+) -> tuple[pl.DataFrame, int]:
+    """The events before a file's first period that still matter, and that period's position.
+
+    Those periods cannot change, so a series' last event is enough to show that it goes on. But if
+    a series has been reset, all events are needed to rebuild it.
+    """
+    if events.is_empty():
+        return known.clear(), -calendar.furthest_position
+    start: int = calendar.period_starts(events["time"].sort().head(1))[0]
+    earlier = known.filter(calendar.positions(known["time"]) < start)
+    last = earlier.filter(earlier["series"].is_last_distinct())
+    if last.is_empty() or not last["series"].is_in(begun.implode()).all():
+        return earlier, start
+    positions = calendar.positions(last["time"])
+    return last.filter(positions >= positions[-1] - MAX_GAP * calendar.step), start
 
 
 def _gathered(events: pl.DataFrame, plan: ResolvedSettings) -> tuple[pl.DataFrame, pl.DataFrame]:

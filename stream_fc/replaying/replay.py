@@ -38,7 +38,7 @@ def check_specs(settings: Settings) -> None:
 
 
 class Replay:
-    """`notes` say what resuming did, and `ledger` is what the saved state will have seen."""
+    """`notes` say what resuming did."""
 
     def __init__(self, data: Dataset, settings: Settings, saved: SavedReplay | None = None) -> None:
         self._data, self._saved, self.reading = data, saved, data.reading
@@ -60,7 +60,6 @@ class Replay:
                 "parameters, which keeps no history"
             )
         self.notes = saved.begin(self.engine) if saved else []
-        self.ledger = pl.DataFrame()
         self._ahead: list[pl.DataFrame] = []
         self._strays: list[pl.DataFrame] = []
 
@@ -146,15 +145,17 @@ class Replay:
         rows = pl.concat(batches).cast({"series": pl.String})
         if engine.settings.input.aggregate:
             columns.append(EVENT_ID)
-        seen = saved.ledger(rows.select(columns))
+        export = rows.select(columns)
         # The state of a series may have been reset since.
         begun = pl.Series(list(engine), dtype=pl.String)
         if engine.settings.input.aggregate:
             plan = ResolvedSettings.of(engine.settings, engine.calendar, live=False, saved=False)
-            news = news_in_events(rows, seen, begun, plan)
+            seen = saved.seen.take(export, to_end=True)
+            news = news_in_events(rows, seen, saved.seen.untouched(export), begun, plan)
         else:
+            seen = saved.seen.take(export)
             news = news_in_values(rows, seen.filter(pl.col("series").is_in(begun.implode())))
-        self.ledger = news.ledger
+        saved.seen.put(news.ledger)
         if saved.resumed:
             self.notes.append(f"{news.unchanged:,} rows are as they were")
         if news.note:

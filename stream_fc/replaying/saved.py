@@ -1,36 +1,46 @@
 """The state folder of a replay that is resumed day after day."""
 
 import shutil
-from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
 import msgspec
-import polars as pl
 
 from stream_fc.engine.engine import Engine
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
 from stream_fc.records import Records
+from stream_fc.replaying.appending import FileEnd
 from stream_fc.replaying.folder import OutputFolder
+from stream_fc.replaying.seen_rows import SeenRows, Segment, read_saved_table
 from stream_fc.state.header import saved_setup
 from stream_fc.state.sqlite import SQLiteStore
 from stream_fc.state.store import Changes, damaged
 
-_LEDGER = "ledger.parquet"
+_REPORT_HISTORY = "report.npz"
 
 
 class Runs(msgspec.Struct):
-    """How many replays have been committed, and since which of them the output went to `out`."""
+    """The replays that have been committed, which are numbered from 0.
+
+    Attributes:
+        out: The latest output folder, which has the records of the runs from `out_since` on.
+        ends: Where the last run left the files in it.
+        segments: The files of seen rows. None stands for a single file in the last run's folder.
+        report: The run whose folder has the report's history up to and including that run.
+    """
 
     count: int = 0
     out: str | None = None
     out_since: int = 0
+    ends: dict[str, FileEnd] = {}
+    segments: list[Segment] | None = None
+    report: int | None = None
 
 
 class SavedReplay:
-    """Beside the checkpoint, `replays/N` keeps the records of each run, and the last one's ledger.
+    """Beside the checkpoint, `replays/N` keeps the records and the seen rows of each run.
 
     A run's folder is written before the checkpoint that counts it, so they change together.
     """
@@ -76,31 +86,59 @@ class SavedReplay:
         shutil.rmtree(self._run(self._runs.count), ignore_errors=True)
         current = OutputFolder(self._run(self._runs.count), "parquet", engine.empty)
         self._current = self._opened.enter_context(current)
+        segments = self._runs.segments
+        if segments is None:
+            segments = [Segment(self._runs.count - 1)] if self._runs.count else []
+        self.seen = SeenRows(self.folder / "replays", segments, engine.calendar)
         return notes
 
-    def ledger(self, like: pl.DataFrame) -> pl.DataFrame:
-        """The rows that earlier runs have seen, with the columns of `like`."""
-        return self._read(self._runs.count - 1, _LEDGER, like) if self._runs.count else like.clear()
+    @property
+    def runs(self) -> range:
+        return range(self._runs.count)
 
-    def earlier(self, empty: Records, out: Path | None) -> Iterator[tuple[Records, bool]]:
-        """Each earlier run's records, and whether they were written to `out`."""
-        for run in range(self._runs.count):
-            tables = (self._read(run, f"{stream}.parquet", like) for stream, like in empty.items())
-            yield Records(*tables), _name(out) == self._runs.out and run >= self._runs.out_since
+    def written_to(self, out: Path) -> tuple[range, dict[str, FileEnd]]:
+        """The earlier runs whose records belong in this folder, and where they left its files."""
+        if _name(out) != self._runs.out:
+            return range(0), {}
+        return self.runs[self._runs.out_since :], self._runs.ends
+
+    def records(self, run: int, empty: Records) -> Records:
+        folder = self._run(run)
+        tables = {s: read_saved_table(folder / f"{s}.parquet", like) for s, like in empty.items()}
+        return Records(**tables)
+
+    def report_history(self) -> tuple[Path, range] | None:
+        """The report's saved history, if there is one, and the runs that came after it."""
+        if (run := self._runs.report) is None:
+            return None
+        return self._run(run) / _REPORT_HISTORY, self.runs[run + 1 :]
+
+    @property
+    def next_report_history(self) -> Path:
+        """Where this run may save the report's history."""
+        return self._current.drafts / _REPORT_HISTORY
 
     def add(self, records: Records) -> None:
         self._current.add(records)
 
-    def commit(self, engine: Engine, ledger: pl.DataFrame, out: Path | None) -> None:
-        runs = self._runs
-        ledger.write_parquet(self._current.drafts / _LEDGER)
-        self._current.publish()
+    def commit(self, engine: Engine, out: OutputFolder | None) -> None:
+        before = self._runs
+        after = msgspec.structs.replace(
+            before,
+            count=before.count + 1,
+            ends={} if out is None else out.ends(),
+            segments=self.seen.write(self._current.drafts, before.count),
+        )
+        if out is not None and _name(out.path) != before.out:
+            after.out, after.out_since = _name(out.path), before.count
+        if _REPORT_HISTORY in self._current.publish():
+            after.report = before.count
         self._current.sync()
-        same = out is None or _name(out) == runs.out
-        after = Runs(runs.count + 1, _name(out) or runs.out, runs.out_since if same else runs.count)
         progress = {"replay": msgspec.to_builtins(after)}
         self._store.commit({0: Changes(engine.changes(), progress=progress)})
-        (self._run(runs.count - 1) / _LEDGER).unlink(missing_ok=True)
+        self.seen.delete_replaced()
+        if before.report is not None and before.report != after.report:
+            (self._run(before.report) / _REPORT_HISTORY).unlink(missing_ok=True)
 
     def __enter__(self) -> Self:
         return self
@@ -111,15 +149,6 @@ class SavedReplay:
     def _run(self, number: int) -> Path:
         return self.folder / "replays" / str(number)
 
-    def _read(self, run: int, name: str, like: pl.DataFrame) -> pl.DataFrame:
-        path = self._run(run) / name
-        try:
-            table = pl.read_parquet(path.read_bytes())
-            blanks = {column: None for column in like.columns if column not in table.columns}
-            return table.with_columns(**blanks).select(like.columns).cast(like.schema)
-        except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-            raise damaged(self.folder, f"cannot read {path}: {error}") from None
 
-
-def _name(out: Path | None) -> str | None:
-    return None if out is None else str(out.resolve())
+def _name(out: Path) -> str:
+    return str(out.resolve())

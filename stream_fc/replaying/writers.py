@@ -17,11 +17,11 @@ _ROW_GROUP = 250_000
 
 
 class TableWriter:
-    """The engine goes on with the next chunk while one is written; more than that must wait."""
+    """The engine computes the next chunk while one is written, and waits if it is further on."""
 
-    def __init__(self, path: Path, format: str, empty: pl.DataFrame) -> None:
+    def __init__(self, path: Path, format: str, empty: pl.DataFrame, header: bool = True) -> None:
         self._file = path.open("wb")
-        self._format, self._empty = format, empty
+        self._format, self._empty, self._header = format, empty, header
         self._waiting: Queue[pl.DataFrame | None] = Queue(maxsize=1)
         self._ended = False
         self._outcome: Future[None] = Future()
@@ -64,7 +64,7 @@ class TableWriter:
             # Forecasts hardly compress, so the quickest codec that every reader knows is best.
             source.sink_parquet(file, compression="snappy", row_group_size=_ROW_GROUP)
             return
-        if self._format == "csv":
+        if self._format == "csv" and self._header:
             record_text.write_csv(self._empty, file)
         for table in self._tables():
             if self._format == "csv":

@@ -11,6 +11,10 @@ class EpisodeLog:
         self._limit = limit
         self.dropped = 0
 
+    @property
+    def rows(self) -> pl.DataFrame:
+        return self._rows
+
     def add(self, alerts: pl.DataFrame) -> None:
         if alerts.height:
             rows = pl.concat([self._rows, alerts])

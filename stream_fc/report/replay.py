@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from stream_fc.records import Records, with_iso_times
+from stream_fc.report import history_file
 from stream_fc.report.episodes import EpisodeLog
 from stream_fc.report.listing import by_attention, firing_first, periods, tracking_limit
 from stream_fc.report.page import to_json, write
@@ -48,6 +49,24 @@ class ReplayReport:
         log.add(records.alerts)
         self._scores += int((records.scores["revision"] == 0).sum())
         self._rejects += records.rejects.height
+
+    def save(self, path: Path, empty: Records) -> None:
+        """Save what has been gathered, thinned to twice the points that a page can show."""
+        traces, log = self._stores(empty)
+        held = traces.summary().select("series", "held")
+        longest = held["held"].top_k(CHARTED_SERIES).to_list()
+        limit = 2 * _fair_share(longest, POINTS, POINTS_OF_ONE_SERIES)
+        for name in held.filter(pl.col("held") > limit)["series"]:
+            traces.shrink(name, limit)
+        history_file.write(path, traces, log, (self._scores, self._rejects))
+
+    def load(self, path: Path, empty: Records) -> bool:
+        """Start from what `save` wrote. False if it is damaged, or was made for other columns."""
+        if (totals := history_file.read(path, *self._stores(empty))) is None:
+            self._held = None
+            return False
+        self._scores, self._rejects = totals
+        return True
 
     def write(self, path: Path, engine: Engine, title: str, reading: Sequence[str] = ()) -> None:
         """Write the page. `reading` says what was read and how."""

@@ -37,6 +37,7 @@ class Traces:
         self._schema = empty.schema
         self._levels = levels_of(empty)
         self._slots = [*SLOTS, *fields]
+        self.layout = f"{self._schema['time']} {self._levels} {self._slots} {BITS} {COUNTERS}"
         self._max_series = min(max_series, points // MIN_CAPACITY)
         self._forgets = forgets
         self._owners: dict[str, int] = {}
@@ -76,6 +77,24 @@ class Traces:
 
     def shrink(self, name: str, points: int) -> None:
         self._blocks.shrink(self._owners[name], points)
+
+    def contents(self) -> tuple[list[str], np.ndarray, np.ndarray]:
+        """The series' names, their counters, and their points one series after another."""
+        counter_rows = self._counter_rows[: len(self._owners)]
+        return list(self._owners), counter_rows, self._arena[self._places(counter_rows)]
+
+    def restore(self, names: list[str], counter_rows: np.ndarray, points: np.ndarray) -> None:
+        """Fill empty traces with another's `contents`. Raises `ValueError` if they do not fit."""
+        if len(set(names)) != len(names) or len(names) > self._max_series:
+            raise ValueError("the series do not fit")
+        self._lay_out([], len(names))
+        self._counter_rows[:] = counter_rows
+        held, thinned = self._counter_rows[:, [_HELD, COUNTERS.index("thinned")]].T
+        if not ((thinned >= 0) & (thinned <= held) & (held <= self._capacity)).all():
+            raise ValueError("the points do not fit")
+        self._arena[self._places(self._counter_rows)] = points
+        self._owners = {name: owner for owner, name in enumerate(names)}
+        self._known = pl.Enum(names)
 
     def scores(self, names: Sequence[str]) -> pl.DataFrame:
         """The points held for these series, one series after another."""
@@ -163,6 +182,13 @@ class Traces:
         counter_rows[: len(owners)] = self._counter_rows[list(owners)]
         self._counter_rows, self._capacity = counter_rows, capacity
         self._blocks = Blocks(self._arena, counter_rows, capacity, self._forgets)
+
+    def _places(self, counter_rows: np.ndarray) -> np.ndarray:
+        """The rows of the arena that the first blocks use."""
+        held = counter_rows[:, _HELD]
+        shifts = np.arange(len(held)) * self._capacity - (held.cumsum() - held)
+        places: np.ndarray = np.repeat(shifts, held) + np.arange(held.sum())
+        return places
 
     def _block(self, owner: int) -> np.ndarray:
         start = owner * self._capacity
