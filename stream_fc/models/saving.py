@@ -12,7 +12,7 @@ from stream_fc.errors import InputError
 from stream_fc.numerics.arrays import Floats
 
 FORMAT = "stream-fc model"
-VERSION = 1
+VERSION = 2
 
 
 def document(spec: str, learnt: dict[str, Any] | None) -> dict[str, Any]:
@@ -22,10 +22,14 @@ def document(spec: str, learnt: dict[str, Any] | None) -> dict[str, Any]:
 def check_header(saved: Mapping[str, Any]) -> None:
     if not isinstance(saved, Mapping) or saved.get("format") != FORMAT:
         raise InputError("this is not a saved stream-fc model")
-    if saved.get("version") != VERSION:
+    check_version(saved.get("version"))
+
+
+def check_version(version: Any) -> None:
+    if version not in range(1, VERSION + 1):
         raise InputError(
-            f"the model was saved in format version {saved.get('version')!r} and this release "
-            f"reads version {VERSION}: upgrade stream-fc"
+            f"the model was saved in format version {version!r} and this release "
+            f"reads versions up to {VERSION}: upgrade stream-fc"
         )
 
 

@@ -249,19 +249,25 @@ class Model(SingleSeriesModel, RiverEstimator):
         if self._updater is None:
             return None
         return {
+            # Given here too, because a pickle has no header.
+            "version": saving.VERSION,
             "context": saving.plain(dataclasses.asdict(self._context)),
             "inputs": dataclasses.asdict(self._input_buffer),
             **saving.encode_row(self._state),
         }
 
     def _resume(self, learnt: Any) -> Self:
-        """Take up what `_learnt` gave."""
+        """Restore the state that `_learnt` gave, in this release or an earlier one."""
         if learnt is None:
             return self
+        version = learnt.get("version", 1)
+        saving.check_version(version)
         saved = learnt["context"].items()
         fields: Any = {key: tuple(item) if isinstance(item, list) else item for key, item in saved}
         self.start(Context(**fields))
         row = saving.decode_row(learnt)
+        if row is not None and version == 1:
+            row = self._upgrade(row, self._context)
         if row is None or len(row) != len(self._state):
             raise InputError(f"the saved state is damaged, or is not that of {self!r}")
         self._attach(self._updater, row)

@@ -126,11 +126,19 @@ def test_a_model_saved_in_the_first_format_still_loads():
     assert Model.from_dict(SAVED).forecast(1) == [2.25]
 
 
+def test_only_a_row_in_the_first_format_is_converted(monkeypatch):
+    monkeypatch.setattr(SES, "_upgrade", lambda self, row, context: 2 * row)
+    model = Model.from_dict(SAVED)
+    for each in model, Model.from_dict(model.to_dict()), model.clone(include_attributes=True):
+        assert each.forecast(1) == [4.5]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"format": "other"}, "not a saved stream-fc model"),
-        ({"version": 2}, "upgrade stream-fc"),
+        ({"version": 3}, "upgrade stream-fc"),
+        ({"learnt": {**SAVED["learnt"], "version": 3}}, "upgrade stream-fc"),
         ({"model": "__import__('os').getcwd()"}, "cannot read"),
         ({"model": "mean"}, "is not that of Mean"),
         ({"learnt": []}, "damaged"),
