@@ -13,6 +13,7 @@ from stream_fc.options import InputOptions, Period
 from stream_fc.parsing.labels import SeriesLabels
 from stream_fc.plugins.request_sink import RequestSink
 from stream_fc.record_text import json_rows
+from stream_fc.severity import DEFAULT_SEVERITY
 from stream_fc.timeline.durations import Duration
 
 from .posting import Poster, PostOptions, checked_labels
@@ -29,7 +30,9 @@ class AlertmanagerOptions(PostOptions):
     """Keeps an Alertmanager told of the open episodes."""
 
     streams: tuple[Literal["alerts"]] = Field(("alerts",), description="Only alerts")
-    labels: dict[str, str] = Field({}, description="Added to each alert, such as severity")
+    labels: dict[str, str] = Field(
+        {}, description="Added to each alert; they may override severity"
+    )
     lifetime: Period = Field(
         "10m", description="How long a firing alert outlives the last word from this daemon"
     )
@@ -85,9 +88,11 @@ class AlertmanagerSink(RequestSink):
     def _alert(self, row: dict[str, Any], now: float) -> dict[str, Any]:
         details = {name: str(row[name]) for name in _DETAILS if row[name] is not None}
         identity = {name: row[name] for name in _IDENTITY}
+        # An alert that the first release left undelivered has no severity.
+        severity = {"severity": row.get("severity", DEFAULT_SEVERITY)}
         end = now + self._lifetime if row["state"] == "firing" else now - _BACKDATE
         return {
-            "labels": self._keys.of(row["series"]) | self._labels | identity,
+            "labels": self._keys.of(row["series"]) | severity | self._labels | identity,
             "annotations": {"summary": row["message"], **details},
             # Left out, it would equal the end. Alertmanager keeps the earliest that it hears.
             "startsAt": datetime.fromtimestamp(now - _BACKDATE, UTC),

@@ -92,7 +92,7 @@ class Sink(ABC):
         """Return only once everything written is safe at the other end."""
 
     def remind(self, firing: pl.DataFrame) -> None:
-        """Hear, about twice a minute, of the episodes still open, as `alerts` rows."""
+        """Hear, about twice a minute, of the open episodes as they stand now, as `alerts` rows."""
         return
 
     def growth(self, sample: Records, times: float, span: str) -> str:

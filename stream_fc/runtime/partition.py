@@ -133,9 +133,10 @@ class Partition:
             self._quiet = set(self.engine.firing()["series"])
 
     def firing(self) -> Iterable[pl.DataFrame]:
+        """The open episodes as they stand now, for reminders."""
         if self.engine is None or self._backfilling:
             return []
-        firing = self.engine.firing()
+        firing = self.engine.open_episodes()
         return [firing.filter(~firing["series"].is_in(self._quiet)) if self._quiet else firing]
 
     def progress(self) -> Progress:
@@ -196,7 +197,7 @@ class Partition:
     ) -> Iterator[Records]:
         """History pages no one. The episodes that it leaves open page with the first live row."""
         self._backfilling |= batch.history
-        still_open = engine.firing() if self._backfilling and not batch.history else None
+        still_open = engine.open_episodes() if self._backfilling and not batch.history else None
         for records in results:
             if batch.history:
                 records = paging(records, engine.empty.alerts)

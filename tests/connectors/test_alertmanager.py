@@ -50,6 +50,13 @@ def test_a_firing_alert_has_its_labels_and_a_reminder_prolongs_it(url):
     assert second["startsAt"] == first["startsAt"]
 
 
+def test_an_alert_is_labelled_with_its_own_severity_or_else_the_default(url):
+    sink(url).write("alerts", alerts("own").alerts.with_columns(severity=pl.lit("critical")))
+    sink(url).write("alerts", alerts("old").alerts.drop("severity"))
+    found = [active_alerts(url)[name]["labels"]["severity"] for name in ("own", "old")]
+    assert found == ["critical", "warning"]
+
+
 @pytest.mark.parametrize("state", ["resolved", "withdrawn"])
 def test_an_ended_episode_ends_its_alert_and_can_fire_again(url, state):
     firing, ended = alerts(state).alerts, alerts(state, state=state).alerts

@@ -190,6 +190,22 @@ def test_an_open_episode_is_sent_to_alertmanager_again_while_the_feed_is_idle(
     assert first["endsAt"] < third["endsAt"]
 
 
+def test_alertmanager_is_told_how_an_open_episode_stands_now(tmp_path, monkeypatch):
+    monkeypatch.setattr("stream_fc.runtime.loop._REMIND_SECONDS", 0.1)
+    with alertmanager(tmp_path) as url:
+        live = FileFeed(tmp_path, alerts=OVER_50, sinks=[{"type": "alertmanager", "url": url}])
+        live.add(days(1, 99))
+        with live.running():
+            (first,) = wait_for(lambda: active_alerts(url)).values()
+            live.add(days(120, 345, start=2))
+            wait_for(lambda: "345" in str([a["annotations"] for a in active_alerts(url).values()]))
+            (now,) = active_alerts(url).values()
+    assert now["labels"] == first["labels"]
+    told = [now["annotations"][name] for name in ("started", "time", "value")]
+    assert told == ["2024-01-02", "2024-01-04", "345.0"]
+    assert "345" in now["annotations"]["summary"]
+
+
 def test_csv_on_stdout_has_one_header_however_many_batches(tmp_path, capfd):
     sinks = [{"type": "stdout", "format": "csv", "streams": ["scores"]}]
     live = FileFeed(tmp_path, sinks=sinks, run={"batch": 1})

@@ -100,7 +100,9 @@ def test_history_pages_no_one_but_for_what_is_still_firing(server, tmp_path):
         )
         live.drain()
     assert [row["state"] for row in live.rows("alerts")] == ["firing", "resolved", "firing"]
-    assert hook.accepted() == live.rows("alerts")[-1:]
+    (paged,), fired = hook.accepted(), live.rows("alerts")[-1]
+    assert (paged["id"], paged["started"]) == (fired["id"], fired["started"])
+    assert paged["time"] > fired["time"]
 
 
 def test_more_points_and_samples_than_one_query_may_return_are_read(tmp_path):
