@@ -65,9 +65,16 @@ def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
     return tuple(sorted({f"{value:g}": value for value in values}.values()))
 
 
-def _specification(model: Any) -> Any:
-    """A model object stands for the text that would make it."""
-    return getattr(model, "spec", model)
+def _specification(given: Any) -> Any:
+    """A model or detector object stands for the text that would make it."""
+    if isinstance(given, type):
+        raise InputError(f"give an object such as {given.__name__}(), not the class")
+    return getattr(given, "spec", given)
+
+
+def _specifications(given: Any) -> Any:
+    listed = _listed(_specification(given))
+    return list(map(_specification, listed)) if isinstance(listed, list | tuple) else listed
 
 
 ModelSpec = Annotated[str, BeforeValidator(_specification)]
@@ -221,7 +228,7 @@ class ForecastOptions(Section):
 class AlertOptions(Section):
     """What raises alerts."""
 
-    detectors: Names | None = Field(
+    detectors: Annotated[tuple[str, ...], BeforeValidator(_specifications)] | None = Field(
         None,
         validation_alias=AliasChoices("detectors", "detector"),
         description="A detector, such as 'cusum(limit=5)', or none; by default incident for "

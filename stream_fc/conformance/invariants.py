@@ -18,6 +18,12 @@ def options(setup: Setup) -> dict[str, Any]:
     return {"every": "1d", "model": "naive", "forecasts": "all", "horizon": 3, **setup}
 
 
+def final_data(setup: Setup, seed: int) -> pl.DataFrame:
+    """Counts, with a positive column for each regressor in `setup`."""
+    column = 1 + pl.col("time").dt.day() % 3
+    return weekly_counts(seed).with_columns(**dict.fromkeys(setup.get("regressor", ()), column))
+
+
 def engine(setup: Setup) -> Engine:
     return Engine(saved=True, **options(setup))
 
@@ -59,7 +65,7 @@ def assert_same(first: Records, second: Records) -> None:
 
 
 def batching_and_restarting_change_no_record(setup: Setup) -> None:
-    arrivals = disturbed(weekly_counts(3), 3)
+    arrivals = disturbed(final_data(setup, 3), 3)
     whole = engine(setup)
     expected = whole.process(arrivals)
     store: dict[Any, bytes] = {}
@@ -77,7 +83,7 @@ def batching_and_restarting_change_no_record(setup: Setup) -> None:
 
 
 def later_rows_change_no_earlier_record(setup: Setup) -> None:
-    final = weekly_counts(5)
+    final = final_data(setup, 5)
     whole, cut = run(final, **options(setup)), run(final[:110], **options(setup))
     assert_frame_equal(cut.scores, whole.scores[: cut.scores.height], check_exact=True)
     assert_frame_equal(cut.alerts, whole.alerts[: cut.alerts.height], check_exact=True)
@@ -85,7 +91,7 @@ def later_rows_change_no_earlier_record(setup: Setup) -> None:
 
 def late_and_corrected_rows_end_in_the_records_of_the_final_data(setup: Setup) -> None:
     for seed in 1, 2:
-        final = weekly_counts(seed)
+        final = final_data(setup, seed)
         expected = run(final, **options(setup))
         found = run(disturbed(final, seed), live=True, **options(setup))
         assert found.rejects.is_empty(), "some rows were rejected"

@@ -1,27 +1,39 @@
 """Runs all the checks on one model or detector."""
 
 import logging
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from stream_fc.conformance import detectors, invariants, models
+from stream_fc.detectors.python_detector import PythonDetector
 from stream_fc.errors import InputError
 from stream_fc.models.base.model import Model
+from stream_fc.options import Settings
 from stream_fc.spec import unknown
 from stream_fc.util import named_state
 
 
-def check_model(model: str | Model, skip: Collection[str] = ()) -> None:
-    """Raise `AssertionError` unless a model passes every check that `skip` does not name."""
-    spec = model if isinstance(model, str) else model.spec
-    models.started(spec)
-    checks = {check.__name__: partial(check, spec) for check in models.CHECKS}
-    checks |= {check.__name__: partial(check, {"model": spec}) for check in invariants.CHECKS}
+def check_model(
+    model: str | Model, skip: Collection[str] = (), regressors: Sequence[str] = ()
+) -> None:
+    """Raise `AssertionError` unless a model passes every check that `skip` does not name.
+
+    `regressors` names the columns that the model needs. The checks give them positive values.
+    """
+    settings = Settings.checked({}).updated(model=model, regressor=regressors)
+    spec = settings.forecast.model
+    context = replace(models.WEEKLY, regressors=settings.input.regressor)
+    setup = {"model": spec, "regressor": context.regressors}
+    models.started(spec, context)
+    checks = {check.__name__: partial(check, spec, context) for check in models.CHECKS}
+    checks |= {check.__name__: partial(check, setup) for check in invariants.CHECKS}
     _run(spec, checks, skip)
 
 
-def check_detector(spec: str, skip: Collection[str] = ()) -> None:
-    """The same for a detector. With the arguments in `spec`, it must fire on a large change."""
+def check_detector(detector: str | PythonDetector, skip: Collection[str] = ()) -> None:
+    """The same for a detector. With the arguments given, it must fire on a large change."""
+    [spec] = Settings.checked({}).updated(detector=[detector]).alerts.detectors or ()
     invariants.engine({"detector": spec})
     checks = {check.__name__: partial(check, spec) for check in detectors.CHECKS}
     checks |= {check.__name__: partial(check, {"detector": spec}) for check in invariants.CHECKS}

@@ -2,8 +2,8 @@
 
 import inspect
 import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, SupportsFloat
 
 from stream_fc.context import Context
 from stream_fc.detectors import registry
@@ -11,7 +11,14 @@ from stream_fc.detectors.base.options import EpisodeDetector
 from stream_fc.detectors.base.python_updater import PythonDetectorUpdater
 from stream_fc.detectors.base.updater import DetectorUpdater
 from stream_fc.errors import InputError
-from stream_fc.util.named_state import FailureLog, State, StateLayout
+from stream_fc.spec import Spec
+from stream_fc.util.named_state import (
+    FailureLog,
+    State,
+    StateLayout,
+    check_repeatable,
+    trial_errors,
+)
 
 # The slots of a row: whether any period has been scored, and then the state.
 STARTED, STATE = range(2)
@@ -57,8 +64,18 @@ class PythonDetector(EpisodeDetector):
             )
         super().__post_init__()
 
+    @property
+    def spec(self) -> str:
+        """The text that names this detector in `--detector` or a configuration."""
+        given = {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if field.init and getattr(self, field.name) != field.default
+        }
+        return str(Spec(registry.CATALOGUE.name_of(type(self)), options=given))
+
     def initial_state(self, context: Context) -> State:
-        """A dict of numbers and lists of numbers. Its names and lengths can never change."""
+        """A dict of numbers, lists and matrices. Its names and shapes can never change."""
         return {}
 
     def score(self, state: State, period: Period) -> float:
@@ -69,13 +86,9 @@ class PythonDetector(EpisodeDetector):
         return 3.0
 
     def build(self, context: Context) -> DetectorUpdater:
-        try:
+        with trial_errors(type(self).__name__):
             runner = _Runner(self, context)
-            runner.trial_run()
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"{type(self).__name__} failed a trial run: {error!r}") from error
+            check_repeatable(type(self).__name__, runner.trial_run)
         return PythonDetectorUpdater(runner.score, runner.width, self, context)
 
 
@@ -88,19 +101,22 @@ class _Runner:
         self._failures = FailureLog(type(detector).__name__, "a period has no score")
         self.width = STATE + self._layout.width
 
-    def trial_run(self) -> None:
+    def trial_run(self) -> list[float]:
         """Score an ordinary period, so that a plain mistake raises where it can be seen."""
-        self._scored([0.0] * self.width, Period(11.0, 10.0, 0.5))
+        row = [0.0] * self.width
+        return [self._scored(row, Period(11.0, 10.0, 0.5)), *row]
 
-    def score(self, row: Any, *fields: Any) -> float:
+    def score(self, row: Any, *period: Any) -> float:
         try:
-            return self._scored(row, Period(*fields))
+            return self._scored(row, Period(*period))
         except Exception as error:
             self._failures.record(error)
             return math.nan
 
     def _scored(self, row: Any, period: Period) -> float:
         state = self._layout.unpack(row[STATE:] if row[STARTED] else self._layout.initial)
-        score = float(self._detector.score(state, period))
+        score = self._detector.score(state, period)
+        if not isinstance(score, SupportsFloat):
+            raise InputError(f"score must return a number, or NaN for none, not {score!r:.80}")
         row[:] = [1.0, *self._layout.pack(state)]
-        return score
+        return float(score)

@@ -32,7 +32,14 @@ class RunningTotal(PythonDetector):
 
 
 def test_a_class_defined_here_passes_the_conformance_checks():
-    check_detector("z_chart")
+    check_detector(ZChart())
+
+
+def test_an_object_stands_for_its_specification():
+    detector = RunningTotal(weight=2, direction="up")
+    assert detector.spec == "running_total(direction='up', weight=2)"
+    for given in detector, [detector, "silence"]:
+        assert Engine(every=1, detector=given).observe("a", 1, 4).scores["score"][0] == 104
 
 
 def test_a_chart_in_python_has_the_episodes_of_the_built_in_one():
@@ -59,6 +66,11 @@ def test_plain_mistakes_are_refused_before_any_data():
     class Scoreless(PythonDetector):
         pass
 
+    class Unfinished(PythonDetector):
+        def score(self, state, period): ...
+
+    with pytest.raises(InputError, match="score must return a number"):
+        Engine(every=1, detector="unfinished")
     with pytest.raises(InputError, match="needs @dataclass"):
         Engine(every=1, detector="undecorated")
     with pytest.raises(InputError, match="score is not written"):

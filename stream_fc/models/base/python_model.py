@@ -1,7 +1,7 @@
 """The base class of models written in plain Python."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from stream_fc.context import Column, Context
@@ -13,7 +13,13 @@ from stream_fc.models.base.python_updater import PythonUpdater
 from stream_fc.models.base.updater import Updater
 from stream_fc.models.base.variance import variance_rule
 from stream_fc.parameters import whole
-from stream_fc.util.named_state import FailureLog, State, StateLayout
+from stream_fc.util.named_state import (
+    FailureLog,
+    State,
+    StateLayout,
+    check_repeatable,
+    trial_errors,
+)
 
 Inputs = dict[str, float]
 
@@ -48,7 +54,7 @@ class PythonModel(Model):
     _takes_logit = False
 
     def initial_state(self, context: Context) -> State:
-        """A dict of numbers and lists of numbers. Its names and lengths can never change."""
+        """A dict of numbers, lists and matrices. Its names and shapes can never change."""
         raise NotImplementedError("initial_state is not written")
 
     def update(self, state: State, y: float, x: Inputs) -> None:
@@ -65,13 +71,10 @@ class PythonModel(Model):
 
     def build(self, context: Context) -> Updater:
         names = context.regressors if self.uses_regressors else ()
-        try:
+        with trial_errors(type(self).__name__):
             runner = _Runner(self, context)
-            runner.trial_run(dict.fromkeys(names, 1.0))
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"{type(self).__name__} failed a trial run: {error!r}") from error
+            x = dict.fromkeys(names, 1.0)
+            check_repeatable(type(self).__name__, lambda: runner.trial_run(x))
         inputs = tuple(Column(name) for name in names)
         return self._wrap(PythonUpdater(runner, inputs, variance_rule("mse")))
 
@@ -87,13 +90,12 @@ class _Runner:
         self.warm_up = whole("warm_up", model.warm_up(context), 1, MAX_HORIZON)
         self.seasonal = bool(model.seasonal)
 
-    def trial_run(self, x: Inputs) -> None:
+    def trial_run(self, x: Inputs) -> list[float]:
         """Run on a few ordinary values, so that a plain mistake raises where it can be seen."""
         numbers = self._layout.initial
         for period in range(min(self.warm_up + 1, MAX_TRIAL)):
             numbers = self._updated(numbers, 10.0 + period % 3, x)
-        if self.warm_up < MAX_TRIAL:
-            self._forecasts(numbers, [x, x])
+        return numbers + (self._forecasts(numbers, [x, x]) if self.warm_up < MAX_TRIAL else [])
 
     def update(self, row: Any, y: float, x: Inputs, gap: float) -> float:
         """Learn a value, and return the forecast that there was for it."""
@@ -158,7 +160,8 @@ class _Runner:
         return self._layout.pack(state)
 
     def _forecasts(self, numbers: Sequence[float], xs: list[Inputs]) -> list[float]:
-        forecasts = list(map(float, self._model.predict(self._layout.unpack(numbers), len(xs), xs)))
+        given = self._model.predict(self._layout.unpack(numbers), len(xs), xs)
+        forecasts = list(map(float, given)) if isinstance(given, Iterable) else []
         if len(forecasts) != len(xs) or not all(map(math.isfinite, forecasts)):
-            raise InputError(f"predict must return {len(xs)} finite numbers, not {forecasts!r:.80}")
+            raise InputError(f"predict must return {len(xs)} finite numbers, not {given!r:.80}")
         return forecasts

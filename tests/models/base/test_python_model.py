@@ -84,6 +84,20 @@ def test_regressors_reach_a_model_that_asks_for_them():
 
     model = PerCustomer().fit([6, 12], {"customers": [2, 4]})
     assert model.forecast(2, [{"customers": 10}, {"customers": 1}]) == [30, 3]
+    check_model(model, regressors=["customers"])
+
+
+def test_a_state_may_hold_a_matrix_and_numpy_values():
+    class Products(Smoother):
+        def initial_state(self, context):
+            return {"sums": np.zeros((2, 3)), "positive": False, "level": 0}
+
+        def update(self, state, y, x):
+            state["sums"] += np.outer([1, y], [1, y, y * y])
+            state["positive"] = np.greater(y, 0)
+
+    state = Products().fit([2, 3]).describe()["state"]
+    assert state == {"level": 0, "positive": 1, "sums": [[2, 5, 13], [5, 13, 35]]}
 
 
 def test_a_value_that_raises_is_taken_as_missing_and_reported(caplog):
@@ -111,7 +125,16 @@ def logarithm(self, state, y, x):
         ({"update": lambda _, state, y, x: state.update(more=1)}, "'more' differs"),
         ({"update": lambda _, state, y, x: state.update(level=[y])}, "must hold only numbers"),
         ({"update": lambda _, state, y, x: {"level": y}}, "in place"),
-        ({"update": lambda _, state, y, x: state["levle"]}, "trial run: KeyError"),
+        ({"update": lambda _, state, y, x: state["levle"]}, r"KeyError.* at test_python_model\.py"),
+        ({"initial_state": lambda *_: {"level": [[1, 2], [3]]}}, "must stay 2 by 2 long"),
+        (
+            {
+                "update": lambda self, state, y, x: vars(self).update(alpha=self.alpha + y),
+                "predict": lambda self, *_: [self.alpha] * 2,
+            },
+            "different results on the same values",
+        ),
+        ({"predict": lambda *_: 1.5}, "must return 2 finite numbers, not 1.5"),
         ({"predict": lambda *_: [1]}, "must return 2 finite numbers"),
         ({"predict": lambda *_: [math.nan] * 2}, "must return 2 finite numbers"),
         ({"learn_one": lambda *_: None}, "overrides learn_one, which the engine never calls"),
@@ -127,7 +150,7 @@ def test_the_checks_catch_state_kept_outside_the_state():
         seen = 0
 
         def update(self, state, y, x):
-            self.seen += 1
+            self.seen += y > 50
             state["level"] = y + self.seen
 
     with pytest.raises(AssertionError, match="restarting_changes_nothing: something learnt"):
@@ -145,6 +168,11 @@ def test_a_subclass_of_a_built_in_model_runs_in_the_engine_and_is_saved():
 def test_a_class_cannot_pass_for_another_of_the_same_name():
     with pytest.raises(InputError, match="'naive', which is the name of another model"):
         Engine(every=1, model=type("Naive", (Smoother,), {})())
+
+
+def test_a_class_given_in_place_of_an_object_is_refused():
+    with pytest.raises(InputError, match=r"give an object such as Smoother\(\)"):
+        check_model(Smoother)
 
 
 def test_an_updater_in_plain_python_is_refused():
