@@ -16,7 +16,7 @@ extra = $(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject
 # A copy of the tracked files, to be built with other flags.
 copy = rm -rf $(1) && mkdir -p $(1) && git ls-files -z | xargs -0 cp --parents --target-directory $(1)
 
-.PHONY: build demo test test-spark sanitize lint docs peers bench soak clean
+.PHONY: build demo test test-spark sanitize lint docs docs-refresh peers bench soak clean
 .PHONY: kafka-demo test-kafka test-kafka-cluster
 .PHONY: wheel test-wheel test-git test-package coverage lint-js lint-workflow hooks
 
@@ -112,8 +112,15 @@ lint-workflow:
 hooks: $(VENV)/with-dev
 	$(BIN)/pre-commit install
 
-docs: build
+# The manual as a site. Any warning, such as a broken link, is an error.
+docs: build $(VENV)/with-docs
 	$(BIN)/python docs/generate.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/tools . build/site
+	@echo "Open build/site/index.html in a browser."
+
+# The reference, the output that the pages show, and their pictures (which need Chromium).
+docs-refresh: build $(VENV)/with-dev $(VENV)/with-docs
+	$(BIN)/python -m docs.tools.refresh
 
 # statsforecast and Quix Streams pin their own versions, so the benchmarks run them apart.
 peers:

@@ -1,41 +1,46 @@
-"""The manual's examples run, its links lead somewhere, and its reference is current."""
+"""The manual's examples print what it shows, its links hold, and its reference is current."""
 
 import doctest
-import os
 import re
-import shutil
-import subprocess
-import sys
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
 import stream_fc
-from benchmarks.support import ROOT
 from docs import generate
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+from docs.tools import examples
+from docs.tools.examples import PAGES, ROOT
 
 
 def named(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-@named([page for page in PAGES if BLOCK.search(page.read_text())])
-def test_the_examples_run(page, tmp_path):
-    for folder in ("configs", "docker", "tests/data/reference/series"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    blocks = BLOCK.findall(page.read_text())
-    for language, command in (("sh", ["bash", "-e"]), ("python", [sys.executable])):
-        script = tmp_path / f"example.{language}"
-        script.write_text("\n".join(code for kind, code in blocks if kind == language))
-        done = subprocess.run(
-            [*command, script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True
-        )
-        assert done.returncode == 0, done.stderr.decode()
+@named(list(filter(examples.has_examples, PAGES)))
+def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
+    assert examples.follow(page, tmp_path) == page.read_text(), "run make docs-refresh"
+
+
+def follow(text, folder):
+    (folder / "page.md").write_text(text)
+    return examples.follow(folder / "page.md", folder)
+
+
+@pytest.mark.parametrize("code", ["```sh\necho $((6 * 7))", "```python\nprint(6 * 7)"])
+def test_output_that_is_out_of_date_is_replaced(code, tmp_path):
+    page = code + "\n```\n\nIt prints:\n\n```text output\n{}\n```\n"
+    assert follow(page.format(41), tmp_path) == page.format(42)
+
+
+def test_an_example_that_fails_is_an_error(tmp_path):
+    with pytest.raises(examples.ExampleError, match="exited with 1"):
+        follow("```sh\nfalse\necho done\n```\n", tmp_path)
+
+
+def test_the_contents_list_every_page():
+    contents = ROOT / "docs" / "index.md"
+    rows = re.findall(r"^\| \[.+?\]\((\S+\.md)\)", contents.read_text(), re.MULTILINE)
+    assert set(PAGES) - {(contents.parent / row).resolve() for row in rows} == {contents}
 
 
 @named([*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"])
@@ -49,7 +54,8 @@ def test_links_lead_to_files_and_headings_that_exist(page):
 
 
 def test_the_reference_is_what_the_code_generates():
-    assert generate.PAGE.read_text() == generate.render(), "run make docs"
+    for page, text in generate.pages().items():
+        assert page.read_text() == text, "run make docs"
 
 
 @pytest.mark.parametrize("name", stream_fc.__all__)

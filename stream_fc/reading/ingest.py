@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
+from stream_fc.limits import MAX_RAW_LENGTH
 from stream_fc.parsing.annotations import Annotation
 from stream_fc.parsing.keys import name_endings
 from stream_fc.parsing.notes import is_note, starts_a_note
@@ -30,7 +31,6 @@ from stream_fc.util.read_ahead import one_ahead
 
 POSITION_BITS = 40
 _REJECTED = pl.Schema({name: kind for name, kind in REJECTS.items() if name != "source"})
-_LONGEST_RAW = 2_000
 _MAX_NOTES = 500
 
 
@@ -88,7 +88,7 @@ class Ingest:
 
     def reject(self, source: str, rejected: pl.DataFrame) -> None:
         if rejected.height:
-            raw = pl.col("raw").str.head(_LONGEST_RAW)
+            raw = pl.col("raw").str.head(MAX_RAW_LENGTH)
             self.rejects.append(
                 rejected.select(pl.lit(source).alias("source"), "position", "reason", raw)
             )

@@ -149,3 +149,9 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, name, edits):
         assert "input.csv" in str(error)  # noqa: PT017
     else:
         assert result.table["time"].null_count() == 0
+
+
+def test_a_reject_repeats_as_much_of_a_long_line_as_the_limit_says(tmp_path):
+    line = b"a,2024-03-01," + b"x" * 30_000
+    rejects = read_text(tmp_path, b"\n".join([*GOOD[:4], line, *GOOD[4:]])).rejects
+    assert rejects["raw"].to_list() == [line.decode()[: limits.MAX_RAW_LENGTH]]
