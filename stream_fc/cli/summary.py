@@ -15,6 +15,7 @@ _SERIES = 8
 _STEPS = 14
 _EXAMPLES = 5
 _DESCRIBED = 3
+_SCALE = ("transform", "floor", "ceiling")
 
 
 class Summary:
@@ -103,7 +104,8 @@ class Summary:
         for name in names[:_DESCRIBED]:
             described = self._engine.describe(name)
             prefix = f"{name}: " if overview.height > 1 else ""
-            parameters = _parameters(described.get("parameters", {}))
+            scale = {key: described[key] for key in _SCALE if key in described}
+            parameters = _parameters(described.get("parameters", {}) | scale)
             yield f"{prefix}{described.get('model')}{f' ({parameters})' if parameters else ''}"
             yield from (f"  {note}" for note in described.get("notes", ()))
         if overview.height > _DESCRIBED:

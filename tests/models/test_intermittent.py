@@ -1,9 +1,11 @@
 """Croston's method and TSB."""
 
 import json
+from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
+import polars as pl
 import pytest
 
 from stream_fc import TSB, Croston, InputError
@@ -35,6 +37,12 @@ def test_sba_removes_the_upward_bias_of_crostons_ratio():
     # The bias is about alpha / (2 - alpha) * (1 - p): Syntetos and Boylan (2005).
     assert plain == pytest.approx(1.1, abs=0.02)
     assert [corrected, tsb] == pytest.approx([1, 1], abs=0.02)
+
+
+@BOTH
+def test_demand_on_one_day_in_ten_is_forecast_by_its_mean_not_by_its_median(name):
+    y = pl.read_csv(Path(__file__).parents[1] / "data" / "faults" / "intermittent.csv")["value"]
+    assert parse_model(name).fit(y).forecast(1)[0] == pytest.approx(0.5, abs=0.2)
 
 
 def test_only_tsb_sees_that_demand_has_stopped():

@@ -42,6 +42,11 @@ def ets(errors, seasonal, alpha=0.3, gamma=0.2):
     return simulate
 
 
+def share(logit):
+    """The inverse of the logit that has a margin of 1% at each end."""
+    return 1.02 / (1 + np.exp(-logit)) - 0.01
+
+
 def demand(rng):
     return (rng.random((SERIES, LENGTH)) < 0.4) * arima(ma=[1, -0.9], differences=1, base=20)(rng)
 
@@ -62,16 +67,23 @@ PROCESSES = {
     "moving_average(window=4)": lambda rng: 1000 + arima([1, *[-0.25] * 4], base=0)(rng),
     "ses": arima(**SIMPLE),
     "ses(alpha=0.3, transform=log)": arima(**SIMPLE, base=3, scale=0.3, link=np.exp),
+    "ses(alpha=0.3, variance=mad)": arima(**SIMPLE),
+    "ses(alpha=0.3, ceiling=1)": arima(**SIMPLE, base=0, scale=0.1, link=share),
     "holt(alpha=0.5, beta=0.2)": arima(**HOLT),
+    "holt(alpha=0.5, beta=0.2, phi=0.9)": arima([1, -0.9], [1, 0.5 + 0.09 - 1.9, 0.45], 1),
     f"{SEASONAL})": ets("A", "A"),
     f"{SEASONAL}, errors=multiplicative)": ets("M", "A"),
     f"{SEASONAL}, seasonal=multiplicative)": ets("A", "M"),
     f"{SEASONAL}, seasonal=multiplicative, errors=multiplicative)": ets("M", "M"),
     "brown(alpha=0.3)": arima(ma=[1, -1.4, 0.49], differences=2, base=1e5),
+    "brown(alpha=0.3, order=3)": arima(ma=np.poly([0.7] * 3), differences=3, base=1e7),
     # The method has no statistical model. Its intervals are those of its present rate held fixed.
     "trigg_leach(delta=0.2, min_rate=0.3, max_rate=0.3)": arima(**SIMPLE),
     "theta(period=4)": lambda rng: arima(**SIMPLE)(rng) + 0.02 * TIME,
-    "trend_curve(degree=1)": lambda rng: arima()(rng) + TIME,
+    "trend_curve(degree=1)": lambda rng: noise(rng) + 1000 + TIME,
+    "trend_curve(exponential)": lambda rng: noise(rng) + 100 * np.exp(TIME / 100),
+    "trend_curve(logistic)": lambda rng: noise(rng) + 1000 / (1 + np.exp((150 - TIME) / 40)),
+    "trend_curve(gompertz)": lambda rng: noise(rng) + 1000 * np.exp(-np.exp((120 - TIME) / 60)),
     "arima(order=[1,1,1], ar=[0.6], ma=[0.3])": arima([1, -0.6], [1, 0.3], 1),
     "arima(order=[1,0,0], seasonal_order=[0,1,1], ar=[0.5], seasonal_ma=[-0.6])": arima(
         [1, -0.5], [1, 0, 0, 0, -0.6], seasonal=1
@@ -80,6 +92,10 @@ PROCESSES = {
     "croston": demand,
     "tsb": demand,
     "river(HoltWinters(alpha=0.3))": arima(**SIMPLE),
+    # River takes its first trend from within one cycle, so the variance must forget early errors.
+    "river(HoltWinters(alpha=0.3, beta=0.1, gamma=0.2, seasonality=4), variance=mad)": ets(
+        "A", "A"
+    ),
 }
 # Only the upper bounds are judged: the lower ones are zero, which no value is below.
 INTERMITTENT = ("croston", "tsb")

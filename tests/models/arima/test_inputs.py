@@ -1,4 +1,5 @@
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -6,11 +7,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from stream_fc import ARIMA, Engine, InputError, holiday, pulse, step, transfer
+from stream_fc import ARIMA, Engine, InputError, holiday, pulse, replay, step, transfer
 from stream_fc.context import Context
 from stream_fc.models.registry import parse_model
 from tests.support.arima import simulate
 from tests.support.streams import MONDAY, daily, run
+
+FAULTS = Path(__file__).parents[2] / "data" / "faults"
 
 
 def noise(length, seed=1):
@@ -137,3 +140,11 @@ def test_inputs_are_the_same_in_python_and_in_text():
 def test_a_bad_input_is_refused(inputs, message):
     with pytest.raises(InputError, match=message):
         parse_model(f"arima(inputs=[{inputs}])").build(Context(regressors=("price",)))
+
+
+def test_under_the_log_a_regressor_multiplies():
+    """A promotion doubles sales that grow."""
+    truth = pl.read_csv(FAULTS / "promotion.truth.csv")["truth"]
+    options = {"model": "arima(transform=log)", "regressor": "promo", "horizon": len(truth)}
+    forecasts = replay(pl.read_csv(FAULTS / "promotion.csv"), **options).forecasts
+    assert_allclose(forecasts["forecast"], truth, rtol=0.03)

@@ -160,3 +160,10 @@ def test_a_changed_ceiling_rebuilds_the_model_from_the_values_not_from_their_log
 def test_options_that_contradict_each_other_are_refused():
     with pytest.raises(InputError, match="the floor, 5, must be below the ceiling, 1"):
         Engine(every=1, floor=5, ceiling=1)
+
+
+def test_a_replay_names_the_transform_and_the_limits():
+    printed = stream_fc(
+        "replay", FAULTS / "percentage.csv", "--model=ses(0.5)", "--ceiling=100"
+    ).out
+    assert "ses (alpha=0.500, transform=logit from 0 to 100, ceiling=100)" in printed
