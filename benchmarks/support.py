@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-DATA = Path(os.environ.get("STREAM_FC_DATA", ROOT.parent / "shared"))
+DATA = Path(os.environ.get("STREAM_FC_DATA", ROOT / "data"))
 COMMAND = [sys.executable, "-m", "stream_fc"]
 
 
