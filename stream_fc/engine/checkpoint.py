@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, compress, islice
+from itertools import chain, compress
 from typing import TypeVar
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_fc.engine.alerts import Alert, AlertTracker
 from stream_fc.engine.feed_entries import FeedEntries
@@ -16,10 +17,12 @@ from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import REFUSED, SeriesIndex
 from stream_fc.engine.state_codec import (
     Convert,
+    check_snapshots,
     has_snapshot_entries,
     pack,
     unpack,
-    unpack_snapshots,
+    unpack_old_snapshots,
+    unpack_snapshot,
 )
 from stream_fc.engine.upgrade import RowUpgrade, saved_widths
 from stream_fc.options import Settings
@@ -29,6 +32,7 @@ from stream_fc.state.entries import (
     Kind,
     check_seals,
     damaged,
+    in_pages,
     seal,
     unseal,
 )
@@ -38,7 +42,6 @@ from stream_fc.timeline.aggregation import TALLY_WIDTH, Aggregator
 
 T = TypeVar("T")
 Payloads = Mapping[bytes, dict[str, bytes]]
-_ENTRIES_AT_ONCE = 2_048
 
 
 class Watermark(msgspec.Struct):
@@ -126,7 +129,7 @@ class Checkpointer:
             converters = [lambda _, rows: rows] * len(series_index.groups)
             if header.layouts != _layouts(series_index):
                 raise damaged("its rows are not laid out as its own settings say")
-        payloads = self._load(chain(early, remaining), series_index, converters)
+        payloads = self._load(chain(early, remaining), series_index, converters, upgraded)
         self._load_events(payloads, before)
         self._load_firing(payloads[Kind.FIRING])
         self._feed.load(self._saved)
@@ -145,25 +148,34 @@ class Checkpointer:
         entries: Iterator[tuple[bytes, bytes]],
         series_index: SeriesIndex,
         converters: Sequence[Convert],
+        upgraded: bool,
     ) -> Payloads:
         """Put the series in the index as they come, and return the other entries by kind."""
         payloads: Payloads = defaultdict(dict)
         series = Kind.SERIES.value
-        while page := dict(islice(entries, _ENTRIES_AT_ONCE)):
+        for page in in_pages(entries):
             check_seals(list(page), list(page.values()))
-            for key in [key for key in page if key[:1] != series]:
-                if key in ENGINE_KEYS:
-                    self._saved[key] = page.pop(key)
-                else:
-                    payloads[key[:1]][_names([key])[0]] = page.pop(key)[:-CHECKSUM_BYTES]
+            others = {key: page.pop(key) for key in [key for key in page if key[:1] != series]}
             _load_series(series_index, _names(page), list(page.values()), converters)
+            for key, value in others.items():
+                if key in ENGINE_KEYS:
+                    self._saved[key] = value
+                    continue
+                name, payload = _names([key])[0], value[:-CHECKSUM_BYTES]
+                if key[:1] == Kind.SNAPSHOT and not upgraded:
+                    _places(series_index, [name])
+                    payload = unpack_snapshot(*series_index.find(name), payload)
+                payloads[key[:1]][name] = payload
         if strange := payloads.keys() - {Kind.SNAPSHOT, Kind.EVENTS, Kind.FIRING}:
             raise damaged(f"it has entries of the unknown kind {min(strange)!r}")
         for name in chain(payloads[Kind.SNAPSHOT], payloads[Kind.FIRING]):
-            if name not in series_index.places:
+            if not series_index.has_begun(name):
                 raise damaged(f"the series {name!r} is not whole")
         for group, convert in zip(series_index.groups, converters, strict=True):
-            unpack_snapshots(group, payloads[Kind.SNAPSHOT], convert)
+            if upgraded:
+                unpack_old_snapshots(group, payloads[Kind.SNAPSHOT], convert)
+            else:
+                check_snapshots(group, payloads[Kind.SNAPSHOT])
         return payloads
 
     def _own_entries(self) -> Iterator[tuple[bytes, bytes]]:
@@ -235,16 +247,20 @@ def _names(keys: Iterable[bytes]) -> list[str]:
         raise damaged(f"the name {error.object[:60]!r} is not text") from None
 
 
+def _places(series_index: SeriesIndex, names: Sequence[str]) -> NDArray[np.int64]:
+    places = series_index.register(names)
+    if (places == REFUSED).any():
+        raise damaged("it has more series, or longer names, than the limits allow")
+    return places
+
+
 def _load_series(
     series_index: SeriesIndex,
     names: Sequence[str],
     sealed: Sequence[bytes],
     converters: Sequence[Convert],
 ) -> None:
-    places = series_index.register(names)
-    if (places == REFUSED).any():
-        raise damaged("it has more series, or longer names, than the limits allow")
-    slots, numbers = np.divmod(places, len(series_index.groups))
+    slots, numbers = np.divmod(_places(series_index, names), len(series_index.groups))
     for number, group in enumerate(series_index.groups):
         own = numbers == number
         unpack(group, slots[own], list(compress(sealed, own.tolist())), converters[number])

@@ -1,7 +1,7 @@
 """The series that share a pipeline specification, and the running of their rows."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -46,8 +46,7 @@ class Group:
         self.pipeline_spec, self.revise, self.every_origin = pipeline_spec, revise, every_origin
         self.table = StateTable(Pipeline(pipeline_spec), revise, saved_width)
         self.saved_width = saved_width
-        arrays = (self.table.clocks, self.table.currents, self.table.snapshots, self.table.journals)
-        self.series_bytes: int = sum(array.shape[1] * array.itemsize for array in arrays)
+        self.series_bytes: int = self.table.series_bytes
         self.most_series = MAX_STATE_BYTES // self.series_bytes
         self.names: list[str] = []
         self._vacant: list[int] = []
@@ -139,9 +138,9 @@ class Group:
         rows: Observations,
         slots: NDArray[np.int64],
     ) -> list[ChunkRunner]:
-        def work(shard: Shard) -> ChunkRunner:
+        def work(shards: Iterable[Shard]) -> ChunkRunner:
             chunk = ChunkRunner(self.table, placement, output, self.every_origin)
-            chunk.run(slots, rows.values, rows.regressors, shard)
+            chunk.run(slots, rows.values, rows.regressors, shards)
             return chunk
 
         rewound = slots[: placement.size][np.isin(placement.actions[: placement.size], _DISTURBING)]

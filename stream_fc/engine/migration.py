@@ -15,6 +15,7 @@ from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.results import SeriesFlag
 from stream_fc.engine.series_index import SeriesIndex
 from stream_fc.errors import InputError
+from stream_fc.numerics.arrays import Floats
 from stream_fc.timeline.series_position import SeriesPosition
 
 
@@ -87,7 +88,8 @@ class Move:
         state_access.shorten_journal(old, old_slot, new.window)
         new.clocks[slot] = clock = old.clocks[old_slot]
         length = int(clock[SeriesPosition.LAST] - clock[SeriesPosition.SNAPSHOT])
-        accuracy = old.snapshots[old_slot, self.source.pipeline_spec.parts["accuracy"]]
+        (saved,) = old.get_snapshots([old_slot])
+        accuracy = saved[self.source.pipeline_spec.parts["accuracy"]]
         if length >= old.window or accuracy.any():
             new.clocks[slot, SeriesPosition.EARLIEST] = clock[SeriesPosition.SNAPSHOT] + 1
 
@@ -99,25 +101,26 @@ class Move:
         journal[:length, trailing:] = entries[:, trailing:]
         new.journals[slot] = journal.ravel()
 
-        new.snapshots[slot] = self.fresh
-        notes = self.notes if "model" in self.kept else [self._rebuild(old_slot, slot), *self.notes]
+        row = self.fresh.copy()
+        notes = [] if "model" in self.kept else [self._rebuild(saved, slot, row)]
         for part in self.kept:
-            numbers = old.snapshots[old_slot, self.source.pipeline_spec.parts[part]]
-            new.snapshots[slot, self.target.pipeline_spec.parts[part]] = numbers
+            numbers = saved[self.source.pipeline_spec.parts[part]]
+            row[self.target.pipeline_spec.parts[part]] = numbers
         for number, detector in enumerate(self.target.pipeline_spec.detector_slots):
             if detector.detector.learns_history and detector.part not in self.kept:
-                values = state_access.kept_history(old, old.snapshots[old_slot])[0]
-                state_access.teach_detector(new, slot, new.snapshots[slot], number, values)
+                values = state_access.kept_history(old, saved)[0]
+                state_access.teach_detector(new, slot, row, number, values)
+        new.set_snapshots([slot], [row])
+        # Otherwise all the state would be in memory twice by the end.
+        old.clear(old_slot)
         new.marks[slot] = (
             SeriesFlag.STALE | SeriesFlag.CHANGED | SeriesFlag.SNAPSHOT_CHANGED
         ).value
-        return notes
+        return notes + self.notes
 
-    def _rebuild(self, old_slot: int, slot: int) -> str:
+    def _rebuild(self, saved: Floats, slot: int, row: Floats) -> str:
         old, new = self.source.pipeline_spec, self.target.pipeline_spec
-        values, inputs = state_access.kept_history(
-            self.source.table, self.source.table.snapshots[old_slot]
-        )
+        values, inputs = state_access.kept_history(self.source.table, saved)
         entries = np.full((len(values), 1 + len(new.context.regressors)), np.nan)
         # The history holds amounts, so running totals are made up to be differenced again.
         totals = np.nancumsum(values) + 0 * values
@@ -125,8 +128,7 @@ class Move:
         for index, wanted in enumerate(old.updater.inputs):
             if isinstance(wanted, Column) and wanted.name in new.context.regressors:
                 entries[:, 1 + new.context.regressors.index(wanted.name)] = inputs[:, index]
-        state_access.learn_history(self.target.table, slot, entries)
-        row = self.target.table.snapshots[slot]
+        state_access.learn_history(self.target.table, slot, row, entries)
         for name, part in new.parts.items():
             if name.startswith("detector"):
                 row[part] = self.fresh[part]

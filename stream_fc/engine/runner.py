@@ -1,8 +1,10 @@
 """Runs a chunk of admitted rows: new periods forwards, and late ones by rewinding."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import INFINITY, NAN, isfinite, isnan
 from cython.cimports.stream_fc.engine.output_buffer import OutputBuffer
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
@@ -10,16 +12,14 @@ from cython.cimports.stream_fc.engine.state_table import (
     CHANGED,
     DISTURBED,
     FORECAST_REVISION,
-    SNAPSHOT_CHANGED,
     STALE,
     StateTable,
 )
 from cython.cimports.stream_fc.engine.workspace import EXPECTED, VALUE, Workspace
-from cython.cimports.stream_fc.native.pointers import doubles, integers
+from cython.cimports.stream_fc.native.pointers import counters, doubles, integers
 from cython.cimports.stream_fc.native.prefetch import prefetch_line
 from cython.cimports.stream_fc.timeline.placement import (
     LAST,
-    NEXT,
     OFFSET,
     PHASE,
     POSITION_WIDTH,
@@ -40,7 +40,7 @@ AHEAD = cython.declare(cython.Py_ssize_t, 4)
 @cython.final
 @cython.cclass
 class ChunkRunner:
-    """One thread's pass over the rows of the series in its shard."""
+    """One thread's pass over the rows of the series in its shards."""
 
     table: StateTable
     pipeline: Pipeline
@@ -51,6 +51,9 @@ class ChunkRunner:
     slots: cython.p_longlong
     values: cython.p_double
     regressors: cython.p_double
+    # Rows are counted from 1 here, and 0 stands for none.
+    first_row: cython.p_uint
+    next_row: cython.p_uint
     every_origin: cython.bint
 
     def __init__(
@@ -67,64 +70,84 @@ class ChunkRunner:
         # In a rewind, this one runs the data as it was before.
         self.before = Workspace(self.pipeline)
 
-    def run(self, slots: Any, values: Any, regressors: Any, shard: Shard) -> None:
+    def run(self, slots: Any, values: Any, regressors: Any, shards: Iterable[Shard]) -> None:
         self.slots = integers(slots, self.placement.size)
         self.values = doubles(values, self.placement.size)
         self.regressors = doubles(regressors, self.placement.size * self.pipeline.regressors)
-        mine: cython.Py_ssize_t = shard.bits
-        mask: cython.Py_ssize_t = shard.mask
+        links = np.empty(self.placement.size, np.uint32)
+        self.next_row = counters(links, self.placement.size)
+        self.first_row = counters(self.table.first_rows, 0)
+        for shard in shards:
+            bits: cython.Py_ssize_t = shard.bits
+            mask: cython.Py_ssize_t = shard.mask
+            with cython.nogil:
+                self.run_shard(bits, mask)
+        self.table.check_memory()
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def run_shard(self, bits: cython.Py_ssize_t, mask: cython.Py_ssize_t) -> cython.void:
+        """Link each series' rows, and run them together, so that its state is opened only once."""
         index: cython.Py_ssize_t
-        with cython.nogil:
-            for index in range(self.placement.size):
-                if self.slots[index] & mask == mine:
-                    if index + AHEAD < self.placement.size:
-                        self.prefetch(self.slots[index + AHEAD])
-                    self.take(index, self.slots[index])
+        slot: cython.Py_ssize_t
+        for index in range(self.placement.size - 1, -1, -1):
+            slot = self.slots[index]
+            if slot & mask != bits:
+                continue
+            if self.placement.action[index] <= REVISE:
+                self.next_row[index], self.first_row[slot] = self.first_row[slot], index + 1
+            else:
+                self.table.mark[slot] = self.table.mark[slot] | CHANGED
+        for index in range(self.placement.size):
+            slot = self.slots[index]
+            if slot & mask == bits and self.first_row[slot]:
+                if index + AHEAD < self.placement.size:
+                    self.prefetch(self.slots[index + AHEAD])
+                self.run_series(slot)
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def prefetch(self, slot: cython.Py_ssize_t) -> cython.void:
-        """Ask for the start of a row ahead of its use, as many series' rows outgrow the cache."""
-        at: cython.Py_ssize_t
+        """Ask for a series' state ahead of its use, as that of many series outgrows the cache."""
         prefetch_line(self.table.position_memory + slot * POSITION_WIDTH)
-        for at in range(0, min(self.pipeline.width, 64), 8):
-            prefetch_line(self.table.current_memory + slot * self.pipeline.width + at)
+        prefetch_line(self.table.currents.address + slot)
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def take(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
-        action: cython.uchar = self.placement.action[index]
-        self.workspace.cause = self.before.cause = index
-        if action == REVISE:
-            self.revise(index, slot)
-            return
-        # A call into another module costs as much as a cheap model's step: the usual row has few.
-        if not self.table.mark[slot] & CHANGED:
-            self.table.remark(slot, CHANGED, 0)
-        if action in (START, RESTART):
-            self.restart(index, slot)
-            self.advance(index, slot)
-        elif action in (NEXT, RESUME):
-            self.advance(index, slot)
+    def run_series(self, slot: cython.Py_ssize_t) -> cython.void:
+        index: cython.Py_ssize_t = cython.cast(cython.Py_ssize_t, self.first_row[slot]) - 1
+        self.first_row[slot] = 0
+        self.table.open(slot, self.workspace)
+        while index >= 0:
+            action: cython.uchar = self.placement.action[index]
+            self.workspace.cause = self.before.cause = index
+            if action == REVISE:
+                self.revise(index, slot)
+            else:
+                self.table.mark[slot] = self.table.mark[slot] | CHANGED
+                if action in (START, RESTART):
+                    self.restart(index, slot)
+                self.advance(index, slot)
+            index = cython.cast(cython.Py_ssize_t, self.next_row[index]) - 1
+        self.table.close(slot, self.workspace)
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def restart(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
-        self.pipeline.reset(self.table.current(slot))
-        self.table.clock(slot)[SNAPSHOT] = self.placement.period[index] - 1
-        self.table.remark(slot, SNAPSHOT_CHANGED, STALE)
-        if self.table.window:
-            self.table.copy(self.table.snapshot(slot), self.table.current(slot))
+        self.pipeline.reset(self.workspace.row)
+        self.table.remark(slot, 0, STALE)
+        self.table.take_snapshot(slot, self.placement.period[index] - 1, self.workspace)
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def advance(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
         """Run the row's period, after any empty ones before it."""
-        current: cython.p_double = self.table.current_memory + slot * self.pipeline.width
+        current: cython.p_double = self.workspace.row
         clock: cython.p_double = self.table.position_memory + slot * POSITION_WIDTH
         phase: cython.longlong = cython.cast(cython.longlong, clock[PHASE])
         own: cython.longlong = self.placement.period[index]
@@ -149,9 +172,7 @@ class ChunkRunner:
             self.pipeline.run(current, period, phase, entry, self.workspace)
             self.count_fits(current, 1)
             if period == snapshot_at:
-                self.table.copy(self.table.snapshot(slot), current)
-                self.table.remark(slot, SNAPSHOT_CHANGED, 0)
-                clock[SNAPSHOT] = period
+                self.table.take_snapshot(slot, period, self.workspace)
             self.output.label(line, index, period, clock[OFFSET], 0)
             self.output.put_score(line, self.workspace)
             if self.every_origin:
@@ -167,13 +188,15 @@ class ChunkRunner:
         Then the current row can be copied to it, saving a second run: return when to do so.
         """
         final: cython.longlong = self.table.time(slot, LAST)
-        snapshot_period: cython.longlong = self.table.time(slot, SNAPSHOT)
-        snapshot_at: cython.longlong = final - self.table.window
-        far: cython.bint = final - snapshot_period > self.table.capacity
-        if far and period <= snapshot_at and not self.table.mark[slot] & DISTURBED:
+        snapshot_at: cython.longlong = self.table.last_turn(slot, final - self.table.window)
+        if period <= snapshot_at and not self.table.mark[slot] & DISTURBED:
             return snapshot_at
-        if period - snapshot_period > self.table.capacity:
-            self.table.settle(slot, period - self.table.window, period - 1, self.workspace)
+        settled: cython.longlong = period - self.table.window
+        length: cython.longlong = period - self.table.time(slot, SNAPSHOT)
+        if length > self.table.capacity or (
+            length > self.table.window and self.table.last_turn(slot, settled) == settled
+        ):
+            self.table.settle(slot, settled, period - 1, self.workspace)
         entry: cython.p_double = self.table.entry(slot, period)
         column: cython.Py_ssize_t
         for column in range(self.table.revision_at):
@@ -194,7 +217,7 @@ class ChunkRunner:
         )
         began: cython.longlong = self.table.time(slot, SNAPSHOT) + 1
         phase: cython.longlong = self.table.time(slot, PHASE)
-        current: cython.p_double = self.table.current(slot)
+        current: cython.p_double = self.workspace.row
         period: cython.longlong
         if own < began:
             self.table.begin_earlier(slot, own, last)

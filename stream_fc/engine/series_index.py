@@ -46,6 +46,13 @@ class SeriesIndex:
         slot, number = divmod(self.places[name], len(self.groups))
         return self.groups[number], slot
 
+    def has_begun(self, name: str) -> bool:
+        """Whether there is such a series, and it has had a period."""
+        if name not in self.places:
+            return False
+        group, slot = self.find(name)
+        return not np.isnan(group.table.clocks[slot, SeriesPosition.LAST])
+
     def select(self, names: Iterable[str] | None) -> Iterator[tuple[Group, NDArray[np.int64]]]:
         """The slots, group by group, of these series or of all."""
         found = None if names is None else [self.find(name) for name in names]

@@ -15,7 +15,7 @@ from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.native.pointers import doubles, integers
 from cython.cimports.stream_fc.timeline.placement import LAST, OFFSET, PHASE, SNAPSHOT
 
-from stream_fc.engine.results import EpisodeChange
+from stream_fc.engine.results import Accuracy, EpisodeChange
 
 
 def last_forecasts(table: StateTable, slots: Any, supplied: Any) -> OutputBuffer:
@@ -31,9 +31,9 @@ def last_forecasts(table: StateTable, slots: Any, supplied: Any) -> OutputBuffer
     for line in range(count):
         slot: cython.Py_ssize_t = chosen[line]
         last: cython.longlong = table.time(slot, LAST)
-        table.refresh(slot, last, workspace)
+        row: cython.p_double = table.current(slot, workspace)
         given: cython.p_double = ahead if ahead == cython.NULL else ahead + line * stride
-        pipeline.forecast(table.current(slot), last, table.time(slot, PHASE), given, workspace)
+        pipeline.forecast(row, last, table.time(slot, PHASE), given, workspace)
         revisions: cython.double = table.entry(slot, last)[table.revision_at] if table.window else 0
         output.label(line, line, last, table.clock(slot)[OFFSET], revisions)
         output.put_forecast(line, workspace)
@@ -48,10 +48,9 @@ def recent_scores(table: StateTable, slot: cython.Py_ssize_t) -> OutputBuffer:
     workspace: Workspace = Workspace(table.pipeline)
     line: cython.Py_ssize_t
     for line in range(count):
-        if line == 0:
-            table.copy(workspace.row, table.snapshot(slot))
+        row: cython.p_double = table.snapshot(slot, workspace)
         entry: cython.p_double = table.entry(slot, first + line)
-        table.pipeline.run(workspace.row, first + line, table.time(slot, PHASE), entry, workspace)
+        table.pipeline.run(row, first + line, table.time(slot, PHASE), entry, workspace)
         offset: cython.double = entry[table.offset_at] if table.offset_at else 0
         output.label(line, 0, first + line, offset, entry[table.revision_at])
         output.put_score(line, workspace)
@@ -59,27 +58,37 @@ def recent_scores(table: StateTable, slot: cython.Py_ssize_t) -> OutputBuffer:
 
 
 def conditions(table: StateTable, slots: Any) -> Any:
-    """Four rows: each series' tracking signal, observations needed, fits and failed fits."""
+    """A row each: the tracking signal, observations needed, fits, failed fits, and `Accuracy`."""
     count: cython.Py_ssize_t = len(slots)
-    found = np.empty((4, count))
-    out: cython.p_double = doubles(found, 4 * count)
+    sums: cython.Py_ssize_t = len(Accuracy)
+    found = np.empty((4 + sums, count))
+    out: cython.p_double = doubles(found, 0)
     chosen: cython.p_longlong = integers(slots, count)
     updater: Updater = table.pipeline.updater
     workspace: Workspace = Workspace(table.pipeline)
     line: cython.Py_ssize_t
+    index: cython.Py_ssize_t
     for line in range(count):
-        table.refresh(chosen[line], table.time(chosen[line], LAST), workspace)
-        model: cython.p_double = table.current(chosen[line]) + table.pipeline.model_at
-        out[line] = signal(table.current(chosen[line]))
+        row: cython.p_double = table.current(chosen[line], workspace)
+        model: cython.p_double = row + table.pipeline.model_at
+        out[line] = signal(row)
         out[count + line] = updater.needed(model)
         out[2 * count + line] = updater.fits(model, False)
         out[3 * count + line] = updater.fits(model, True)
+        for index in range(sums):
+            out[(4 + index) * count + line] = row[table.pipeline.accuracy_at + index]
     return found
 
 
+def current_part(table: StateTable, slot: cython.Py_ssize_t, part: slice) -> Any:
+    workspace: Workspace = Workspace(table.pipeline)
+    row: cython.p_double = table.current(slot, workspace)
+    return np.array([row[index] for index in range(part.start, part.stop)])
+
+
 def describe_model(table: StateTable, slot: cython.Py_ssize_t) -> dict[str, Any]:
-    table.refresh(slot, table.time(slot, LAST), Workspace(table.pipeline))
-    model: cython.p_double = table.current(slot) + table.pipeline.model_at
+    workspace: Workspace = Workspace(table.pipeline)
+    model: cython.p_double = table.current(slot, workspace) + table.pipeline.model_at
     counts = table.pipeline.updater.treats_as_counts(model)
     return {**table.pipeline.updater.describe(model), "counts": counts}
 
@@ -87,13 +96,13 @@ def describe_model(table: StateTable, slot: cython.Py_ssize_t) -> dict[str, Any]
 def reminders(table: StateTable, slot: cython.Py_ssize_t) -> list[EpisodeChange]:
     """A reminder, as of the series' latest period, from each detector that is firing."""
     workspace: Workspace = Workspace(table.pipeline)
+    row: cython.p_double = table.current(slot, workspace)
     workspace.period = table.time(slot, LAST)
-    table.refresh(slot, workspace.period, workspace)
     workspace.offset = table.clock(slot)[OFFSET]
     link = table.pipeline.detectors
     while link is not None:
-        if link.detector_updater.firing_age(table.current(slot) + link.at) >= 0:
-            link.detector_updater.report(table.current(slot) + link.at, workspace.detector_result)
+        if link.detector_updater.firing_age(row + link.at) >= 0:
+            link.detector_updater.report(row + link.at, workspace.detector_result)
             workspace.detector_input.value = workspace.detector_result.details[OBSERVED]
             workspace.note(link.number, workspace.detector_result.details[USUAL])
         link = link.rest
@@ -109,7 +118,11 @@ def fresh_row(pipeline: Pipeline) -> Any:
 def shorten_journal(table: StateTable, slot: cython.Py_ssize_t, length: cython.Py_ssize_t) -> None:
     last: cython.longlong = table.time(slot, LAST)
     if last - table.time(slot, SNAPSHOT) > length:
-        table.settle(slot, last - length, last, Workspace(table.pipeline))
+        workspace: Workspace = Workspace(table.pipeline)
+        table.open(slot, workspace)
+        table.settle(slot, last - length, last, workspace)
+        table.close(slot, workspace)
+        table.check_memory()
 
 
 def kept_history(table: StateTable, snapshot: Any) -> tuple[Any, Any]:
@@ -122,8 +135,9 @@ def kept_history(table: StateTable, snapshot: Any) -> tuple[Any, Any]:
     return values[:length], inputs[:length]
 
 
-def learn_history(table: StateTable, slot: cython.Py_ssize_t, entries: Any) -> None:
-    """Run the snapshot through `entries`, the values and regressors of its last periods."""
+def learn_history(table: StateTable, slot: cython.Py_ssize_t, snapshot: Any, entries: Any) -> None:
+    """Run a series' snapshot through `entries`, the values and regressors of its last periods."""
+    row: cython.p_double = doubles(snapshot, table.pipeline.width)
     count: cython.Py_ssize_t = len(entries)
     entry: cython.p_double = doubles(entries, count * table.revision_at)
     first: cython.longlong = table.time(slot, SNAPSHOT) - count + 1
@@ -131,9 +145,7 @@ def learn_history(table: StateTable, slot: cython.Py_ssize_t, entries: Any) -> N
     workspace: Workspace = Workspace(table.pipeline)
     line: cython.Py_ssize_t
     for line in range(count):
-        table.pipeline.run(
-            table.snapshot(slot), first + line, phase, entry + line * table.revision_at, workspace
-        )
+        table.pipeline.run(row, first + line, phase, entry + line * table.revision_at, workspace)
 
 
 def teach_detector(

@@ -1,6 +1,8 @@
 """A table's rows as checkpoint entries, and back."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import eq
+from struct import Struct
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +16,8 @@ from stream_fc.timeline.series_position import SeriesPosition
 # Turns the snapshots of these slots, as they were saved, into rows of today's format.
 Convert = Callable[[NDArray[np.int64], NDArray[np.float64]], NDArray[np.float64]]
 
-_BLOCK_BYTES = 1 << 23
+_BLOCK_BYTES = 1 << 20
+_PERIOD = Struct("<d")
 _PERIODS = [SeriesPosition.LAST, SeriesPosition.SNAPSHOT, SeriesPosition.LAST_OBSERVED]
 
 
@@ -28,19 +31,18 @@ def pack(group: Group) -> Iterator[tuple[bytes, bytes]]:
     table = group.table
     changed = np.flatnonzero(table.marks & SeriesFlag.CHANGED.value)
     apart = has_snapshot_entries(group)
-    for slots in _blocks(group, changed):
+    for slots in _blocks(changed, _entry_width(group)):
         clocks, journals = table.clocks[slots], table.journals[slots]
         journals[_unused(group, clocks)] = 0
-        rows = np.hstack([clocks, *([] if apart else [table.snapshots[slots]]), journals])
-        yield from _entries(Kind.SERIES, group, slots, rows)
-        if (
-            apart
-            and (moved := slots[table.marks[slots] & SeriesFlag.SNAPSHOT_CHANGED.value > 0]).size
-        ):
-            rows = np.column_stack(
-                [table.clocks[moved, SeriesPosition.SNAPSHOT], table.snapshots[moved]]
-            )
-            yield from _entries(Kind.SNAPSHOT, group, moved, rows)
+        rows = np.hstack([clocks, *([] if apart else [table.get_snapshots(slots)]), journals])
+        prefix = Kind.SERIES.value
+        keys = [prefix + group.names[slot].encode() for slot in slots.tolist()]
+        yield from map(seal, keys, squeeze(rows))
+        moved = table.marks[slots] & SeriesFlag.SNAPSHOT_CHANGED.value > 0
+        for slot in slots[moved].tolist() if apart else ():
+            period = _PERIOD.pack(table.clocks[slot, SeriesPosition.SNAPSHOT])
+            key = Kind.SNAPSHOT.value + group.names[slot].encode()
+            yield seal(key, period + table.snapshots.to_bytes(slot))
         table.marks[slots] &= SeriesFlag.STALE.value
 
 
@@ -49,10 +51,10 @@ def unpack(
 ) -> None:
     """Fill the slots from their entries, checking every number that will be used as an index."""
     table = group.table
-    fixed = len(SeriesPosition) + (0 if has_snapshot_entries(group) else group.saved_width)
-    width = fixed + table.capacity * table.entry_width
+    width = _entry_width(group)
+    fixed = width - table.journals.shape[1]
     done = 0
-    for block in _blocks(group, slots):
+    for block in _blocks(slots, width):
         rows, whole = expand(sealed[done : done + len(block)], width, CHECKSUM_BYTES)
         done += len(block)
         _require(group, block, whole)
@@ -61,27 +63,42 @@ def unpack(
             _require(group, block, _is_sound(group, clocks, journals))
         table.clocks[block], table.journals[block] = clocks, journals
         if not has_snapshot_entries(group):
-            table.snapshots[block] = convert(block, rows[:, len(SeriesPosition) : fixed])
+            table.set_snapshots(block, convert(block, rows[:, len(SeriesPosition) : fixed]))
         table.marks[block] = SeriesFlag.STALE.value
 
 
-def unpack_snapshots(group: Group, snapshots: Mapping[str, bytes], convert: Convert) -> None:
-    """Complete the unpacked series whose snapshots have entries of their own."""
-    for block in _blocks(group, group.begun()) if has_snapshot_entries(group) else ():
+def unpack_snapshot(group: Group, slot: int, payload: bytes) -> bytes:
+    """Fill a slot's snapshot from its own entry, and return the period for `check_snapshots`."""
+    period, row = payload[: _PERIOD.size], payload[_PERIOD.size :]
+    if has_snapshot_entries(group) and not group.table.snapshots.from_bytes(slot, row):
+        raise damaged(f"the series {group.names[slot]!r} is not whole")
+    return period
+
+
+def check_snapshots(group: Group, periods: Mapping[str, bytes]) -> None:
+    """Each unpacked series must have been given the snapshot at which its journal starts."""
+    if has_snapshot_entries(group):
+        slots = group.begun()
+        wanted = map(_PERIOD.pack, group.table.clocks[slots, SeriesPosition.SNAPSHOT].tolist())
+        found = map(periods.get, group.named(slots))
+        _require(group, slots, np.array(list(map(eq, wanted, found)), bool))
+
+
+def unpack_old_snapshots(group: Group, snapshots: Mapping[str, bytes], convert: Convert) -> None:
+    """Complete the unpacked series whose snapshots have entries of their own, in version 1."""
+    slots = group.begun() if has_snapshot_entries(group) else np.zeros(0, np.int64)
+    for block in _blocks(slots, group.saved_width + group.pipeline_spec.width):
         payloads = [snapshots.get(group.names[slot], b"") for slot in block.tolist()]
         rows, whole = expand(payloads, 1 + group.saved_width)
         _require(group, block, whole)
         _require(group, block, rows[:, 0] == group.table.clocks[block, SeriesPosition.SNAPSHOT])
-        group.table.snapshots[block] = convert(block, rows[:, 1:])
+        group.table.set_snapshots(block, convert(block, rows[:, 1:]))
 
 
-def _entries(
-    kind: Kind, group: Group, slots: NDArray[np.int64], rows: NDArray[np.float64]
-) -> Iterator[tuple[bytes, bytes]]:
-    prefix = kind.value
-    return map(
-        seal, [prefix + group.names[slot].encode() for slot in slots.tolist()], squeeze(rows)
-    )
+def _entry_width(group: Group) -> int:
+    """The numbers of a series' own entry."""
+    snapshot = 0 if has_snapshot_entries(group) else group.saved_width
+    return int(len(SeriesPosition) + snapshot + group.table.journals.shape[1])
 
 
 def _unused(group: Group, clocks: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -115,7 +132,6 @@ def _require(group: Group, slots: NDArray[np.int64], sound: NDArray[np.bool_]) -
         raise damaged(f"the series {group.names[slots[np.argmin(sound)]]!r} is not whole")
 
 
-def _blocks(group: Group, slots: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
-    width = group.pipeline_spec.width + group.table.capacity * group.table.entry_width
+def _blocks(slots: NDArray[np.int64], width: int) -> Iterator[NDArray[np.int64]]:
     size = max(1, _BLOCK_BYTES // (width * DOUBLE.itemsize))
     return (slots[start : start + size] for start in range(0, len(slots), size))

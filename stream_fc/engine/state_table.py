@@ -6,11 +6,18 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import NAN
-from cython.cimports.libc.string import memcpy, memmove
+from cython.cimports.libc.string import memcpy, memmove, memset
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
 from cython.cimports.stream_fc.engine.workspace import Workspace
 from cython.cimports.stream_fc.native.pointers import doubles, flags
-from cython.cimports.stream_fc.timeline.placement import PHASE, POSITION_WIDTH, SNAPSHOT
+from cython.cimports.stream_fc.state.sparse_rows import SparseRows, toggle
+from cython.cimports.stream_fc.timeline.placement import (
+    LAST,
+    PHASE,
+    POSITION_WIDTH,
+    SNAPSHOT,
+    floor_divide,
+)
 
 from stream_fc.engine.results import SeriesFlag
 
@@ -19,6 +26,8 @@ STALE, CHANGED, SNAPSHOT_CHANGED, DISTURBED = map(int, SeriesFlag)
 FORECAST_REVISION = 2**26
 DOUBLE = cython.declare(cython.Py_ssize_t, cython.sizeof(cython.double))
 _NARROW = 128
+# About how many numbers of a row of `auto` change in every period.
+_CHANGING = 1024
 
 
 class StateTable:
@@ -31,6 +40,10 @@ class StateTable:
 
     A journal entry is the value, the regressors, the revision numbers and, where labels can lie
     off the grid, the label's offset.
+
+    Rows take memory only for what their series has seen. They are kept without their zeros, the
+    current row as its difference from the snapshot, and a held baseline as its difference from the
+    model. To run a series, `open` it into a workspace, and `close` it afterwards.
     """
 
     def __init__(self, pipeline: Pipeline, window: int, saved_width: int) -> None:
@@ -44,9 +57,19 @@ class StateTable:
         self.entry_width = max(self.revision_at, self.offset_at) + 1
         self.clocks = np.zeros((0, POSITION_WIDTH))
         self.marks = np.zeros(0, np.uint8)
-        self.currents = np.zeros((0, pipeline.width))
-        self.snapshots = np.zeros((0, pipeline.width if self.window else 0))
         self.journals = np.zeros((0, self.capacity * self.entry_width))
+        # While a chunk is run, the number of each series' first row in it, counted from 1.
+        self.first_rows = np.zeros(0, np.uint32)
+        self.currents, self.snapshots = SparseRows(pipeline.width), SparseRows(pipeline.width)
+        self.baseline_at = pipeline.pipeline_spec.parts["baseline"].start
+
+    @property
+    def series_bytes(self) -> int:
+        """About what a full-grown series takes."""
+        row = self.baseline_at + self.baseline_at // 32
+        # Between two snapshots, the recursions' states change, and little of the long tables.
+        difference = min(row, _CHANGING + row // 16) if self.window else 0
+        return DOUBLE * (POSITION_WIDTH + self.capacity * self.entry_width + row + difference)
 
     def reserve(self, count: int) -> None:
         """Make room for `count` series. The arrays grow in place, so keep no views of them."""
@@ -54,28 +77,60 @@ class StateTable:
         if count <= before:
             return
         size = max(count, before + before // 16)
-        for array in (self.clocks, self.marks, self.currents, self.snapshots, self.journals):
+        for array in (self.clocks, self.marks, self.first_rows, self.journals):
             array.resize((size, *array.shape[1:]), refcheck=False)
-        self.clear(slice(before, size))
+        self._clear_clocks(slice(before, size))
         self.position_memory = doubles(self.clocks, size)
         self.mark = flags(self.marks, size)
-        self.current_memory = doubles(self.currents, size)
-        self.snapshot_memory = doubles(self.snapshots, 0)
+        self.currents.reserve(size)
+        self.snapshots.reserve(size if self.window else 0)
         self.journal_memory = doubles(self.journals, 0)
 
-    def clear(self, slots: Any) -> None:
+    def clear(self, slot: int) -> None:
+        self._clear_clocks(slot)
+        self.currents.keep(slot, cython.NULL, 0)
+        if self.window:
+            self.snapshots.keep(slot, cython.NULL, 0)
+
+    def check_memory(self) -> None:
+        """Raise what could not be raised without the GIL."""
+        if self.currents.exhausted or self.snapshots.exhausted:
+            raise MemoryError("there is no memory left for the series' state")
+
+    def get_snapshots(self, slots: Any) -> Any:
+        """The snapshots of these series, as whole rows."""
+        rows = np.zeros((len(slots), self.pipeline.width))
+        row: cython.p_double = doubles(rows, 0)
+        for slot in self._checked(slots):
+            self._expand(slot, row, False)
+            row += self.pipeline.width
+        return rows
+
+    def set_snapshots(self, slots: Any, rows: Any) -> None:
+        """Replace their snapshots, from which their current rows will be rebuilt."""
+        rows, scratch = np.array(rows, float, order="C"), np.empty(self.snapshots.most_words)
+        row: cython.p_double = doubles(rows, len(slots) * self.pipeline.width)
+        words: cython.p_double = doubles(scratch, 0)
+        for slot in self._checked(slots):
+            self.snapshots.store(slot, row, self._toggle_baseline(row), words)
+            self.currents.keep(slot, cython.NULL, 0)
+            self.remark(slot, STALE, 0)
+            row += self.pipeline.width
+        self.check_memory()
+
+    def _checked(self, slots: Any) -> Any:
+        slots = np.asarray(slots)
+        if not ((slots >= 0) & (slots < self.snapshots.count)).all():
+            raise IndexError("there is no snapshot in that slot")
+        return slots.tolist()
+
+    def _clear_clocks(self, slots: Any) -> None:
         self.clocks[slots] = NAN
         self.clocks[slots, PHASE] = 0
         self.marks[slots] = 0
 
     def clock(self, slot: cython.Py_ssize_t) -> cython.p_double:
         return self.position_memory + slot * POSITION_WIDTH
-
-    def current(self, slot: cython.Py_ssize_t) -> cython.p_double:
-        return self.current_memory + slot * self.pipeline.width
-
-    def snapshot(self, slot: cython.Py_ssize_t) -> cython.p_double:
-        return self.snapshot_memory + slot * self.pipeline.width
 
     def entry(self, slot: cython.Py_ssize_t, period: cython.longlong) -> cython.p_double:
         place: cython.Py_ssize_t = slot * self.capacity + period - self.time(slot, SNAPSHOT) - 1
@@ -87,8 +142,59 @@ class StateTable:
     def remark(self, slot: cython.Py_ssize_t, add: cython.uchar, drop: cython.uchar) -> None:
         self.mark[slot] = (self.mark[slot] | add) & ~drop
 
+    def open(self, slot: cython.Py_ssize_t, workspace: Workspace) -> None:
+        """Put the series' current row in `workspace.row`. If it is stale, `refresh` it too."""
+        workspace.has_snapshot = workspace.snapshot_moved = False
+        self._expand(slot, workspace.row, True)
+
+    def close(self, slot: cython.Py_ssize_t, workspace: Workspace) -> None:
+        """Keep the rows of an open series. Those in the workspace are spoilt."""
+        end: cython.Py_ssize_t
+        if workspace.snapshot_moved:
+            end = self._toggle_baseline(workspace.snapshot)
+            self.snapshots.store(slot, workspace.snapshot, end, workspace.scratch)
+            self.remark(slot, SNAPSHOT_CHANGED, 0)
+        end = self._toggle_baseline(workspace.row)
+        if self.window:
+            self.snapshots.toggle(slot, workspace.row, end)
+        self.currents.store(slot, workspace.row, end, workspace.scratch)
+
+    def current(self, slot: cython.Py_ssize_t, workspace: Workspace) -> cython.p_double:
+        """A copy of the series' current row, to be read before the workspace is used again."""
+        self.open(slot, workspace)
+        if self.mark[slot] & STALE:
+            self.refresh(slot, self.time(slot, LAST), workspace)
+            self.close(slot, workspace)
+            self.check_memory()
+            self.open(slot, workspace)
+        return workspace.row
+
+    def snapshot(self, slot: cython.Py_ssize_t, workspace: Workspace) -> cython.p_double:
+        """The snapshot of an open series."""
+        if not workspace.has_snapshot:
+            workspace.has_snapshot = True
+            self._expand(slot, workspace.snapshot, False)
+        return workspace.snapshot
+
+    def take_snapshot(
+        self, slot: cython.Py_ssize_t, period: cython.longlong, workspace: Workspace
+    ) -> None:
+        """Make the open row, which has been run through `period`, the snapshot as well."""
+        self.clock(slot)[SNAPSHOT] = period
+        if self.window:
+            self.copy(workspace.snapshot, workspace.row)
+            workspace.has_snapshot = workspace.snapshot_moved = True
+
+    def last_turn(self, slot: cython.Py_ssize_t, period: cython.longlong) -> cython.longlong:
+        """The latest period, up to this one, at which it is this series' turn for a snapshot.
+
+        Series take turns, so that those that began together do not all move in one period.
+        """
+        stride: cython.longlong = self.capacity - self.window + 1
+        return period if stride == 1 else floor_divide(period - slot, stride) * stride + slot
+
     def copy(self, target: cython.p_double, source: cython.p_double) -> None:
-        memcpy(target, source, self.pipeline.width * DOUBLE)
+        memcpy(target, source, self._used(source) * DOUBLE)
 
     def rerun(
         self,
@@ -97,12 +203,12 @@ class StateTable:
         through: cython.longlong,
         workspace: Workspace,
     ) -> None:
-        """Quietly make `row` the series' state after the period `through`."""
+        """Quietly make `row` the open series' state after the period `through`."""
         period: cython.longlong
         phase: cython.longlong = self.time(slot, PHASE)
         workspace.listening = False
-        if row != self.snapshot(slot):
-            self.copy(row, self.snapshot(slot))
+        if row != self.snapshot(slot, workspace):
+            self.copy(row, workspace.snapshot)
         for period in range(self.time(slot, SNAPSHOT) + 1, through + 1):
             self.pipeline.run(row, period, phase, self.entry(slot, period), workspace)
 
@@ -114,11 +220,11 @@ class StateTable:
         workspace: Workspace,
     ) -> None:
         """Move the snapshot on to the period `through`, in a journal that ends at `last`."""
-        self.rerun(slot, self.snapshot(slot), through, workspace)
+        self.rerun(slot, workspace.snapshot, through, workspace)
         start: cython.p_double = self.entry(slot, self.time(slot, SNAPSHOT) + 1)
         memmove(start, self.entry(slot, through + 1), (last - through) * self.entry_width * DOUBLE)
         self.clock(slot)[SNAPSHOT] = through
-        self.remark(slot, SNAPSHOT_CHANGED, 0)
+        workspace.snapshot_moved = True
 
     def begin_earlier(
         self, slot: cython.Py_ssize_t, first: cython.longlong, last: cython.longlong
@@ -138,5 +244,36 @@ class StateTable:
     def refresh(self, slot: cython.Py_ssize_t, last: cython.longlong, workspace: Workspace) -> None:
         """Rebuild a restored series' current row, when it is first needed."""
         if self.mark[slot] & STALE:
-            self.rerun(slot, self.current(slot), last, workspace)
+            self.rerun(slot, workspace.row, last, workspace)
             self.remark(slot, 0, STALE)
+
+    def _used(self, row: cython.p_double) -> cython.Py_ssize_t:
+        """The numbers of a row that mean anything: the baseline's only while it is held."""
+        held: cython.bint = self.pipeline.held is not None and self.pipeline.held.is_held(row)
+        return self.pipeline.width if held else self.baseline_at
+
+    def _toggle_baseline(self, row: cython.p_double) -> cython.Py_ssize_t:
+        """Turn a held baseline into its difference from the model, or back. Returns `_used`."""
+        end: cython.Py_ssize_t = self._used(row)
+        if end > self.baseline_at:
+            toggle(row + self.baseline_at, row + self.pipeline.model_at, end - self.baseline_at)
+        return end
+
+    def _expand(self, slot: cython.Py_ssize_t, row: cython.p_double, current: cython.bint) -> None:
+        self._combine(slot, row, current, self.baseline_at)
+        if self._used(row) > self.baseline_at:
+            self._combine(slot, row, current, self.pipeline.width)
+            self._toggle_baseline(row)
+
+    def _combine(
+        self,
+        slot: cython.Py_ssize_t,
+        row: cython.p_double,
+        current: cython.bint,
+        end: cython.Py_ssize_t,
+    ) -> None:
+        memset(row, 0, end * DOUBLE)
+        if self.window:
+            self.snapshots.toggle(slot, row, end)
+        if current:
+            self.currents.toggle(slot, row, end)

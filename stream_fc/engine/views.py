@@ -43,15 +43,15 @@ def description(group: Group, slot: int, firing: Container[str]) -> dict[str, An
     ):
         note = "This model does not use holidays; counts, arima and auto do."
         model["notes"] = [*model.get("notes", ()), note]
-    hours = group.table.currents[slot, group.pipeline_spec.parts["opening hours"]]
+    hours = state_access.current_part(group.table, slot, group.pipeline_spec.parts["opening hours"])
     if closed := group.pipeline_spec.opening_hours.notes(hours):
         model["notes"] = [*model.get("notes", ()), *closed]
     return {**model, **row, "detectors": detectors}
 
 
 def _standing(group: Group, slots: NDArray[np.int64], firing: Container[str]) -> dict[str, Any]:
-    signal, *counted = state_access.conditions(group.table, slots)
-    sums = group.table.currents[slots, group.pipeline_spec.parts["accuracy"]].T
+    found = state_access.conditions(group.table, slots)
+    signal, counted, sums = found[0], found[1:4], found[4:]
     whole = np.nan_to_num([*counted, sums[Accuracy.OBSERVATIONS]]).clip(0, 2**53).astype(np.int64)
     needed, fits, failed_fits, observations = whole
     names = [group.names[slot] for slot in slots.tolist()]

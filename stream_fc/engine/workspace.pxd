@@ -12,10 +12,12 @@ cdef class Workspace:
     cdef double* xs
     cdef double* carried
     cdef double* row
+    cdef double* snapshot
+    cdef double* scratch
     cdef double* entry
     cdef DetectorInput detector_input
     cdef DetectorResult detector_result, episodes
-    cdef bint listening, noted
+    cdef bint listening, noted, has_snapshot, snapshot_moved
     cdef Py_ssize_t cause
     cdef long long period
     cdef double offset

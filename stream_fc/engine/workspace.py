@@ -24,6 +24,8 @@ class Workspace:
     if TYPE_CHECKING:
         listening: cython.bint
         noted: cython.bint
+        has_snapshot: cython.bint
+        snapshot_moved: cython.bint
         cause: cython.Py_ssize_t
         period: cython.longlong
         offset: cython.double
@@ -43,7 +45,10 @@ class Workspace:
         self.wide_forecast = doubles(self._allot(columns * pipeline.reach), 0)
         self.xs = doubles(self._allot(pipeline.updater.input_count * pipeline.reach), 0)
         self.carried = doubles(self._allot(pipeline.regressors), 0)
-        self.row = doubles(self._allot(pipeline.width), 0)
+        # The rows of the series that is open, and room to pack either of them.
+        self.row = doubles(self._allot(pipeline.width, np.empty), 0)
+        self.snapshot = doubles(self._allot(pipeline.width, np.empty), 0)
+        self.scratch = doubles(self._allot(2 * pipeline.width, np.empty), 0)
         self.entry = doubles(self._allot(1 + pipeline.regressors), 0)
         self.detector_input = DetectorInput(pipeline.updater)
         self.detector_input.xs = self.xs
@@ -52,8 +57,8 @@ class Workspace:
         self.episodes = DetectorResult()
         self.events: list[EpisodeChange] = []
 
-    def _allot(self, size: int) -> Any:
-        self.memory.append(np.zeros(size + 2 * _MARGIN)[_MARGIN:])
+    def _allot(self, size: int, make: Any = np.zeros) -> Any:
+        self.memory.append(make(size + 2 * _MARGIN)[_MARGIN:])
         return self.memory[-1]
 
     def note(self, detector: cython.Py_ssize_t, expected: cython.double) -> None:

@@ -1,12 +1,16 @@
 """The entries of a checkpoint: a kind and a series as key, and checksummed bytes as value."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
+from typing import TypeVar
 from zlib import crc32
 
 from stream_fc.errors import InputError
 
+Value = TypeVar("Value", bytes, bytes | None)
+
 CHECKSUM_BYTES = 4
+_PAGE_ENTRIES, _PAGE_BYTES = 4_096, 2 << 20
 # The CRC-32 of any bytes followed by their own CRC-32.
 _RESIDUE = 0x2144DF1C
 
@@ -31,6 +35,20 @@ ENGINE_KEYS = (Kind.HEADER, Kind.WATERMARK, Kind.FEED, Kind.PAUSED)
 def series_name(key: bytes) -> str | None:
     """Whose entry this is; None for one that is the whole engine's."""
     return None if key in ENGINE_KEYS else key[1:].decode(errors="replace")
+
+
+def in_pages(entries: Iterable[tuple[bytes, Value]]) -> Iterator[dict[bytes, Value]]:
+    """The entries in pages of bounded size, each with the last value of a key that is repeated."""
+    page: dict[bytes, Value] = {}
+    size = 0
+    for key, value in entries:
+        page[key] = value
+        size += len(value or b"")
+        if size >= _PAGE_BYTES or len(page) >= _PAGE_ENTRIES:
+            yield page
+            page, size = {}, 0
+    if page:
+        yield page
 
 
 def seal(key: bytes, payload: bytes) -> tuple[bytes, bytes]:

@@ -5,10 +5,11 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 from stream_fc.errors import InputError
+from stream_fc.state.entries import in_pages
 from stream_fc.state.store import (
     Change,
     Changes,
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 FILE_NAME = "state.sqlite"
 APPLICATION_ID = int.from_bytes(b"stfc")
 VERSION = 1
-_ROWS_AT_ONCE = 4_096
+_ROWS_AT_ONCE = 64
 _DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR}
 
 # The index on the partition alone lists rows in file order, so a restore reads straight through.
@@ -143,8 +144,7 @@ class SQLiteStore(Store):
             self._opened, self._opened_files = opened.pop_all(), self._files()
 
     def _apply(self, table: str, partition: int, changes: Iterable[Change]) -> None:
-        remaining = iter(changes)
-        while latest := dict(islice(remaining, _ROWS_AT_ONCE)):
+        for latest in in_pages(changes):
             self._database.executemany(
                 f"DELETE FROM {table} WHERE part = {partition:d} AND key = ?",
                 [(key,) for key, value in latest.items() if value is None],

@@ -29,12 +29,14 @@ def test_a_row_of_garbage_gives_finite_scores_and_harms_no_other_series(spec):
     other = values.with_columns(series=values["series"] + "b")
     wanted = Engine(every=1, model="counts", detector=spec).process(other).scores[100:]
     for _ in range(8):
-        engine = Engine(every=1, model="counts", detector=spec)
+        engine = Engine(every=1, model="counts", detector=spec, revise=1)
         engine.process(values[:100].vstack(other[:100]))
         group, slot = engine._series_index.find("a")
         start = group.pipeline_spec.parts["model"].start
-        row = group.table.currents[slot, start:]
+        rows = group.table.get_snapshots([slot])
+        row = rows[0, start:]
         row[:] = np.where(rng.random(len(row)) < rng.random(), rng.choice(GARBAGE, len(row)), row)
+        group.table.set_snapshots([slot], rows)
         assert engine.process(values[100:]).scores["score"].drop_nulls().is_finite().all()
         assert engine.process(other[100:]).scores.equals(wanted)
 

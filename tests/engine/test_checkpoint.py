@@ -95,7 +95,7 @@ def test_any_numbers_behind_a_valid_checksum_are_refused_or_harmless(options):
     for _ in range(60):
         key = keys[rng.integers(len(keys))]
         payload = unseal(key, store[key])
-        if key[:1] == b"e":
+        if key[:1] in b"ae":
             numbers, encode = np.frombuffer(payload).copy(), np.ndarray.tobytes
         else:
             numbers, encode = expanded(payload), lambda row: squeeze(row[None])[0]

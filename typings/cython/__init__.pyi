@@ -23,11 +23,13 @@ class pointer(Generic[_T]):
     def __add__(self, offset: builtins.int) -> pointer[_T]: ...
     def __sub__(self, offset: builtins.int) -> pointer[_T]: ...
 
+p_char: TypeAlias = Any
 p_double: TypeAlias = pointer[float]
 p_int: TypeAlias = pointer[builtins.int]
 p_uchar: TypeAlias = pointer[builtins.int]
 p_uint: TypeAlias = pointer[builtins.int]
 p_longlong: TypeAlias = pointer[builtins.int]
+p_ulonglong: TypeAlias = pointer[builtins.int]
 p_Py_ssize_t: TypeAlias = pointer[builtins.int]
 p_void: TypeAlias = pointer[Any]
 
