@@ -10,6 +10,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import textwrap
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -24,6 +25,7 @@ FOLDERS = "configs", "docker", "tests/data/reference/series"
 # How the page spells the folder in which its examples ran.
 SHOWN_FOLDER = "/home/you/stream-fc"
 WAIT_SECONDS = 120
+WIDTH = 90
 
 _BLOCK = re.compile(
     r"^```(?P<fence>\w[^\n]*)\n(?P<text>.*?)^```"
@@ -197,7 +199,7 @@ def follow(page: Path, folder: Path, camera: Camera | None = None) -> str:
             elif "output" in words:
                 if "terminal" in words:
                     printed = session.terminals[words["terminal"]].read(words["until"])
-                outputs.append((block, session.shown(_part(printed, words["output"]))))
+                outputs.append((block, _part(session.shown(printed), words["output"])))
     for block, output in reversed(outputs):
         if steady(output) != steady(block.text):
             text = text[: block.span[0]] + output + text[block.span[1] :]
@@ -217,12 +219,23 @@ def _part(printed: str, headings: str) -> str:
     if not any(paragraphs):
         raise ExampleError("the page shows output where nothing was printed")
     lines = "\n\n".join(paragraphs).split("\n")
-    return "".join(line.rstrip() + "\n" for line in lines)
+    return "".join(_wrapped(line.rstrip()) + "\n" for line in lines)
+
+
+def _wrapped(line: str) -> str:
+    """A long sentence is wrapped, to be read without scrolling. A table's row is not."""
+    words = line.lstrip()
+    if len(line) <= WIDTH or "  " in words:
+        return line
+    indent = line.removesuffix(words) + "  "
+    return textwrap.fill(
+        line, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def _environment() -> dict[str, str]:
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    return {**os.environ, "PATH": path, "PYTHONUTF8": "1", "COLUMNS": "100"}
+    return {**os.environ, "PATH": path, "PYTHONUTF8": "1", "COLUMNS": str(WIDTH)}
 
 
 def _free_address() -> str:
