@@ -26,6 +26,8 @@ MAX_RAW_LENGTH = 10_000
 MAX_SERIES = 5_000_000
 # The state of one model's series, in a replay or a partition.
 MAX_STATE_BYTES = 16 << 30
+# Ids of events in a partition's open and revisable periods.
+MAX_EVENT_IDS = 1_000_000
 # Periods in a gap.
 MAX_GAP = 10_000
 # The horizon.

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_fc.engine.alerts import Alert, AlertTracker
+from stream_fc.engine.event_ids import id_changes, load_ids
 from stream_fc.engine.feed_entries import FeedEntries
 from stream_fc.engine.migration import migrate, require_same_timeline
 from stream_fc.engine.resolved_settings import ResolvedSettings
@@ -101,6 +102,7 @@ class Checkpointer:
                     yield seal(key, np.array(aggregator.numbers(name), DOUBLE).tobytes())
                 else:
                     yield key, None
+            yield from id_changes(aggregator)
 
     def restore(self, entries: Iterable[tuple[bytes, bytes]]) -> tuple[list[str], list[Alert]]:
         """Returns notes on what a changed configuration did, and the alerts that it causes."""
@@ -166,7 +168,7 @@ class Checkpointer:
                     _places(series_index, [name])
                     payload = unpack_snapshot(*series_index.find(name), payload)
                 payloads[key[:1]][name] = payload
-        if strange := payloads.keys() - {Kind.SNAPSHOT, Kind.EVENTS, Kind.FIRING}:
+        if strange := payloads.keys() - {Kind.SNAPSHOT, Kind.EVENTS, Kind.EVENT_ID, Kind.FIRING}:
             raise damaged(f"it has entries of the unknown kind {min(strange)!r}")
         for name in chain(payloads[Kind.SNAPSHOT], payloads[Kind.FIRING]):
             if not series_index.has_begun(name):
@@ -225,6 +227,7 @@ class Checkpointer:
             if not (np.abs(rows[:, 0]) <= furthest).all():
                 raise damaged(f"the events of {name!r} are out of range")
             aggregator.load(name, rows.tolist(), columns)
+        load_ids(aggregator, payloads[Kind.EVENT_ID], columns, 1 + len(had))
         if had != wanted:
             aggregator.changed.update(aggregator.series)
         self._series_index.register(aggregator.series)

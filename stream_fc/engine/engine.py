@@ -12,6 +12,7 @@ import polars as pl
 from stream_fc.engine import state_access, views
 from stream_fc.engine.alerts import Alert, AlertTracker
 from stream_fc.engine.checkpoint import Checkpointer
+from stream_fc.engine.event_ids import EventIds
 from stream_fc.engine.feed_entries import FeedEntries
 from stream_fc.engine.feed_monitor import FeedMonitor
 from stream_fc.engine.group import PartialRecords
@@ -136,15 +137,16 @@ class Engine:
             yield from self._run(rows, self.tally, observations, refusals)
             return
         rows, refused = self._enrolled(rows)
-        refusals += refused
-        late = aggregator.late
+        ids = EventIds(observations)
+        refusals = ids.without_removals(refusals) + refused
         times = observations["time"].gather(rows.causes)
-        self.tally["used"] += len(rows)
-        for periods, refused in self._closing.gather(aggregator, rows, times, now):
-            self.tally["used"] -= sum(len(causes) for causes, _ in refused)
-            refusals += refused
+        taken = len(rows) + ids.removals.size
+        for periods, refused in self._closing.gather(aggregator, rows, times, ids, now):
+            taken -= sum(len(causes) for causes, _ in refused)
+            refusals += ids.without_filtered(refused)
             yield from self._run_closed(periods)
-        self.tally.update(used=late - aggregator.late, late=aggregator.late - late)
+        outcomes, aggregator.outcomes = aggregator.outcomes, Counter()
+        self.tally.update(outcomes, used=taken - outcomes.total())
         if refusals:
             yield self._records(PartialRecords({}, refusals, np.inf), observations)
 

@@ -1,13 +1,16 @@
 """When periods close: as events pass them, or as the wall clock does."""
 
+import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from stream_fc.engine.event_ids import EventIds
 from stream_fc.engine.group import CHUNK, Group
 from stream_fc.engine.observations import Observations, Refusals, reason_for
 from stream_fc.engine.resolved_settings import ResolvedSettings
@@ -64,6 +67,7 @@ class PeriodCloser:
         aggregator: Aggregator,
         rows: Observations,
         times: pl.Series,
+        ids: EventIds,
         now: datetime | None = None,
     ) -> Iterator[tuple[Observations, Refusals]]:
         """The periods that these events close or change, and the events refused."""
@@ -72,9 +76,11 @@ class PeriodCloser:
         values = np.ones(len(rows)) if aggregator.how == "count" else rows.values
         names = rows.series.cast(pl.String)
         moments = instants.to_numpy().astype(np.float64)
+        yield from self._take(aggregator, [], ids.removals_before(rows.causes))
         for part, waits in self._paced(moments, moments + self._time_left(times, starts), now):
             events = zip(
                 rows.causes[part].tolist(),
+                ids.of(rows.causes[part]),
                 names[part].to_list(),
                 starts[part].to_list(),
                 instants[part].to_list(),
@@ -83,10 +89,7 @@ class PeriodCloser:
                 *rows.regressors[part].T.tolist(),
                 strict=True,
             )
-            more = True
-            while more:
-                more = aggregator.take(events, CHUNK)
-                yield self._ready(aggregator), self._refusals(aggregator)
+            yield from self._take(aggregator, events, ids.removals_before(rows.causes[part.stop :]))
 
     def is_history(self, now: datetime, furthest: int) -> bool:
         """Whether the newest data is more than `furthest` periods old."""
@@ -139,6 +142,15 @@ class PeriodCloser:
         for span in spans:
             first, last = (self._period_of(pl.Series([moment_of(each)])) for each in span)
             aggregator.unknown.update(range(max(first, aggregator.closed + 1), last + 1)[-MAX_GAP:])
+
+    def _take(
+        self, aggregator: Aggregator, events: Iterable[Any], removals: list[Any]
+    ) -> Iterator[tuple[Observations, Refusals]]:
+        more = bool(events or removals)
+        events = heapq.merge(events, removals) if removals else events
+        while more:
+            more = aggregator.take(events, CHUNK)
+            yield self._ready(aggregator), self._refusals(aggregator)
 
     def _paced(
         self, instants: NDArray[np.float64], ends: NDArray[np.float64], now: datetime | None
@@ -210,10 +222,13 @@ class PeriodCloser:
 
     def _refusals(self, aggregator: Aggregator) -> Refusals:
         refused, aggregator.refused = aggregator.refused, []
-        actions: set[Action] = {why for _, why in refused}
+        reasons = {
+            why: reason_for(why, self._revise) if isinstance(why, Action) else why.value
+            for why in {why for _, why in refused}
+        }
         return [
-            (np.array([row for row, why in refused if why is each]), reason_for(each, self._revise))
-            for each in actions
+            (np.array([row for row, why in refused if why is each]), reason)
+            for each, reason in reasons.items()
         ]
 
     def _ready(self, aggregator: Aggregator) -> Observations:

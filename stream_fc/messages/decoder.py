@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from stream_fc import limits
-from stream_fc.engine.event_ids import EVENT_ID, IS_DELETION
+from stream_fc.engine.event_ids import EVENT_ID, REMOVAL
 from stream_fc.errors import InputError
 from stream_fc.messages.avro import registry_for
 from stream_fc.messages.batch import Messages, Unreadable
@@ -184,9 +184,9 @@ class MessageDecoder:
             observations = pl.concat([observations, deletions], how="diagonal")
             observations = observations.sort(_ROW, maintain_order=True)
             ids = pl.Series(EVENT_ID, [each.id for each in readings], pl.String)
-            observations = observations.with_columns(
-                ids[observations[_ROW]], (~has_cells)[observations[_ROW]].alias(IS_DELETION)
-            )
+            removals = pl.Series(REMOVAL, [each.removal for each in readings], pl.String)
+            rows_kept = observations[_ROW]
+            observations = observations.with_columns(ids[rows_kept], removals[rows_kept])
         names = list({name: None for each in readings for name in each.unused or ()})
         unused = {
             name: [each.unused and each.unused.get(name) for each in readings]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+from stream_fc.engine.event_ids import DELETED, FILTERED
 from stream_fc.messages.batches import holds_readings, lists_in, skipped_items, split_list
 from stream_fc.messages.envelopes import OPERATION, is_deletion, unwrap
 from stream_fc.messages.fields import AmbiguousError, Layout, find_layout, named_paths
@@ -28,7 +29,7 @@ _MAX_NESTING = 6
 
 @dataclass(slots=True)
 class Reading:
-    """What became of one reading: it has `cells`, or a `problem`, or it deletes the event `id`.
+    """What became of one reading: it has `cells`, or a `problem`, or a `removal` of an event.
 
     `part` is the reading itself, if its message holds others too.
     """
@@ -38,6 +39,7 @@ class Reading:
     cells: list[Any] | None = None
     problem: str | None = None
     id: str | None = None
+    removal: str | None = None
     unused: dict[str, Any] | None = None
 
 
@@ -153,7 +155,7 @@ class ReadingFinder:
         deleted, operation = is_deletion(document), document.pop(OPERATION, None)
         if deleted and self._ids:
             # Its other fields may be null, so the filter cannot judge it.
-            reading.id = self._id(document)
+            reading.id, reading.removal = self._id(document), DELETED
             found.readings.append(reading)
             return
         if deleted:
@@ -166,7 +168,7 @@ class ReadingFinder:
             found.filtered += 1
             if self._ids and operation == "u":
                 # The row may have passed the filter before this change.
-                reading.id = self._id(document)
+                reading.id, reading.removal = self._id(document), FILTERED
                 found.readings.append(reading)
             return
         reading.id = self._id(document) if self._ids else None

@@ -11,6 +11,8 @@ Value = TypeVar("Value", bytes, bytes | None)
 
 CHECKSUM_BYTES = 4
 _PAGE_ENTRIES, _PAGE_BYTES = 4_096, 2 << 20
+# The hexadecimal digits that stand for an event's id, after the series in its key.
+ID_DIGITS = 32
 # The CRC-32 of any bytes followed by their own CRC-32.
 _RESIDUE = 0x2144DF1C
 
@@ -22,6 +24,7 @@ class Kind(bytes, Enum):
     SERIES = b"s"
     SNAPSHOT = b"a"
     EVENTS = b"e"
+    EVENT_ID = b"i"
     FIRING = b"f"
     WATERMARK = b"w"
     FEED = b"p"
@@ -34,7 +37,8 @@ ENGINE_KEYS = (Kind.HEADER, Kind.WATERMARK, Kind.FEED, Kind.PAUSED)
 
 def series_name(key: bytes) -> str | None:
     """Whose entry this is; None for one that is the whole engine's."""
-    return None if key in ENGINE_KEYS else key[1:].decode(errors="replace")
+    name = key[1:-ID_DIGITS] if key[:1] == Kind.EVENT_ID else key[1:]
+    return None if key in ENGINE_KEYS else name.decode(errors="replace")
 
 
 def in_pages(entries: Iterable[tuple[bytes, Value]]) -> Iterator[dict[bytes, Value]]:

@@ -1,12 +1,16 @@
 """Gathers events into periods, and closes periods as event time passes."""
 
+import sys
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import NAN, isnan
+from cython.cimports.libc.math import INFINITY, NAN, isnan
 
+from stream_fc import limits
 from stream_fc.limits import MAX_GAP
+from stream_fc.timeline.identified_events import Event, IdentifiedEvents, IdRefusal
 from stream_fc.timeline.series_position import LOST, Action
 
 # A series, the position of a period, its value, and the mean of each regressor.
@@ -32,13 +36,29 @@ class Tally:
         """Count a value, and choose it if no earlier one outranks it."""
         if isnan(value):
             return
+        self._accumulate(value)
+        if self.count == 0 or rank >= self.chosen_rank:
+            self.chosen, self.chosen_rank = value, rank
+        self.count += 1
+
+    @cython.cfunc
+    def subtract(self, value: cython.double) -> cython.void:
+        """Take a value back. If it was the chosen one, the caller chooses again."""
+        if isnan(value):
+            return
+        self._accumulate(-value)
+        self.count -= 1
+        if self.count == 0:
+            self.total = self.remainder = 0
+
+    @cython.cfunc
+    @cython.inline
+    def _accumulate(self, value: cython.double) -> cython.void:
+        """Knuth's two-sum, which keeps what rounding takes from the total."""
         total: cython.double = self.total + value
         part: cython.double = total - self.total
         self.remainder += (self.total - (total - part)) + (value - part)
         self.total = total
-        if self.count == 0 or rank >= self.chosen_rank:
-            self.chosen, self.chosen_rank = value, rank
-        self.count += 1
 
     def result(self, how: str) -> float:
         if self.count == 0:
@@ -67,6 +87,7 @@ class Aggregator:
         rewrites: For each series, the periods rewritten by late events since the last `flush`.
         deferred: For each series, the periods that have changed but wait for the next `flush`.
         joined: The places in `ready` of values that are revised together with the one before.
+        outcomes: How many events were `late`, or `repeated` or `corrected` one of the same id.
     """
 
     def __init__(self, how: str, step: int, revise: int, regressors: int) -> None:
@@ -83,21 +104,30 @@ class Aggregator:
         self.joined: list[int] = []
         self.changed: set[str] = set()
         self.ready: list[PeriodValue] = []
-        self.refused: list[tuple[int, Action]] = []
-        self.late = 0
+        self.refused: list[tuple[int, Action | IdRefusal]] = []
+        self.identified = IdentifiedEvents()
+        self.outcomes: Counter[str] = Counter()
 
     def take(self, events: Any, budget: int) -> bool:
         """Take events until `budget` values are ready, and say whether any may be left.
 
-        An event is its index, series, period's position, instant, the last period that it closes,
-        and its value and regressors.
+        An event is its index, id or None, series, period's position, instant, the last period that
+        it closes, and its value and regressors. One without a series removes the event of that id.
         """
         by_time: cython.bint = self.how == "last"
         sign: cython.double = -1 if self.how == "min" else 1
         tally: Tally
-        for index, name, start, instant, closes, *values in events:
+        for index, identity, name, start, instant, closes, *values in events:
+            earlier = None if identity is None else self.identified.by_id.get(identity)
+            if name is None:
+                self._remove(index, identity, earlier)
+                continue
             period = start // self.step
-            if refusal := self._refusal(period):
+            if earlier is not None and _is_repeat(earlier, name, instant, values):
+                self.outcomes["repeated"] += 1
+                continue
+            is_new_id: cython.bint = identity is not None and earlier is None
+            if refusal := self._refusal(period, is_new_id):
                 self.refused.append((index, refusal))
                 continue
             self.offset = start - period * self.step
@@ -111,7 +141,9 @@ class Aggregator:
             for column, tally in enumerate(periods[period]):
                 tally.add(values[column], instant if by_time else sign * values[column])
             self.changed.add(name)
+            replaced = identity is not None and self._keep(identity, name, period, instant, values)
             if late:
+                self.outcomes["late"] += not replaced
                 self._take_late(name, period, known)
             elif self.closed is None or closes > self.closed:
                 self.close(closes)
@@ -147,6 +179,7 @@ class Aggregator:
             for period in [each for each in sorted(periods) if each <= through - self.revise][:-2]:
                 del periods[period]
         self.unknown = {period for period in self.unknown if period > through - self.revise}
+        self.identified.expire(through - self.revise)
 
     def flush(self) -> None:
         """Give the values that late events have changed, each series' in one revision."""
@@ -166,6 +199,7 @@ class Aggregator:
         self.series.pop(name, None)
         self.deferred.pop(name, None)
         self.rewrites.pop(name, None)
+        self.identified.forget(name)
         self.changed.add(name)
 
     def numbers(self, name: str) -> list[float]:
@@ -186,9 +220,57 @@ class Aggregator:
                 if column is not None:
                     tally.load(numbers[TALLY_WIDTH * column : TALLY_WIDTH * (column + 1)])
 
+    def _keep(
+        self, identity: bytes, name: str, period: int, instant: float, values: list[float]
+    ) -> bool:
+        """Keep an event that has just been counted, and say whether it replaces an earlier one."""
+        events = self.identified
+        if earlier := events.by_id.get(identity):
+            events.remove(identity)
+        events.add(
+            identity, Event(sys.intern(name), period, events.next_serial, instant, tuple(values))
+        )
+        if earlier:
+            self._take_back(earlier, (earlier.series, earlier.period) != (name, period))
+        return earlier is not None
+
+    def _remove(self, index: int, identity: bytes, event: Event | None) -> None:
+        if event is None:
+            self.refused.append((index, IdRefusal.UNKNOWN))
+        else:
+            self.identified.remove(identity)
+            self._take_back(event, True)
+
+    def _take_back(self, event: Event, revises: bool) -> None:
+        self.outcomes["corrected"] += 1
+        self.changed.add(event.series)
+        tallies = self.series[event.series][event.period]
+        tally: Tally
+        for tally, value in zip(tallies, event.values, strict=True):
+            tally.subtract(value)
+        tally = tallies[0]
+        if self.how in ("min", "max", "last") and self._rank(event) == tally.chosen_rank:
+            self._choose_again(tally, event)
+        if revises and self.closed is not None and event.period <= self.closed:
+            self._take_late(event.series, event.period, True)
+
+    def _choose_again(self, tally: Tally, removed: Event) -> None:
+        """None can outrank the event that was chosen, so the search ends at its equal."""
+        highest = tally.chosen_rank
+        tally.chosen, tally.chosen_rank = NAN, -INFINITY
+        for event in self.identified.newest_first(removed.series, removed.period):
+            if not isnan(event.values[0]) and (rank := self._rank(event)) > tally.chosen_rank:
+                tally.chosen, tally.chosen_rank = event.values[0], rank
+                if rank == highest:
+                    return
+
+    def _rank(self, event: Event) -> float:
+        if self.how == "last":
+            return event.instant
+        return -event.values[0] if self.how == "min" else event.values[0]
+
     def _take_late(self, name: str, period: int, known: bool) -> None:
         closed = period if self.closed is None else self.closed
-        self.late += 1
         if period in self.unknown:
             self.unknown.remove(period)
             for other in self.series:
@@ -203,9 +285,13 @@ class Aggregator:
         if not known and period < closed:
             self._emit(name, closed)
 
-    def _refusal(self, period: int) -> Action | None:
+    def _refusal(self, period: int, is_new_id: bool) -> Action | IdRefusal | None:
         if self.closed is not None and period <= self.closed - self.revise:
             return Action.TOO_LATE
+        # An event that begins a period is let in, since only that can settle older ones.
+        is_full = is_new_id and len(self.identified.by_id) >= limits.MAX_EVENT_IDS
+        if is_full and self.latest is not None and period <= self.latest:
+            return IdRefusal.TOO_MANY
         if self.latest is not None and period - self.latest > MAX_GAP + 1:
             if self.stray is None or abs(period - self.stray) > MAX_GAP:
                 self.stray = period
@@ -234,6 +320,16 @@ class Aggregator:
         ):
             values[0] = LOST
         self.ready.append((name, period * self.step + self.offset, *values))
+
+
+def _is_repeat(earlier: Event, name: str, instant: float, values: list[float]) -> bool:
+    if earlier.series != name or earlier.instant != instant:
+        return False
+    return all(map(_is_same, earlier.values, values))
+
+
+def _is_same(old: float, new: float) -> bool:
+    return old == new or bool(isnan(old) and isnan(new))
 
 
 def _end(span: tuple[int, int | None], open_end: int) -> int:
