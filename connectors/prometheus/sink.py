@@ -20,6 +20,7 @@ from .remote_write import HEADERS, Sample, encode_labels, write_request
 
 log = logging.getLogger(__name__)
 
+_COLUMNS = ("expected", "baseline", "score", "alarm")
 _RESERVED = ("__name__", "series", "level")
 # Prometheus refuses a whole request for one sample that is an hour older than its newest.
 _RECENT_MS = 55 * 60_000
@@ -32,7 +33,7 @@ Row = tuple[str, int, tuple[float | None, ...]]
 
 
 class PrometheusSinkOptions(PostOptions):
-    """Writes each period's forecast, bounds, score and alarm to a remote-write receiver."""
+    """Writes each period's forecast, bounds, baseline, score and alarm by remote write."""
 
     streams: tuple[Literal["scores"]] = Field(("scores",), description="Only scores")
     labels: dict[str, str] = Field({}, description="Added to each sample")
@@ -162,7 +163,7 @@ class PrometheusSink(RequestSink):
 
 def _metrics(columns: list[str]) -> dict[str, dict[str, str]]:
     """The labels that each column of the scores is written under."""
-    metrics = {name: {"__name__": f"stream_fc_{name}"} for name in ("expected", "score", "alarm")}
+    metrics = {name: {"__name__": f"stream_fc_{name}"} for name in _COLUMNS}
     for column in columns:
         side, _, level = column.partition("_")
         if side in ("lower", "upper"):

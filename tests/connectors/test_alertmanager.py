@@ -10,8 +10,10 @@ from stream_fc.config import Config
 from stream_fc.connectors import alertmanager as connector
 from stream_fc.errors import InputError, UnavailableError
 from tests.support.alertmanager import NO_RECEIVER, active_alerts, alertmanager
-from tests.support.receiver import alerts, self_signed
+from tests.support.file_feed import FileFeed
+from tests.support.receiver import alerts, receiving, self_signed
 from tests.support.waiting import wait_for
+from tests.support.workers import day
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +87,35 @@ def test_keys_are_labels_and_give_way_to_the_alerts_own(url):
     wanted = {"region": "north", "exported_id": "7", "id": "keys", "series": series}
     wanted |= {"metric": "up", "job": "api", "team": "a", "exported_team": "b"}
     assert wanted.items() <= active_alerts(url)["keys"]["labels"].items()
+
+
+def test_alertmanager_routes_on_the_severity_of_each_series(tmp_path):
+    with receiving() as people:
+        hooks = [
+            {"name": name, "webhook_configs": [{"url": f"{people.url}/{name}"}]}
+            for name in ("mail", "pager")
+        ]
+        urgent = {"matchers": ['severity="critical"'], "receiver": "pager"}
+        route = {"receiver": "mail", "group_wait": "0s", "group_by": ["..."], "routes": [urgent]}
+        with alertmanager(tmp_path, {"route": route, "receivers": hooks}) as url:
+            live = FileFeed(
+                tmp_path,
+                input={"every": "1d", "key": "ward"},
+                alerts={"detectors": "threshold(above=10)"},
+                series=[{"match": "icu", "severity": "critical"}],
+                sinks=[{"type": "alertmanager", "url": url}],
+            )
+            live.add({"ward": ward, "time": day(0), "value": 20} for ward in ("icu", "day"))
+            live.drain()
+            wait_for(lambda: len(people.requests) >= 2)
+    heard = {each.path: each.body["commonLabels"] for each in people.requests}
+    found = {path: (labels["ward"], labels["severity"]) for path, labels in heard.items()}
+    assert found == {"/pager": ("icu", "critical"), "/mail": ("day", "warning")}
+
+
+def test_an_alert_saved_before_there_were_severities_is_a_warning(url):
+    sink(url).write("alerts", alerts("old").alerts.drop("severity"))
+    assert active_alerts(url)["old"]["labels"]["severity"] == "warning"
 
 
 def test_plain_http_to_a_tls_port_is_tried_again_and_not_given_up(tmp_path):

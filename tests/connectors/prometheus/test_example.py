@@ -14,7 +14,8 @@ from tests.support.prometheus import prometheus
 def test_the_example_fills_the_grafana_panel_and_pages_with_the_labels(tmp_path, monkeypatch):
     now = int(time.time()) // 60 * 60
     values = np.random.default_rng(0).normal(300, 2, 400).round()
-    values[-3:] += 200
+    values[-40:-30] += 200
+    values[-10:] += 200
     series = encode_labels({"__name__": "go_goroutines", "job": "api", "instance": "a:80"})
     samples = [(1_000 * (now - 60 * (399 - at)), value) for at, value in enumerate(values)]
     (tmp_path / "configs").mkdir()
@@ -38,11 +39,17 @@ def test_the_example_fills_the_grafana_panel_and_pages_with_the_labels(tmp_path,
                 )
             }
 
-        calm, high = drawn(20), drawn(2)
+        calm, onset, later = drawn(15), drawn(9), drawn(2)
+        excess = "go_goroutines - on(job, instance) (stream_fc_baseline or stream_fc_expected)"
+        (before,), (during,) = (server.query(excess, now - 60 * ago) for ago in (15, 2))
         labels = [alert["labels"] for alert in active_alerts(pager).values()]
     assert 290 < calm["Lower 95%"] < calm["Expected"] < calm["Upper 95%"] < 310
-    assert "Alarm" not in calm
-    assert high["Alarm"] == high["Actual"] > high["Upper 95%"]
+    assert calm.keys().isdisjoint(["Alarm", "Baseline"])
+    assert onset["Alarm"] == onset["Actual"] > onset["Upper 95%"]
+    # The forecast follows the incident, and the baseline shows why it still alarms.
+    assert later["Alarm"] == later["Actual"]
+    assert 295 < later["Baseline"] < 305 < later["Expected"]
+    assert abs(float(before["value"][1])) < 10 < 190 < float(during["value"][1])
     assert {(each["metric"], each["job"], each["instance"]) for each in labels} == {
         ("goroutines", "api", "a:80")
     }
