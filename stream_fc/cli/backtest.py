@@ -13,9 +13,9 @@ from stream_fc.options import ForecastOptions, InputOptions
 from stream_fc.parameters import whole
 
 DEFAULT_MODELS = ("auto", "naive")
-# Of more horizons than this, the terminal shows an even spread.
+# The most horizons that are printed. If there are more, evenly spaced ones are chosen.
 MAX_SHOWN = 24
-# Of more intervals than this, it shows the widest.
+# The most intervals that are printed. If there are more, the widest are chosen.
 MAX_LEVELS_SHOWN = 4
 
 

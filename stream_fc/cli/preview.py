@@ -182,7 +182,7 @@ def _first_records(
     if filtered := sum(each.filtered for each in decoded):
         notes.append(f"[messages] leaves out {counted(filtered, 'reading')}")
     if calendar is not None:
-        # The timeline decides what is rejected; the model has no say, so a cheap one will do.
+        # Rejects do not depend on the model, so a cheap one is used.
         Engine(config.settings, calendar=calendar, live=True)
         cheap = config.settings.updated(model="naive", detectors="none", series=(), regressor=())
         engine = Engine(cheap, calendar=calendar, live=True)

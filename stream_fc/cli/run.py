@@ -29,7 +29,8 @@ def execute(arguments: argparse.Namespace) -> int:
         return config
 
     daemon = Reloader(load, stop, reload)
-    # A batch is many short-lived objects and few cycles; collecting as usual costs a fifth.
+    # A batch makes many short-lived objects and few cycles. By default, garbage collection would
+    # take a fifth of the time.
     gc.freeze()
     gc.set_threshold(200_000, 5, 5)
     daemon.run(until_idle=arguments.until_idle)

@@ -1,7 +1,7 @@
 """Farrington's method in its flexible form: a count against the same season of earlier years.
 
 Each period, a quasi-Poisson regression with a trend and a seasonal factor is fitted to the past
-years, and again with past outbreaks weighed down. The score is the normal score of P(Y >= count)
+years, and again with past outbreaks down-weighted. The score is the normal score of P(Y >= count)
 in the negative binomial distribution with that mean and dispersion.
 
 Noufaily and others (2013), An improved algorithm for outbreak detection in multiple surveillance
@@ -35,7 +35,7 @@ from stream_fc.errors import InputError
 from stream_fc.parameters import flag, number, whole
 
 # How many values the ring holds, and where the newest is.
-HELD = cython.declare(cython.Py_ssize_t, OWN)
+RING_LENGTH = cython.declare(cython.Py_ssize_t, OWN)
 NEWEST = cython.declare(cython.Py_ssize_t, OWN + 1)
 RING = cython.declare(cython.Py_ssize_t, OWN + 2)
 
@@ -77,11 +77,11 @@ class FarringtonUpdater(EpisodeUpdater):
         self, row: cython.p_double, period: DetectorInput, result: DetectorResult
     ) -> cython.double:
         row[NEWEST] = bounded(row[NEWEST] + 1, self.capacity)
-        # A count that is excluded from the baseline is kept as -1 less itself.
+        # A count that is excluded from the baseline is stored as -1 - count.
         count: cython.double = -1 - period.value if period.excluded else period.value
         row[RING + bounded(row[NEWEST], self.capacity)] = count if period.value >= 0 else NAN
-        row[HELD] = fmin(row[HELD] + 1, self.capacity)
-        weeks: cython.Py_ssize_t = bounded(row[HELD], self.capacity + 1) // self.stride
+        row[RING_LENGTH] = fmin(row[RING_LENGTH] + 1, self.capacity)
+        weeks: cython.Py_ssize_t = bounded(row[RING_LENGTH], self.capacity + 1) // self.stride
         years: cython.Py_ssize_t = (weeks - 1 - self.window) // self.year
         total: cython.double = self.total(row, 0, False)
         if years < 1 or isnan(total):
@@ -132,7 +132,7 @@ class FarringtonUpdater(EpisodeUpdater):
     @cython.nogil
     @cython.exceptval(check=False)
     def level(self, back: cython.Py_ssize_t) -> cython.Py_ssize_t:
-        """0 near this time of year; else which of the blocks between, or -1 if there are none."""
+        """The seasonal factor's level: 0 in the reference window, else its block, or -1 if none."""
         gap: cython.Py_ssize_t = self.year - 2 * self.window - 1
         place: cython.Py_ssize_t = self.year - 1 - self.window - back % self.year
         if not 0 <= place < gap:

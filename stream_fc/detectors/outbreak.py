@@ -1,10 +1,10 @@
-"""The default detector for counts: this period's surprise, with a short memory of earlier ones.
+"""The default detector for counts: this period's z-score, plus a discounted CUSUM of earlier ones.
 
     score = (z + WEIGHT * S - NULL_MEAN) / NULL_DEVIATION
-    S <- max(0, DECAY * S + min(z, MOST_CARRIED) - ALLOWANCE)
+    S <- max(0, DECAY * S + min(z, MAX_CARRIED) - ALLOWANCE)
 
-z is the model's surprise and S a leaky CUSUM of it. One extreme period fires at once, and so do a
-few raised ones; the cap keeps an outbreak from alarming after it has ended.
+z is the model's quantile residual, and S its discounted CUSUM. One extreme period fires at once,
+and so do a few raised ones. The cap on z stops an outbreak from raising alarms after it has ended.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +24,7 @@ LOW_SUM = cython.declare(cython.Py_ssize_t, OWN + 1)
 DEFAULT_RATE = 0.01
 MIN_DEFAULT_RATE = 0.0001
 
+# These four were tuned on the outbreak benchmark, with seeds 11 to 16 of its simulator.
 WEIGHT = cython.declare(cython.double, 0.4)
 DECAY = cython.declare(cython.double, 0.4)
 MAX_CARRIED = cython.declare(cython.double, 2)
@@ -36,9 +37,9 @@ NULL_DEVIATION = cython.declare(cython.double, 1.022)
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def one_side(carried: cython.p_double, z_score: cython.double) -> cython.double:
-    score: cython.double = (z_score + WEIGHT * carried[0] - NULL_MEAN) / NULL_DEVIATION
-    carried[0] = fmax(DECAY * carried[0] + fmin(z_score, MAX_CARRIED) - ALLOWANCE, 0)
+def one_side(cusum: cython.p_double, z_score: cython.double) -> cython.double:
+    score: cython.double = (z_score + WEIGHT * cusum[0] - NULL_MEAN) / NULL_DEVIATION
+    cusum[0] = fmax(DECAY * cusum[0] + fmin(z_score, MAX_CARRIED) - ALLOWANCE, 0)
     return score
 
 
@@ -55,7 +56,7 @@ class OutbreakUpdater(EpisodeUpdater):
         if isnan(z_score):
             return NAN
         if is_closed(period):
-            # A closed day neither adds to the sums nor wears them away.
+            # A closed day leaves the sums unchanged.
             return 0
         return self.larger(one_side(row + HIGH_SUM, z_score), one_side(row + LOW_SUM, -z_score))
 

@@ -21,7 +21,7 @@ MAX_STEPS = cython.declare(cython.int, 25)
 
 
 class QuasiPoisson:
-    """Counts whose residual is above `outlier` are weighed down, as past outbreaks."""
+    """Counts whose residual is above `outlier` are down-weighted, as past outbreaks."""
 
     def __init__(self, levels: int, outlier: float) -> None:
         self.levels = min(levels, MAX_LEVELS)
@@ -83,19 +83,19 @@ class QuasiPoisson:
         else:
             return NAN
 
-        freedom: cython.double = count - trend
+        degrees_of_freedom: cython.double = count - trend
         for level in range(self.levels):
-            freedom -= exposure[level] > 0
+            degrees_of_freedom -= exposure[level] > 0
         pearson: cython.double = 0
         for index in range(count):
             row = table + index * COLUMNS
             if row[FITTED] > 0:
                 pearson += row[WEIGHT] * (row[COUNT] - row[FITTED]) ** 2 / row[FITTED]
-                pull: cython.double = row[LEVERAGE] ** 2 / information if trend else 0
-                pull += 1 / cases[bounded(row[LEVEL], self.levels)]
-                row[LEVERAGE] = row[WEIGHT] * row[FITTED] * pull
-        dispersion[0] = fmax(pearson / freedom, 1)
-        return cases[0] / exposure[0] if freedom > 0 else NAN
+                unit_leverage: cython.double = row[LEVERAGE] ** 2 / information if trend else 0
+                unit_leverage += 1 / cases[bounded(row[LEVEL], self.levels)]
+                row[LEVERAGE] = row[WEIGHT] * row[FITTED] * unit_leverage
+        dispersion[0] = fmax(pearson / degrees_of_freedom, 1)
+        return cases[0] / exposure[0] if degrees_of_freedom > 0 else NAN
 
     def reweigh(
         self, table: cython.p_double, count: cython.Py_ssize_t, dispersion: cython.double

@@ -17,7 +17,7 @@ from stream_fc.errors import InputError
 
 SILENT = cython.declare(cython.Py_ssize_t, OWN)
 
-# A period without events is no news where fewer than this were expected.
+# A period without events does not count as silence if fewer than this were expected.
 MIN_EVENTS = cython.declare(cython.double, 0.5)
 
 

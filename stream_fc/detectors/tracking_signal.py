@@ -22,7 +22,7 @@ WEIGHT = cython.declare(cython.Py_ssize_t, OWN)
 BIAS = cython.declare(cython.Py_ssize_t, OWN + 1)
 SIGNAL = cython.declare(cython.Py_ssize_t, OWN + 2)
 
-# The signal starts at 1 or -1, and means little before the weights come to this.
+# The signal starts at 1 or -1, so it cannot fire until the sum of the weights has reached this.
 MIN_WEIGHT = cython.declare(cython.double, 0.75)
 MAX_LEARNT_Z_SCORE = cython.declare(cython.double, 2)
 MIN_BIAS = cython.declare(cython.double, 0.5)
@@ -34,7 +34,7 @@ FULL_SIGNAL_Z_SCORE = cython.declare(cython.double, 3)
 @cython.cclass
 class TrackingUpdater(EpisodeUpdater):
     smoothing: cython.double
-    # With the usual smoothing, the signal that every series carries will do.
+    # With the default smoothing, the pipeline's own tracking signal is used.
     shares_signal: cython.bint
     defers: cython.bint
 

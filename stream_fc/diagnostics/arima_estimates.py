@@ -1,4 +1,4 @@
-"""An ARIMA fitted to a whole series, with what it takes to judge the fit."""
+"""An ARIMA fitted to a whole series, with its residuals and standard errors."""
 
 import math
 from dataclasses import dataclass, replace
@@ -111,7 +111,7 @@ class ArimaEstimates:
         return sum(self._evaluate(self.values + way * step, self._y)[1] for way in (1, -1))
 
     def _evaluate(self, values: Floats, y: Floats) -> tuple[Floats, float]:
-        """Residuals, and the log-likelihood but for a constant."""
+        """Residuals, and the log-likelihood up to a constant."""
         residuals, logs = self._updater.residuals(self.order, values.tolist(), y, self._xs)
         present = residuals[~np.isnan(residuals)]
         squares = float(present @ present)

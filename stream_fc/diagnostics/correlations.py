@@ -1,6 +1,6 @@
 """Sample correlations of a series with its past, and the tests made from them.
 
-Missing values are NaN. They count as the mean, which keeps the correlations those of some process.
+Missing values are NaN. They count as the mean, which keeps the correlations positive semi-definite.
 """
 
 import numpy as np

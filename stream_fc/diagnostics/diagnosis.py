@@ -154,7 +154,7 @@ def _residual_checks(check: ModelCheck, size: float, period: int, most: int) -> 
     residuals = check.residuals
     count = _count(residuals)
     if np.nanmax(np.abs(residuals)) <= 1e-9 * size:
-        # What is left of a perfect fit is rounding, whose patterns mean nothing.
+        # The residuals of a perfect fit are rounding error, so their correlations mean nothing.
         residuals = residuals * 0
     max_lag = min(most, count // 2)
     acf = correlations.acf(residuals, max_lag)

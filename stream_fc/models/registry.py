@@ -55,6 +55,6 @@ def model_name(kind: type) -> str:
 
 
 def parse_model(spec: str | Spec) -> Any:
-    """The `Model` that a specification names. That class imports this module, so is not named."""
+    """The `Model` that a specification names. It is typed `Any` to avoid an import circle."""
     parsed = parse_spec(spec) if isinstance(spec, str) else spec
     return parsed.apply(model_class(parsed.name))

@@ -10,8 +10,9 @@ from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan, log, pow, sq
 from cython.cimports.libc.stdlib import free, malloc
 from cython.cimports.stream_fc.numerics.running_regression import LINE_WIDTH, add_point, line_at
 
-# In standard deviations; high, because every period is tried at every refit.
-SIGNIFICANT = cython.declare(cython.double, 3.8)
+# The critical z-value of the test. It is high because every period is tried at every refit.
+CRITICAL_Z = cython.declare(cython.double, 3.8)
+# Residuals are clipped at this many times their mean absolute value.
 CLIP = cython.declare(cython.double, 5.0)
 
 
@@ -24,16 +25,16 @@ def detect_seasons(
     """Put a season in `found[0]`, and a multiple of it in `found[1]`; 0 stands for none."""
     found[0] = found[1] = 0
     longest = min(longest, length * 2 // 5)
-    white = cython.cast(
+    whitened = cython.cast(
         cython.p_double, malloc((length + 3 * longest + 3) * cython.sizeof(cython.double))
     )
-    if not white:
+    if not whitened:
         return
-    residual: cython.p_double = white + length
+    residual: cython.p_double = whitened + length
     period: cython.Py_ssize_t
-    count: cython.double = _whiten(y, length, white)
+    count: cython.double = _whiten(y, length, whitened)
     for period in range(1, longest + 1):
-        residual[period] = _residual_squares(white, length, period, residual + longest + 1)
+        residual[period] = _residual_squares(whitened, length, period, residual + longest + 1)
     short: cython.Py_ssize_t = _best_multiple(residual, count, 1, longest, 0)
     if short:
         long: cython.Py_ssize_t = _best_multiple(residual, count, short, longest, 0)
@@ -42,18 +43,20 @@ def detect_seasons(
             short = _best_multiple(residual, count, 1, long - 1, long)
         elif period := _best_multiple(residual, count, long, longest, 0):
             short, long = long, period
-        # A harmonic of one season is no season of its own: a week has seven days.
+        # A short period that fits few times into the long one is taken as a harmonic of it.
         if short and long >= 5 * short and short > 4:
             found[0], found[1] = short, long
         else:
             found[0] = long
-    free(white)
+    free(whitened)
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _whiten(y: cython.p_double, length: cython.Py_ssize_t, white: cython.p_double) -> cython.double:
+def _whiten(
+    y: cython.p_double, length: cython.Py_ssize_t, whitened: cython.p_double
+) -> cython.double:
     """Remove the trend and the lag-one correlation, clip spikes, and count what is left."""
     line = cython.declare(cython.double[8])  # type: ignore[misc, valid-type]
     t: cython.Py_ssize_t
@@ -65,10 +68,10 @@ def _whiten(y: cython.p_double, length: cython.Py_ssize_t, white: cython.p_doubl
     products: cython.double = 0
     size: cython.double = 0
     for t in range(length):
-        white[t] = y[t] - line_at(line, t)
-        if t and not isnan(white[t] + white[t - 1]):
-            squares += white[t - 1] * white[t - 1]
-            products += white[t] * white[t - 1]
+        whitened[t] = y[t] - line_at(line, t)
+        if t and not isnan(whitened[t] + whitened[t - 1]):
+            squares += whitened[t - 1] * whitened[t - 1]
+            products += whitened[t] * whitened[t - 1]
             size += y[t] * y[t]
     if squares <= 1e-20 * size:
         return 0
@@ -76,14 +79,14 @@ def _whiten(y: cython.p_double, length: cython.Py_ssize_t, white: cython.p_doubl
     count: cython.double = 0
     size = 0
     for t in range(length - 1, 0, -1):
-        white[t] -= correlation * white[t - 1]
-        if not isnan(white[t]):
-            size += fabs(white[t])
+        whitened[t] -= correlation * whitened[t - 1]
+        if not isnan(whitened[t]):
+            size += fabs(whitened[t])
             count += 1
-    white[0] = NAN
+    whitened[0] = NAN
     for t in range(length):
-        if fabs(white[t]) > CLIP * size / count:
-            white[t] *= CLIP * size / count / fabs(white[t])
+        if fabs(whitened[t]) > CLIP * size / count:
+            whitened[t] *= CLIP * size / count / fabs(whitened[t])
     return count
 
 
@@ -91,7 +94,7 @@ def _whiten(y: cython.p_double, length: cython.Py_ssize_t, white: cython.p_doubl
 @cython.nogil
 @cython.exceptval(check=False)
 def _residual_squares(
-    white: cython.p_double,
+    whitened: cython.p_double,
     length: cython.Py_ssize_t,
     period: cython.Py_ssize_t,
     sums: cython.p_double,
@@ -105,9 +108,9 @@ def _residual_squares(
     total: cython.double = 0
     place = 0
     for t in range(length):
-        if not isnan(white[t]):
-            total += white[t] * white[t]
-            sums[place] += white[t]
+        if not isnan(whitened[t]):
+            total += whitened[t] * whitened[t]
+            sums[place] += whitened[t]
             counts[place] += 1
         place = place + 1 if place + 1 < period else 0
     left: cython.double = total
@@ -132,15 +135,17 @@ def _best_multiple(
     best_score: cython.double = 0
     period: cython.Py_ssize_t = 2 * base
     while period <= longest and 2 * period < count:
-        freedom: cython.double = period - base
+        degrees_of_freedom: cython.double = period - base
         ratio: cython.double = (count - (period + base) / 2.0 - 1) * log(
             residual[base] / residual[period]
         )
         # Wilson and Hilferty's normal approximation to chi-squared.
-        spread: cython.double = 2 / (9 * freedom)
-        normal: cython.double = (pow(ratio / freedom, 1 / 3.0) - 1 + spread) / sqrt(spread)
-        score: cython.double = (ratio - freedom) / sqrt(freedom)
-        if dividing % period == 0 and normal > SIGNIFICANT and score > best_score:
+        spread: cython.double = 2 / (9 * degrees_of_freedom)
+        z_value: cython.double = (pow(ratio / degrees_of_freedom, 1 / 3.0) - 1 + spread) / sqrt(
+            spread
+        )
+        score: cython.double = (ratio - degrees_of_freedom) / sqrt(degrees_of_freedom)
+        if dividing % period == 0 and z_value > CRITICAL_Z and score > best_score:
             best, best_score = period, score
         period += base
     return best

@@ -15,7 +15,7 @@ from stream_fc.timeline.calendar import Calendar
 def by_attention(
     overview: pl.DataFrame, traced: pl.DataFrame, episodes: pl.DataFrame
 ) -> pl.DataFrame:
-    """The engine's overview with what was traced, in the order in which to look at it.
+    """The engine's overview, joined with the traces' summary, with the most urgent series first.
 
     Firing series come first, the furthest past its threshold on top; then those whose last alert
     is the most recent; then those with the strongest tracking signal.
@@ -54,7 +54,7 @@ def firing_first(episodes: pl.DataFrame, listing: pl.DataFrame) -> pl.DataFrame:
 
 
 def periods(calendar: Calendar) -> dict[str, Any]:
-    """What a page needs to lay out and spell times."""
+    """What a page needs to lay out and format times."""
     return {
         "kind": calendar.kind,
         "every": str(calendar.every),

@@ -45,7 +45,7 @@ class Snapshot:
 class LiveView:
     """The loop calls `add` and `changed`; one other thread at a time may call the rest.
 
-    `engines` lends the engines by partition, and raises `TimeoutError` while the loop is busy.
+    `engines` yields the engines by partition, and raises `TimeoutError` while the loop is busy.
     """
 
     def __init__(self, engines: Callable[[], AbstractContextManager[Mapping[int, Engine]]]) -> None:

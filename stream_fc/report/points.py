@@ -32,10 +32,10 @@ COUNTERS = ("held", "periods", "thinned", "scored")
 HELD = cython.declare(cython.Py_ssize_t, 0)
 PERIODS = cython.declare(cython.Py_ssize_t, 1)
 THINNED = cython.declare(cython.Py_ssize_t, 2)
-TALLIES = cython.declare(cython.Py_ssize_t, 3)
+SCORED = cython.declare(cython.Py_ssize_t, 3)
 
 MIN_CAPACITY = 16
-AHEAD = cython.declare(cython.Py_ssize_t, 12)
+PREFETCH_DISTANCE = cython.declare(cython.Py_ssize_t, 12)
 
 
 @cython.final
@@ -47,19 +47,19 @@ class Blocks:
     arena: cython.p_double
     counter_rows: cython.p_longlong
     size: cython.Py_ssize_t
-    ledger_width: cython.Py_ssize_t
+    counter_count: cython.Py_ssize_t
     capacity: cython.Py_ssize_t
     width: cython.Py_ssize_t
     forgets: cython.bint
 
     def __init__(self, arena: Any, counter_rows: Any, capacity: int, forgets: bool) -> None:
-        self.size, self.ledger_width = counter_rows.shape
+        self.size, self.counter_count = counter_rows.shape
         self.width = arena.shape[1]
-        if capacity < MIN_CAPACITY or self.width < len(SLOTS) or self.ledger_width < len(COUNTERS):
+        if capacity < MIN_CAPACITY or self.width < len(SLOTS) or self.counter_count < len(COUNTERS):
             raise ValueError("the blocks are too small")
         self.arrays = (arena, counter_rows)
         self.arena = doubles(arena, self.size * capacity * self.width)
-        self.counter_rows = integers(counter_rows, self.size * self.ledger_width)
+        self.counter_rows = integers(counter_rows, self.size * self.counter_count)
         self.capacity = capacity
         self.forgets = forgets
 
@@ -71,8 +71,11 @@ class Blocks:
         at: cython.Py_ssize_t
         with cython.nogil:
             for at in range(count):
-                if at + AHEAD < count and 0 <= owner[at + AHEAD] < self.size:
-                    self.prefetch(owner[at + AHEAD])
+                if (
+                    at + PREFETCH_DISTANCE < count
+                    and 0 <= owner[at + PREFETCH_DISTANCE] < self.size
+                ):
+                    self.prefetch(owner[at + PREFETCH_DISTANCE])
                 if 0 <= owner[at] < self.size:
                     self.insert(owner[at], source + at, count)
 
@@ -87,7 +90,7 @@ class Blocks:
     @cython.exceptval(check=False)
     def prefetch(self, owner: cython.Py_ssize_t) -> cython.void:
         """Ask for the end of a block ahead of its use, as the arena outgrows the cache."""
-        held: cython.Py_ssize_t = self.counter_rows[owner * self.ledger_width + HELD]
+        held: cython.Py_ssize_t = self.counter_rows[owner * self.counter_count + HELD]
         end: cython.p_double = self.arena + (owner * self.capacity + held) * self.width
         prefetch_line(end - self.width)
         prefetch_line(end)
@@ -99,7 +102,7 @@ class Blocks:
     def insert(
         self, owner: cython.Py_ssize_t, source: cython.p_double, stride: cython.Py_ssize_t
     ) -> cython.void:
-        counters: cython.p_longlong = self.counter_rows + owner * self.ledger_width
+        counters: cython.p_longlong = self.counter_rows + owner * self.counter_count
         block: cython.p_double = self.arena + owner * self.capacity * self.width
         time: cython.double = source[TIME * stride]
         marks: cython.longlong = cython.cast(cython.longlong, source[MARKS * stride])
@@ -133,15 +136,15 @@ class Blocks:
     ) -> cython.void:
         covering: cython.Py_ssize_t = marks >> (SCORED_BIT + 1)
         place: cython.Py_ssize_t
-        counters[TALLIES] += sign * (marks >> SCORED_BIT & 1)
-        for place in range(max(self.ledger_width - covering, TALLIES + 1), self.ledger_width):
+        counters[SCORED] += sign * (marks >> SCORED_BIT & 1)
+        for place in range(max(self.counter_count - covering, SCORED + 1), self.counter_count):
             counters[place] += sign
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def reduce(self, owner: cython.Py_ssize_t, limit: cython.Py_ssize_t) -> cython.void:
-        counters: cython.p_longlong = self.counter_rows + owner * self.ledger_width
+        counters: cython.p_longlong = self.counter_rows + owner * self.counter_count
         block: cython.p_double = self.arena + owner * self.capacity * self.width
         if counters[HELD] <= limit:
             return
@@ -190,7 +193,7 @@ class Blocks:
         low: cython.double = NAN
         high: cython.double = NAN
         top_rank: cython.longlong = -1
-        top_miss: cython.double = 0
+        top_error: cython.double = 0
         at: cython.Py_ssize_t
         for at in range(first, end):
             point: cython.p_double = block + at * self.width
@@ -199,9 +202,9 @@ class Blocks:
             if point[VALUE] > high or isnan(high):
                 highest, high = at, point[VALUE]
             rank: cython.longlong = cython.cast(cython.longlong, point[MARKS]) & NOTABLE
-            miss: cython.double = fabs(point[VALUE] - point[EXPECTED])
-            if rank > top_rank or (rank == top_rank and miss > top_miss):
-                notable, top_rank, top_miss = at, rank, miss
+            error: cython.double = fabs(point[VALUE] - point[EXPECTED])
+            if rank > top_rank or (rank == top_rank and error > top_error):
+                notable, top_rank, top_error = at, rank, error
         for at in range(first, end):
             if (at == lowest) | (at == highest) | (at == notable):
                 self.move(block, kept, at, 1)

@@ -154,8 +154,8 @@ class Traces:
         return packed
 
     def _owners_of(self, series: pl.Series) -> np.ndarray:
-        if echoes := find_repeated_cells(series):
-            return self._owners_of(series[echoes.rows]).take(echoes.places)
+        if repeated := find_repeated_cells(series):
+            return self._owners_of(series[repeated.rows]).take(repeated.places)
         owners = series.cast(self._known, strict=False)
         if owners.has_nulls() and not self.full:
             new = series.filter(owners.is_null()).unique(maintain_order=True)

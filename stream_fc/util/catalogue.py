@@ -28,7 +28,7 @@ class Catalogue:
         self._defined: dict[str, type] = {}
 
     def define(self, subclass: type) -> None:
-        """Hear of a new subclass. It replaces one of the same name, as in a notebook."""
+        """Register a new subclass. It replaces one of the same name, as in a notebook."""
         self._defined[_snake_case(subclass)] = subclass
         self._subclasses.add(subclass)
 

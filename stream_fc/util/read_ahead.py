@@ -1,4 +1,4 @@
-"""Overlaps the making of an iterator's items with their use."""
+"""Computes an iterator's next item on another thread while the current one is in use."""
 
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor

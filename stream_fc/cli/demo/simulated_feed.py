@@ -26,8 +26,8 @@ FIRST_DAY = date(2019, 1, 7)
 HISTORY_DAYS = 730
 LIVE_DAYS = 1_800
 
-# The live days repeat this story, each time in other series.
-STORY_DAYS = 45
+# The live days repeat these events, each time in other series.
+SCENARIO_DAYS = 45
 OUTBREAK_START, OUTBREAK_DAYS = 4, 18
 MISREAD_DAY, DOUBLE_COUNT_DAY, OUTAGE_DAYS = 8, 27, (33, 34)
 LATE_SHARE = 0.035
@@ -41,23 +41,23 @@ def simulate(days: int) -> Iterator[list[bytes]]:
     due: defaultdict[int, list[bytes]] = defaultdict(list)
     for elapsed in range(days):
         day = FIRST_DAY + timedelta(days=elapsed)
-        story, scene = divmod(elapsed - HISTORY_DAYS, STORY_DAYS)
+        repetition, scenario_day = divmod(elapsed - HISTORY_DAYS, SCENARIO_DAYS)
         for number, (hospital, syndrome) in enumerate(_SERIES):
-            role = (number - 5 * story) % len(_SERIES) if story >= 0 else None
-            mean = _usual(hospital, syndrome, day) * (_outbreak(scene) if role == 4 else 1)
+            role = (number - 5 * repetition) % len(_SERIES) if repetition >= 0 else None
+            mean = _usual(hospital, syndrome, day) * (_outbreak(scenario_day) if role == 4 else 1)
             visits = int(random.poisson(mean * random.gamma(200, 1 / 200)))
             report = {"date": str(day), "hospital": hospital, "syndrome": syndrome}
-            at_first: int | str = visits
-            if role == 2 and scene in OUTAGE_DAYS:
+            first_report: int | str = visits
+            if role == 2 and scenario_day in OUTAGE_DAYS:
                 continue
-            if role == 1 and scene == DOUBLE_COUNT_DAY:
-                at_first = 3 * visits
-            elif role == 7 and scene == MISREAD_DAY:
-                at_first = "see notes"
-            elif story >= -1 and random.random() < LATE_SHARE:
-                at_first = int(0.85 * visits)
-            due[elapsed].append(json.dumps({**report, "visits": at_first}).encode())
-            if at_first != visits:
+            if role == 1 and scenario_day == DOUBLE_COUNT_DAY:
+                first_report = 3 * visits
+            elif role == 7 and scenario_day == MISREAD_DAY:
+                first_report = "see notes"
+            elif repetition >= -1 and random.random() < LATE_SHARE:
+                first_report = int(0.85 * visits)
+            due[elapsed].append(json.dumps({**report, "visits": first_report}).encode())
+            if first_report != visits:
                 correction = json.dumps({**report, "visits": visits}).encode()
                 due[elapsed + int(random.integers(2, 5))].append(correction)
         yield due.pop(elapsed)
@@ -69,8 +69,8 @@ def _usual(hospital: str, syndrome: str, day: date) -> float:
     return HOSPITALS[hospital] * visits * season * WEEKDAYS[day.weekday()]
 
 
-def _outbreak(scene: int) -> float:
-    progress = (scene - OUTBREAK_START) / OUTBREAK_DAYS
+def _outbreak(scenario_day: int) -> float:
+    progress = (scenario_day - OUTBREAK_START) / OUTBREAK_DAYS
     return 1 + 1.3 * math.sin(math.pi * progress) if 0 < progress < 1 else 1
 
 

@@ -37,7 +37,7 @@ def check_roots(name: str, values: Coefficients, sign: int) -> None:
     if not any(known) or len(known) < len(values):
         return
     largest = np.abs(np.roots([1.0, *known])).max()
-    # Rounding scatters a repeated root on the circle to either side of it.
+    # Rounding error can put a repeated root on the unit circle just inside it.
     if sign > 0 and largest > 1.001:
         raise InputError(
             f"{name}={list(values)} is not invertible: the roots of 1 + c1 B + c2 B^2 + ... must "

@@ -30,7 +30,7 @@ class Term:
 
     @property
     def is_transient(self) -> bool:
-        """Whether the input marks single periods, and so rests at zero."""
+        """Whether the input marks single periods, and so is zero in all others."""
         return isinstance(self.source, Holiday) or (
             isinstance(self.source, Intervention) and not self.source.lasting
         )

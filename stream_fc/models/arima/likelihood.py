@@ -35,8 +35,10 @@ from cython.cimports.stream_fc.numerics.least_squares import Residuals, least_sq
 from cython.cimports.stream_fc.numerics.polynomials import from_partials, to_partials
 from cython.cimports.stream_fc.numerics.scratch import ShortScratch
 
-MAX_PARTIAL = cython.declare(cython.double, 0.9999)
-FIRST_DECAY = cython.declare(cython.double, 0.5)
+# The bound on partial autocorrelations, the starting value of a transfer function's decay, and the
+# most starting points that are tried in the search for a stationary one.
+MAX_PARTIAL_CORRELATION = cython.declare(cython.double, 0.9999)
+INITIAL_DECAY = cython.declare(cython.double, 0.5)
 MAX_ATTEMPTS = cython.declare(cython.Py_ssize_t, 400)
 
 
@@ -60,17 +62,19 @@ class Likelihood(Residuals):
         index: cython.Py_ssize_t
         if not (self.set_coefficients(sample, point) and self.model.start(sample.row)):
             return False
-        logs: cython.double = self.model.run(sample.row, sample.y, sample.xs, sample.length, out)
+        log_variances: cython.double = self.model.run(
+            sample.row, sample.y, sample.xs, sample.length, out
+        )
         for index in range(sample.length):
             used += not isnan(out[index])
-        factor: cython.double = exp(logs / (2 * used)) / sample.scale
+        factor: cython.double = exp(log_variances / (2 * used)) / sample.scale
         for index in range(sample.length):
             out[index] = 0 if isnan(out[index]) else factor * out[index]
         sample.used = used
         return used > 0 and isfinite(factor)
 
     def set_units(self, sample: Sample, previous: cython.p_double, point: cython.p_double) -> None:
-        """Find the units of a sample whose first value is present, and a neutral `point`.
+        """Set the scale of each coefficient, and a neutral `point`. `y[0]` is not missing.
 
         A weight whose input does not vary in the sample has no unit, and stays as in `previous`.
         """
@@ -111,11 +115,11 @@ class Likelihood(Residuals):
         index = self.model.decays
         for weight in range(self.model.transfers.count):
             if self.model.transfers.denominators[weight]:
-                point[index] = FIRST_DECAY
+                point[index] = INITIAL_DECAY
                 index += self.model.transfers.denominators[weight]
 
     def warm_start(self, sample: Sample, previous: cython.p_double, point: cython.p_double) -> None:
-        """Move the polynomials of `point` to those of an earlier fit, drawn in from the bounds."""
+        """Move the polynomials of `point` to those of an earlier fit, shrunk from the bounds."""
         index: cython.Py_ssize_t
         for index in range(self.model.mean):
             point[index] = self.model.coefficients(previous)[index]
@@ -129,13 +133,13 @@ class Likelihood(Residuals):
         In the others AR and MA nearly cancel, since other optima lie along that ridge: first with
         one root near 1 or -1, then with all roots scattered.
         """
-        shared: cython.Py_ssize_t = min(
+        common_terms: cython.Py_ssize_t = min(
             self.model.order(sample.row, AR), self.model.order(sample.row, MA)
         )
         index: cython.Py_ssize_t
         for index in range(self.model.decays):
             point[index] = 0
-        for index in range(shared if start > 2 else min(shared, start, 1)):
+        for index in range(common_terms if start > 2 else min(common_terms, start, 1)):
             partial: cython.double = 0.8 if start == 1 else -0.8
             if start > 2:
                 partial = 0.9 * _quasi_random(start, index)
@@ -188,7 +192,9 @@ class Likelihood(Residuals):
                     count = 0
                 weight += self.model.transfers.numerators[part - DIFFERENCES]
             for index in range(first, first + count):
-                bounds[index] = MAX_PARTIAL if self._all_estimated(first, count) else INFINITY
+                bounds[index] = (
+                    MAX_PARTIAL_CORRELATION if self._all_estimated(first, count) else INFINITY
+                )
         count = 0
         for index in range(self.model.count):
             if not isnan(self.model.given[index]):
@@ -199,7 +205,7 @@ class Likelihood(Residuals):
     def maximise(
         self, sample: Sample, point: cython.p_double, linear: cython.bint, tolerance: cython.double
     ) -> cython.double:
-        """Climb from `point` until the log-likelihood gains less than `tolerance`; return it."""
+        """Search from `point` until a step gains under `tolerance`; return the log-likelihood."""
         self.set_bounds(sample, linear)
         if not linear:
             self._find_stationary(sample, point)
@@ -211,7 +217,7 @@ class Likelihood(Residuals):
             sample.bounds,
             self.model.count,
             2 * tolerance / sample.length,
-            # Only a search that is to be exact may crawl along a ridge.
+            # A tighter tolerance is allowed more iterations, which a flat ridge needs.
             cython.cast(cython.Py_ssize_t, 5 - 6 * log(min(tolerance, 1.0))),
         )
         variance: cython.double = max(squares / sample.used, sample.floor * sample.floor)

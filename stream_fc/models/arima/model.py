@@ -23,7 +23,7 @@ Numbers = Sequence[int | None]
 MAX_NATURAL_PERIOD = 168
 # From this period on, the search keeps to one seasonal term of each kind.
 LONG_PERIOD = 25
-# The most numbers that a row sets aside, by default, to keep gaps exact.
+# The most slots that a row uses, by default, for the exact filtering of missing values.
 GAP_SLOTS = 30_000
 
 
@@ -109,7 +109,7 @@ class ARIMA(Model):
             raise InputError("a drift needs at most one difference, seasonal or not")
 
     def arima_spec(self, context: Context) -> ArimaSpec:
-        """What this specification comes to for a stream."""
+        """The orders, limits and inputs that apply to a stream with this context."""
         period = self._season(context)
         seasonal = 0 if period == 1 else 1 if period >= LONG_PERIOD else 2
         searched = (5, 5, seasonal, seasonal, 2, min(seasonal, 1))

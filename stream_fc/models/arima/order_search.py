@@ -33,7 +33,7 @@ from cython.cimports.stream_fc.numerics.differencing import (
 from cython.cimports.stream_fc.numerics.polynomials import to_partials
 from cython.cimports.stream_fc.numerics.scratch import ShortScratch
 
-NUMBER = cython.declare(cython.size_t, cython.sizeof(cython.double))
+DOUBLE_BYTES = cython.declare(cython.size_t, cython.sizeof(cython.double))
 
 # Gains in log-likelihood at which a fit stops.
 ROUGH_TOLERANCE = cython.declare(cython.double, 0.05)
@@ -41,9 +41,9 @@ CLOSE_TOLERANCE = cython.declare(cython.double, 5e-3)
 EXACT_TOLERANCE = cython.declare(cython.double, 1e-9)
 # A root nearer the unit circle than this marks a model with too many terms or too few differences.
 MIN_ROOT = cython.declare(cython.double, 1.01)
-# For seasonal polynomials of two terms, which few cycles of data have to pin down.
+# For seasonal polynomials of two terms, which are estimated from few cycles of data.
 MIN_SEASONAL_ROOT = cython.declare(cython.double, 1.1)
-# Such a model must win by this much log-likelihood, as it does on a cycle that repeats exactly.
+# The log-likelihood that is subtracted for such a root. A cycle that repeats exactly gains more.
 ROOT_PENALTY = cython.declare(cython.double, 10)
 MAX_GRID_TERMS = cython.declare(cython.Py_ssize_t, 5)
 # The search adds at most this many AR and MA terms, and at most one for so many values.
@@ -51,7 +51,7 @@ MAX_TERMS = cython.declare(cython.Py_ssize_t, 6)
 VALUES_PER_TERM = cython.declare(cython.Py_ssize_t, 6)
 # Extra starts for a given order, for each further pair of AR and MA terms that could cancel.
 STARTS_PER_PAIR = cython.declare(cython.Py_ssize_t, 6)
-# A candidate whose log-likelihood falls this far short of winning gets no more starts.
+# A candidate whose log-likelihood is this far below the best is tried from no more starts.
 MAX_SHORTFALL = cython.declare(cython.double, 3)
 
 
@@ -77,7 +77,7 @@ class OrderSearch:
             order[WITH_DRIFT] = self.model.highest[WITH_DRIFT]
         self.likelihood.maximise(sample, search.best, True, ROUGH_TOLERANCE)
 
-        memcpy(search.point, search.best, self.model.count * NUMBER)
+        memcpy(search.point, search.best, self.model.count * DOUBLE_BYTES)
         known: cython.bint = previous[USED] > 0
         for part in range(DIFFERENCES, WITH_DRIFT):
             known = known and order[part] == previous[part]
@@ -106,7 +106,7 @@ class OrderSearch:
             self._grid_search(sample, search)
             self._stepwise(sample, search)
 
-        memcpy(order, search.chosen, ORDER_WIDTH * NUMBER)
+        memcpy(order, search.chosen, ORDER_WIDTH * DOUBLE_BYTES)
         if not self.quick:
             search.chosen[LOG_LIKELIHOOD] = self.likelihood.maximise(
                 sample, search.best, False, EXACT_TOLERANCE
@@ -124,7 +124,7 @@ class OrderSearch:
         for index in range(ORDER_WIDTH):
             order[index] = self.model.lowest[index] if index < DIFFERENCES else 0
         if self.selects:
-            memcpy(noise, sample.y, length * NUMBER)
+            memcpy(noise, sample.y, length * DOUBLE_BYTES)
             if self.model.input_count:
                 # The tests are for what the inputs leave unexplained.
                 self.likelihood.maximise(sample, point, True, ROUGH_TOLERANCE)
@@ -144,7 +144,7 @@ class OrderSearch:
             length = difference(noise, length, period)
         for _done in range(self.model.order(order, DIFFERENCES)):
             length = difference(noise, length, 1)
-        # A needless second difference bends forecasts badly, so it takes stronger evidence.
+        # Over-differencing harms forecasts, so a second difference needs stronger evidence.
         while self._may_add(order, DIFFERENCES, most) and needs_difference(
             noise, length, sample.floor * sample.scale, order[DIFFERENCES] > 0
         ):
@@ -200,8 +200,8 @@ class OrderSearch:
         second: cython.Py_ssize_t,
     ) -> cython.bint:
         """Try the best order with `part`, and the number after it, changed by so much."""
-        memcpy(sample.row, search.chosen, ORDER_WIDTH * NUMBER)
-        memcpy(search.point, search.best, self.model.count * NUMBER)
+        memcpy(sample.row, search.chosen, ORDER_WIDTH * DOUBLE_BYTES)
+        memcpy(search.point, search.best, self.model.count * DOUBLE_BYTES)
         sample.row[part] += first
         if second:
             sample.row[part + 1] += second
@@ -233,7 +233,9 @@ class OrderSearch:
             return False
         for index in range(search.tried):
             if (
-                memcmp(search.candidates + index * CANDIDATE_WIDTH, order, ORDER_WIDTH * NUMBER)
+                memcmp(
+                    search.candidates + index * CANDIDATE_WIDTH, order, ORDER_WIDTH * DOUBLE_BYTES
+                )
                 == 0
             ):
                 return False
@@ -250,7 +252,7 @@ class OrderSearch:
             if not sample.bounds[index] > 0:
                 search.point[index] = 0
         search.tried += 1
-        memcpy(candidate, sample.row, ORDER_WIDTH * NUMBER)
+        memcpy(candidate, sample.row, ORDER_WIDTH * DOUBLE_BYTES)
         penalty: cython.double = 2.0 * (unknowns + 1)
         candidate[LOG_LIKELIHOOD] = self._estimate(sample, search, (penalty - search.score) / 2)
         candidate[UNKNOWNS] = unknowns
@@ -263,18 +265,18 @@ class OrderSearch:
             return False
         search.score = score
         search.chosen = candidate
-        memcpy(search.best, search.point, self.model.count * NUMBER)
+        memcpy(search.best, search.point, self.model.count * DOUBLE_BYTES)
         return True
 
     def _estimate(self, sample: Sample, search: Search, to_beat: cython.double) -> cython.double:
         """The highest log-likelihood from the search's point and, if worth it, other starts."""
         tolerance: cython.double = ROUGH_TOLERANCE if self.quick else CLOSE_TOLERANCE
-        shared: cython.Py_ssize_t = min(
+        common_terms: cython.Py_ssize_t = min(
             self.model.order(sample.row, AR), self.model.order(sample.row, MA)
         )
-        starts: cython.Py_ssize_t = 3 if shared else 1
-        if not self.selects and shared > 1:
-            starts += STARTS_PER_PAIR * min(shared - 1, 3)
+        starts: cython.Py_ssize_t = 3 if common_terms else 1
+        if not self.selects and common_terms > 1:
+            starts += STARTS_PER_PAIR * min(common_terms - 1, 3)
         highest: cython.double = -INFINITY
         search.root_penalty = 0
         start: cython.Py_ssize_t
@@ -284,7 +286,7 @@ class OrderSearch:
             if search.point[start] != 0:
                 first = -1
         for start in range(first, starts):
-            memcpy(search.trial, search.point, self.model.count * NUMBER)
+            memcpy(search.trial, search.point, self.model.count * DOUBLE_BYTES)
             if start >= 0:
                 self.likelihood.start_at(sample, search.trial, start)
             reached: cython.double = self.likelihood.maximise(
@@ -295,15 +297,15 @@ class OrderSearch:
             )
             if reached - root_penalty > highest - search.root_penalty + tolerance:
                 highest, search.root_penalty = reached, root_penalty
-                memcpy(search.point, search.trial, self.model.count * NUMBER)
+                memcpy(search.point, search.trial, self.model.count * DOUBLE_BYTES)
             if isfinite(reached) and (self.quick or highest < to_beat - MAX_SHORTFALL):
                 break
         return highest
 
     def _roots_are_clear(self, sample: Sample, point: cython.p_double) -> cython.bint:
-        """Whether the roots keep clear of the unit circle.
+        """Whether the roots lie far enough outside the unit circle.
 
-        A lone MA term may reach it: that undoes a difference too many, and forecasts well.
+        A lone MA term may reach it: that cancels an over-difference, and forecasts well.
         """
         weights = cython.declare(ShortScratch)
         part: cython.Py_ssize_t

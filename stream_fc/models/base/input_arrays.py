@@ -52,7 +52,7 @@ def regressor_names(x: Mapping[str, Any]) -> tuple[str, ...]:
 
 @dataclass
 class InputBuffer:
-    """Lays out a model's inputs, remembering what it takes to fill in those not given."""
+    """Lays out a model's inputs, and keeps the last values to fill in those not given."""
 
     periods: int = 0
     last: dict[str, float] = field(default_factory=dict)
@@ -79,7 +79,7 @@ class InputBuffer:
         return table
 
     def take(self, inputs: tuple[Input, ...], xs: Any, length: int) -> Floats:
-        """The same, moving past those periods."""
+        """As `ahead`, and then advance past those periods."""
         table = self.ahead(inputs, xs, length)
         if inputs and length:
             self.periods += length

@@ -138,7 +138,7 @@ class Model(SingleSeriesModel, RiverEstimator):
         return expected
 
     def fit(self, y: Iterable[float | None], xs: Any = None) -> Self:
-        """Start afresh, estimate what was left out from all of `y`, and stand at its end.
+        """Start afresh, estimate what was left out from all of `y`, and forecast from its end.
 
         A series too short for that leaves the model warming up: `describe` says how many more
         values are `needed`.

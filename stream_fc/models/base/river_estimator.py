@@ -1,4 +1,4 @@
-"""What River asks of an estimator, given without importing River, which takes a second."""
+"""River's estimator interface, implemented without importing River, which takes a second."""
 
 import inspect
 import sys

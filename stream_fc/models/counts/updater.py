@@ -1,4 +1,4 @@
-"""The recursion of the `counts` model: a bank of Kalman filters, of which the likeliest forecasts.
+"""The recursion of the `counts` model: a bank of Kalman filters. The likeliest one forecasts.
 
 `kalman.py` says what the constants were tuned on.
 """
@@ -64,7 +64,7 @@ LOW_CLIP = cython.declare(cython.double, 3.5)
 # is 2.6 standard deviations of that average, if the errors are independent.
 RESIDUAL_SMOOTHING = cython.declare(cython.double, 0.3)
 RESIDUAL_LIMIT = cython.declare(cython.double, 1.1)
-# What a period of an outbreak counts for. Tuned.
+# The weight in the update of a period that is part of an outbreak. Tuned.
 OUTBREAK_WEIGHT = cython.declare(cython.double, 0.05)
 # The most log likelihood that a filter can lose to another in one period. Tuned.
 MAX_LOSS = cython.declare(cython.double, 5)
@@ -152,6 +152,7 @@ class CountsUpdater(Updater):
         """Take the level from this count, so that other weekdays' differences become effects."""
         index: cython.Py_ssize_t
         for index in range(self.filters):
+            # Zero has no logarithm, so it takes the usual continuity correction.
             count: cython.double = y if y > 0 else 0.5
             self.filter.start(self.member(row, index), self.noise(index), count, day[OFFSET])
         row[LEVEL_SET] = y > 0
@@ -165,7 +166,7 @@ class CountsUpdater(Updater):
         angle: cython.double = 2 * M_PI * row[PHASE] / self.cycle
         self.filter.fill_harmonics(design, cos(angle), sin(angle))
         accepts: cython.bint = row[RUN_LENGTH] >= self.accept_after and not day[CLOSED]
-        trusts: cython.bint = accepts or self.is_new(row)
+        unclipped: cython.bint = accepts or self.is_new(row)
         if accepts:
             row[RUN_LENGTH] = row[SMOOTHED_RESIDUAL] = 0
         weight: cython.double = 1
@@ -184,16 +185,18 @@ class CountsUpdater(Updater):
             )
             log_likelihoods[index] = log_probability(y, prediction[MEAN], prediction[VARIANCE])
             if turn == 0:
-                usual: cython.double = prediction[MEAN] ** 2 / prediction[OBSERVATION_VARIANCE]
-                if self.calendar.stays_closed(row + CALENDAR, day, y, usual):
+                scaled_mean: cython.double = (
+                    prediction[MEAN] ** 2 / prediction[OBSERVATION_VARIANCE]
+                )
+                if self.calendar.stays_closed(row + CALENDAR, day, y, scaled_mean):
                     row[RUN_LENGTH] += row[RUN_LENGTH] > 0
                     return
-                weight = 1 if trusts else observation_weight(row, y, prediction)
+                weight = 1 if unclipped else observation_weight(row, y, prediction)
             count: cython.double = clipped(y, prediction)
             self.filter.measurement_update(
-                member, noise, prediction, y if trusts else count, weight
+                member, noise, prediction, y if unclipped else count, weight
             )
-            steady: cython.bint = fabs(row[SMOOTHED_RESIDUAL]) <= RESIDUAL_LIMIT and not trusts
+            steady: cython.bint = fabs(row[SMOOTHED_RESIDUAL]) <= RESIDUAL_LIMIT and not unclipped
             self.filter.update_dispersion(
                 member, noise, prediction, count, 1 if steady else OUTBREAK_WEIGHT
             )
@@ -216,7 +219,7 @@ class CountsUpdater(Updater):
         outbreak: cython.bint,
         accepts: cython.bint,
     ) -> None:
-        """Score the filters. Following a rise earns credit only if the rise turns out to last."""
+        """Update each filter's likelihood. That of an outbreak counts only if the rise lasts."""
         best: cython.double = log_likelihoods[0]
         index: cython.Py_ssize_t
         for index in range(self.filters):
@@ -249,7 +252,7 @@ class CountsUpdater(Updater):
         variance: cython.p_double,
         closing: cython.bint,
     ) -> None:
-        """By the best filter. Without `closing`, a period learnt to be closed counts as open."""
+        """The best filter's means and variances. With `closing`, learnt closures give zero."""
         if not row[SEEN] > 0:
             Updater.predict(self, row, horizon, xs, mean, variance)
             return
@@ -262,7 +265,7 @@ class CountsUpdater(Updater):
         angle: cython.double = 2 * M_PI * row[PHASE] / self.cycle
         cosine: cython.double = cos(angle)
         sine: cython.double = sin(angle)
-        drifted: cython.double = 0
+        process_variance: cython.double = 0
         design[LEVEL], design[TREND], design[GROWTH] = 1, 0, 0
         self.calendar.begin(row + CALENDAR, day)
         step: cython.Py_ssize_t
@@ -270,13 +273,18 @@ class CountsUpdater(Updater):
             self.calendar.read(row + CALENDAR, xs + step * self.input_count, day)
             self.filter.fill_harmonics(design, cosine, sine)
             self.filter.predict(
-                member, noise, design, day[OFFSET], day[LOG_MEAN_VARIANCE] + drifted, prediction
+                member,
+                noise,
+                design,
+                day[OFFSET],
+                day[LOG_MEAN_VARIANCE] + process_variance,
+                prediction,
             )
             mean[step], variance[step] = prediction[MEAN], prediction[VARIANCE]
             if day[DECLARED_CLOSED] or (closing and day[CLOSED]):
                 mean[step] = variance[step] = 0
             self.calendar.step(day)
-            drifted += noise[LEVEL_VARIANCE] + noise[GROWTH_VARIANCE] * design[GROWTH] ** 2
+            process_variance += noise[LEVEL_VARIANCE] + noise[GROWTH_VARIANCE] * design[GROWTH] ** 2
             design[TREND] += 1
             design[GROWTH] = 1 + DAMPING * design[GROWTH]
             cosine, sine = (

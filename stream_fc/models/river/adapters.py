@@ -1,4 +1,4 @@
-"""The River forecasters that can be hosted, each with the layout of its state.
+"""The River forecasters that can be run, each with the layout of its state.
 
 This is the whole allow-list: a name in a specification is looked up here, and never imported.
 """

@@ -19,9 +19,9 @@ WIDTH = 2
 class SmootherFit(Wrapper):
     """Gives a smoother a `fit`, which with `free_start` chooses the starting values too.
 
-    The fit of a row that has seen nothing is a multistart search, over the seasonal terms too. A
-    refit takes those from decomposition, of the whole history and of its first two cycles. A
-    `quick` fit is a refit with only the first of those.
+    The first fit of a row is a multistart search, which includes the seasonal terms. A refit takes
+    the seasonal terms from a decomposition, and tries both that of the whole history and that of
+    its first two cycles. A `quick` fit tries only the whole history's.
     """
 
     def __init__(
@@ -105,7 +105,7 @@ class SmootherFit(Wrapper):
         return cost
 
     def log_likelihood(self, row: cython.p_double) -> cython.double:
-        """That of the last fit, without constants, as R's `ets` reports it."""
+        """The last fit's log-likelihood, without constants, as R's `ets` reports it."""
         return row[self.own + LOG_LIKELIHOOD]
 
     def estimated(self, row: cython.p_double) -> cython.double:

@@ -9,7 +9,8 @@ from cython.cimports.stream_fc.numerics.optimiser import Objective, minimise
 
 # Longer seasons keep the terms that decomposition gives: there are too many terms to search.
 MAX_FREE_SEASON = cython.declare(cython.Py_ssize_t, 24)
-# A stream has to follow a change of level before its next refit, however flat its past.
+# The least smoothing parameter on a stream, so that the model follows a change of level before its
+# next refit, however flat its history was.
 MIN_STREAM_RATE = cython.declare(cython.double, 0.02)
 # The search starts from a grid with this many values of the first rate, closer together near zero,
 # and the other rates at the bottom, an eighth and the middle of their ranges.
@@ -63,7 +64,7 @@ class SquaredErrors(Objective):
         y: cython.p_double = problem.y
         squares: cython.double = 0
         scale: cython.double = 1
-        scales: cython.double = 1
+        scale_product: cython.double = 1
         log_scales: cython.double = 0
         index: cython.Py_ssize_t
         self.apply_point(point, problem)
@@ -76,10 +77,10 @@ class SquaredErrors(Objective):
                 continue
             squares += error * error
             if scale != 1:
-                scales *= scale
-                if not 1e-100 < scales < 1e100:
-                    log_scales += log(scales)
-                    scales = 1
+                scale_product *= scale
+                if not 1e-100 < scale_product < 1e100:
+                    log_scales += log(scale_product)
+                    scale_product = 1
         if row[ADDITIVE] != problem.additive:
             # Turning additive midway would mix errors of two kinds.
             return INFINITY
@@ -89,30 +90,30 @@ class SquaredErrors(Objective):
             else 1e-12 * problem.size
         )
         squares += problem.count * rounding**2 + 1e-300
-        return problem.count * log(squares) / 2 + log_scales + log(scales)
+        return problem.count * log(squares) / 2 + log_scales + log(scale_product)
 
     def apply_point(self, point: cython.p_double, problem: ProblemPointer) -> None:
         """Give the problem's row the rates and the initial state that `point` describes."""
         degree: cython.Py_ssize_t = self.smoother.start.degree
-        moves: cython.p_double = point + self.smoother.free_count
+        offsets: cython.p_double = point + self.smoother.free_count
         unit: cython.double = problem.unit
-        mean_move: cython.double = 0
+        mean_offset: cython.double = 0
         index: cython.Py_ssize_t
         for index in range(self.smoother.free_count):
             self.smoother.rates(problem.row)[self.smoother.free[index]] = point[index]
         for index in range(self.smoother.start.size):
             problem.values[index] = problem.guess[index]
         for index in range(min(problem.moved, degree + 1)):
-            problem.values[index] += unit * moves[index]
+            problem.values[index] += unit * offsets[index]
             unit /= 10
         multiplicative_season: cython.bint = (
             self.smoother.multiplicative_season and not problem.additive
         )
         unit = problem.unit / problem.size if multiplicative_season else problem.unit
         for index in range(degree + 1, problem.moved):
-            mean_move += moves[index] / self.smoother.start.period
+            mean_offset += offsets[index] / self.smoother.start.period
         for index in range(degree + 1, problem.moved):
-            problem.values[index] += unit * (moves[index] - mean_move)
+            problem.values[index] += unit * (offsets[index] - mean_offset)
         self.smoother.begin(problem.row, problem.values, problem.additive)
 
     def search(self, problem: ProblemPointer, best: cython.p_double) -> cython.double:
@@ -130,10 +131,8 @@ class SquaredErrors(Objective):
             last: cython.double = self.smoother.rates(problem.row)[self.smoother.free[index]]
             best[index] = fmin(fmax(last, lower[index]), upper[index])
         if problem.moved:
-            typical: cython.double = exp(self.cost(best, data) / problem.count) / sqrt(
-                problem.count
-            )
-            problem.unit = typical if typical < problem.size else problem.size
+            rmse: cython.double = exp(self.cost(best, data) / problem.count) / sqrt(problem.count)
+            problem.unit = rmse if rmse < problem.size else problem.size
         least: cython.double = self.cost(best, data)
         # The last estimates compete with a coarse grid, so that they can leave a local minimum.
         for grid_point in range(0 if not rates else GRID_POINTS if rates == 1 else 3 * GRID_POINTS):

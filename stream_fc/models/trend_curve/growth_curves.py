@@ -14,13 +14,13 @@ VALUES = cython.declare(cython.Py_ssize_t, 2)
 # The most that rate * t may change over the data, and in one period.
 MAX_EXPONENT = cython.declare(cython.double, 200)
 MAX_RATE = cython.declare(cython.double, 2)
-# Young data say little of the ceiling, so it is kept within exp(this) times the highest value.
+# Early growth hardly determines the asymptote, so it is kept under exp(this) times the top value.
 LOG_HEADROOM = cython.declare(cython.double, 7)
 MAX_LOG_POSITION = cython.declare(cython.double, 6)
 
 
 class GrowthCurve(Residuals):
-    """The search moves the rate over the whole data and the position; the height follows."""
+    """Searches over the rate and the position. The height is linear, and is solved for."""
 
     def __init__(self, shape: str) -> None:
         self.exponential = shape == "exponential"
@@ -85,7 +85,7 @@ class GrowthCurve(Residuals):
             0 if self.exponential else MAX_LOG_POSITION,
         )
         least: cython.double = INFINITY
-        # Level first, so that it wins a tie; then rising and falling, ever more steeply.
+        # A flat curve is tried first, so that it wins a tie; then ever steeper rises and falls.
         steepness: cython.double = 0
         while steepness < bounds[0] / 2:
             for index in range(2 if self.exponential else 10):
@@ -98,7 +98,7 @@ class GrowthCurve(Residuals):
             steepness = max(0.5, 3 * steepness)
         if least > 1e-20:
             least_squares(self, data, length, best, bounds, 2, 1e-12, 100)
-        # Once more at the best point, for its height.
+        # Evaluate the best point again, to set its height.
         least_squares(self, data, length, best, bounds, 2, 0, 0)
         curve[0], curve[1], curve[2] = (
             data[HEIGHT] * scale,

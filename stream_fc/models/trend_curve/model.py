@@ -27,7 +27,7 @@ class TrendCurve(Model):
     - logistic: ceiling / (1 + exp(-rate * (t - inflection)))
     - gompertz: ceiling * exp(-exp(-rate * (t - inflection)))
 
-    A polynomial rests on all the data, and the others on the last 1,000 periods.
+    A polynomial is fitted to all the data, and the others to the last 1,000 periods.
 
     >>> line = TrendCurve("polynomial", degree=1).fit([3, 5, 7])
     >>> [round(y, 9) for y in line.forecast(2)]

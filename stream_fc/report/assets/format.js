@@ -1,4 +1,4 @@
-// Spells numbers and times.
+// Formats numbers and times.
 
 const NOTHING = "–";
 const digits = (options) => new Intl.NumberFormat("en", options).format;
@@ -34,7 +34,7 @@ export function compact(value) {
   return Math.abs(value) >= 1e5 && Math.abs(value) < 1e15 ? COMPACT(value) : number(value);
 }
 
-// Axis labels: short, unless that would spell two ticks alike.
+// Axis labels: short, unless two ticks would then look the same.
 export function ticks(values) {
   const short = values.map(compact);
   const rounded = values.some((value) => Math.abs(value) < 1e5 && number(value) !== exact(value));
@@ -53,7 +53,7 @@ export function duration(seconds) {
   return seconds < 129600 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} d`;
 }
 
-// Places times on an axis, and spells them in the data's own time zone, whatever the reader's.
+// Places times on an axis, and formats them in the data's own time zone, whatever the reader's.
 export class Timeline {
   constructor({ kind, every, step, timezone }) {
     Object.assign(this, { kind, every, step, timezone: timezone ?? "UTC" });
