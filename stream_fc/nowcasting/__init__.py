@@ -1,0 +1,1 @@
+"""Nowcasts: what counts that are still being reported will come to."""

@@ -1,0 +1,225 @@
+"""One report of many series: learn from what it brought, and estimate what is still to come."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_fc.nowcasting import dispersion
+from stream_fc.nowcasting.arrays import Flags, Floats, aged, total, trailing_sums
+from stream_fc.nowcasting.chain_ladder import ChainLadder, known_shares
+from stream_fc.nowcasting.level import Readings, periods_needed, steadied
+from stream_fc.nowcasting.quantiles import quantiles
+
+Rows = NDArray[Any]
+
+# A report that changes nothing when this many cases were due was skipped; by chance it is 1 in 150.
+SKIPPED_IF_DUE = 5
+# A period that has no value when this share of it should be known is missing, not late.
+MISSING_FROM_SHARE = 0.9
+MIN_SHARE = 1e-6
+
+# What errors are learned for: the scaled-up count, the steadied one, and its trailing sum.
+TARGETS = 3
+SCALED, STEADIED, SUMMED = range(TARGETS)
+
+
+class Distribution(NamedTuple):
+    """Final counts by series and age. `variance` is NaN where there is no nowcast."""
+
+    known: Floats
+    added: Floats
+    withdrawn: Floats
+    variance: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return self.known + self.added - self.withdrawn
+
+    def quantiles(self, chances: list[float]) -> Floats:
+        found: Floats = quantiles(*self, chances)
+        return found
+
+
+class Nowcast(NamedTuple):
+    """`shares` has the share of a count that is usually known at each delay."""
+
+    periods: Distribution
+    sums: Distribution
+    shares: Floats
+
+
+class Nowcaster:
+    """Keeps no state of its own: all that is known of a series is one row of `dtype`.
+
+    A row's `counts` are the values as now reported, by age, and NaN where there is none. The rest
+    is as it stood at the end of the period before, so a report can be added to and nowcast again.
+
+    Attributes:
+        longest: The delay after which a count is final.
+        window: How many periods a row's `counts` go back.
+    """
+
+    def __init__(self, longest: int, cycle: int, summed: int) -> None:
+        self.longest, self.cycle, self.summed = longest, cycle, summed
+        self.window = max(longest + summed, periods_needed(cycle))
+        self._ladder = ChainLadder(longest, cycle)
+        shapes = {
+            "counts": (self.window,),
+            "previous": (self.window,),
+            "estimates": (self.window,),
+            # Whether `previous` is from a report, the reports skipped since, and those learned from.
+            "comparable": (),
+            "skipped": (),
+            "reports": (),
+            "development": self._ladder.shape,
+            "errors": (2, TARGETS, longest),
+            # The earlier nowcasts, by how many reports ago they were made and by age then.
+            "means": (TARGETS, longest, longest),
+            "outstanding": (TARGETS, longest, longest),
+        }
+        self.dtype = np.dtype([(name, "<f8", shape) for name, shape in shapes.items()])
+        self._ages_now = np.arange(1, longest + 1)[:, None] + np.arange(longest)
+
+    def new_rows(self, count: int) -> Rows:
+        rows = np.zeros(count, self.dtype)
+        rows["counts"] = rows["means"] = np.nan
+        return rows
+
+    def nowcast(self, rows: Rows, progress: float = 1.0) -> Nowcast:
+        """`progress` is the part of the report period that has passed, if more may come in it."""
+        return self._step(rows, progress)[1]
+
+    def move_on(self, rows: Rows, periods: NDArray[np.int64]) -> None:
+        """Learn from each row's report, and make its counts older by so many periods."""
+        distant = periods > self.longest
+        for passed in range(int(np.where(distant, 1, periods).max(initial=0))):
+            moving = np.flatnonzero((periods > passed) & ~(distant & (passed > 0)))
+            rows[moving] = self._step(rows[moving], 1.0)[0]
+        # No period is open in both of two distant reports, so there is nothing to compare.
+        for index in np.flatnonzero(distant):
+            row, more = rows[index : index + 1], min(periods[index] - 1, self.window)
+            for name, blank in (("counts", np.nan), ("estimates", 0)):
+                row[name] = np.append(np.full(more, blank), row[name])[: self.window]
+            row["development"] = np.roll(row["development"], 1 - periods[index], axis=3)
+            row["comparable"], row["skipped"], row["means"] = 0, 0, np.nan
+
+    def _step(self, rows: Rows, progress: float) -> tuple[Rows, Nowcast]:
+        """The rows at the start of the next period, and this report's nowcast."""
+        rows = rows.copy()
+        known = np.nan_to_num(rows["counts"]).clip(0)
+        learns, skips = self._learn_delays(rows, known, progress)
+        rates = self._ladder.rates(rows["development"])
+        shares = self._ladder.shares(rates)
+        skipped = rows["skipped"].astype(np.int64)
+        seen = known_shares(shares, skipped[:, None])
+        if progress < 1:
+            earlier = known_shares(shares, np.maximum(skipped, 1)[:, None])
+            seen = earlier + progress * (seen - earlier)
+        seen = self._padded(seen.clip(MIN_SHARE), 1)
+        falling = self._padded(self._ladder.withdrawals(rates, shares, skipped), 0)
+        moving = (1 - seen + 2 * falling).clip(0)
+
+        readings = self._readings(rows, known, seen, moving)
+        estimates = steadied(readings, self.longest, self.cycle)
+        estimates = np.where(moving > 0, np.maximum(estimates, known * (1 - 2 * falling)), known)
+        estimates = np.where(readings.usable, estimates.clip(0), known)
+        withdrawn = np.maximum(falling * estimates, known - estimates)
+        added = (estimates - known + withdrawn).clip(0)
+
+        means, outstanding = self._targets(estimates), self._targets(added + withdrawn)
+        rows["errors"] = np.where(
+            learns[:, None, None, None],
+            self._judged(rows, means, self._targets(moving), seen),
+            rows["errors"],
+        )
+        made = readings.usable & (rows["reports"] > 0)[:, None]
+        variance = outstanding * (1 + self._padded_dispersions(rows) * outstanding)
+        variance = np.where(made[:, None], variance, np.nan)
+        parts = [self._targets(each) for each in (known, added, withdrawn)]
+        periods, sums = (
+            Distribution(*(each[:, target] for each in (*parts, variance)))
+            for target in (STEADIED, SUMMED)
+        )
+        usual = total(shares[:, : self.cycle], 1) / len(shares[0, : self.cycle])
+
+        means[:, SCALED] = np.where(skips[:, None], np.nan, readings.counts)
+        self._remember(rows, np.where(made[:, None], means, np.nan), outstanding, estimates)
+        return rows, Nowcast(periods, sums, usual)
+
+    def _learn_delays(self, rows: Rows, known: Floats, progress: float) -> tuple[Flags, Flags]:
+        """Returns which series had a report to learn from, and which skipped theirs."""
+        ages = slice(self.longest + 1)
+        shares = self._ladder.shares(self._ladder.rates(rows["development"]))
+        now = np.zeros((len(rows), 1), np.int64)
+        due = rows["estimates"][:, ages] * abs(
+            known_shares(shares, now) - known_shares(shares, now + 1)
+        )
+        # A first report of 0 is a report, however many were expected.
+        due[:, 0] *= np.isnan(rows["counts"][:, 0])
+        skipped = np.minimum(rows["skipped"], self.longest).astype(np.int64)
+        skips = (known == rows["previous"]).all(axis=1) & (progress * total(due) > SKIPPED_IF_DUE)
+        skips &= (skipped < self.longest) & (rows["comparable"] > 0)
+        learns = ~skips & (rows["comparable"] > 0) & (progress == 1)
+        counts = rows["previous"][:, ages], known[:, ages]
+        learned = self._ladder.learn(rows["development"], shares, counts, skipped, rows["reports"])
+        rows["development"][learns] = learned[learns]
+        rows["reports"] += learns
+        rows["skipped"] = (skipped + 1) * skips
+        return learns, skips
+
+    def _readings(self, rows: Rows, known: Floats, seen: Floats, moving: Floats) -> Readings:
+        absent = np.isnan(rows["counts"])
+        begun = np.logical_or.accumulate(~absent[:, ::-1], axis=1)[:, ::-1]
+        lacking = 1 - np.minimum(seen, 1)
+        # Much of a reading's error is shared with the older periods, which cannot correct it.
+        square = self._padded_dispersions(rows)[:, SCALED] * (moving * lacking) ** 2
+        mostly_known = seen > 0.5
+        return Readings(
+            known / seen,
+            moving / np.minimum(seen, 1),
+            square,
+            np.where(mostly_known, known / seen, known + lacking * rows["estimates"]),
+            begun & ~(absent & (seen >= MISSING_FROM_SHARE)),
+            mostly_known,
+        )
+
+    def _judged(self, rows: Rows, means: Floats, moving: Floats, seen: Floats) -> Floats:
+        """The sums of errors, with the revisions that this report makes to earlier nowcasts."""
+        ages, longest = np.minimum(self._ages_now, self.longest), self.longest
+        due = (1 - moving[:, :, ages] / (moving[:, :, None, :longest] + 1e-9)).clip(0, 1)
+        chance = rows["outstanding"].copy()
+        chance[:, SCALED] /= seen[:, None, :longest].clip(0.02, 1)
+        return dispersion.learn(
+            rows["errors"],
+            means[:, :, ages] - rows["means"],
+            rows["outstanding"],
+            chance,
+            due * (self._ages_now <= longest),
+            rows["reports"],
+        )
+
+    def _remember(self, rows: Rows, means: Floats, outstanding: Floats, estimates: Floats) -> None:
+        for name, newest in (("means", means), ("outstanding", outstanding)):
+            rows[name][:, :, 1:] = rows[name][:, :, :-1]
+            rows[name][:, :, 0] = newest[..., : self.longest]
+        rows["comparable"] = ~np.isnan(rows["counts"][:, : self.longest]).all(axis=1) | (
+            rows["reports"] > 0
+        )
+        rows["counts"] = aged(rows["counts"], np.nan)
+        rows["previous"] = np.nan_to_num(rows["counts"]).clip(0)
+        rows["estimates"] = aged(estimates, 0)
+        rows["estimates"][:, 0] = estimates[:, self.cycle - 1]
+        rows["development"] = self._ladder.next_report(rows["development"])
+
+    def _targets(self, numbers: Floats) -> Floats:
+        return np.stack([numbers, numbers, trailing_sums(numbers, self.summed)], axis=1)
+
+    def _padded_dispersions(self, rows: Rows) -> Floats:
+        return self._padded(dispersion.dispersions(rows["errors"]), 0)
+
+    def _padded(self, numbers: Floats, settled: float) -> Floats:
+        """The open periods' numbers, then `settled` for the rest of the window."""
+        padded = np.full((*numbers.shape[:-1], self.window), settled, float)
+        padded[..., : self.longest] = numbers[..., : self.longest]
+        return padded
