@@ -24,6 +24,7 @@ from stream_fc.options import TOPIC_PATTERN, Length, Names, OutputOptions, Perio
 from stream_fc.plugins.discovery import Kind, connector_class, connector_names
 from stream_fc.plugins.sink import Sink, SinkOptions
 from stream_fc.plugins.source import Source, SourceOptions
+from stream_fc.records import ALL_STREAMS, STREAMS
 
 _MAX_BYTES = 16 << 20
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
@@ -174,6 +175,9 @@ class Config(Settings):
         named = {}
         for sink in self.sinks:
             seen[sink.type] += sink.name is None
+            if self.forecast.nowcast and "streams" not in sink.model_fields_set:
+                streams = ALL_STREAMS if sink.streams == STREAMS else sink.streams
+                sink = sink.model_copy(update={"streams": streams})
             number = f"-{seen[sink.type]}" if seen[sink.type] > 1 else ""
             named[sink.name or sink.type + number] = sink
         return named

@@ -38,6 +38,8 @@ MAX_SEASON = 20_160
 MAX_WINDOW = 100_000
 # Periods that can be revised.
 MAX_REVISE = 10_000
+# Periods of delay that a nowcast learns, and periods in its trailing sums.
+MAX_NOWCAST = 200
 # Interval levels: enough for every percentile.
 MAX_LEVELS = 50
 # Maintenance windows of a series, and likewise its excluded spans.

@@ -184,6 +184,12 @@ class InputOptions(Section):
     missing: Annotated[tuple[str, ...], BeforeValidator(_codes)] = Field(
         (), description="A code that stands for a missing value, such as -999"
     )
+    reported: str | None = Field(
+        None,
+        min_length=1,
+        description="The column that says when a row became known; history is then replayed as it "
+        "was known, one report date at a time",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -222,6 +228,19 @@ class ForecastOptions(Section):
     floor: Limit | None = Field(None, description="The least that a series can be")
     ceiling: Limit | None = Field(
         None, description="The most that a series can be; forecasts slow down as they near it"
+    )
+    nowcast: int | None = Field(
+        None,
+        ge=1,
+        le=limits.MAX_NOWCAST,
+        description="Learn reporting delays of up to this many periods, and estimate what the "
+        "latest counts will come to",
+    )
+    nowcast_sum: int | None = Field(
+        None,
+        ge=1,
+        le=limits.MAX_NOWCAST,
+        description="Write nowcasts of the trailing sums of this many periods",
     )
 
 

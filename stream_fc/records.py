@@ -1,4 +1,4 @@
-"""The four output streams."""
+"""The output streams."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ from typing import Any
 import polars as pl
 
 STREAMS = ("scores", "forecasts", "alerts", "rejects")
+# With those that exist only when they are asked for.
+ALL_STREAMS = (*STREAMS, "nowcasts")
 STATUSES = ("ok", "warming", "missing", "imputed")
 STATUS = pl.Enum(STATUSES)
 
@@ -36,6 +38,7 @@ FIELDS = {
         "lower_L": "The lower bound of the L% interval",
         "upper_L": "The upper bound",
         "revision": "0 at first, and one more each time this origin's forecasts change",
+        "reported": "Only with `reported` or `nowcast`: the report date that the forecast was made on",
     },
     "alerts": {
         "id": "The same for every change of one episode",
@@ -57,6 +60,15 @@ FIELDS = {
         "reason": "Why the input was not used",
         "raw": "The input",
     },
+    "nowcasts": {
+        "series": "As in `scores`",
+        "reported": "The report date",
+        "time": "A period that is still being reported",
+        "value": "Its count as known on that date; with `nowcast_sum`, the trailing sum",
+        "nowcast": "The median of that count after `nowcast` periods; null until a second report",
+        "lower_L": "The lower bound of the L% interval",
+        "upper_L": "The upper bound",
+    },
 }
 
 REJECTS = pl.Schema(
@@ -72,20 +84,29 @@ def bound_names(levels: Iterable[float]) -> list[str]:
 class Records:
     """A table for each stream. A missing number is null.
 
-    Times are dates, datetimes or integers, as the periods are.
+    Times are dates, datetimes or integers, as the periods are. `nowcasts` is None without the
+    option `nowcast`.
     """
 
     scores: pl.DataFrame
     forecasts: pl.DataFrame
     alerts: pl.DataFrame
     rejects: pl.DataFrame
+    nowcasts: pl.DataFrame | None = None
 
     @classmethod
-    def empty(cls, time: pl.DataType, levels: Sequence[float]) -> "Records":
+    def empty(
+        cls,
+        time: pl.DataType,
+        levels: Sequence[float],
+        *,
+        reported: bool = False,
+        nowcasts: bool = False,
+    ) -> "Records":
         types: dict[str, Any] = {
             **dict.fromkeys(("series", "id", "detector", "state", "message"), pl.String),
             "severity": pl.String,
-            **dict.fromkeys(("time", "origin", "started"), time),
+            **dict.fromkeys(("time", "origin", "started", "reported"), time),
             **dict.fromkeys(("horizon", "revision"), pl.Int32),
             "alarm": pl.Boolean,
             "status": STATUS,
@@ -98,16 +119,20 @@ class Records:
                 names[at : at + 1] = bound_names(levels)
             return pl.DataFrame(schema={name: types.get(name, pl.Float64) for name in names})
 
-        return cls(table("scores"), table("forecasts"), table("alerts"), REJECTS.to_frame())
+        forecasts = table("forecasts") if reported else table("forecasts").drop("reported")
+        optional = [table("nowcasts")] if nowcasts else []
+        return cls(table("scores"), forecasts, table("alerts"), REJECTS.to_frame(), *optional)
 
     @classmethod
     def concat(cls, parts: Sequence["Records"]) -> "Records":
         if len(parts) == 1:
             return parts[0]
-        return cls(*(pl.concat([getattr(part, name) for part in parts]) for name in STREAMS))
+        names = [name for name, _ in parts[0].items()]
+        return cls(*(pl.concat([getattr(part, name) for part in parts]) for name in names))
 
     def items(self) -> Iterator[tuple[str, pl.DataFrame]]:
-        return ((name, getattr(self, name)) for name in STREAMS)
+        tables = ((name, getattr(self, name)) for name in ALL_STREAMS)
+        return ((name, table) for name, table in tables if table is not None)
 
 
 def iso_text(times: pl.Series) -> pl.Series:

@@ -55,6 +55,9 @@ def replay(dataframe: Any, /, *, partitions: int | None = None, **options: Any) 
     What is left out of `options` is inferred from a sample, on the driver.
     """
     settings = Settings.checked({}).updated(**options)
+    if settings.input.reported or settings.forecast.nowcast:
+        # Each task would see only its own series' report dates.
+        raise InputError("reported and nowcast do not run on Spark; use stream_fc.replay")
     # Spark would read a dot or a backtick in a column's name as syntax.
     names = dataframe.columns
     rows = dataframe.toDF(*(f"c{number}" for number in range(len(names))))

@@ -12,7 +12,7 @@ import msgspec
 
 from stream_fc.errors import InputError
 from stream_fc.plugins.source import Position
-from stream_fc.records import STREAMS
+from stream_fc.records import ALL_STREAMS
 
 from ..lines import Format, Lines
 from .contents import HIDDEN_FOLDER
@@ -155,7 +155,7 @@ class Folder:
         wanted = {single} if single else set(filter(self._wants, entries))
         if not single and HIDDEN_FOLDER in entries:
             # A file sink shares the folder, and its records are not input.
-            wanted = {name for name in wanted if name.partition(".")[0] not in STREAMS}
+            wanted = {name for name in wanted if name.partition(".")[0] not in ALL_STREAMS}
         origins = wanted | {cursor.origin for cursor in self._cursors}
         inodes = {cursor.inode for cursor in self._cursors}
         # A copy may be given any ending, as in feed.csv.old.

@@ -18,6 +18,9 @@ _PLACEHOLDERS = {
     **dict.fromkeys(("min_change", "floor", "ceiling"), "AMOUNT"),
     "min_relative_change": "SHARE",
     "severity": "WORD",
+    "reported": "COLUMN",
+    "nowcast": "N",
+    "nowcast_sum": "K",
 }
 
 

@@ -70,9 +70,9 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _protect_inputs(files: list[str], output: OutputOptions) -> None:
-    from stream_fc.records import STREAMS
+    from stream_fc.records import ALL_STREAMS
 
-    for stream in STREAMS if output.out else ():
+    for stream in ALL_STREAMS if output.out else ():
         target = (output.out or Path()) / f"{stream}.{output.format}"
         if any(Path(name).resolve() == target.resolve() for name in files):
             raise InputError(f"out: writing {target} would replace the input; name another folder")

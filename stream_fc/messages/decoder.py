@@ -16,7 +16,7 @@ from stream_fc.errors import InputError
 from stream_fc.messages.avro import registry_for
 from stream_fc.messages.batch import Messages, Unreadable
 from stream_fc.messages.envelopes import may_be_envelope
-from stream_fc.messages.fields import MAX_UNUSED, Layout, check_header, counts_rows
+from stream_fc.messages.fields import MAX_UNUSED, Layout, check_header, counts_rows, named_paths
 from stream_fc.messages.options import MessageOptions
 from stream_fc.messages.paths import MESSAGE_KEY, RECORD_TIME
 from stream_fc.messages.payloads import (
@@ -87,7 +87,7 @@ class MessageDecoder:
             }
         )
         self._decoder = Decoder(named)
-        self._names = [*named.time, *named.key, *named.value, *named.regressor]
+        self._names = list(named_paths(named))
         self._keys = self._finder.keys
 
     @property
@@ -216,7 +216,7 @@ class MessageDecoder:
         fields = {}
         for at, (name, cells) in enumerate(zip(self._names, columns, strict=True)):
             if name not in fields:
-                is_label = at < self._keys.stop
+                is_label = at < self._keys.stop or name == self._options.reported
                 fields[name] = _texts(cells) if is_label else _numbers(cells, self._options.decimal)
         return pl.DataFrame(fields)
 

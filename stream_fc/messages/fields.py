@@ -34,7 +34,7 @@ class Layout:
     """How to read documents that have the same names at the top.
 
     Attributes:
-        getters: For the time's parts, the keys, the values and the regressors, in that order.
+        getters: For the time's parts, the keys, the values, the regressors and the report date.
         fields: The names of the same, if each is simply a field at the top.
         unused: The other fields, if the key or the value was chosen for want of an option.
     """
@@ -58,13 +58,19 @@ def chooses_key(options: InputOptions) -> bool:
 
 
 def named_paths(options: InputOptions) -> tuple[str, ...]:
-    return (*options.time, *options.key, *options.value, *options.regressor)
+    return (*options.time, *options.key, *options.value, *options.regressor, *_reported(options))
+
+
+def _reported(options: InputOptions) -> list[str]:
+    return [options.reported] if options.reported else []
 
 
 def find_layout(names: Sequence[str], options: InputOptions, ids: Sequence[str] = ()) -> Layout:
     """Depends on nothing but the names, so no message changes how another is read."""
     time = list(options.time) or [_usual_time(names, options)]
-    taken = {root_of(path, names) for path in (*time, *options.value, *options.regressor, *ids)}
+    reported = _reported(options)
+    named = (*time, *options.value, *options.regressor, *reported, *ids)
+    taken = {root_of(path, names) for path in named}
     spare = [name for name in names if name not in taken and name != RECORD_TIME]
     key = _usual_key(spare, options) if chooses_key(options) else list(options.key)
     taken = {MESSAGE_KEY, *(root_of(path, names) for path in key)}
@@ -80,10 +86,12 @@ def find_layout(names: Sequence[str], options: InputOptions, ids: Sequence[str] 
         getters.append(lambda _: alone)
     getters += any_of(value, names, UnreadableError)
     getters += [optional(path, names) for path in options.regressor]
+    getters += [required(path, names) for path in reported]
 
     roles = {"time": time, "series": key, "value": value, "regressors": options.regressor}
+    roles["report date"] = reported
     description = "; ".join(f"{role} from {listed(of)}" for role, of in roles.items() if of)
-    paths = [*time, *key, *value, *options.regressor]
+    paths = [*time, *key, *value, *options.regressor, *reported]
     simple = len(paths) == len(getters) and set(paths) <= set(names)
     uses_record = not RECORD_FIELDS.keys().isdisjoint(paths)
     chosen = chooses_key(options) or tuple(value) != options.value

@@ -19,13 +19,12 @@ from stream_fc.nowcasting.arrays import Floats, total
 # Memories are in reports. Reporting changes fastest while it is new, so the long one starts short.
 LONG_MEMORY = 50
 LONG_MEMORY_IN_CYCLES = 24
-LONG_MEMORY_GROWTH = 0.5
 SHORT_MEMORY = 3
 # What each prior counts for, in cases.
-NEIGHBOUR_WEIGHT = 20
+NEIGHBOUR_WEIGHT = 10
 WEEKDAY_WEIGHT = 30
-RECENT_WEIGHT = 200
-BASE_WEIGHT = 8
+RECENT_WEIGHT = 150
+BASE_WEIGHT = 16
 # Widths of the kernels over the logarithm of the delay.
 RATE_BANDWIDTH = 0.6
 EFFECT_BANDWIDTH = 0.3
@@ -74,7 +73,7 @@ class ChainLadder:
         What came is shared out over the skipped reports, as they were expected to bring it.
         """
         before, after = counts
-        memories = np.minimum(2 + LONG_MEMORY_GROWTH * reports, self._long_memory)
+        memories = np.minimum(2 + reports, self._long_memory)
         discounts = 1 - 1 / np.stack([memories, np.full_like(memories, SHORT_MEMORY)], axis=1)
         sums = sums * discounts[..., None, None, None]
         spans = skipped[:, None] + 1

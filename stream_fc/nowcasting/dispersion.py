@@ -15,7 +15,7 @@ from stream_fc.nowcasting.arrays import Floats, total
 # In reports. The first nowcasts are poor, so the memory starts short.
 MEMORY = 50
 MEMORY_GROWTH = 0.125
-PRIOR = 0.05
+PRIOR = 0.03
 PRIOR_WEIGHT = 2
 # A squared error counts for at most this many times its variance.
 CAP = 4.5
@@ -49,6 +49,8 @@ def learn(
     squares = np.minimum(np.nan_to_num(errors) ** 2, CAP * variance)
     weights = ~np.isnan(errors) * due / (1 + outstanding) ** WEIGHT_POWER
     weights /= np.maximum(total(due, 2), 1e-9)[:, :, None]
-    found = [total(weights * each, 2) for each in (squares - chance * due, (outstanding * due) ** 2)]
+    found = [
+        total(weights * each, 2) for each in (squares - chance * due, (outstanding * due) ** 2)
+    ]
     discount = 1 - 1 / np.minimum(2 + MEMORY_GROWTH * reports, MEMORY)
     return np.asarray(sums * discount[:, None, None, None] + np.stack(found, axis=1))

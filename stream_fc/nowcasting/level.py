@@ -17,7 +17,7 @@ DAMPING = 0.8
 # The part of the variance between neighbouring periods, beyond chance, that is lasting.
 LASTING_SHARE = 0.25
 # The prior for that variance, and its weight, which is that of one pair of large counts.
-PRIOR_VARIANCE = 0.04
+PRIOR_VARIANCE = 0.1
 PRIOR_WEIGHT = 400
 MIN_DRIFT = 0.001
 # Weekday effects come from this many cycles, and are shrunk towards 1 by this many cases.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_fc.nowcasting import dispersion
+from stream_fc.nowcasting import dispersion, progress
 from stream_fc.nowcasting.arrays import Flags, Floats, aged, total, trailing_sums
 from stream_fc.nowcasting.chain_ladder import ChainLadder, known_shares
 from stream_fc.nowcasting.level import Readings, periods_needed, steadied
@@ -72,6 +72,10 @@ class Nowcaster:
             "comparable": (),
             "skipped": (),
             "reports": (),
+            # The part of its period in which the report falls, and what each part has brought.
+            "part": (),
+            "brought": progress.SHAPE,
+            "usually brought": (2, *progress.SHAPE),
             "development": self._ladder.shape,
             "errors": (2, TARGETS, longest),
             # The earlier nowcasts, by how many reports ago they were made and by age then.
@@ -83,19 +87,24 @@ class Nowcaster:
 
     def new_rows(self, count: int) -> Rows:
         rows = np.zeros(count, self.dtype)
-        rows["counts"] = rows["means"] = np.nan
+        rows["counts"] = rows["means"] = rows["brought"] = np.nan
         return rows
 
-    def nowcast(self, rows: Rows, progress: float = 1.0) -> Nowcast:
-        """`progress` is the part of the report period that has passed, if more may come in it."""
-        return self._step(rows, progress)[1]
+    def enter(self, rows: Rows, elapsed: Floats) -> None:
+        """Note that `counts` are those of a report made when this share of a period had passed."""
+        rows["part"] = parts = (elapsed * progress.PARTS).astype(np.int64)
+        rows["brought"][np.arange(len(rows)), parts] = self._brought(rows)
+
+    def nowcast(self, rows: Rows) -> Nowcast:
+        parts = rows["part"].clip(0, progress.PARTS - 1).astype(np.int64)
+        return self._step(rows, progress.shares(rows["usually brought"], parts, self.longest))[1]
 
     def move_on(self, rows: Rows, periods: NDArray[np.int64]) -> None:
         """Learn from each row's report, and make its counts older by so many periods."""
         distant = periods > self.longest
         for passed in range(int(np.where(distant, 1, periods).max(initial=0))):
             moving = np.flatnonzero((periods > passed) & ~(distant & (passed > 0)))
-            rows[moving] = self._step(rows[moving], 1.0)[0]
+            rows[moving] = self._step(rows[moving], np.ones((len(moving), self.longest + 1)))[0]
         # No period is open in both of two distant reports, so there is nothing to compare.
         for index in np.flatnonzero(distant):
             row, more = rows[index : index + 1], min(periods[index] - 1, self.window)
@@ -104,18 +113,19 @@ class Nowcaster:
             row["development"] = np.roll(row["development"], 1 - periods[index], axis=3)
             row["comparable"], row["skipped"], row["means"] = 0, 0, np.nan
 
-    def _step(self, rows: Rows, progress: float) -> tuple[Rows, Nowcast]:
-        """The rows at the start of the next period, and this report's nowcast."""
+    def _step(self, rows: Rows, done: Floats) -> tuple[Rows, Nowcast]:
+        """The rows at the start of the next period, and this report's nowcast.
+
+        `done` is, for each age, the share of this period's changes that should be in by now.
+        """
         rows = rows.copy()
         known = np.nan_to_num(rows["counts"]).clip(0)
-        learns, skips = self._learn_delays(rows, known, progress)
+        learns, skips = self._learn_delays(rows, known, done)
         rates = self._ladder.rates(rows["development"])
         shares = self._ladder.shares(rates)
         skipped = rows["skipped"].astype(np.int64)
         seen = known_shares(shares, skipped[:, None])
-        if progress < 1:
-            earlier = known_shares(shares, np.maximum(skipped, 1)[:, None])
-            seen = earlier + progress * (seen - earlier)
+        seen -= (1 - done) * (seen - known_shares(shares, np.maximum(skipped, 1)[:, None]))
         seen = self._padded(seen.clip(MIN_SHARE), 1)
         falling = self._padded(self._ladder.withdrawals(rates, shares, skipped), 0)
         moving = (1 - seen + 2 * falling).clip(0)
@@ -147,7 +157,7 @@ class Nowcaster:
         self._remember(rows, np.where(made[:, None], means, np.nan), outstanding, estimates)
         return rows, Nowcast(periods, sums, usual)
 
-    def _learn_delays(self, rows: Rows, known: Floats, progress: float) -> tuple[Flags, Flags]:
+    def _learn_delays(self, rows: Rows, known: Floats, done: Floats) -> tuple[Flags, Flags]:
         """Returns which series had a report to learn from, and which skipped theirs."""
         ages = slice(self.longest + 1)
         shares = self._ladder.shares(self._ladder.rates(rows["development"]))
@@ -158,9 +168,9 @@ class Nowcaster:
         # A first report of 0 is a report, however many were expected.
         due[:, 0] *= np.isnan(rows["counts"][:, 0])
         skipped = np.minimum(rows["skipped"], self.longest).astype(np.int64)
-        skips = (known == rows["previous"]).all(axis=1) & (progress * total(due) > SKIPPED_IF_DUE)
+        skips = (known == rows["previous"]).all(axis=1) & (total(done * due) > SKIPPED_IF_DUE)
         skips &= (skipped < self.longest) & (rows["comparable"] > 0)
-        learns = ~skips & (rows["comparable"] > 0) & (progress == 1)
+        learns = ~skips & (rows["comparable"] > 0) & (done == 1).all(axis=1)
         counts = rows["previous"][:, ages], known[:, ages]
         learned = self._ladder.learn(rows["development"], shares, counts, skipped, rows["reports"])
         rows["development"][learns] = learned[learns]
@@ -203,6 +213,12 @@ class Nowcaster:
         for name, newest in (("means", means), ("outstanding", outstanding)):
             rows[name][:, :, 1:] = rows[name][:, :, :-1]
             rows[name][:, :, 0] = newest[..., : self.longest]
+        rows["usually brought"] = progress.learn(
+            rows["usually brought"],
+            np.where(rows["comparable"][:, None, None] > 0, rows["brought"], np.nan),
+            self._brought(rows),
+        )
+        rows["brought"] = np.nan
         rows["comparable"] = ~np.isnan(rows["counts"][:, : self.longest]).all(axis=1) | (
             rows["reports"] > 0
         )
@@ -211,6 +227,10 @@ class Nowcaster:
         rows["estimates"] = aged(estimates, 0)
         rows["estimates"][:, 0] = estimates[:, self.cycle - 1]
         rows["development"] = self._ladder.next_report(rows["development"])
+
+    def _brought(self, rows: Rows) -> Floats:
+        changes = np.nan_to_num(rows["counts"]).clip(0) - rows["previous"]
+        return progress.grouped(abs(changes[:, : self.longest + 1]))
 
     def _targets(self, numbers: Floats) -> Floats:
         return np.stack([numbers, numbers, trailing_sums(numbers, self.summed)], axis=1)

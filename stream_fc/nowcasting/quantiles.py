@@ -13,9 +13,7 @@ from cython.cimports.stream_fc.numerics.negative_binomial import count_quantile
 REACH = cython.declare(cython.double, 4)
 
 
-def quantiles(
-    known: Any, added: Any, withdrawn: Any, variance: Any, chances: list[float]
-) -> Any:
+def quantiles(known: Any, added: Any, withdrawn: Any, variance: Any, chances: list[float]) -> Any:
     """An array of the shape of `known` for each of `chances`; NaN where `variance` is.
 
     The net change is a negative binomial in its usual direction, shifted to allow for the other.

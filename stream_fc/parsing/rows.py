@@ -1,6 +1,8 @@
 """From raw fields to observations and rejects."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import polars as pl
@@ -27,20 +29,49 @@ class Cells(NamedTuple):
     times: Times
     values: list[Values]
     regressors: list[pl.Series]
+    reported: Times | None = None
 
 
-def read_cells(fields: pl.DataFrame, options: InputOptions, style: TimeStyle, mark: Mark) -> Cells:
+def read_cells(
+    fields: pl.DataFrame,
+    options: InputOptions,
+    style: TimeStyle,
+    mark: Mark,
+    report_style: TimeStyle | None = None,
+) -> Cells:
     """Read the columns that `options` names. Without a value column each row counts as 1."""
     times = read_times(joined(fields, options.time, style), style)
     regressors = [read_numbers(fields[name], mark, options.missing) for name in options.regressor]
     shared = first_problem(times.problems, *(each.problems for each in regressors))
+    reported = None
+    if options.reported:
+        reported = _report_times(fields[options.reported], report_style or style)
+        shared = first_problem(shared, reported.problems)
     values = [read_numbers(fields[name], mark, options.missing) for name in options.value]
     values = values or [Values(pl.Series([1.0]).new_from_index(0, fields.height))]
     return Cells(
         times,
         [each._replace(problems=first_problem(shared, each.problems)) for each in values],
         [each.numbers for each in regressors],
+        reported,
     )
+
+
+def _report_times(cells: pl.Series, style: TimeStyle) -> Times:
+    """`time_format` is about the time column, so report dates may also be spelt plainly."""
+    times = read_times(cells, style)
+    if style.format and times.problems is not None:
+        plain, unread = read_times(cells, replace(style, format=None)), times.problems.is_not_null()
+        times = Times._make(map(partial(_either, unread), plain, times))
+    if times.problems is None:
+        return times
+    return times._replace(problems="the report date: " + times.problems)
+
+
+def _either(chosen: pl.Series, one: pl.Series | None, other: pl.Series | None) -> pl.Series | None:
+    if one is None and other is None:
+        return None
+    return pl.select(pl.when(chosen).then(one).otherwise(other)).to_series()
 
 
 def check_regressors(options: InputOptions) -> None:
@@ -88,6 +119,9 @@ class Decoder:
         cells = read_cells(fields, options, self._style, options.decimal or ".")
         self.has_seen_offsets |= cells.times.offset is not None and cells.times.offset.count() > 0
         times = on_calendar(cells.times, self._calendar, options.aggregate is not None)
+        reported = {}
+        if cells.reported is not None:
+            reported["reported"] = on_calendar(cells.reported, self._calendar, events=False)
         keys, places = _distinct_keys(fields, options.key)
         parts = []
         reasons = []
@@ -98,6 +132,7 @@ class Decoder:
                 pl.DataFrame(
                     {"series": names, "time": times, "value": values.numbers}
                     | dict(zip(options.regressor, cells.regressors, strict=True))
+                    | reported
                 ).hstack(origins)
             )
         rows = by_row(parts)

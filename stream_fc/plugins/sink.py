@@ -24,7 +24,7 @@ from stream_fc.plugins.discovery import connector_class
 from stream_fc.records import Records
 from stream_fc.spec import unknown
 
-Stream = Literal["scores", "forecasts", "alerts", "rejects"]
+Stream = Literal["scores", "forecasts", "alerts", "rejects", "nowcasts"]
 
 
 class SinkOptions(Section):
@@ -40,7 +40,8 @@ class SinkOptions(Section):
     streams: tuple[Stream, ...] = Field(
         ("scores", "forecasts", "alerts", "rejects"),
         min_length=1,
-        description="The streams that this sink takes",
+        description="The streams that this sink takes; with `forecast.nowcast`, the default has "
+        "`nowcasts` too",
     )
 
     @model_validator(mode="after")

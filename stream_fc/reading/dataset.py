@@ -24,6 +24,7 @@ from stream_fc.reading.formats.input_file import InputFile
 from stream_fc.reading.inference.lags import NONE
 from stream_fc.reading.ingest import POSITION_BITS
 from stream_fc.reading.input_set import ORIGIN, POSITION_MASK, InputSet, Progress
+from stream_fc.reading.report_order import report_times
 from stream_fc.reading.sorted_rows import SortedRows
 from stream_fc.reading.sorting import in_order
 from stream_fc.reading.spool import regrouped
@@ -77,7 +78,7 @@ class Dataset:
 
     In time order, rows of one series with the same time are settled: the last one counts.
     `several_times_per_period` says whether different times of one series may still fall in one
-    period.
+    period. With report dates, the rows have a column `reported` and come in its order.
     """
 
     def __init__(self, inputs: InputSet, ordered: SortedRows) -> None:
@@ -94,12 +95,13 @@ class Dataset:
             # Days are taken as written, so that is the order to keep.
             ordered.replace(in_order(map(as_written, ordered.rows)))
         self._strays = self._find_strays(ordered)
-        self._rows = ordered.rows if self.options.order == "time" else intake.rows
+        in_sequence = ordered.rows if ordered.reports is None else ordered.reports
+        self._rows = in_sequence if self.options.order == "time" else intake.rows
         self.size = self._rows.height - self._reject_strays()
         self.several_times_per_period = not self._events and check_period_fits(
             inputs, self._timing, ordered.spacing, self._kept(ordered.rows)
         )
-        if self._events:
+        if self._events and not self.options.reported:
             last = ordered.rows[len(ordered.rows) - 1].tail(1)
             check_gathering(inputs, self._timing, ordered.spacing, last)
         if self.options.cumulative:
@@ -130,6 +132,7 @@ class Dataset:
                     if len(source_of) == 1
                     else source_of.gather(origins >> POSITION_BITS),
                     pl.Series("position", origins & POSITION_MASK),
+                    *([report_times(rows, self.calendar)] if self.options.reported else []),
                 ]
             )
 

@@ -11,9 +11,13 @@ _EXAMPLES = 20_000
 
 
 class Repeats:
-    """Takes rows in the order of `sorting.ORDER`, and keeps the last of each series and time."""
+    """Takes rows in the order of `sorting.ORDER`, and keeps the last of each series and time.
 
-    def __init__(self, series: int) -> None:
+    With `by_report`, it keeps the last of each series, time and report.
+    """
+
+    def __init__(self, series: int, *, by_report: bool = False) -> None:
+        self._identity = ["series", "instant", *["reported"] * by_report]
         self.exact = 0
         self.corrections = 0
         # For each series: its distinct times, and how many of them have several rows.
@@ -27,11 +31,10 @@ class Repeats:
         for block in blocks:
             rows = block if held is None else pl.concat([held, block], rechunk=True)
             held = rows.tail(1)
-            replaced = _same_as_next(rows, ["series", "instant"])
+            replaced = same_as_next(rows, self._identity)
             follows = np.append(continues, replaced)
             continues = bool(follows[-1])
-            numbers = [name for name in rows.columns if name == "value" or name[0] == "x"]
-            exact = int((replaced & _same_as_next(rows, numbers)).sum())
+            exact = int((replaced & same_as_next(rows, value_columns(rows))).sum())
             self.exact += exact
             self.corrections += int(replaced.sum()) - exact
             yield self._kept(rows.head(-1), replaced, follows[:-1])
@@ -61,7 +64,12 @@ class Repeats:
         return pl.concat(self._examples)
 
 
-def _same_as_next(rows: pl.DataFrame, names: list[str]) -> np.ndarray:
+def value_columns(rows: pl.DataFrame) -> list[str]:
+    """The value and the regressors."""
+    return [name for name in rows.columns if name == "value" or name[0] == "x"]
+
+
+def same_as_next(rows: pl.DataFrame, names: list[str]) -> np.ndarray:
     """For each row but the last. Missing equals missing."""
     same = np.ones(rows.height - 1, bool)
     for name in names:

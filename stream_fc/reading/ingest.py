@@ -2,7 +2,7 @@
 
 A spooled row has `series` (a code), `instant` (microseconds UTC, or a step), `offset` (seconds
 from there to the local clock), `origin` (the source's index and the position), `value` (NaN if
-missing) and a column for each regressor.
+missing), a column for each regressor, and any report time.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,6 +22,7 @@ from stream_fc.reading.formats.base import RawRows
 from stream_fc.reading.inference.local_time import LocalClock
 from stream_fc.reading.inference.spacing import Spacing
 from stream_fc.reading.read_summary import FileFacts
+from stream_fc.reading.report_order import spooled
 from stream_fc.reading.series_codes import SeriesCodes
 from stream_fc.reading.spool import Spool, TextSpool
 from stream_fc.reading.table_schema import TableSchema
@@ -143,6 +144,7 @@ def _decoded(
             "origin": chunk.positions,
         }
         | {f"x{at}": numbers.to_numpy() for at, numbers in enumerate(cells.regressors)}
+        | ({} if cells.reported is None else spooled(cells.reported))
     )
     values = np.column_stack([each.numbers.to_numpy() for each in cells.values])
     keys = [chunk.fields[name] for name in plan.columns.key]

@@ -42,6 +42,7 @@ class TableSchema:
     timezone: str | None
     mark: Mark | None
     doubts: Sequence[str] = ()
+    report_style: TimeStyle | None = None
     _first_position: int | None = None
     _last_year: str | None = None
 
@@ -62,7 +63,7 @@ class TableSchema:
             self.mark = self._settled_mark(fields)
         self.table.facts.decimal = self.mark
         named = self.options.model_copy(update=vars(self.columns) | {"time": time})
-        return read_cells(fields, named, self.style, self.mark or ".")
+        return read_cells(fields, named, self.style, self.mark or ".", self.report_style)
 
     def _settled_mark(self, fields: pl.DataFrame) -> Mark:
         """Where commas separate the cells, or cells have types, a point is a decimal point."""
@@ -96,6 +97,8 @@ def plan_table(
         labels = ("value",)
     doubts = [] if table.implied else list(doubts_about_roles(sample, columns, options))
     if not columns.time:
+        if columns.reported:
+            raise InputError("report dates need a column of times too; name it with --time")
         table.facts.time_spelling = "no time column, so the rows are numbered"
         style = TimeStyle(numbers="steps")
         return TableSchema(
@@ -123,7 +126,25 @@ def plan_table(
     if not times.dtype.is_temporal() and (example := next(readable, None)):
         table.facts.time_spelling = _spelling(example, style, grain)
     zone = getattr(times.dtype, "time_zone", None)
-    return TableSchema(table, options, columns, labels, style, grain, zone, options.decimal, doubts)
+    plan = TableSchema(table, options, columns, labels, style, grain, zone, options.decimal, doubts)
+    if columns.reported:
+        plan.report_style = _report_style(plan, sample[columns.reported])
+    return plan
+
+
+def _report_style(plan: TableSchema, sample: pl.Series) -> TimeStyle:
+    """Where its own cells leave it open whether the day comes first, the time column decides."""
+
+    def every_report() -> Iterator[pl.Series]:
+        return (chunk.fields[sample.name] for chunk in plan.table.chunks())
+
+    given = style_of(plan.options)
+    style = settle_style(sample, [sample.name], plan.options, given, every_report, plan.style)
+    if plan.grain == "step":
+        return plan.style
+    if style.numbers == "steps":
+        raise InputError(f"reported: {shown(sample.name)} holds numbers, but the times are dates")
+    return style
 
 
 def _without_words(sample: pl.DataFrame, missing: Sequence[str]) -> pl.DataFrame:

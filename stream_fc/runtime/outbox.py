@@ -16,7 +16,7 @@ import polars as pl
 
 from stream_fc import limits
 from stream_fc.plugins.sink import Sink
-from stream_fc.records import STREAMS, Records
+from stream_fc.records import ALL_STREAMS, Records
 from stream_fc.runtime.alert_debounce import worth_paging
 from stream_fc.runtime.backfill import paged_alerts
 from stream_fc.runtime.delivery import OutboxBatch, SinkWorker
@@ -179,7 +179,7 @@ def unpack(key: bytes, value: bytes) -> tuple[str, str, bytes]:
     """An entry's sink, its stream and its packed rows."""
     name, _, rest = unseal(key, value).partition(b"\n")
     stream, _, body = rest.partition(b"\n")
-    if len(key) != _KEY_BYTES or stream.decode(errors="replace") not in STREAMS:
+    if len(key) != _KEY_BYTES or stream.decode(errors="replace") not in ALL_STREAMS:
         raise damaged(f"the outbox entry {key[:60]!r} is of no known kind")
     return name.decode(errors="replace"), stream.decode(), body
 

@@ -42,10 +42,12 @@ class Columns:
     value: tuple[str, ...]
     key: tuple[str, ...]
     regressor: tuple[str, ...]
+    reported: str | None = None
 
     @property
     def used(self) -> tuple[str, ...]:
-        return self.time + self.value + self.key + self.regressor
+        reported = (self.reported,) if self.reported else ()
+        return self.time + self.value + self.key + self.regressor + reported
 
 
 def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
@@ -59,7 +61,8 @@ def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
                 ("key", options.key),
                 ("regressor", options.regressor),
             )
-        )
+        ),
+        options.reported and require_column("reported", options.reported, sample.columns),
     )
     if twice := [name for name in set(given.used) if given.used.count(name) > 1]:
         raise InputError(f"the column {listed(sorted(twice))} is given for two purposes")
@@ -70,13 +73,16 @@ def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
     codes = [name for name in numbers[:_MAX_CANDIDATES] if _holds_codes(sample[name])]
     if given.value or len(codes) < len(numbers):
         kinds.update(dict.fromkeys(codes, "text"))
-    rest = _Rest(sample, time, kinds)
+    # What tells one series' rows apart.
+    moment = (*time, given.reported) if time and given.reported else time
+    rest = _Rest(sample, moment, kinds)
     key = given.key or rest.keys()
     value = given.value or (() if options.aggregate == "count" else rest.values(key, options))
     if not given.key and (options.aggregate or not value):
-        is_panel = bool(value) and sample.n_unique(time + key or None) == sample.height
+        is_panel = bool(value) and sample.n_unique(moment + key or None) == sample.height
         key = key if is_panel else tuple(name for name in key if plain(name) in SERIES_NAMES)
-    return Columns(time, value, tuple(name for name in key if name not in value), given.regressor)
+    key = tuple(name for name in key if name not in value)
+    return Columns(time, value, key, given.regressor, given.reported)
 
 
 def _holds_codes(cells: pl.Series) -> bool:
