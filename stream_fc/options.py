@@ -171,7 +171,7 @@ class InputOptions(Section):
         ge=0,
         le=limits.MAX_REVISE,
         description=f"How many of the latest periods can be corrected; {LIVE_REVISE} by default "
-        "for live, resumed and arrival-order runs",
+        "for live, resumed and arrival-order runs, and more with `reported` or `nowcast`",
     )
     grace: Length | None = Field(
         None,
@@ -312,6 +312,11 @@ class Settings(Section):
     forecast: ForecastOptions = Field(default_factory=lambda: ForecastOptions.checked({}))
     alerts: AlertOptions = Field(default_factory=lambda: AlertOptions.checked({}))
     series: tuple[SeriesRule, ...] = ()
+
+    @property
+    def follows_reports(self) -> bool:
+        """Whether input is run one report date at a time."""
+        return self.input.reported is not None or self.forecast.nowcast is not None
 
     def updated(self, **options: Any) -> Self:
         """These settings with options given by their bare names, as flags are."""

@@ -38,7 +38,7 @@ FIELDS = {
         "lower_L": "The lower bound of the L% interval",
         "upper_L": "The upper bound",
         "revision": "0 at first, and one more each time this origin's forecasts change",
-        "reported": "Only with `reported` or `nowcast`: the report date that the forecast was made on",
+        "reported": "Only with `reported` or `nowcast`: the report date that it was made on",
     },
     "alerts": {
         "id": "The same for every change of one episode",

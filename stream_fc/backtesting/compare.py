@@ -135,7 +135,11 @@ def _forecasts(
         seconds += time.perf_counter() - began
         parts.append(records.forecasts.join(origins, ["series", "origin"], "semi"))
         began = time.perf_counter()
-    latest = pl.concat(parts).sort("revision").unique(_KEY, keep="last")
+    if replay.engine.settings.follows_reports:
+        # As it was first made, before the reports that followed.
+        latest = pl.concat(parts).unique(_KEY, keep="first")
+    else:
+        latest = pl.concat(parts).sort("revision").unique(_KEY, keep="last")
     return latest.drop_nulls("forecast").join(truth, ["series", "time"]), seconds
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from stream_fc.cli.nowcast_text import nowcast_section
 from stream_fc.cli.terminal import figure, section, table
 from stream_fc.records import STATUSES, Records, bound_names, with_iso_times
 from stream_fc.replaying.replay import Replay
@@ -93,6 +94,7 @@ class Summary:
             "Read": self.reading(reading),
             "Model": self._models(overview, shown["series"].to_list()),
             f"Accuracy one step ahead{some}": self._accuracy(shown),
+            **nowcast_section(self._replay, shown["series"].to_list()),
             f"Next forecasts{some}": self._forecasts(shown["series"].to_list()),
             "Alerts": self._alert_lines(),
             "Rejects": self._reject_lines(),
@@ -126,7 +128,8 @@ class Summary:
         columns = shown.select("series", "observations", "mape", "mad", "msd", "tracking_signal")
         header = ["series", "values", "MAPE %", "MAD", "MSD", "tracking signal"]
         yield from table(header, ((*row[:-1], f"{row[-1] or 0:.2f}") for row in columns.rows()))
-        if judged := self._counts["judged"]:
+        # Reports write each period again and again, and incomplete until the last time.
+        if (judged := self._counts["judged"]) and not self._engine.settings.follows_reports:
             level = self._engine.context.levels[-1]
             share = self._counts["inside"] / judged
             yield f"The {level:g}% intervals held {share:.1%} of the values"

@@ -14,6 +14,7 @@ from stream_fc.engine.alerts import Alert, AlertTracker
 from stream_fc.engine.event_ids import id_changes, load_ids
 from stream_fc.engine.feed_entries import FeedEntries
 from stream_fc.engine.migration import migrate, require_same_timeline
+from stream_fc.engine.reports import Reports
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import REFUSED, SeriesIndex
 from stream_fc.engine.state_codec import (
@@ -26,6 +27,7 @@ from stream_fc.engine.state_codec import (
     unpack_snapshot,
 )
 from stream_fc.engine.upgrade import RowUpgrade, saved_widths
+from stream_fc.errors import InputError
 from stream_fc.options import Settings
 from stream_fc.state.entries import (
     CHECKSUM_BYTES,
@@ -61,7 +63,9 @@ class Checkpointer:
         aggregator: Aggregator | None,
         tracker: AlertTracker,
         feed: FeedEntries,
+        reports: Reports | None,
     ) -> None:
+        self._reports = reports
         self._resolved, self._series_index = resolved, series_index
         self._aggregator, self._tracker, self._feed = aggregator, tracker, feed
         self._deleted: set[bytes] = set()
@@ -77,6 +81,8 @@ class Checkpointer:
         self._series_index.remove(name)
         if self._aggregator is not None:
             self._aggregator.forget(name)
+        if self._reports is not None:
+            self._reports.forget(name)
 
     def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
         deleted, self._deleted = self._deleted, set()
@@ -95,6 +101,8 @@ class Checkpointer:
                 replace(alert, cause=0) for alert in self._tracker.firing.get(name, {}).values()
             ]
             yield seal(key, msgspec.json.encode(alerts)) if alerts else (key, None)
+        if self._reports is not None:
+            yield from self._reports.changes()
         if (aggregator := self._aggregator) is not None:
             for name in _drain(aggregator.changed):
                 key = Kind.EVENTS.value + name.encode()
@@ -135,12 +143,14 @@ class Checkpointer:
         self._load_events(payloads, before)
         self._load_firing(payloads[Kind.FIRING])
         self._feed.load(self._saved)
+        lost = self._load_reports(payloads, before)
         if unchanged and not upgraded:
             return [], []
         self._deleted.update(
             Kind.SNAPSHOT.value + name.encode() for name in payloads[Kind.SNAPSHOT]
         )
         notes, alerts = migrate(series_index, self._series_index, self._tracker, upgraded)
+        notes += lost
         if upgraded:
             notes.insert(0, f"the saved state was converted to format version {VERSION}")
         return notes or ["the configuration changed, and all the saved state still applies"], alerts
@@ -168,9 +178,9 @@ class Checkpointer:
                     _places(series_index, [name])
                     payload = unpack_snapshot(*series_index.find(name), payload)
                 payloads[key[:1]][name] = payload
-        if strange := payloads.keys() - {Kind.SNAPSHOT, Kind.EVENTS, Kind.EVENT_ID, Kind.FIRING}:
+        if strange := payloads.keys() - (set(Kind) - set(ENGINE_KEYS)):
             raise damaged(f"it has entries of the unknown kind {min(strange)!r}")
-        for name in chain(payloads[Kind.SNAPSHOT], payloads[Kind.FIRING]):
+        for name in chain(payloads[Kind.SNAPSHOT], payloads[Kind.FIRING], payloads[Kind.NOWCAST]):
             if not series_index.has_begun(name):
                 raise damaged(f"the series {name!r} is not whole")
         for group, convert in zip(series_index.groups, converters, strict=True):
@@ -190,6 +200,8 @@ class Checkpointer:
             )
             yield seal(Kind.WATERMARK.value, msgspec.json.encode(watermark))
         yield from self._feed.entries(self._saved)
+        if self._reports is not None:
+            yield self._reports.entry()
 
     def _header(self) -> Header:
         resolved = self._resolved
@@ -231,6 +243,22 @@ class Checkpointer:
         if had != wanted:
             aggregator.changed.update(aggregator.series)
         self._series_index.register(aggregator.series)
+
+    def _load_reports(self, payloads: Payloads, before: ResolvedSettings) -> list[str]:
+        """Returns a note if what was learnt of the delays no longer applies."""
+        if self._reports is not None:
+            self._reports.load(self._saved.get(Kind.REPORT_DATES), payloads[Kind.HELD])
+        elif payloads[Kind.HELD]:
+            raise InputError(
+                "the saved state holds a report that is yet to be run, and was left untouched; "
+                "run once more with reported or nowcast set"
+            )
+        table = self._reports.nowcasts if self._reports else None
+        if table and before.nowcaster and before.nowcaster.shape == table.nowcaster.shape:
+            table.load(payloads[Kind.NOWCAST])
+            return []
+        self._deleted.update(Kind.NOWCAST.value + name.encode() for name in payloads[Kind.NOWCAST])
+        return ["the reporting delays learnt so far are dropped"] * bool(payloads[Kind.NOWCAST])
 
     def _load_firing(self, payloads: Mapping[str, bytes]) -> None:
         furthest = 2 * self._resolved.calendar.furthest_position

@@ -1,8 +1,9 @@
 """The engine: observations and the current time go in, records come out."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, date, datetime
+from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -28,6 +29,7 @@ from stream_fc.engine.occupancy import Occupancy
 from stream_fc.engine.open_episodes import open_episodes
 from stream_fc.engine.output_frames import CAUSE, score_table, without_causes
 from stream_fc.engine.period_closing import PeriodCloser
+from stream_fc.engine.reports import Reports
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import REFUSAL, REFUSED
 from stream_fc.engine.stopped_series import StoppedSeries
@@ -37,6 +39,8 @@ from stream_fc.options import Settings
 from stream_fc.records import Records
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.series_position import SeriesPosition
+
+_OF_MODELS = ("decreases", "fits", "failed_fits")
 
 
 class Engine:
@@ -68,7 +72,12 @@ class Engine:
             self.settings = self.settings.updated(**options)
         self._resolved = ResolvedSettings.of(self.settings, calendar, live, saved)
         self.calendar, self.context = self._resolved.calendar, self._resolved.context
-        self.empty = Records.empty(self.calendar.time_type, self.context.levels)
+        self.empty = Records.empty(
+            self.calendar.time_type,
+            self.context.levels,
+            reported=self.settings.follows_reports,
+            nowcasts=self._resolved.nowcaster is not None,
+        )
         self.tally: Counter[str] = Counter()
         self._series_index = self._resolved.series_index()
         self._closing = PeriodCloser(self._resolved)
@@ -80,8 +89,16 @@ class Engine:
             self.calendar, self._series_index, self._tracker, self._closing.pace
         )
         entries = FeedEntries(self._closing, self._feed, self._stopped)
+        self._reports: Reports | None = None
+        if self.settings.follows_reports:
+            self._reports = Reports(self._resolved, self._series_index, self._tracker)
         self._checkpointer = Checkpointer(
-            self._resolved, self._series_index, self._closing.aggregator, self._tracker, entries
+            self._resolved,
+            self._series_index,
+            self._closing.aggregator,
+            self._tracker,
+            entries,
+            self._reports,
         )
         self._pending_alerts: list[Alert] = []
         self._last_advance: int | None = None
@@ -105,6 +122,12 @@ class Engine:
         """Whether the feed has stalled, and its backlog is not yet in."""
         return self._feed.alert is not None
 
+    @property
+    def reported(self) -> date | int | None:
+        """The date of the latest report that has been run, with `reported` or `nowcast`."""
+        latest = self._reports.dates.run if self._reports else None
+        return None if latest is None else self.calendar.labels(pl.Series([latest]))[0]
+
     def observe(
         self, series: str, time: date | int, value: float | None, **regressors: float | None
     ) -> Records:
@@ -116,19 +139,59 @@ class Engine:
         """Take rows of `series`, `time`, `value` and any regressors, as arriving in that order.
 
         Given `now`, rows dated in the future are rejected, and no event closes a period early.
+        With the option `reported`, rows have that column too. Their last report is taken as whole.
         """
-        return Records.concat(list(self.stream(observations, now)) or [self.empty])
+        parts = chain(self.stream(observations, now), self.end_report())
+        return Records.concat(list(parts) or [self.empty])
 
     def stream(self, observations: pl.DataFrame, now: datetime | None = None) -> Iterator[Records]:
-        """As `process`, in chunks of bounded size. Use all of them before calling anything else."""
+        """As `process`, in chunks of bounded size. Use all of them before calling anything else.
+
+        The last report waits for a later one, or for `end_report`, `advance` or `finish`.
+        """
         yield from self._emit_pending()
         if now is not None and not isinstance(now, datetime):
             raise InputError(f"now: give a datetime, not {type(now).__name__}")
         require_columns(observations, ("value", *self.context.regressors))
         if observations.is_empty():
             return
-        rows, now = self._rows(observations), now and self._zoned(now)
+        now = now and self._zoned(now)
+        yield from self._by_report(observations, now, lambda part: self._take(part, now))
+
+    def end_report(self) -> Iterator[Records]:
+        """The latest report is whole: run it. More rows may still be added to it later."""
+        if (reports := self._reports) is None:
+            return
+        aggregator, current = self._closing.aggregator, reports.dates.current
+        if aggregator is not None and self._closing.by_report and current is not None:
+            yield from self._run_closed(self._closing.at_report(aggregator, current))
+        tally: Counter[str] = Counter()
+        for piece, table in reports.run(tally):
+            yield self._records(piece, table)
+        if aggregator is not None and aggregator.latest is not None:
+            # The events were counted as they came.
+            tally = Counter({name: tally[name] for name in _OF_MODELS})
+        self.tally.update(tally)
+
+    def _by_report(
+        self,
+        table: pl.DataFrame,
+        now: datetime | None,
+        take: Callable[[pl.DataFrame], Iterator[Records]],
+    ) -> Iterator[Records]:
+        """Take the rows of each report date in turn, after running the report before."""
+        reports = self._reports
+        for reported, part in reports.split(table, now) if reports else [(None, table)]:
+            if reports is not None and reported is not None and reports.is_later(reported):
+                yield from self.end_report()
+                reports.dates.current = reported
+            yield from take(part)
+
+    def _take(self, observations: pl.DataFrame, now: datetime | None) -> Iterator[Records]:
+        rows = self._rows(observations)
         refusals = screen(observations, rows, self.calendar, now)
+        if self._reports is not None:
+            refusals += self._reports.screen(observations, rows.without(refusals), now)
         rows = rows.without(refusals)
         if (aggregator := self._closing.aggregator) is None:
             if self._follows_clock:
@@ -153,7 +216,9 @@ class Engine:
     def stream_periods(self, periods: pl.DataFrame) -> Iterator[Records]:
         """As `stream`, but each row is its period's whole value even if `aggregate` is set."""
         yield from self._emit_pending()
-        yield from self._run(self._rows(periods), self.tally, periods, [])
+        yield from self._by_report(
+            periods, None, lambda part: self._run(self._rows(part), self.tally, part, [])
+        )
 
     def advance(
         self, now: datetime, *, furthest: int = MAX_GAP, last: bool = False
@@ -167,6 +232,13 @@ class Engine:
         if self._last_advance == int(now.timestamp()) and not last:
             return
         self._last_advance, now = int(now.timestamp()), self._zoned(now)
+        closing, reports = self._closing, self._reports
+        if closing.aggregator is None or not closing.by_report:
+            yield from self._follow_clock(now, furthest, last)
+        if reports is not None and (last or reports.is_due(closing)):
+            yield from self.end_report()
+
+    def _follow_clock(self, now: datetime, furthest: int, last: bool) -> Iterator[Records]:
         closing, dated = self._closing, self.calendar.kind != "numbered"
         believed = dated and self._feed.believes(now)
         history = dated and closing.is_history(now, furthest) and not self._feed.is_expected()
@@ -188,6 +260,7 @@ class Engine:
         yield from self._emit_pending()
         if self._closing.aggregator is not None:
             yield from self._run_closed(self._closing.at_end(self._closing.aggregator, end))
+        yield from self.end_report()
         if alerts := self._feed.give_up("the input has ended"):
             yield self._alerts(alerts)
 
@@ -208,7 +281,16 @@ class Engine:
             require_columns(ahead, self.context.regressors)
             future = self._rows(ahead.with_columns(value=None))
         chosen = self._series_index.select([series] if isinstance(series, str) else series)
-        return pl.concat([views.forecasts(group, slots, future) for group, slots in chosen])
+        table = pl.concat([views.forecasts(group, slots, future) for group, slots in chosen])
+        return self._reports.dated(table) if self._reports else table
+
+    def nowcasts(self, series: Iterable[str] | None = None) -> pl.DataFrame:
+        """The nowcasts of the latest report."""
+        if self._reports is None or self._reports.nowcasts is None:
+            raise InputError("only an engine made with the option nowcast has nowcasts")
+        names = self if series is None else [series] if isinstance(series, str) else series
+        found = self._reports.nowcasts.latest(names, self._reports.dates.run or 0)
+        return pl.concat([self.empty.nowcasts, *found])
 
     def overview(self, series: Iterable[str] | None = None) -> pl.DataFrame:
         """A row for each series: where it stands, and its running accuracy."""
@@ -220,7 +302,9 @@ class Engine:
         group, slot = self._series_index.find(name)
         if np.isnan(group.table.clocks[slot, SeriesPosition.LAST]):
             return {"series": name, "status": "warming"}
-        return views.description(group, slot, self._tracker.firing)
+        table = self._reports.nowcasts if self._reports else None
+        reporting = {"reporting": table.summary(name)} if table and name in table.rows else {}
+        return views.description(group, slot, self._tracker.firing) | reporting
 
     def recent(self, name: str) -> pl.DataFrame:
         """The scores of the latest periods, as far as they are kept for revision."""
@@ -320,7 +404,7 @@ class Engine:
         """Run periods that the engine closed itself, and which therefore are not input rows."""
         tally: Counter[str] = Counter()
         yield from self._run(periods, tally, None, [])
-        self.tally.update({name: tally[name] for name in ("decreases", "fits", "failed_fits")})
+        self.tally.update({name: tally[name] for name in _OF_MODELS})
 
     def _run(
         self,
@@ -335,11 +419,13 @@ class Engine:
             rows, places = rows[np.flatnonzero(~refused)], places[~refused]
         groups = self._series_index.groups
         runs = [iter([PartialRecords({}, refusals, np.inf)])] if refusals else []
-        for number, group in enumerate(groups):
+        if self._reports is not None:
+            self._reports.held.add(rows, observations)
+        for number, group in enumerate(() if self._reports else groups):
             own = np.flatnonzero(places % len(groups) == number) if len(groups) > 1 else slice(None)
             slots = places[own] // len(groups) if len(groups) > 1 else places
             runs.append(group.run(rows[own], slots, observations is None, self._tracker, tally))
-        for piece in merged(runs):
+        for piece in merged(runs) if runs else ():
             yield self._records(piece, observations)
 
     def _records(self, piece: PartialRecords, observations: pl.DataFrame | None) -> Records:

@@ -41,12 +41,18 @@ class Group:
     """A table with the names of its rows. A row that a series has left is used again."""
 
     def __init__(
-        self, pipeline_spec: PipelineSpec, revise: int, saved_width: int, every_origin: bool
+        self,
+        pipeline_spec: PipelineSpec,
+        revise: int,
+        saved_width: int,
+        every_origin: bool,
+        other_bytes: int = 0,
     ) -> None:
+        """`other_bytes` is the state that each series has outside the table."""
         self.pipeline_spec, self.revise, self.every_origin = pipeline_spec, revise, every_origin
         self.table = StateTable(Pipeline(pipeline_spec), revise, saved_width)
         self.saved_width = saved_width
-        self.series_bytes: int = self.table.series_bytes
+        self.series_bytes: int = self.table.series_bytes + other_bytes
         self.most_series = MAX_STATE_BYTES // self.series_bytes
         self.names: list[str] = []
         self._vacant: list[int] = []
@@ -182,7 +188,7 @@ _DISTURBING = (Action.REVISE.value, Action.RESTART.value)
 
 def _count(tally: Counter[str], taken: list[int], chunks: list[ChunkRunner]) -> None:
     found: Counter[str] = Counter()
-    for name in ("repeated", "corrected", "late", "decreases", "fits", "failed_fits"):
+    for name in ("repeated", "corrected", "raised", "late", "decreases", "fits", "failed_fits"):
         total = sum(getattr(chunk.workspace, name) for chunk in chunks)
         found[name] = int(total) if 0 < total < 2**53 else 0
     found["repeated"] += taken[Action.REPEAT]

@@ -12,7 +12,7 @@ from stream_fc.engine.group import Group
 from stream_fc.engine.open_episodes import open_episodes
 from stream_fc.engine.pipeline_spec import PipelineSpec
 from stream_fc.engine.resolved_settings import ResolvedSettings
-from stream_fc.engine.results import SeriesFlag
+from stream_fc.engine.results import Estimate, SeriesFlag
 from stream_fc.engine.series_index import SeriesIndex
 from stream_fc.errors import InputError
 from stream_fc.numerics.arrays import Floats
@@ -82,6 +82,11 @@ class Move:
             for index, name in enumerate(target.pipeline_spec.context.regressors)
             if name in had
         }
+        if source.pipeline_spec.nowcasts and target.pipeline_spec.nowcasts:
+            old_end, new_end = source.table.revision_at, target.table.revision_at
+            self.columns |= {
+                new_end - 1 - back: old_end - 1 - back for back in range(len(Estimate))
+            }
 
     def carry(self, old_slot: int, slot: int) -> list[str]:
         old, new = self.source.table, self.target.table
@@ -97,7 +102,7 @@ class Move:
         journal = np.full((new.capacity, new.entry_width), np.nan)
         for column, was in {0: 0, **self.columns}.items():
             journal[:length, column] = entries[:, was]
-        trailing = 1 + len(self.target.pipeline_spec.context.regressors) - new.entry_width
+        trailing = new.revision_at - new.entry_width
         journal[:length, trailing:] = entries[:, trailing:]
         new.journals[slot] = journal.ravel()
 
@@ -121,7 +126,7 @@ class Move:
     def _rebuild(self, saved: Floats, slot: int, row: Floats) -> str:
         old, new = self.source.pipeline_spec, self.target.pipeline_spec
         values, inputs = state_access.kept_history(self.source.table, saved)
-        entries = np.full((len(values), 1 + len(new.context.regressors)), np.nan)
+        entries = np.full((len(values), self.target.table.revision_at), np.nan)
         # The history holds amounts, so running totals are made up to be differenced again.
         totals = np.nancumsum(values) + 0 * values
         entries[:, 0] = totals if new.cumulative else values
@@ -162,6 +167,7 @@ def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
         "local time": model,
         "opening hours": None,
         "hold": model,
+        "nowcast": None,
         "model": model,
         "baseline": model,
         **{

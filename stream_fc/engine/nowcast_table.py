@@ -1,6 +1,6 @@
 """The nowcaster's rows of an engine's series, and the tables that are made from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,53 +8,35 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stream_fc.engine.resolved_settings import ResolvedSettings
-from stream_fc.nowcasting.arrays import Floats
-from stream_fc.nowcasting.nowcaster import Nowcast, Nowcaster, Rows
+from stream_fc.nowcasting.arrays import Floats, since_first
+from stream_fc.nowcasting.nowcaster import Nowcast, Rows
 from stream_fc.nowcasting.trend import compared_periods, trends
 from stream_fc.records import bound_names
+from stream_fc.state.entries import Kind, damaged, seal
+from stream_fc.state.sparse import DOUBLE, expand, squeeze
 
 Integers = NDArray[np.int64]
 
 # Series are nowcast in blocks of about this much state, which bounds the working memory.
 _BLOCK_BYTES = 1 << 23
-# Reporting follows the days of a week or the hours of a day, but no longer cycle.
-_LONGEST_CYCLE = 24
-_DAY = 86_400
-
-
-def nowcaster_for(resolved: ResolvedSettings) -> Nowcaster | None:
-    forecast, calendar = resolved.settings.forecast, resolved.calendar
-    if forecast.nowcast is None:
-        return None
-    season = next(iter(resolved.context.seasons), 1)
-    cyclic = season <= _LONGEST_CYCLE and season == int(season)
-    cycle = int(season) if cyclic and (calendar.period_seconds or 0) <= _DAY else 1
-    return Nowcaster(forecast.nowcast, cycle, forecast.nowcast_sum or 1)
 
 
 class NowcastTable:
-    """Each series has a row, and the position of the period that is its age 0.
+    """Each series has a row, and the position of the period that is its age 0."""
 
-    Attributes:
-        changed: The series whose rows have changed or gone since this was last cleared.
-    """
-
-    def __init__(self, nowcaster: Nowcaster, resolved: ResolvedSettings) -> None:
-        self.nowcaster, self._calendar = nowcaster, resolved.calendar
+    def __init__(self, resolved: ResolvedSettings) -> None:
+        assert resolved.nowcaster is not None
+        self.nowcaster, self._calendar = resolved.nowcaster, resolved.calendar
         self._levels = resolved.context.levels
         self.rows: dict[str, Rows] = {}
         self.newest: dict[str, int] = {}
-        self.changed: set[str] = set()
-        self.block_size = max(1, _BLOCK_BYTES // nowcaster.dtype.itemsize)
-
-    def blocks(self, names: Sequence[str]) -> Iterator[Sequence[str]]:
-        size = self.block_size
-        return (names[start : start + size] for start in range(0, len(names), size))
+        self._changed: set[str] = set()
+        self.block_size = max(1, _BLOCK_BYTES // self.nowcaster.dtype.itemsize)
 
     def forget(self, name: str) -> None:
         self.rows.pop(name, None)
         self.newest.pop(name, None)
-        self.changed.add(name)
+        self._changed.add(name)
 
     def update(
         self,
@@ -63,7 +45,7 @@ class NowcastTable:
         elapsed: Floats,
         counts: tuple[Integers, Integers, Floats],
     ) -> Nowcast:
-        """Take a report. `counts` are the series' numbers among `names`, the ages and the values."""
+        """Take a report. `counts` are the series' numbers among `names`, ages and values."""
         nowcaster, rows = self.nowcaster, self._gathered(names)
         before = [self.newest.get(*pair) for pair in zip(names, newest.tolist(), strict=True)]
         step = self._calendar.step
@@ -74,17 +56,21 @@ class NowcastTable:
         # Copies, so that one series that is never updated does not keep a whole block alive.
         self.rows.update((name, rows[at : at + 1].copy()) for at, name in enumerate(names))
         self.newest.update(zip(names, newest.tolist(), strict=True))
-        self.changed.update(names)
+        self._changed.update(names)
         return nowcaster.nowcast(rows)
 
-    def latest(self, names: Sequence[str]) -> Nowcast:
-        return self.nowcaster.nowcast(self._gathered(names))
+    def latest(self, names: Iterable[str], reported: int) -> Iterator[pl.DataFrame]:
+        """The records of the latest report."""
+        known = [name for name in names if name in self.rows]
+        for start in range(0, len(known), self.block_size):
+            block = known[start : start + self.block_size]
+            yield self.records(block, self.nowcaster.nowcast(self._gathered(block)), reported)
 
     def records(self, names: Sequence[str], nowcast: Nowcast, reported: int) -> pl.DataFrame:
         """The rows of the `nowcasts` stream, oldest period first."""
         calendar, longest = self._calendar, self.nowcaster.longest
         has_value = ~np.isnan(np.concatenate([self.rows[name]["counts"] for name in names]))
-        begun = np.logical_or.accumulate(has_value[:, ::-1], axis=1)[:, ::-1]
+        begun = since_first(has_value)
         series, ages = np.nonzero(begun[:, longest - 1 :: -1])
         ages = longest - 1 - ages
         final = nowcast.sums.at(series, ages)
@@ -107,22 +93,38 @@ class NowcastTable:
             ]
         )
 
-    def summaries(self, names: Sequence[str]) -> Iterator[dict[str, Any]]:
-        """Each series' trend, and the share of a count that is usually known at each delay."""
+    def summary(self, name: str) -> dict[str, Any]:
+        """A series' trend, and the share of a count that is usually known at each delay."""
+        nowcast = self.nowcaster.nowcast(self.rows[name])
         periods = compared_periods(self.nowcaster.cycle)
-        for block in self.blocks(names):
-            nowcast = self.latest(block)
-            words, changes = trends(nowcast.periods, periods)
-            for name, word, change, shares in zip(
-                block, words.tolist(), changes.tolist(), nowcast.shares.tolist(), strict=True
-            ):
-                yield {
-                    "series": name,
-                    "trend": word,
-                    "change": None if np.isnan(change) else change,
-                    "compared": periods,
-                    "delays": shares if self.rows[name]["reports"][0] > 0 else None,
-                }
+        (trend,), (change,) = trends(nowcast.periods, periods)
+        return {
+            "trend": str(trend),
+            "change": None if np.isnan(change) else float(change),
+            "compared": periods,
+            "shares": nowcast.shares[0].tolist() if self.rows[name]["reports"][0] > 0 else None,
+        }
+
+    def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
+        changed, self._changed = sorted(self._changed), set()
+        for name in changed:
+            key = Kind.NOWCAST.value + name.encode()
+            if name not in self.rows:
+                yield key, None
+                continue
+            # Microseconds since 1970 can need more digits than a double has.
+            newest = divmod(self.newest[name], self._calendar.step)
+            yield seal(key, squeeze(np.append(newest, self.rows[name].view(DOUBLE))[None])[0])
+
+    def load(self, payloads: Mapping[str, bytes]) -> None:
+        nowcaster, step = self.nowcaster, self._calendar.step
+        for name, payload in payloads.items():
+            numbers, whole = expand([payload], 2 + nowcaster.dtype.itemsize // DOUBLE.itemsize)
+            (period, phase), row = numbers[0, :2], numbers[0, 2:].view(nowcaster.dtype)
+            in_range = abs(period) <= self._calendar.furthest_position / step and 0 <= phase < step
+            if not (whole[0] and in_range and nowcaster.is_sound(row)):
+                raise damaged(f"the reporting delays of {name!r} are not whole")
+            self.rows[name], self.newest[name] = row, int(period) * step + int(phase)
 
     def _gathered(self, names: Sequence[str]) -> Rows:
         rows = self.nowcaster.new_rows(len(names))

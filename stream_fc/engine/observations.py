@@ -100,19 +100,30 @@ def screen(
     faults.append((huge, f"a number is beyond the limit of {limits.MAX_MAGNITUDE:g}"))
     furthest = calendar.furthest_position
     faults.append(((rows.positions > furthest) | (rows.positions < -furthest), "time out of range"))
-    if now is not None and calendar.kind != "numbered":
-        # A label may be its period's end, and a time without a zone may be anywhere's.
-        unzoned = calendar.timezone is None or calendar.kind != "clock"
-        latest = now.replace(microsecond=0) + _SKEW + _WIDEST_ZONE * unzoned
-        future = rows.positions > _position(calendar, latest) + calendar.step
-        faults.append((future, IN_THE_FUTURE))
+    if now is not None:
+        faults.append((is_future(rows.positions, calendar, now), IN_THE_FUTURE))
+    return first_faults(faults, rows.causes)
+
+
+def first_faults(faults: Sequence[tuple[NDArray[Any], str]], causes: NDArray[np.int64]) -> Refusals:
     refusals: Refusals = []
-    refused = np.zeros(len(rows), bool)
+    refused = np.zeros(len(causes), bool)
     for fault, reason in faults:
         if fault.any():
-            refusals.append((np.flatnonzero(fault & ~refused), reason))
+            refusals.append((causes[fault & ~refused], reason))
             refused |= fault
     return refusals
+
+
+def is_future(
+    positions: NDArray[np.int64], calendar: Calendar, now: datetime | None
+) -> NDArray[np.bool_]:
+    if now is None or calendar.kind == "numbered":
+        return np.zeros(len(positions), bool)
+    # A label may be its period's end, and a time without a zone may be anywhere's.
+    unzoned = calendar.timezone is None or calendar.kind != "clock"
+    latest = now.replace(microsecond=0) + _SKEW + _WIDEST_ZONE * unzoned
+    return positions > _position(calendar, latest) + calendar.step
 
 
 @lru_cache(4)

@@ -10,7 +10,7 @@ from stream_fc.engine.group import Group
 from stream_fc.engine.nowcast_table import Integers, NowcastTable
 from stream_fc.engine.observations import Observations
 from stream_fc.engine.results import Estimate
-from stream_fc.nowcasting.arrays import Floats
+from stream_fc.nowcasting.arrays import Flags, Floats, since_first
 from stream_fc.nowcasting.nowcaster import Nowcast
 from stream_fc.timeline.series_position import SeriesPosition
 
@@ -22,108 +22,130 @@ NO_CAUSE = -1
 
 
 @dataclass(frozen=True)
-class _Rows:
-    """`series` are numbers among a block's names, and `numbers` the value and the regressors."""
+class Periods:
+    """`series` are numbers among some slots. `numbers` are the value and the regressors."""
 
     series: Integers
     positions: Integers
     numbers: Floats
     causes: Integers
 
-    def __getitem__(self, chosen: Integers) -> "_Rows":
-        return _Rows(*(column[chosen] for column in vars(self).values()))
+    def __getitem__(self, chosen: Integers | Flags) -> "Periods":
+        return Periods(*(column[chosen] for column in vars(self).values()))
 
-    def __add__(self, other: "_Rows") -> "_Rows":
+    def __add__(self, other: "Periods") -> "Periods":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return _Rows(*map(np.concatenate, pairs))
+        return Periods(*map(np.concatenate, pairs))
+
+    def observations(self, names: Sequence[str], *estimates: Floats) -> Observations:
+        """Rows of one series share a rewind, if they are in time order."""
+        return Observations(
+            pl.Series("series", names, pl.String)[self.series],
+            self.positions,
+            self.numbers[:, 0].copy(),
+            np.hstack([self.numbers[:, 1:], *estimates]),
+            self.causes,
+            np.ones(len(self.series), np.uint8),
+        )
 
 
-def with_nowcasts(
-    table: NowcastTable,
-    group: Group,
-    slots: Integers,
-    report: tuple[Integers, Observations],
-    reported: int,
-) -> tuple[Observations, Nowcast]:
-    """The rows to run for some series of a group, series by series and in time order.
+class OpenPeriods:
+    """For some series of a group, which `given` reports on."""
 
-    `report` has the series' reported rows, after each one's number among `slots`.
-    """
-    step, names = group.pipeline_spec.calendar.step, [group.names[slot] for slot in slots.tolist()]
-    numbers, given = report
-    values = np.column_stack([given.values, given.regressors])
-    journaled, estimated = _journaled(group, slots, table.nowcaster.window)
-    rows = journaled + _Rows(numbers, given.positions, values, given.causes)
-    phases = _phases(group, slots, rows)
-    periods = (rows.positions - phases[rows.series] + step // 2) // step
-    order = np.lexsort((periods, rows.series))
-    order = order[np.append(_differ(rows.series[order], periods[order]), True)[: len(order)]]
-    estimated = np.append(estimated, np.zeros(len(numbers), bool))[order]
-    rows, periods = rows[order], periods[order]
+    def __init__(self, group: Group, slots: Integers, given: Periods) -> None:
+        self._group, self._slots, self._given = group, slots, given
+        self.names = [group.names[slot] for slot in slots.tolist()]
+        self._step = step = group.pipeline_spec.calendar.step
+        clocks = group.table.clocks[slots]
+        # A new series will take its phase from its earliest row.
+        earliest = np.full(len(slots), np.iinfo(np.int64).max)
+        np.minimum.at(earliest, given.series, given.positions)
+        self._last = clocks[:, SeriesPosition.LAST]
+        phases = clocks[:, SeriesPosition.PHASE].astype(np.int64)
+        self._phases = np.where(np.isnan(self._last), earliest % step, phases)
 
-    newest, into = np.divmod(reported - phases, step)
-    known = [table.newest.get(name, reported - step) for name in names]
-    newest = np.maximum(newest, (np.array(known) - phases) // step)
-    np.maximum.at(newest, rows.series, periods)
-    ages = newest[rows.series] - periods
-    counts = rows.numbers[:, 0].copy()
-    counts[np.isnan(counts)] = 0 if group.pipeline_spec.gaps == "zero" else np.nan
-    counts[np.isinf(counts)] = np.nan
-    nowcast = table.update(names, newest * step + phases, into / step, (rows.series, ages, counts))
+    def as_reported(self) -> Observations:
+        return self._given[self._latest(self._given)].observations(self.names)
 
-    is_open = (ages < table.nowcaster.longest) & (counts >= 0)
-    estimates = np.full((len(ages), len(Estimate)), np.nan)
-    estimates[is_open] = _estimates(nowcast, rows.series[is_open], ages[is_open])
-    run = np.flatnonzero((rows.causes != NO_CAUSE) | estimated | ~np.isnan(estimates[:, 0]))
-    return _observations(names, rows[run], estimates[run]), nowcast
+    def with_nowcasts(self, table: NowcastTable, reported: int) -> tuple[Observations, Nowcast]:
+        """The reported rows, and every other period whose nowcast has changed."""
+        step, window = self._step, table.nowcaster.window
+        newest, into = np.divmod(reported - self._phases, step)
+        known = np.array([table.newest.get(name, reported - step) for name in self.names])
+        newest = np.maximum(newest, (known - self._phases) // step)
+        newest = np.fmax(newest, self._last).astype(np.int64)
+        np.maximum.at(newest, self._given.series, self._periods(self._given))
 
+        empty, (journaled, had) = self._empty(newest, window), self._journaled(window)
+        rows = empty + journaled + self._given
+        before = np.full((len(rows.series), len(Estimate)), np.nan)
+        before[len(empty.series) :][: len(had)] = had
+        chosen = self._latest(rows)
+        rows, before = rows[chosen], before[chosen]
+        periods = self._periods(rows)
+        ages, counts = newest[rows.series] - periods, rows.numbers[:, 0].copy()
+        counts[np.isnan(counts)] = 0 if self._group.pipeline_spec.gaps == "zero" else np.nan
+        counts[np.isinf(counts)] = np.nan
+        in_time = ~(periods <= self._last[rows.series] - self._group.revise)
+        taken = rows.series[in_time], ages[in_time], counts[in_time]
+        nowcast = table.update(self.names, newest * step + self._phases, into / step, taken)
 
-def _journaled(group: Group, slots: Integers, window: int) -> tuple[_Rows, Integers]:
-    """The latest periods that the series have run, and whether each was run with a nowcast."""
-    table, step = group.table, group.pipeline_spec.calendar.step
-    clocks = np.nan_to_num(table.clocks[slots]).astype(np.int64)
-    last, snapshot = clocks[:, SeriesPosition.LAST], clocks[:, SeriesPosition.SNAPSHOT]
-    lengths = np.minimum(last - snapshot, min(window, group.revise))
-    series, back = np.nonzero(np.arange(window) < lengths[:, None])
-    periods = last[series] - back
-    journals = table.journals.reshape(len(table.journals), table.capacity, table.entry_width)
-    entries = journals[slots[series], periods - snapshot[series] - 1]
-    offsets = entries[:, table.offset_at].astype(np.int64) if table.offset_at else 0
-    width = table.revision_at - len(Estimate)
-    rows = _Rows(series, periods * step + offsets, entries[:, :width], np.full_like(back, NO_CAUSE))
-    return rows, ~np.isnan(entries[:, width])
+        is_open = (ages < table.nowcaster.longest) & (counts >= 0)
+        estimates = np.full_like(before, np.nan)
+        estimates[is_open] = _estimates(nowcast, rows.series[is_open], ages[is_open])
+        same = ((estimates == before) | (np.isnan(estimates) & np.isnan(before))).all(axis=1)
+        run = (rows.causes != NO_CAUSE) | ~same | ~(periods <= self._last[rows.series])
+        return rows[run].observations(self.names, estimates[run]), nowcast
 
+    def _periods(self, rows: Periods) -> Integers:
+        return (rows.positions - self._phases[rows.series] + self._step // 2) // self._step
 
-def _phases(group: Group, slots: Integers, rows: _Rows) -> Integers:
-    """Each series' phase. A new one will take it from its earliest row."""
-    clocks = group.table.clocks[slots]
-    earliest = np.full(len(slots), np.iinfo(np.int64).max)
-    np.minimum.at(earliest, rows.series, rows.positions)
-    new = np.isnan(clocks[:, SeriesPosition.LAST])
-    step = group.pipeline_spec.calendar.step
-    return np.where(new, earliest % step, clocks[:, SeriesPosition.PHASE].astype(np.int64))
+    def _latest(self, rows: Periods) -> Integers:
+        """The last row of each period, series by series and in time order."""
+        periods = self._periods(rows)
+        order = np.lexsort((periods, rows.series))
+        differs = (np.diff(rows.series[order]) != 0) | (np.diff(periods[order]) != 0)
+        return order[np.append(differs, True)[: len(order)]]
 
+    def _empty(self, newest: Integers, window: int) -> Periods:
+        """Where no row means zero, the new periods: a zero so far has a nowcast too."""
+        periods = newest[:, None] - np.arange(window)
+        held = periods <= self._last[:, None]
+        started = held.copy()
+        ages = newest[self._given.series] - self._periods(self._given)
+        started[self._given.series, np.minimum(ages, window - 1)] = True
+        started[:, -1] |= ~np.isnan(self._last)
+        zero = self._group.pipeline_spec.gaps == "zero"
+        series, ages = np.nonzero(since_first(started) & ~held & zero)
+        return Periods(
+            series,
+            periods[series, ages] * self._step + self._phases[series],
+            np.full((len(series), self._given.numbers.shape[1]), np.nan),
+            np.full_like(series, NO_CAUSE),
+        )
 
-def _differ(series: Integers, periods: Integers) -> Integers:
-    """For each row but the last, whether the next is of another series or period."""
-    return np.asarray((series[1:] != series[:-1]) | (periods[1:] != periods[:-1]))
+    def _journaled(self, window: int) -> tuple[Periods, Floats]:
+        """The latest periods that the series have run, and the estimates they were run with."""
+        table, slots = self._group.table, self._slots
+        ends = table.clocks[slots][:, [SeriesPosition.LAST, SeriesPosition.SNAPSHOT]]
+        last, snapshot = np.nan_to_num(ends).astype(np.int64).T
+        lengths = np.minimum(last - snapshot, min(window, self._group.revise))
+        series, back = np.nonzero(np.arange(window) < lengths[:, None])
+        periods = last[series] - back
+        journals = table.journals.reshape(len(table.journals), table.capacity, table.entry_width)
+        entries = journals[slots[series], periods - snapshot[series] - 1]
+        offsets = entries[:, table.offset_at].astype(np.int64) if table.offset_at else 0
+        width = self._given.numbers.shape[1]
+        positions, causes = periods * self._step + offsets, np.full_like(back, NO_CAUSE)
+        rows = Periods(series, positions, entries[:, :width], causes)
+        return rows, entries[:, width : table.revision_at]
 
 
 def _estimates(nowcast: Nowcast, series: Integers, ages: Integers) -> Floats:
     """The columns of `Estimate`; NaN for a count that is as good as final."""
     final = nowcast.periods.at(series, ages)
-    median, low, high = final.quantiles([0.5, 1 - CAUTION, CAUTION])
-    found = np.column_stack([median, final.variance, low, high])
-    found[(low == final.known) & (high == final.known)] = np.nan
+    low, high = final.quantiles([1 - CAUTION, CAUTION])
+    # A whole number, since a fraction would tell a model that these are not counts.
+    found = np.column_stack([final.mean.round(), np.sqrt(final.variance), low, high])
+    found[np.isnan(low) | ((low == final.known) & (high == final.known))] = np.nan
     return found
-
-
-def _observations(names: Sequence[str], rows: _Rows, estimates: Floats) -> Observations:
-    return Observations(
-        pl.Series("series", names, pl.String)[rows.series],
-        rows.positions,
-        rows.numbers[:, 0].copy(),
-        np.hstack([rows.numbers[:, 1:], estimates]),
-        rows.causes,
-        np.ones(len(rows.series), np.uint8),
-    )

@@ -47,7 +47,9 @@ class PeriodCloser:
         if self._grace.count and bool(self._grace.unit) != bool(calendar.every.unit):
             cure = "give it a unit, as in 30s or 2d" if calendar.every.unit else "drop its unit"
             raise InputError(f"grace: {given.grace} does not suit these periods; {cure}")
-        self._learns_wait = given.grace is None
+        # A nowcast allows for late events, so there is no need to wait for them.
+        self._learns_wait = given.grace is None and not resolved.settings.follows_reports
+        self.by_report = given.reported is not None
         seconds = calendar.period_seconds
         self.pace = FeedPace(seconds * MICROSECONDS if seconds else calendar.step, bool(seconds))
         self.aggregator = (
@@ -77,14 +79,14 @@ class PeriodCloser:
         names = rows.series.cast(pl.String)
         moments = instants.to_numpy().astype(np.float64)
         yield from self._take(aggregator, [], ids.removals_before(rows.causes))
-        for part, waits in self._paced(moments, moments + self._time_left(times, starts), now):
+        for part, closes in self._closings(times, starts, moments, now):
             events = zip(
                 rows.causes[part].tolist(),
                 ids.of(rows.causes[part]),
                 names[part].to_list(),
                 starts[part].to_list(),
                 instants[part].to_list(),
-                self._closed_by(times[part], starts[part], waits, now).tolist(),
+                closes,
                 values[part].tolist(),
                 *rows.regressors[part].T.tolist(),
                 strict=True,
@@ -117,6 +119,13 @@ class PeriodCloser:
                 aggregator.latest = max(aggregator.latest, self._period_of(pl.Series([end])))
             aggregator.close(aggregator.latest)
         return self._ready(aggregator)
+
+    def at_report(self, aggregator: Aggregator, date: int) -> Observations:
+        """What has changed, and the periods that had begun by a report date."""
+        if aggregator.latest is not None:
+            period = self._period_of(self._calendar.labels(pl.Series([date])))
+            aggregator.latest = max(aggregator.latest, period)
+        return self.at_end(aggregator)
 
     def overdue(self, group: Group, now: datetime, furthest: int) -> Observations:
         """A missing value for each series whose next period has ended without one."""
@@ -151,6 +160,20 @@ class PeriodCloser:
         while more:
             more = aggregator.take(events, CHUNK)
             yield self._ready(aggregator), self._refusals(aggregator)
+
+    def _closings(
+        self,
+        times: pl.Series,
+        starts: pl.Series,
+        moments: NDArray[np.float64],
+        now: datetime | None,
+    ) -> Iterator[tuple[slice, list[int | None]]]:
+        """Stretches of the events, with the last period that each closes."""
+        if self.by_report:
+            yield slice(0, len(times)), [None] * len(times)
+            return
+        for part, waits in self._paced(moments, moments + self._time_left(times, starts), now):
+            yield part, self._closed_by(times[part], starts[part], waits, now).tolist()
 
     def _paced(
         self, instants: NDArray[np.float64], ends: NDArray[np.float64], now: datetime | None

@@ -30,9 +30,10 @@ cdef class Pipeline:
     cdef HeldBaseline held
     cdef SpanChain maintenance, excluded
     cdef Steps clock_offsets
-    cdef readonly Py_ssize_t width, horizon, reach, regressors
+    cdef readonly Py_ssize_t width, horizon, reach, regressors, extras
     cdef Py_ssize_t detector_horizon
     cdef Py_ssize_t accuracy_at, gap_filling_at, carried_at, local_at, opening_hours_at, model_at
+    cdef Py_ssize_t nowcast_at
     cdef long long step, grain
     cdef double smoothing
     cdef bint gaps_are_real, may_count, follows_clock, all_hold
@@ -50,6 +51,7 @@ cdef class Pipeline:
     cdef void judge_by_baseline(
         self, double* row, double* baseline, bint counts, bint repeated, Workspace workspace
     ) noexcept nogil
+    cdef double judged(self, double* row, double* estimate, double expected) noexcept nogil
     cdef void learn(self, double* row, double value, Workspace workspace) noexcept nogil
     cdef void mark_spans(self, long long period, long long phase, Workspace workspace) noexcept nogil
     cdef void describe_forecast(

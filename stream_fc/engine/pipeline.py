@@ -7,6 +7,7 @@ from cython.cimports.libc.math import NAN, fabs, isfinite, isnan
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.stream_fc.engine.detector_chain import DetectorChain
 from cython.cimports.stream_fc.engine.held_baseline import HeldBaseline
+from cython.cimports.stream_fc.engine.nowcast_error import MEAN, carry, cautious, widen
 from cython.cimports.stream_fc.engine.workspace import (
     ALARM,
     BASELINE,
@@ -25,7 +26,7 @@ from cython.cimports.stream_fc.timeline.placement import floor_divide
 from cython.cimports.stream_fc.timeline.span_chain import SpanChain
 from cython.cimports.stream_fc.timeline.steps import Steps
 
-from stream_fc.engine.results import Accuracy
+from stream_fc.engine.results import Accuracy, Estimate
 from stream_fc.models.base.tracking_signal import SMOOTHING
 from stream_fc.records import STATUSES
 
@@ -69,6 +70,8 @@ class Pipeline:
         self.pipeline_spec = spec
         self.updater, self.levels, self.gap_filling = spec.updater, spec.levels, spec.gap_filling
         self.horizon, self.regressors = spec.context.horizon, len(spec.context.regressors)
+        # The numbers that follow a period's value.
+        self.extras = self.regressors + len(Estimate) * spec.nowcasts
         self.step, self.grain = spec.calendar.step, spec.calendar.grain
         self.clock_offsets: Steps | None = spec.clock_offsets
         self.follows_clock = spec.follows_clock
@@ -82,6 +85,7 @@ class Pipeline:
         self.local_at = spec.parts["local time"].start
         self.opening_hours: OpeningHours = spec.opening_hours
         self.opening_hours_at = spec.parts["opening hours"].start
+        self.nowcast_at = spec.parts["nowcast"].start if spec.nowcasts else 0
         self.model_at = spec.parts["model"].start
         self.inputs: InputChain | None = None
         for source in reversed(spec.input_sources):
@@ -117,7 +121,7 @@ class Pipeline:
         entry: cython.p_double,
         workspace: Workspace,
     ) -> None:
-        """Advance by a period, into `workspace.result`. `entry` is its value and regressors."""
+        """Advance by a period, into `workspace.result`. `entry` is its value and `extras`."""
         result: cython.p_double = workspace.result
         index: cython.Py_ssize_t
         for index in range(self.regressors):
@@ -153,7 +157,15 @@ class Pipeline:
                 row + self.opening_hours_at, self.start_of(period, phase), not isnan(reported)
             )
         self.mark_spans(period, phase, workspace)
-        learnt: cython.double = NAN if workspace.detector_input.excluded else value
+        learnt: cython.double = value
+        estimate: cython.p_double = entry + 1 + self.regressors
+        nowcast: cython.bint = self.nowcast_at > 0 and not isnan(estimate[MEAN])
+        if self.nowcast_at:
+            carry(row + self.nowcast_at, estimate)
+            learnt = estimate[MEAN] if nowcast else value
+            workspace.so_far = value if nowcast else NAN
+        if workspace.detector_input.excluded:
+            learnt = NAN
 
         model: cython.p_double = row + self.model_at
         baseline: cython.p_double = model
@@ -182,6 +194,10 @@ class Pipeline:
                 self.updater.update(model, learnt, workspace.xs)
             return
 
+        if nowcast:
+            usual: cython.double = self.updater.baseline(model, workspace.xs) if counts else NAN
+            value = self.judged(row, estimate, result[EXPECTED] if isnan(usual) else usual)
+            z_score = self.updater.score(model, value, workspace.xs, self.levels, result + EXPECTED)
         workspace.period = period
         workspace.detector_input.value = NAN if workspace.detector_input.muted else value
         workspace.detector_input.local = local
@@ -210,6 +226,14 @@ class Pipeline:
             self.detectors.observe(row, False, counts, False, workspace)
         if self.held is not None and may_hold and self.held.release(row, workspace.episodes):
             forget_bias(row)
+
+    def judged(
+        self, row: cython.p_double, estimate: cython.p_double, expected: cython.double
+    ) -> cython.double:
+        """What detectors see of a nowcast. Doubt neither opens an episode nor ends one."""
+        if self.held is not None and self.held.is_held(row):
+            return estimate[MEAN]
+        return cautious(estimate, expected)
 
     def judge_by_baseline(
         self,
@@ -320,6 +344,8 @@ class Pipeline:
             self.updater.forecast(
                 model, self.horizon, workspace.xs, self.levels, workspace.forecast
             )
+        if self.nowcast_at and row[self.nowcast_at] > 0:
+            widen(workspace.forecast, self.horizon, self.levels, row[self.nowcast_at])
         hours: cython.p_double = row + self.opening_hours_at
         step: cython.Py_ssize_t
         column: cython.Py_ssize_t

@@ -79,6 +79,7 @@ class PipelineSpec:
         self.follows_clock = seasonal and self.clock_offsets is not None
         self.longest_clock_change = HOUR // calendar.step + 1 if self.follows_clock else 0
 
+        self.nowcasts = settings.forecast.nowcast is not None
         widths = {
             "tracking": TRACKING_WIDTH,
             "accuracy": len(Accuracy),
@@ -88,6 +89,7 @@ class PipelineSpec:
             "local time": int(self.follows_clock),
             "opening hours": self.opening_hours.width,
             "hold": len(Hold) * self.holds_baseline,
+            **({"nowcast": 1} if self.nowcasts else {}),
             "model": self.updater.width,
             **{slot.part: slot.detector_updater.width for slot in self.detector_slots},
             "baseline": self.updater.width * self.holds_baseline,

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stream_fc.engine.observations import Observations, Refusals, is_future
+from stream_fc.engine.observations import Observations, Refusals, first_faults, is_future
 from stream_fc.timeline.calendar import Calendar
 
 REPORTED = "reported"
+REPORTED_IN_THE_FUTURE = "the report date is in the future"
+_NO_DATE = np.iinfo(np.int64).min
 
 
 def report_dates(times: pl.Series, calendar: Calendar) -> NDArray[np.int64]:
@@ -20,34 +23,41 @@ def report_dates(times: pl.Series, calendar: Calendar) -> NDArray[np.int64]:
     return dates.fill_null(0).to_numpy()
 
 
-def report_date(now: datetime, calendar: Calendar) -> int:
-    return int(report_dates(pl.Series([now]), calendar)[0])
-
-
 def screen_dates(
-    times: pl.Series, rows: Observations, calendar: Calendar, now: datetime | None, events: bool
+    table: pl.DataFrame, rows: Observations, calendar: Calendar, now: datetime | None, events: bool
 ) -> Refusals:
-    """The rows whose report dates cannot be used. `times` has one for each of the rows."""
+    """The rows whose report dates cannot be used."""
+    times = table[REPORTED].gather(rows.causes)
     dates = report_dates(times, calendar)
-    faults = {
-        "no report date": times.is_null().to_numpy(),
-        "report date out of range": abs(dates) > calendar.furthest_position,
-        "the report date is in the future": is_future(dates, calendar, now),
-        # An early event can wait for its period. A label may be its period's end.
-        "it is dated after its report date": (rows.positions > dates + calendar.step) & ~np.bool(events),
-    }
-    refusals: Refusals = []
-    refused = np.zeros(len(rows), bool)
-    for reason, fault in faults.items():
-        if (fault := fault & ~refused).any():
-            refusals.append((rows.causes[fault], reason))
-            refused |= fault
-    return refusals
+    # A label may be its period's end.
+    starts = rows.positions - calendar.step
+    if events and len(rows):
+        starts = calendar.period_starts(table["time"].gather(rows.causes)).to_numpy()
+    faults = [
+        *_faults(times, dates, calendar, now),
+        (starts > dates, "the time is after its report date"),
+    ]
+    return first_faults(faults, rows.causes)
 
 
-def stretches(dates: NDArray[np.int64]) -> Iterator[tuple[int, slice]]:
-    """The runs of one report date. A row that comes out of order counts for the latest date."""
-    latest = np.maximum.accumulate(dates)
-    edges = [0, *(np.flatnonzero(np.diff(latest)) + 1).tolist(), len(dates)]
-    for start, stop in zip(edges, edges[1:] if len(dates) else (), strict=False):
-        yield int(latest[start]), slice(start, stop)
+def stretches(
+    times: pl.Series, calendar: Calendar, now: datetime | None = None
+) -> Iterator[tuple[int | None, slice]]:
+    """The runs of one report date. A row out of order, or without one, counts for the latest."""
+    dates = report_dates(times, calendar)
+    faulty = np.logical_or.reduce([fault for fault, _ in _faults(times, dates, calendar, now)])
+    latest = np.maximum.accumulate(np.where(faulty, _NO_DATE, dates))
+    edges = [0, *(np.flatnonzero(latest[1:] != latest[:-1]) + 1).tolist(), len(dates)]
+    for start, stop in pairwise(edges if len(dates) else ()):
+        yield None if latest[start] == _NO_DATE else int(latest[start]), slice(start, stop)
+
+
+def _faults(
+    times: pl.Series, dates: NDArray[np.int64], calendar: Calendar, now: datetime | None
+) -> list[tuple[NDArray[np.bool_], str]]:
+    furthest = calendar.furthest_position
+    return [
+        (times.is_null().to_numpy(), "no report date"),
+        ((dates > furthest) | (dates < -furthest), "report date out of range"),
+        (is_future(dates, calendar, now), REPORTED_IN_THE_FUTURE),
+    ]

@@ -3,19 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 from stream_fc.context import Context
 from stream_fc.engine.group import Group
 from stream_fc.engine.pipeline_spec import PipelineSpec
 from stream_fc.engine.series_index import SeriesIndex
 from stream_fc.errors import InputError
+from stream_fc.nowcasting.nowcaster import Nowcaster
 from stream_fc.options import LIVE_REVISE, SeriesRule, Settings
 from stream_fc.timeline.calendar import Calendar
-from stream_fc.timeline.durations import SECONDS, Duration
+from stream_fc.timeline.durations import DAY, SECONDS, Duration
 from stream_fc.timeline.holidays import load_holidays
 
 _FIELDS = ("series", "time", "value", "source", "position", "raw")
 _FURTHEST = 10_000 * SECONDS["y"]
+# Reporting follows the days of a week or the hours of a day, but no longer cycle.
+_LONGEST_REPORTING_CYCLE = 24
 
 
 @dataclass(frozen=True)
@@ -39,14 +43,22 @@ class ResolvedSettings:
         holidays = load_holidays(settings.forecast.holidays) if settings.forecast.holidays else ()
         if holidays and calendar.kind == "numbered":
             raise InputError("holidays: these need dates, but the periods are numbered")
-        if taken := [name for name in given.regressor if name in _FIELDS]:
+        _check_nowcast(settings)
+        fields = (*_FIELDS, *["reported"] * settings.follows_reports)
+        if taken := [name for name in given.regressor if name in fields]:
             raise InputError(f"regressor: a regressor cannot be named {taken[0]!r}; rename it")
         revisable = live or saved or given.order == "arrival"
+        revise = LIVE_REVISE * (revisable or settings.follows_reports)
+        if open_periods := settings.forecast.nowcast:
+            revise += open_periods
+        if given.revise is not None:
+            # A period's last nowcast is taken back when it is one period older than those.
+            revise = max(given.revise, open_periods + 1 if open_periods else 0)
         return cls(
             settings,
             calendar,
             holidays,
-            LIVE_REVISE * revisable if given.revise is None else given.revise,
+            revise,
             (settings.forecast.forecasts or ("all" if live else "last")) == "all",
             saved,
         )
@@ -66,6 +78,21 @@ class ResolvedSettings:
             levels=forecast.level,
         )
 
+    @property
+    def every_report(self) -> bool:
+        """Whether forecasts are made at each report date, in place of from each origin."""
+        return self.every_origin and self.settings.follows_reports
+
+    @cached_property
+    def nowcaster(self) -> Nowcaster | None:
+        forecast = self.settings.forecast
+        if forecast.nowcast is None:
+            return None
+        season = next(iter(self.context.seasons), 1)
+        cyclic = season <= _LONGEST_REPORTING_CYCLE and season == int(season)
+        cycle = int(season) if cyclic and (self.calendar.period_seconds or 0) <= DAY else 1
+        return Nowcaster(forecast.nowcast, cycle, forecast.nowcast_sum or 1)
+
     def series_index(self, saved_widths: Sequence[int] = ()) -> SeriesIndex:
         """`saved_widths` are those of each group's rows in a checkpoint of an earlier format."""
         rules = [*self.settings.series, SeriesRule.checked({"match": "*"})]
@@ -74,8 +101,20 @@ class ResolvedSettings:
             for rule in rules
         ]
         widths = saved_widths or [spec.width * self.saved for spec in pipeline_specs]
+        delays = self.nowcaster.dtype.itemsize if self.nowcaster else 0
         groups = [
-            Group(spec, self.revise, width, self.every_origin)
+            Group(spec, self.revise, width, self.every_origin and not self.every_report, delays)
             for spec, width in zip(pipeline_specs, widths, strict=True)
         ]
         return SeriesIndex([rule.match for rule in rules], groups)
+
+
+def _check_nowcast(settings: Settings) -> None:
+    given, forecast = settings.input, settings.forecast
+    if forecast.nowcast is None:
+        if forecast.nowcast_sum is not None:
+            raise InputError("nowcast_sum: give nowcast too, the longest reporting delay to learn")
+    elif given.cumulative:
+        raise InputError("nowcast: it needs each period's own count, not running totals")
+    elif given.aggregate not in (None, "sum", "count"):
+        raise InputError(f"nowcast: it needs counts or sums, not the {given.aggregate} of events")

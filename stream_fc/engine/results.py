@@ -1,5 +1,6 @@
 """What the compiled loop hands back."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
@@ -17,6 +18,15 @@ class Result(IntEnum):
     STATUS = 5
     BASELINE = 6
     EXPECTED = 7
+
+
+class Estimate(IntEnum):
+    """What follows a period's regressors if it is nowcast: NaN once its count is final."""
+
+    MEAN = 0
+    DEVIATION = 1
+    LOW = 2  # the final count is likely to be at least this
+    HIGH = 3  # and at most this
 
 
 class Hold(IntEnum):
@@ -53,7 +63,8 @@ class EpisodeChange:
     """A change of an episode, caused by the input row numbered `cause`.
 
     In a rewind, `corrected` is set on the events that the data had caused before the correction,
-    and holds the period's value and forecast after it.
+    and holds the period's value and forecast after it. `so_far` is the count as reported, if
+    `value` comes from its nowcast.
     """
 
     cause: int
@@ -67,4 +78,5 @@ class EpisodeChange:
     score: float
     threshold: float
     details: list[float]
+    so_far: float = math.nan
     corrected: tuple[float, float] | None = None

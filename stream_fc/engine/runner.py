@@ -73,7 +73,7 @@ class ChunkRunner:
     def run(self, slots: Any, values: Any, regressors: Any, shards: Iterable[Shard]) -> None:
         self.slots = integers(slots, self.placement.size)
         self.values = doubles(values, self.placement.size)
-        self.regressors = doubles(regressors, self.placement.size * self.pipeline.regressors)
+        self.regressors = doubles(regressors, self.placement.size * self.pipeline.extras)
         links = np.empty(self.placement.size, np.uint32)
         self.next_row = counters(links, self.placement.size)
         self.first_row = counters(self.table.first_rows, 0)
@@ -283,11 +283,13 @@ class ChunkRunner:
         for column in range(self.table.revision_at):
             self.before.entry[column] = entry[column]
         self.write(entry, index, True)
-        if not (new or differ(entry, self.before.entry, self.table.revision_at)):
-            self.workspace.repeated += 1
-            return False
+        if not (new or differ(entry, self.before.entry, 1 + self.pipeline.regressors)):
+            new_nowcast: cython.bint = differ(entry, self.before.entry, self.table.revision_at)
+            self.workspace.repeated += not new_nowcast
+            return new_nowcast
         self.workspace.late += not isfinite(self.before.entry[0])
         self.workspace.corrected += isfinite(self.before.entry[0])
+        self.workspace.raised += entry[0] > self.before.entry[0]
         return True
 
     @cython.cfunc
@@ -296,7 +298,7 @@ class ChunkRunner:
     def write(
         self, entry: cython.p_double, index: cython.Py_ssize_t, present: cython.bint
     ) -> cython.void:
-        count: cython.Py_ssize_t = self.pipeline.regressors
+        count: cython.Py_ssize_t = self.pipeline.extras
         column: cython.Py_ssize_t
         absent: cython.double = INFINITY if self.placement.action[index] == RESUME else NAN
         entry[0] = self.values[index] if present else absent

@@ -13,7 +13,8 @@ cdef class StateTable:
     cdef readonly SparseRows currents, snapshots
     cdef readonly object clocks, marks, journals, first_rows
     cdef readonly Py_ssize_t window, capacity, entry_width
-    cdef Py_ssize_t revision_at, offset_at, baseline_at
+    cdef readonly Py_ssize_t revision_at, offset_at
+    cdef Py_ssize_t baseline_at
     cdef double* position_memory
     cdef unsigned char* mark
     cdef double* journal_memory

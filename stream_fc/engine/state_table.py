@@ -38,8 +38,8 @@ class StateTable:
     current row, so a rewind is a copy and a checkpoint can leave the current row out. A wide row's
     snapshot moves only at intervals, so that most checkpoints can leave that out too.
 
-    A journal entry is the value, the regressors, the revision numbers and, where labels can lie
-    off the grid, the label's offset.
+    A journal entry is the value, the regressors, any nowcast, the revision numbers and, where
+    labels can lie off the grid, the label's offset.
 
     Rows take memory only for what their series has seen. They are kept without their zeros, the
     current row as its difference from the snapshot, and a held baseline as its difference from the
@@ -52,7 +52,7 @@ class StateTable:
         self.window = max(window, saved_width > 0)
         snapshot_interval = isqrt(saved_width) if saved_width > _NARROW else 0
         self.capacity = self.window + snapshot_interval
-        self.revision_at = 1 + pipeline.regressors
+        self.revision_at = 1 + pipeline.extras
         self.offset_at = self.revision_at + 1 if pipeline.step > 1 else 0
         self.entry_width = max(self.revision_at, self.offset_at) + 1
         self.clocks = np.zeros((0, POSITION_WIDTH))

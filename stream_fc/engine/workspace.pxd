@@ -20,9 +20,9 @@ cdef class Workspace:
     cdef bint listening, noted, has_snapshot, snapshot_moved
     cdef Py_ssize_t cause
     cdef long long period
-    cdef double offset
+    cdef double offset, so_far
     cdef readonly list events
-    cdef readonly long long repeated, corrected, late, decreases
+    cdef readonly long long repeated, corrected, raised, late, decreases
     cdef readonly double fits, failed_fits
     cdef double margin[8]
 

@@ -29,8 +29,10 @@ class Workspace:
         cause: cython.Py_ssize_t
         period: cython.longlong
         offset: cython.double
+        so_far: cython.double
         repeated: cython.longlong
         corrected: cython.longlong
+        raised: cython.longlong
         late: cython.longlong
         decreases: cython.longlong
         fits: cython.double
@@ -49,12 +51,13 @@ class Workspace:
         self.row = doubles(self._allot(pipeline.width, np.empty), 0)
         self.snapshot = doubles(self._allot(pipeline.width, np.empty), 0)
         self.scratch = doubles(self._allot(2 * pipeline.width, np.empty), 0)
-        self.entry = doubles(self._allot(1 + pipeline.regressors), 0)
+        self.entry = doubles(self._allot(1 + pipeline.extras), 0)
         self.detector_input = DetectorInput(pipeline.updater)
         self.detector_input.xs = self.xs
         self.detector_result = DetectorResult()
         # What the detectors that hold a baseline say of the period, taken together.
         self.episodes = DetectorResult()
+        self.so_far = np.nan
         self.events: list[EpisodeChange] = []
 
     def _allot(self, size: int, make: Any = np.zeros) -> Any:
@@ -78,6 +81,7 @@ class Workspace:
                 detector_result.score,
                 detector_result.threshold,
                 [detector_result.details[index] for index in range(DETAILS)],
+                self.so_far,
             )
         )
 

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from stream_fc.numerics.arrays import Floats as Floats
+
 Flags = NDArray[np.bool_]
 
 
@@ -24,3 +25,8 @@ def trailing_sums(numbers: Floats, periods: int) -> Floats:
 def aged(numbers: Floats, newest: float) -> Floats:
     """The same periods one report later: the oldest drops out, and `newest` comes in."""
     return np.concatenate([np.full_like(numbers[:, :1], newest), numbers[:, :-1]], axis=1)
+
+
+def since_first(flags: Flags) -> Flags:
+    """True from the oldest period that is flagged."""
+    return np.logical_or.accumulate(flags[:, ::-1], axis=1)[:, ::-1]

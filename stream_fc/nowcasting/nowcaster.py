@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_fc.nowcasting import dispersion, progress
-from stream_fc.nowcasting.arrays import Flags, Floats, aged, total, trailing_sums
+from stream_fc.nowcasting.arrays import Flags, Floats, aged, since_first, total, trailing_sums
 from stream_fc.nowcasting.chain_ladder import ChainLadder, known_shares
 from stream_fc.nowcasting.level import Readings, periods_needed, steadied
 from stream_fc.nowcasting.quantiles import quantiles
@@ -36,6 +36,9 @@ class Distribution(NamedTuple):
     def mean(self) -> Floats:
         return self.known + self.added - self.withdrawn
 
+    def at(self, series: NDArray[np.int64], ages: NDArray[np.int64]) -> "Distribution":
+        return Distribution(*(each[series, ages] for each in self))
+
     def quantiles(self, chances: list[float]) -> Floats:
         found: Floats = quantiles(*self, chances)
         return found
@@ -61,14 +64,14 @@ class Nowcaster:
     """
 
     def __init__(self, longest: int, cycle: int, summed: int) -> None:
-        self.longest, self.cycle, self.summed = longest, cycle, summed
+        self.longest, self.cycle, self.summed = self.shape = longest, cycle, summed
         self.window = max(longest + summed, periods_needed(cycle))
         self._ladder = ChainLadder(longest, cycle)
         shapes = {
             "counts": (self.window,),
             "previous": (self.window,),
             "estimates": (self.window,),
-            # Whether `previous` is from a report, the reports skipped since, and those learned from.
+            # Whether `previous` is from a report, the reports skipped since, and those learnt.
             "comparable": (),
             "skipped": (),
             "reports": (),
@@ -89,6 +92,10 @@ class Nowcaster:
         rows = np.zeros(count, self.dtype)
         rows["counts"] = rows["means"] = rows["brought"] = np.nan
         return rows
+
+    def is_sound(self, row: Rows) -> bool:
+        """Whether a saved row's numbers that serve as indices are in range."""
+        return bool(0 <= row["skipped"][0] <= self.longest and 0 <= row["part"][0] < progress.PARTS)
 
     def enter(self, rows: Rows, elapsed: Floats) -> None:
         """Note that `counts` are those of a report made when this share of a period had passed."""
@@ -180,7 +187,7 @@ class Nowcaster:
 
     def _readings(self, rows: Rows, known: Floats, seen: Floats, moving: Floats) -> Readings:
         absent = np.isnan(rows["counts"])
-        begun = np.logical_or.accumulate(~absent[:, ::-1], axis=1)[:, ::-1]
+        begun = since_first(~absent)
         lacking = 1 - np.minimum(seen, 1)
         # Much of a reading's error is shared with the older periods, which cannot correct it.
         square = self._padded_dispersions(rows)[:, SCALED] * (moving * lacking) ** 2

@@ -115,6 +115,7 @@ class Dataset:
         if self.options.order == "time":
             self.reading.repeats = ordered.repeats.exact
             self.reading.corrections = ordered.repeats.corrections
+            self.reading.raised = ordered.repeats.raised
 
     def batches(self) -> Iterator[pl.DataFrame]:
         sources = pl.Enum(list(dict.fromkeys(self._inputs.names)))

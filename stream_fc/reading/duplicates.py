@@ -20,6 +20,8 @@ class Repeats:
         self._identity = ["series", "instant", *["reported"] * by_report]
         self.exact = 0
         self.corrections = 0
+        # The corrections that raise a value.
+        self.raised = 0
         # For each series: its distinct times, and how many of them have several rows.
         self._times: Integers = np.zeros(series, np.int64)
         self._shared: Integers = np.zeros(series, np.int64)
@@ -37,6 +39,7 @@ class Repeats:
             exact = int((replaced & same_as_next(rows, value_columns(rows))).sum())
             self.exact += exact
             self.corrections += int(replaced.sum()) - exact
+            self.raised += int((replaced & (np.diff(rows["value"].to_numpy()) > 0)).sum())
             yield self._kept(rows.head(-1), replaced, follows[:-1])
         if held is not None:
             yield self._kept(held, np.array([False]), np.array([continues]))

@@ -71,6 +71,7 @@ class ReadSummary:
     series: int = 0
     repeats: int = 0
     corrections: int = 0
+    raised: int = 0
     rejects: int = 0
     notes: list[str] = field(default_factory=list)
     annotated: list[AnnotatedCells] = field(default_factory=list)

@@ -37,25 +37,32 @@ def by_report(blocks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 
 
 def changes_by_report(blocks: Iterable[pl.DataFrame], repeats: Repeats) -> Iterator[pl.DataFrame]:
-    """As `by_report`, for snapshots: without the rows that repeat what was reported before."""
-    ranked = (rows.rename(_RANK_LAST) for rows in _ranked(by_report(blocks)))
+    """As `by_report`, for snapshots: without the rows that repeat what was reported before.
+
+    The newest row of each report stays, so that a report which changes nothing is still seen.
+    """
+    newest: list[int] = []
+    ranked = (rows.rename(_RANK_LAST) for rows in _ranked(by_report(blocks), newest))
     histories = (rows.rename(_RANK_LAST).drop("rank") for rows in in_order(ranked))
-    return by_report(_changes(repeats.settled(histories)))
+    return by_report(_changes(repeats.settled(histories), newest))
 
 
-def _ranked(blocks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+def _ranked(blocks: Iterable[pl.DataFrame], newest: list[int]) -> Iterator[pl.DataFrame]:
     done = 0
     for rows in blocks:
+        latest = pl.col("origin").sort_by("instant", "origin").last()
+        newest.extend(rows.group_by("reported").agg(latest)["origin"])
         yield rows.with_columns(rank=np.arange(done, done + rows.height))
         done += rows.height
 
 
-def _changes(histories: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+def _changes(histories: Iterable[pl.DataFrame], kept: list[int]) -> Iterator[pl.DataFrame]:
     last = None
     for block in histories:
         if block.is_empty():
             continue
         rows = block if last is None else pl.concat([last, block])
         repeated = same_as_next(rows, ["series", "instant", *value_columns(rows)])
-        yield block.filter(~(np.append(False, repeated) if last is None else repeated))
+        repeated = np.append(False, repeated) if last is None else repeated
+        yield block.filter(~repeated | np.isin(block["origin"].to_numpy(), kept))
         last = block.tail(1)

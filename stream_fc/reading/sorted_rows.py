@@ -16,7 +16,7 @@ from stream_fc.reading.spool import Spool
 class SortedRows:
     """The rows with each series in time order and no repeats; events, all in time order.
 
-    With report dates, `reports` has the rows in that order, and `repeats` are those within a report.
+    With report dates, `reports` has the rows in that order, and `repeats` are those within one.
     """
 
     def __init__(self, inputs: InputSet, progress: Progress, cleanup: ExitStack) -> None:

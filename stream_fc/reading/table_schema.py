@@ -6,6 +6,7 @@ from itertools import chain, islice
 
 import polars as pl
 
+from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
 from stream_fc.parsing.cell_types import cell_kind, spread
 from stream_fc.parsing.cells import as_text, shown

@@ -1,12 +1,16 @@
 """Tells what is new in a file from what earlier replays have seen."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 
+import numpy as np
 import polars as pl
 
+from stream_fc.engine.event_ids import EventIds
 from stream_fc.engine.observations import Observations, reject_table
 from stream_fc.engine.period_closing import PeriodCloser
+from stream_fc.engine.report_dates import REPORTED, report_dates, screen_dates, stretches
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.limits import MAX_GAP
 from stream_fc.records import REJECTS
@@ -35,24 +39,49 @@ def news_in_values(rows: pl.DataFrame, seen: pl.DataFrame) -> NewRows:
     return NewRows(fresh, ledger, REJECTS.to_frame(), rows.height - fresh.height)
 
 
+def news_in_reports(
+    rows: pl.DataFrame, seen: pl.DataFrame, since: date | int | None, calendar: Calendar
+) -> NewRows:
+    """For periods' values in order of their report dates. Those up to `since` have been run."""
+    old = np.zeros(rows.height, bool)
+    if since is not None:
+        last = report_dates(pl.Series([since]), calendar)[0]
+        old = report_dates(rows[REPORTED], calendar) <= last
+    current = pl.concat(
+        [rows.filter(old).unique(_PERIOD, keep="last", maintain_order=True), rows.filter(~old)]
+    ).with_row_index("row")
+    firsts = current.unique(_PERIOD, keep="first")
+    repeated = firsts.join(seen, seen.columns, "semi", nulls_equal=True)["row"]
+    # One row of each new report stays, so that a report which changes nothing is still run.
+    newest = current.tail(int((~old).sum())).sort("time").unique(REPORTED, keep="last")["row"]
+    fresh = current.filter(
+        ~pl.col("row").is_in(repeated.implode()) | pl.col("row").is_in(newest.implode())
+    )
+    latest = fresh.unique(_PERIOD, keep="last", maintain_order=True).select(seen.columns)
+    ledger = pl.concat([_without(seen, latest, _PERIOD), latest])
+    return NewRows(fresh.drop("row"), ledger, REJECTS.to_frame(), rows.height - fresh.height)
+
+
 def news_in_events(
     events: pl.DataFrame,
     seen: pl.DataFrame,
     older: pl.DataFrame,
     begun: pl.Series,
     plan: ResolvedSettings,
+    since: date | int | None = None,
 ) -> NewRows:
     """For rows that are events. Only the series in `begun` have any state.
 
     The known events are `older`, which all lie before the file's first period, and then `seen`.
+    `since` is the date of the last report that was run, if the events have report dates.
 
     A file that repeats most of the known events of its time span is a new export of that span, and
     replaces them, so that a case can be struck out. Any other holds further events, as does one
     with only new ids that repeats just a small part of all that is known.
     """
-    own = events.select(seen.columns).drop(EVENT_ID)
+    own = events.select(seen.columns).drop(EVENT_ID, REPORTED, strict=False)
     within = pl.col("time").is_between(own["time"].min(), own["time"].max())
-    spanned = (seen.filter(within) if own.height else seen.clear()).drop(EVENT_ID)
+    spanned = (seen.filter(within) if own.height else seen.clear()).select(own.columns)
     repeated = (
         spanned.height - _without(_numbered(spanned), _numbered(own), [*own.columns, "nth"]).height
     )
@@ -70,6 +99,21 @@ def news_in_events(
 
     after, rejects = _gathered(from_start(ledger), plan)
     before = _gathered(from_start(seen), plan)[0].filter(pl.col("series").is_in(begun.implode()))
+    if plan.settings.input.reported:
+        before = before.unique(_PERIOD, keep="last").drop(REPORTED)
+        emptied = _without(before.drop_nulls("value"), after, _PERIOD).select(_PERIOD)
+        emptied = emptied.with_columns(pl.lit(since, after[REPORTED].dtype).alias(REPORTED))
+        after = pl.concat([emptied, after], how="diagonal")
+        periods = news_in_reports(after, before, since, plan.calendar).periods
+    else:
+        periods = _changed(before, after)
+    note = None
+    if known.height:
+        note = "a new export of its time span" if replaces else "events further to those seen"
+    return NewRows(periods, ledger.select(seen.columns), rejects, repeated * replaces, note)
+
+
+def _changed(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
     # Empty periods are implied by later ones: only a series' new end, and an emptied one, are news.
     ends = after.unique("series", keep="last", maintain_order=True)
     had, has = before.drop_nulls("value"), after.drop_nulls("value")
@@ -80,11 +124,7 @@ def news_in_events(
         ]
     )
     emptied = _without(had, has, _PERIOD).select(_PERIOD)
-    periods = pl.concat([changed, emptied], how="diagonal").sort("time", maintain_order=True)
-    note = None
-    if known.height:
-        note = "a new export of its time span" if replaces else "events further to those seen"
-    return NewRows(periods, ledger.select(seen.columns), rejects, repeated * replaces, note)
+    return pl.concat([changed, emptied], how="diagonal").sort("time", maintain_order=True)
 
 
 def _all_new(ids: pl.Series, known: pl.Series) -> bool:
@@ -114,20 +154,38 @@ def _gathered(events: pl.DataFrame, plan: ResolvedSettings) -> tuple[pl.DataFram
     """The periods of events in time order, and the events refused."""
     closing, regressors = PeriodCloser(plan), plan.context.regressors
     assert closing.aggregator is not None
-    rows = Observations.of(events, plan.calendar.positions(events["time"]), regressors)
-    parts = list(closing.gather(closing.aggregator, rows, events["time"]))
-    refusals = [refusal for _, refused in parts for refusal in refused]
-    tables = [
-        pl.DataFrame(
-            [
-                part.series,
-                plan.calendar.labels(pl.Series("time", part.positions)),
-                pl.Series("value", part.values),
-                *map(pl.Series, regressors, part.regressors.T),
-            ]
-        )
-        for part in (*(part for part, _ in parts), closing.at_end(closing.aggregator))
-    ]
+    calendar, aggregator = plan.calendar, closing.aggregator
+    reports: Iterable[tuple[int | None, slice]] = [(None, slice(None))]
+    if closing.by_report:
+        # Events that were saved without report dates count as reported at once.
+        events = events.with_columns(pl.col(REPORTED).fill_null(pl.col("time")))
+        events = events.sort(REPORTED, maintain_order=True)
+        reports = stretches(events[REPORTED], calendar)
+    rows = Observations.of(events, calendar.positions(events["time"]), regressors)
+    early = screen_dates(events, rows, calendar, None, True) if closing.by_report else []
+    refusals = list(early)
+
+    def table(part: Observations, reported: int | None) -> pl.DataFrame:
+        columns = [
+            part.series,
+            calendar.labels(pl.Series("time", part.positions)),
+            pl.Series("value", part.values),
+            *map(pl.Series, regressors, part.regressors.T),
+        ]
+        if closing.by_report:
+            columns.append(calendar.labels(pl.Series(REPORTED, np.full(len(part), reported or 0))))
+        return pl.DataFrame(columns)
+
+    tables = []
+    for reported, stretch in reports:
+        own = rows[stretch].without(early)
+        times = events["time"].gather(own.causes)
+        for part, refused in closing.gather(aggregator, own, times, EventIds(events)):
+            tables.append(table(part, reported))
+            refusals += refused
+        if reported is not None:
+            tables.append(table(closing.at_report(aggregator, reported), reported))
+    tables.append(table(closing.at_end(aggregator), None))
     rejects = reject_table(events, refusals).select(*REJECTS) if refusals else REJECTS.to_frame()
     return pl.concat(tables).fill_nan(None), rejects
 

@@ -13,14 +13,17 @@ from stream_fc.engine.engine import Engine
 from stream_fc.engine.group import CHUNK
 from stream_fc.engine.observations import IN_THE_FUTURE, reject_table
 from stream_fc.engine.output_frames import CAUSE
+from stream_fc.engine.report_dates import REPORTED, REPORTED_IN_THE_FUTURE
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.errors import InputError
+from stream_fc.limits import MAX_REVISE
 from stream_fc.models.registry import parse_model
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset
 from stream_fc.records import Records
 from stream_fc.replaying.future_dates import first_stray
-from stream_fc.replaying.new_rows import EVENT_ID, news_in_events, news_in_values
+from stream_fc.replaying.new_rows import EVENT_ID, news_in_events, news_in_reports, news_in_values
+from stream_fc.replaying.revised_periods import periods_revised
 from stream_fc.replaying.saved import SavedReplay
 
 Progress = Callable[[str, float | None], None]
@@ -42,8 +45,17 @@ class Replay:
 
     def __init__(self, data: Dataset, settings: Settings, saved: SavedReplay | None = None) -> None:
         self._data, self._saved, self.reading = data, saved, data.reading
+        self.is_saved = saved is not None
         options = data.options
-        if (
+        if settings.forecast.nowcast and not options.reported and saved is None:
+            raise InputError(
+                "nowcast: delays are learnt from report dates; name their column with --reported, "
+                "or replay each day's export with --state"
+            )
+        if options.reported and options.revise is None:
+            revise = periods_revised(data, settings.forecast.nowcast or 0)
+            options = options.model_copy(update={"revise": revise})
+        elif (
             options.revise is None
             and options.order == "time"
             and saved is None
@@ -71,6 +83,7 @@ class Replay:
         for rejects in self._data.rejects():
             yield replace(engine.empty, rejects=rejects)
         moved: set[str] = set()
+        since = engine.reported
         resumed = self._saved is not None and self._saved.resumed
         for records in chain(self._run(progress), engine.finish(end)):
             if resumed:
@@ -78,11 +91,16 @@ class Replay:
             yield records
         for strays in self._strays:
             engine.tally["rejected"] += strays.height
-            rejects = reject_table(strays, [(np.arange(strays.height), IN_THE_FUTURE)])
+            why = REPORTED_IN_THE_FUTURE if engine.settings.input.reported else IN_THE_FUTURE
+            rejects = reject_table(strays, [(np.arange(strays.height), why)])
             yield replace(engine.empty, rejects=rejects.drop(CAUSE))
         if engine.settings.forecast.forecasts == "all":
             return
         names = [name for name in engine if name in moved or not resumed]
+        if engine.settings.follows_reports:
+            names = list(engine) if moved or engine.reported != since else []
+        if engine.settings.forecast.nowcast:
+            yield replace(engine.empty, nowcasts=engine.nowcasts(names))
         size = max(1, CHUNK // engine.context.horizon)
         for start in range(0, len(names), size):
             yield replace(engine.empty, forecasts=self.forecasts(names[start : start + size]))
@@ -118,8 +136,9 @@ class Replay:
         """The batches, less stray future rows if more rows may follow those."""
         data, given = self._data, self.engine.settings.input
         stray = None
-        if self._saved is not None or given.order == "arrival":
-            times = (batch["time"] for batch in data.batches())
+        column = REPORTED if given.reported else "time"
+        if self._saved is not None or given.order == "arrival" or given.reported:
+            times = (batch[column] for batch in data.batches())
             stray = first_stray(times, data.calendar, datetime.now(UTC))
         compared = self._saved is not None and given.order == "time" and given.aggregate
         ids, done = data.ids() if compared else None, 0
@@ -127,7 +146,7 @@ class Replay:
             if compared:
                 own = pl.lit(None, pl.String) if ids is None else ids.slice(done, batch.height)
                 batch, done = batch.with_columns(own.alias(EVENT_ID)), done + batch.height
-            if stray is not None and (far := data.calendar.positions(batch["time"]) >= stray).any():
+            if stray is not None and (far := data.calendar.positions(batch[column]) >= stray).any():
                 self._strays.append(batch.filter(far))
                 batch = batch.filter(~far)
             yield batch
@@ -143,22 +162,38 @@ class Replay:
         engine = self.engine
         columns = ["series", "time", "value", *engine.context.regressors]
         rows = pl.concat(batches).cast({"series": pl.String})
-        if engine.settings.input.aggregate:
-            columns.append(EVENT_ID)
+        given = engine.settings.input
+        if given.aggregate:
+            columns += [EVENT_ID, *[REPORTED] * bool(given.reported)]
         export = rows.select(columns)
         # The state of a series may have been reset since.
         begun = pl.Series(list(engine), dtype=pl.String)
-        if engine.settings.input.aggregate:
+        if given.aggregate:
             plan = ResolvedSettings.of(engine.settings, engine.calendar, live=False, saved=False)
-            seen = saved.seen.take(export, to_end=True)
-            news = news_in_events(rows, seen, saved.seen.untouched(export), begun, plan)
+            if given.reported:
+                # The engine decides which periods are too late, so none is left out here.
+                plan = replace(plan, revise=MAX_REVISE)
+            seen, older = saved.seen.take(export, to_end=True), saved.seen.untouched(export)
+            news = news_in_events(rows, seen, older, begun, plan, engine.reported)
         else:
-            seen = saved.seen.take(export)
-            news = news_in_values(rows, seen.filter(pl.col("series").is_in(begun.implode())))
+            seen = saved.seen.take(export).filter(pl.col("series").is_in(begun.implode()))
+            if given.reported:
+                news = news_in_reports(rows, seen, engine.reported, engine.calendar)
+            else:
+                news = news_in_values(rows, seen)
         saved.seen.put(news.ledger)
         if saved.resumed:
             self.notes.append(f"{news.unchanged:,} rows are as they were")
         if news.note:
             self.notes.append(f"the input was taken as {news.note}")
         yield replace(engine.empty, rejects=news.rejects)
-        yield from engine.stream_periods(news.periods)
+        periods = news.periods
+        if engine.settings.follows_reports and not given.reported and rows.height:
+            # An export is a report, dated by the last that it knows of.
+            periods = periods.with_columns(
+                pl.lit(rows["time"].sort().tail(1)).first().alias(REPORTED)
+            )
+        if given.reported and not given.aggregate:
+            yield from engine.stream(periods)
+        else:
+            yield from engine.stream_periods(periods)

@@ -10,7 +10,7 @@ import msgspec
 from stream_fc.engine.engine import Engine
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
-from stream_fc.records import Records
+from stream_fc.records import STREAMS, Records
 from stream_fc.replaying.appending import FileEnd
 from stream_fc.replaying.folder import OutputFolder
 from stream_fc.replaying.seen_rows import SeenRows, Segment, read_saved_table
@@ -104,7 +104,11 @@ class SavedReplay:
 
     def records(self, run: int, empty: Records) -> Records:
         folder = self._run(run)
-        tables = {s: read_saved_table(folder / f"{s}.parquet", like) for s, like in empty.items()}
+        tables = dict(empty.items())
+        for stream, like in empty.items():
+            # A run that was not asked for a stream has no file of it.
+            if (path := folder / f"{stream}.parquet").exists() or stream in STREAMS:
+                tables[stream] = read_saved_table(path, like)
         return Records(**tables)
 
     def report_history(self) -> tuple[Path, range] | None:

@@ -47,6 +47,9 @@ def prime(
             for number, engine in engines.items():
                 for records in engine.stream(batch.filter(homes == number)):
                     yield number, records if history.emit else engine.empty
+        for number, engine in engines.items():
+            for records in engine.end_report():
+                yield number, records if history.emit else engine.empty
         unused = sum(rejects.height for rejects in data.rejects())
     unused += sum(engine.tally["rejected"] for engine in engines.values())
     if unused:

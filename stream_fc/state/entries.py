@@ -29,10 +29,13 @@ class Kind(bytes, Enum):
     WATERMARK = b"w"
     FEED = b"p"
     PAUSED = b"q"
+    REPORT_DATES = b"d"
+    HELD = b"r"
+    NOWCAST = b"n"
 
 
 # The entries that belong to the whole engine, and whose key is their kind alone.
-ENGINE_KEYS = (Kind.HEADER, Kind.WATERMARK, Kind.FEED, Kind.PAUSED)
+ENGINE_KEYS = (Kind.HEADER, Kind.WATERMARK, Kind.FEED, Kind.PAUSED, Kind.REPORT_DATES)
 
 
 def series_name(key: bytes) -> str | None:

@@ -112,7 +112,8 @@ class Aggregator:
         """Take events until `budget` values are ready, and say whether any may be left.
 
         An event is its index, id or None, series, period's position, instant, the last period that
-        it closes, and its value and regressors. One without a series removes the event of that id.
+        it closes or None, and its value and regressors. One without a series removes
+        the event of that id.
         """
         by_time: cython.bint = self.how == "last"
         sign: cython.double = -1 if self.how == "min" else 1
@@ -145,7 +146,7 @@ class Aggregator:
             if late:
                 self.outcomes["late"] += not replaced
                 self._take_late(name, period, known)
-            elif self.closed is None or closes > self.closed:
+            elif closes is not None and (self.closed is None or closes > self.closed):
                 self.close(closes)
             if len(self.ready) >= budget:
                 return True
