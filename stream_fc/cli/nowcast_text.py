@@ -27,7 +27,7 @@ def nowcast_section(replay: Replay, names: Sequence[str]) -> dict[str, Iterator[
 
 def _advice(replay: Replay) -> Iterator[str]:
     tally, read, given = replay.engine.tally, replay.reading, replay.engine.settings.input
-    revisions, raised = tally["corrected"] + read.corrections, tally["raised"] + read.raised
+    revisions, raised = tally["corrected"] + read.corrections, replay.engine.raised + read.raised
     agreeing = max(raised, revisions - raised)
     if revisions < _FEWEST_REVISIONS or agreeing < _ONE_WAY * revisions or given.cumulative:
         return

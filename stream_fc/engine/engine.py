@@ -123,6 +123,11 @@ class Engine:
         return self._feed.alert is not None
 
     @property
+    def raised(self) -> int:
+        """How many corrections have raised a period's value."""
+        return sum(group.raised for group in self._series_index.groups)
+
+    @property
     def reported(self) -> date | int | None:
         """The date of the latest report that has been run, with `reported` or `nowcast`."""
         latest = self._reports.dates.run if self._reports else None

@@ -54,6 +54,7 @@ class Group:
         self.saved_width = saved_width
         self.series_bytes: int = self.table.series_bytes + other_bytes
         self.most_series = MAX_STATE_BYTES // self.series_bytes
+        self.raised = 0
         self.names: list[str] = []
         self._vacant: list[int] = []
 
@@ -117,6 +118,7 @@ class Group:
             )
             chunks = self._compute(placement, output, rows, slots)
             _count(tally, taken, chunks)
+            self.raised += sum(chunk.workspace.raised for chunk in chunks)
 
             tables = {"scores": score_table(output, self.pipeline_spec, rows.series)}
             if self.every_origin:
@@ -188,7 +190,7 @@ _DISTURBING = (Action.REVISE.value, Action.RESTART.value)
 
 def _count(tally: Counter[str], taken: list[int], chunks: list[ChunkRunner]) -> None:
     found: Counter[str] = Counter()
-    for name in ("repeated", "corrected", "raised", "late", "decreases", "fits", "failed_fits"):
+    for name in ("repeated", "corrected", "late", "decreases", "fits", "failed_fits"):
         total = sum(getattr(chunk.workspace, name) for chunk in chunks)
         found[name] = int(total) if 0 < total < 2**53 else 0
     found["repeated"] += taken[Action.REPEAT]

@@ -51,7 +51,8 @@ def forgotten_keys(inputs: InputSet, repeats: Repeats, may_infer: bool) -> list[
     elif repeats.corrections > repeats.periods:
         raise InputError(
             f"{problem}, with different values; if they are events, gather them with --aggregate "
-            "sum, mean or count; if corrections, use --aggregate last"
+            "sum, mean or count; if corrections, use --aggregate last, or name the column of "
+            "their report dates with --reported"
         )
     return []
 
