@@ -17,9 +17,9 @@ from stream_fc.parsing.notes import is_note, starts_a_note
 from stream_fc.parsing.numbers import AnnotatedCells
 from stream_fc.parsing.rows import Cells
 from stream_fc.parsing.time_formats import DAY_LENGTH
-from stream_fc.reading.checks.missing_codes import MissingCodes
 from stream_fc.reading.formats.base import RawRows
 from stream_fc.reading.inference.local_time import LocalClock
+from stream_fc.reading.inference.missing_codes import MissingCodes
 from stream_fc.reading.inference.spacing import Spacing
 from stream_fc.reading.read_summary import FileFacts
 from stream_fc.reading.report_order import spooled

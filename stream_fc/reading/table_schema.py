@@ -15,8 +15,8 @@ from stream_fc.parsing.numbers import Mark
 from stream_fc.parsing.rows import Cells, read_cells
 from stream_fc.parsing.time_formats import GRAIN_NAMES, MONTHLY_GRAINS, Moment, TimeStyle, read_time
 from stream_fc.parsing.times import joined, style_of
-from stream_fc.reading.checks.column_roles import doubts_about_roles
 from stream_fc.reading.formats.base import RawRows, TableReader
+from stream_fc.reading.inference.column_roles import doubts_about_roles
 from stream_fc.reading.inference.columns import Columns, choose_columns
 from stream_fc.reading.inference.conventions import (
     grain_of,

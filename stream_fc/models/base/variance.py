@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from stream_fc.parameters import choice
 
 if TYPE_CHECKING:
+    MSE: int
     VARIANCE_WIDTH: int
 
     def learn_error(slots: Any, error: float, rule: int) -> None: ...
