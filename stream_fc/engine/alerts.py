@@ -1,4 +1,4 @@
-"""From episodes' changes to alerts: their ids, their withdrawal, and those still firing."""
+"""Turns changes of episodes into alerts, and keeps track of those that are still firing."""
 
 import hashlib
 import math
@@ -56,7 +56,7 @@ def episode_id(series: str, detector: str, first_period: int) -> str:
 def reconcile(
     before: Sequence[EpisodeChange], after: Sequence[EpisodeChange]
 ) -> Iterator[EpisodeChange]:
-    """What must be said so that those who heard `before` end up knowing `after`."""
+    """The changes to send so that a consumer who received `before` agrees with `after`."""
 
     def episode(event: EpisodeChange) -> tuple[int, int]:
         return event.detector, _first_period(event)
@@ -72,18 +72,18 @@ def reconcile(
             if not withdrawn:
                 yield replace(event, change=_REOPENED, value=value, expected=expected)
     for (key, change), event in new.items():
-        was = old.get((key, change))
+        previous = old.get((key, change))
         if change == Change.RESOLVED:
-            if was is None or was.period != event.period:
+            if previous is None or previous.period != event.period:
                 yield event
-        elif change == Change.FIRING and was is None:
+        elif change == Change.FIRING and previous is None:
             yield event
 
 
 def net_changes(
     before: Sequence[EpisodeChange], after: Sequence[EpisodeChange]
 ) -> list[EpisodeChange]:
-    """A workspace's changes, with those of each rewind reconciled with what had been said."""
+    """A workspace's changes, with those of each rewind reconciled with what was already sent."""
     if not before:
         return list(after)
     cause = attrgetter("cause")
@@ -97,7 +97,7 @@ def net_changes(
 
 
 class AlertTracker:
-    """Words alerts, and remembers those still firing, by series and id."""
+    """Builds alerts and their messages, and keeps those still firing, by series and id."""
 
     def __init__(self, calendar: Calendar, saved: bool) -> None:
         self.calendar = calendar
@@ -111,7 +111,7 @@ class AlertTracker:
         pipeline_spec: PipelineSpec,
         record: bool = True,
     ) -> list[Alert]:
-        """The alerts for events in order, each of the series named beside it.
+        """The alerts for `events`, in order. `names` gives each event's series.
 
         Without `record`, they only describe episodes, and are not remembered as sent.
         """
@@ -150,8 +150,10 @@ class AlertTracker:
             )
             if record:
                 self.enter(alerts[-1])
-        worded = [event for event in events if event.change != Change.NONE]
-        self._word([alert for alert in alerts if not alert.message], worded, pipeline_spec)
+        with_message = [event for event in events if event.change != Change.NONE]
+        self._fill_messages(
+            [alert for alert in alerts if not alert.message], with_message, pipeline_spec
+        )
         return alerts
 
     def of_detector(self, series: str, label: str) -> Alert | None:
@@ -170,7 +172,7 @@ class AlertTracker:
             self.changed.add(alert.series)
 
     def end(self, series: str, time: int, cause: str, keep: Iterable[str] = ()) -> list[Alert]:
-        """Resolve a series' episodes, but for the ids to `keep`, for a cause outside the data."""
+        """Resolve a series' episodes, except the ids in `keep`, for a reason outside the data."""
         ended = [
             Alert(
                 *(alert.id, series, alert.detector, "resolved", alert.started, time),
@@ -200,7 +202,7 @@ class AlertTracker:
             [self.calendar.labels(c) if c.name in ("started", "time") else c for c in columns]
         )
 
-    def _word(
+    def _fill_messages(
         self, alerts: Sequence[Alert], events: Sequence[EpisodeChange], pipeline_spec: PipelineSpec
     ) -> None:
         positions = [alert.started for alert in alerts] + [alert.time for alert in alerts]

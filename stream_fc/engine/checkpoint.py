@@ -128,7 +128,7 @@ class Checkpointer:
         settings, calendar = header.setup()
         before = ResolvedSettings(settings, calendar, header.holidays, header.revise, False, True)
         require_same_timeline(before, self._resolved)
-        unchanged = _essence(header) == _essence(self._header())
+        unchanged = _result_settings(header) == _result_settings(self._header())
         upgraded = header.version < VERSION
         converters: list[Convert]
         if upgraded:
@@ -178,8 +178,8 @@ class Checkpointer:
                     _places(series_index, [name])
                     payload = unpack_snapshot(*series_index.find(name), payload)
                 payloads[key[:1]][name] = payload
-        if strange := payloads.keys() - (set(Kind) - set(ENGINE_KEYS)):
-            raise damaged(f"it has entries of the unknown kind {min(strange)!r}")
+        if unknown_kinds := payloads.keys() - (set(Kind) - set(ENGINE_KEYS)):
+            raise damaged(f"it has entries of the unknown kind {min(unknown_kinds)!r}")
         for name in chain(payloads[Kind.SNAPSHOT], payloads[Kind.FIRING], payloads[Kind.NOWCAST]):
             if not series_index.has_begun(name):
                 raise damaged(f"the series {name!r} is not whole")
@@ -304,7 +304,7 @@ def _layouts(series_index: SeriesIndex) -> list[dict[str, int]]:
     ]
 
 
-def _essence(header: Header) -> object:
+def _result_settings(header: Header) -> object:
     """A header, without the settings that only say how input is read or what is written."""
     settings = header.setup()[0]
     rows = settings.input.model_dump(include={"regressor", "gaps"})

@@ -68,7 +68,7 @@ def detector_slots(alerts: AlertOptions, count_mode: str, context: Context) -> l
     changes = alerts.min_change or 0, alerts.min_relative_change or 0
     slots = []
     seen: Counter[str] = Counter()
-    for text, *duty in _choices(alerts.detectors, count_mode, context):
+    for text, *conditions in _choices(alerts.detectors, count_mode, context):
         spec = parse_spec(text)
         detector = registry.parse_detector(spec)
         seen[spec.name] += 1
@@ -79,7 +79,7 @@ def detector_slots(alerts: AlertOptions, count_mode: str, context: Context) -> l
             raise InputError(f"{spec.name}: {error}") from None
         updater.apply(AlertPolicy(detector.holds_baseline, accept_after, *changes))
         severity = detector.severity or alerts.severity or DEFAULT_SEVERITY
-        slots.append(DetectorSlot(label, str(spec), detector, updater, str(severity), *duty))
+        slots.append(DetectorSlot(label, str(spec), detector, updater, str(severity), *conditions))
     return slots
 
 

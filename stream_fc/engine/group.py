@@ -1,4 +1,4 @@
-"""The series that share a pipeline specification, and the running of their rows."""
+"""The series that share a pipeline specification, and the loop that runs their observations."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -30,7 +30,7 @@ CHUNK = 1 << 18
 
 @dataclass(frozen=True)
 class PartialRecords:
-    """The records of the rows before the cause `until`, by stream, each with its cause."""
+    """The records, by stream, of the input rows before `until`. Each has its row's number."""
 
     tables: dict[str, pl.DataFrame]
     refusals: Refusals
@@ -38,7 +38,7 @@ class PartialRecords:
 
 
 class Group:
-    """A table with the names of its rows. A row that a series has left is used again."""
+    """A state table with its series' names. The row of a removed series is reused."""
 
     def __init__(
         self,
@@ -151,7 +151,9 @@ class Group:
             chunk.run(slots, rows.values, rows.regressors, shards)
             return chunk
 
-        rewound = slots[: placement.size][np.isin(placement.actions[: placement.size], _DISTURBING)]
+        rewound = slots[: placement.size][
+            np.isin(placement.actions[: placement.size], _REWINDING_ACTIONS)
+        ]
         self.table.marks[rewound] |= SeriesFlag.DISTURBED.value
         costly = self.pipeline_spec.updater.history_size > 0
         chunks = in_shards(work, output.positions.size, len(self.names), costly=costly)
@@ -162,7 +164,7 @@ class Group:
         self, placement: RowPlacement, chunks: list[ChunkRunner], restarts: bool
     ) -> list[EpisodeChange]:
         events = [
-            # No change of a detector's, but the end of whatever was firing.
+            # A series that restarts ends all its open episodes.
             EpisodeChange(
                 row,
                 0,
@@ -185,7 +187,7 @@ class Group:
         return sorted(events, key=attrgetter("cause"))
 
 
-_DISTURBING = (Action.REVISE.value, Action.RESTART.value)
+_REWINDING_ACTIONS = (Action.REVISE.value, Action.RESTART.value)
 
 
 def _count(tally: Counter[str], taken: list[int], chunks: list[ChunkRunner]) -> None:

@@ -11,12 +11,12 @@ from stream_fc.engine.output_frames import CAUSE
 
 
 def merged(runs: Sequence[Iterator[PartialRecords]]) -> Iterator[PartialRecords]:
-    """Holds back at most one piece of each run."""
+    """A k-way merge by input row, which buffers at most one piece of each run."""
     if len(runs) == 1:
         yield from runs[0]
         return
     reached = [-math.inf] * len(runs)
-    held: dict[str, pl.DataFrame] = {}
+    buffered: dict[str, pl.DataFrame] = {}
     refusals: Refusals = []
     while (until := min(reached)) < math.inf:
         slowest = reached.index(until)
@@ -24,15 +24,15 @@ def merged(runs: Sequence[Iterator[PartialRecords]]) -> Iterator[PartialRecords]
         reached[slowest] = piece.until
         refusals += piece.refusals
         for stream, table in piece.tables.items():
-            held[stream] = pl.concat([held[stream], table]) if stream in held else table
+            buffered[stream] = pl.concat([buffered[stream], table]) if stream in buffered else table
         if min(reached) == until:
             continue
         until = min(reached)
         ready = {}
-        for stream, table in held.items():
+        for stream, table in buffered.items():
             due = table[CAUSE] < until
             ready[stream] = table.filter(due).sort(CAUSE, maintain_order=True)
-            held[stream] = table.filter(~due)
-        said = [(causes[causes < until], reason) for causes, reason in refusals]
+            buffered[stream] = table.filter(~due)
+        due_refusals = [(causes[causes < until], reason) for causes, reason in refusals]
         refusals = [(causes[causes >= until], reason) for causes, reason in refusals]
-        yield PartialRecords(ready, [each for each in said if each[0].size], until)
+        yield PartialRecords(ready, [each for each in due_refusals if each[0].size], until)

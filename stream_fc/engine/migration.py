@@ -22,7 +22,7 @@ from stream_fc.timeline.series_position import SeriesPosition
 def require_same_timeline(before: ResolvedSettings, after: ResolvedSettings) -> None:
     """State holds periods and their values: none of it applies once those mean something else."""
 
-    def meaning(resolved: ResolvedSettings) -> dict[str, object]:
+    def timeline_settings(resolved: ResolvedSettings) -> dict[str, object]:
         given, calendar = resolved.settings.input, resolved.calendar
         same_grid = (calendar.kind, calendar.step) == (before.calendar.kind, before.calendar.step)
         return {
@@ -33,7 +33,9 @@ def require_same_timeline(before: ResolvedSettings, after: ResolvedSettings) -> 
             "cumulative": given.cumulative,
         }
 
-    for (name, old), new in zip(meaning(before).items(), meaning(after).values(), strict=True):
+    for (name, old), new in zip(
+        timeline_settings(before).items(), timeline_settings(after).values(), strict=True
+    ):
         if old != new:
             raise InputError(
                 f"{name}: the saved state was made with {old}, not {new}, so none of it applies; "
@@ -46,19 +48,19 @@ def migrate(
 ) -> tuple[list[str], list[Alert]]:
     """Returns notes on what was kept and rebuilt, and the alerts that begin or end."""
     new.register(old.places)
-    moves: dict[tuple[Group, Group], Move] = {}
+    migrations: dict[tuple[Group, Group], GroupMigration] = {}
     notes: Counter[str] = Counter()
     alerts = []
     for name in old.places:
         (source, old_slot), (target, slot) = old.find(name), new.find(name)
-        if (source, target) not in moves:
-            moves[source, target] = Move(source, target)
-        notes.update(moves[source, target].carry(old_slot, slot))
+        if (source, target) not in migrations:
+            migrations[source, target] = GroupMigration(source, target)
+        notes.update(migrations[source, target].carry(old_slot, slot))
         alerts += _episode_changes(name, target, slot, tracker, upgraded)
     return [f"{count:,} series: {note}" for note, count in notes.items()], alerts
 
 
-class Move:
+class GroupMigration:
     """From one group's table to another's."""
 
     def __init__(self, source: Group, target: Group) -> None:
@@ -158,7 +160,7 @@ def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
         pipeline_spec.updater.inputs,
         widths["model"],
     )
-    depends: dict[str, object] = {
+    dependencies: dict[str, object] = {
         "tracking": model,
         "accuracy": model,
         "total": None,
@@ -175,7 +177,7 @@ def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
             for detector_slot in pipeline_spec.detector_slots
         },
     }
-    return {name: (depends[name], width) for name, width in widths.items()}
+    return {name: (dependencies[name], width) for name, width in widths.items()}
 
 
 def _episode_changes(
@@ -195,7 +197,7 @@ def _episode_changes(
     alerts = tracker.end(name, time, cause, keep=[alert.id for alert in firing])
     for alert in firing:
         if alert.id not in tracker.firing.get(name, {}):
-            news = f"{name}: {alert.detector} fires on the latest periods, now that {cause}."
-            alerts.append(replace(alert, message=f"{news} {alert.message}"))
+            explanation = f"{name}: {alert.detector} fires on the latest periods, now that {cause}."
+            alerts.append(replace(alert, message=f"{explanation} {alert.message}"))
             tracker.enter(alerts[-1])
     return alerts

@@ -17,7 +17,7 @@ _INDEX_BYTES, _PERIOD_BYTES = 500, 350
 
 
 class Occupancy:
-    """Sizes are those of full-grown series, as a series once admitted is never refused."""
+    """Sizes are those that series will grow to, because an admitted series is never refused."""
 
     def __init__(self, series_index: SeriesIndex, aggregator: Aggregator | None) -> None:
         self._series_index, self._aggregator = series_index, aggregator

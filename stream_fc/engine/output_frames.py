@@ -19,7 +19,7 @@ _STATUSES = pl.Series("status", STATUSES, STATUS)
 def score_table(
     output: OutputBuffer, pipeline_spec: PipelineSpec, series: pl.Series
 ) -> pl.DataFrame:
-    """The scores in a buffer, where `series` names the series of each cause."""
+    """The scores in a buffer, where `series` names the series of each input row."""
     lines = _written(output.written[0])
     numbers = output.scores[:, lines]
     causes = pl.Series(CAUSE, output.causes[lines])

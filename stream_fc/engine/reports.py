@@ -23,7 +23,7 @@ from stream_fc.engine.series_index import SeriesIndex
 from stream_fc.errors import InputError
 from stream_fc.state.entries import Kind, damaged, seal, unseal
 
-# A live report is taken for whole when a second has brought no more of it, or after this many.
+# A live report counts as complete after a second without new rows, or after this many seconds.
 _LONGEST_WAIT = 30
 
 
@@ -35,7 +35,7 @@ class _Dates(msgspec.Struct):
 
 
 class Reports:
-    """Holds a report's periods until it is whole, then nowcasts and runs them.
+    """Holds a report's periods until it is complete, then nowcasts and runs them.
 
     A report's date comes from the rows' own column, or else from when they arrive. Without a clock
     either, it is the last period that they hold.
@@ -95,14 +95,14 @@ class Reports:
             dates.current = last if self.is_later(last) else dates.current
         if (date := dates.current) is None:
             return
-        everyone, dates.run = date != dates.run, date
+        all_series, dates.run = date != dates.run, date
         groups = self._series_index.groups
-        slots, homes = np.divmod(self._series_index.enrol_column(rows.series), len(groups))
+        slots, group_numbers = np.divmod(self._series_index.enrol_column(rows.series), len(groups))
         numbers = np.column_stack([rows.values, rows.regressors])
         given = Periods(slots, rows.positions, numbers, rows.causes)
         for number, group in enumerate(groups):
-            own = given[homes == number]
-            chosen = np.union1d(own.series, group.begun()) if everyone else np.unique(own.series)
+            own = given[group_numbers == number]
+            chosen = np.union1d(own.series, group.begun()) if all_series else np.unique(own.series)
             # In order of name, which unlike the order of slots survives a restart.
             chosen = np.array(sorted(chosen.tolist(), key=group.names.__getitem__), np.int64)
             places = np.zeros(len(group.names), np.int64)

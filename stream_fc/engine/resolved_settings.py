@@ -1,4 +1,4 @@
-"""The settings, worked out into all that an engine is made of."""
+"""Resolves the settings into an engine's calendar, context and pipeline specifications."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Shares a chunk's series out over threads."""
+"""Divides a chunk's series among threads."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -11,7 +11,7 @@ T = TypeVar("T")
 _MIN_COSTLY_PERIODS = 512
 _MIN_CHEAP_PERIODS = 30_000
 _COSTLY_SHARDS = 32
-# Cheap series go in runs of neighbours, so that threads seldom write to one line of the cache.
+# Cheap series are assigned in runs of adjacent slots, to avoid false sharing between threads.
 _SHORTEST_RUN, _LONGEST_RUN, _RUNS = 32, 256, 16
 
 

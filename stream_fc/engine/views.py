@@ -33,10 +33,10 @@ def description(group: Group, slot: int, firing: Container[str]) -> dict[str, An
     detectors = [detector_slot.spec for detector_slot in group.pipeline_spec.detector_slots]
     model = state_access.describe_model(group.table, slot)
     read = [source for source in group.pipeline_spec.input_sources if isinstance(source, int)]
-    if unread := [
+    if unused := [
         name for at, name in enumerate(group.pipeline_spec.context.regressors) if at not in read
     ]:
-        note = f"This model does not use {', '.join(unread)}; arima and auto take regressors."
+        note = f"This model does not use {', '.join(unused)}; arima and auto take regressors."
         model["notes"] = [*model.get("notes", ()), note]
     if group.pipeline_spec.context.holidays and Holiday not in map(
         type, group.pipeline_spec.updater.inputs
