@@ -5,7 +5,7 @@ longest gap that a read_committed consumer sees on any of the three partitions o
 Where brokers fail, a bare transactional loop goes through the same fault, to show the cluster's
 own share. Every pipeline's output is compared with that of one undisturbed run.
 
-Give names (restart, kill, replicas, pause, crash, upstream, quota) to run only those faults.
+Name faults (restart, kill, freeze, replicas, pause, crash, upstream, quota) to run only those.
 """
 
 import subprocess
@@ -106,23 +106,28 @@ class Trial:
         self._gaps[name] = self.stack.enter_context(closing(Gaps(self.broker, topic)))
 
 
-def in_turn(trial, fault, rounds):
+def in_turn(trial, fault, nodes):
     trial.start_workers()
     trial.start_bare_loop()
     with trial.measuring():
-        for node in [*trial.broker.kafka.nodes] * rounds:
+        for node in nodes:
             fault(trial.broker, node)
             time.sleep(CALM_SECONDS)
 
 
 def restart(trial):
     """Three brokers restarted in turn, twice"""
-    in_turn(trial, kafka_faults.restart, 2)
+    in_turn(trial, kafka_faults.restart, [0, 1, 2] * 2)
 
 
 def kill(trial):
     """Each of three brokers killed for 12 s"""
-    in_turn(trial, kafka_faults.kill, 1)
+    in_turn(trial, kafka_faults.kill, [0, 1, 2])
+
+
+def freeze(trial):
+    """One of three brokers silent for 60 s, with its connections open"""
+    in_turn(trial, kafka_faults.freeze, [1])
 
 
 def replicas(trial):
@@ -194,7 +199,7 @@ def quota(trial):
 
 def rows(faults):
     for fault in faults:
-        nodes = 3 if fault in (restart, kill, replicas) else 1
+        nodes = 3 if fault in (restart, kill, freeze, replicas) else 1
         with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
             broker = stack.enter_context(Broker(Path(folder, "kafka"), nodes=nodes))
             trial = Trial(broker, Path(folder), stack)
@@ -205,9 +210,8 @@ def rows(faults):
 
 
 def main():
-    known = {
-        each.__name__: each for each in (restart, kill, replicas, pause, crash, upstream, quota)
-    }
+    faults = (restart, kill, freeze, replicas, pause, crash, upstream, quota)
+    known = {each.__name__: each for each in faults}
     header = ["Fault", *CLIENTS, "Bare loop", "Exact output"]
     report("The longest gap in output", header, rows(known[name] for name in sys.argv[1:] or known))
 

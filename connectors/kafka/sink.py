@@ -15,6 +15,9 @@ from .options import Connection, Topic
 from .replication import ReplicaCheck
 from .topics import ensure_topic
 
+# The library and the broker work on one slice of the rows while the next is being encoded.
+_ENCODE_AT_ONCE = 4_000
+
 
 class KafkaSinkOptions(SinkOptions, Connection):
     """Writes each stream to a Kafka topic."""
@@ -43,8 +46,14 @@ class KafkaSink(Sink):
             ensure_topic(client, topic)
 
     def send(self, writer: Writer, stream: str, rows: pl.DataFrame) -> None:
-        keys = rows["source" if stream == "rejects" else "series"].cast(pl.String).cast(pl.Binary)
-        writer.send(self.topics[stream], keys.to_list(), json_rows(rows))
+        for some in rows.iter_slices(_ENCODE_AT_ONCE):
+            keys = some["source" if stream == "rejects" else "series"].cast(pl.String)
+            writer.send(self.topics[stream], keys.cast(pl.Binary).to_list(), json_rows(some))
+
+    def try_login(self) -> None:
+        if self.options.security_protocol != "PLAINTEXT":
+            for topic in set(self.topics.values()):
+                self._client.describe(topic)
 
     def write(self, stream: str, rows: pl.DataFrame) -> None:
         with self._writing() as writer:

@@ -66,6 +66,8 @@ def sections(config: Config, records: int) -> Iterator[str]:
                 other.share(config.state.topic).close()
         if not records:
             return
+        if unreached := list(_try_logins(config)):
+            yield section("Sinks not reached", unreached)
         try:
             _try_positions(config)
             batches = _sample(source, max(records, _SAMPLE))
@@ -122,6 +124,22 @@ def _size(config: Config, calendar: Calendar, names: Collection[str]) -> Iterato
         sinks = {name: stack.enter_context(closing(s)) for name, s in config.build_sinks().items()}
         for name, text in growth(config, sinks, calendar, len(names), min(names)):
             yield f"The sink {name} {text}"
+
+
+def _try_logins(config: Config) -> Iterator[str]:
+    """A sink whose records go in the state's transaction uses the source's credentials."""
+    with ExitStack() as stack:
+        store = None
+        if config.state.topic is not None:
+            source = stack.enter_context(closing(config.build_source()))
+            store = stack.enter_context(source.share(config.state.topic))
+        for name, sink in config.build_sinks().items():
+            stack.enter_context(closing(sink))
+            try:
+                if store is None or not store.can_carry(sink):
+                    sink.try_login()
+            except UnavailableError as error:
+                yield f"{name}: {error}. The daemon would wait for it."
 
 
 def _try_positions(config: Config) -> None:

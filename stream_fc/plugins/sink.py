@@ -84,6 +84,10 @@ class Sink(ABC):
         """Learn the `[input]` table, before any other call. It tells how series are named."""
         return
 
+    def try_login(self) -> None:
+        """For `stream-fc check`: raise `InputError` if credentials are refused. Write nothing."""
+        return
+
     @abstractmethod
     def write(self, stream: str, rows: pl.DataFrame) -> None:
         """Accept some rows, never none. They may wait in a buffer."""

@@ -14,6 +14,7 @@ import socket
 import subprocess
 import time
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 VERSION = os.environ.get("STREAM_FC_KAFKA_VERSION", "4.4.0")
@@ -105,6 +106,15 @@ class ApacheKafka:
         self._running[node].send_signal(how)
         self._running[node].wait()
         del self._running[node]
+
+    @contextmanager
+    def frozen(self, node):
+        """As when its machine loses power, it answers nothing and closes no connection."""
+        self._running[node].send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._running[node].send_signal(signal.SIGCONT)
 
     def _format(self):
         self._folder.mkdir(parents=True)

@@ -14,14 +14,15 @@ from tests.support.waiting import wait_for
 from tests.support.workers import feed, undisturbed
 
 KILLED_SECONDS = 12
+FROZEN_SECONDS = 60
 
 
 class SteadyFeed:
-    """Sends the same rows to each pipeline, for up to ten minutes, whatever the brokers do."""
+    """Sends the same rows to each pipeline, for up to half an hour, whatever the brokers do."""
 
     def __init__(self, *pipelines, per_second=24):
         self._pipelines, self._per_second = pipelines, per_second
-        self._rows, self.sent = feed(series=24, days=600), 0
+        self._rows, self.sent = feed(series=24, days=1_800), 0
         self._producer = pipelines[0].broker.producer
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._send, daemon=True)
@@ -79,9 +80,19 @@ def kill(broker, node):
     revive(broker, node)
 
 
+def freeze(broker, node):
+    with broker.kafka.frozen(node):
+        time.sleep(FROZEN_SECONDS)
+    rebalance(broker)
+
+
 def revive(broker, node):
-    """Start a node and give it back its leaderships, so that its next fault matters as much."""
     broker.kafka.start(node)
+    rebalance(broker)
+
+
+def rebalance(broker):
+    """Give a node back its leaderships, so that its next fault matters as much."""
     await_replicas(broker)
     with suppress(rd.KafkaException):
         rd.admin.AdminClient(broker.settings).elect_leaders(rd.ElectionType.PREFERRED).result()

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, admin
 
+from stream_fc.errors import InputError
+
 from ..connection import LibraryConnection
 from ..errors import InstanceTakenError, refused, unavailable
 from ..options import Connection, revealed
@@ -33,6 +35,11 @@ _REFUSALS = {
 class ConfluentConnection(LibraryConnection):
     def __init__(self, options: Connection, *, retries: bool) -> None:
         super().__init__(options, retries=retries)
+        uses_oauth = "SASL" in options.security_protocol and options.sasl_mechanism == "OAUTHBEARER"
+        if uses_oauth and not options.sasl_token_command and not _has_own_tokens(options):
+            raise InputError(
+                "OAUTHBEARER needs sasl_token_command, or librdkafka's sasl.oauthbearer properties"
+            )
         self._tokens = TokenCommand(options) if options.sasl_token_command else None
         self._admin: Any = None
         self._troubles: list[Any] = []
@@ -124,6 +131,10 @@ class ConfluentConnection(LibraryConnection):
             return self.login_failed(problem.str())
         explain = refused if problem.code() in _REFUSALS else unavailable
         return explain(self.options, problem.str())
+
+
+def _has_own_tokens(options: Connection) -> bool:
+    return any("oauthbearer" in name for name in options.properties)
 
 
 def _is_rejected_login(problem: Any) -> bool:

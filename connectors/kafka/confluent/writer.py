@@ -14,6 +14,8 @@ from ..client import Transactional, Writer
 from ..deadline import in_background, within
 from .connection import ConfluentConnection
 
+_SHORTER_THAN_TRANSACTION = ("socket.timeout.ms", "message.timeout.ms", "delivery.timeout.ms")
+
 
 class ConfluentWriter(Writer):
     def __init__(
@@ -37,7 +39,7 @@ class ConfluentWriter(Writer):
         if transactional is not None:
             own["transactional.id"], own["transaction.timeout.ms"] = transactional
         with self._explained():
-            self._producer = rd.Producer(connection.settings(own))
+            self._producer = rd.Producer(_within_transaction(connection.settings(own)))
             if transactional is not None:
                 self._init_transactions()
 
@@ -117,6 +119,15 @@ class ConfluentWriter(Writer):
         self._producer.poll(0)
         if self._failures:
             raise KafkaException(self._failures[0])
+
+
+def _within_transaction(settings: dict[str, Any]) -> dict[str, Any]:
+    """The library refuses a user's timeouts that are longer than the transaction's."""
+    if "transactional.id" in settings:
+        for name in settings.keys() & _SHORTER_THAN_TRANSACTION:
+            with suppress(ValueError):
+                settings[name] = min(int(settings[name]), int(settings["transaction.timeout.ms"]))
+    return settings
 
 
 @cache

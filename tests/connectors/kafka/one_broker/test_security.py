@@ -157,6 +157,14 @@ def test_check_refuses_a_wrong_password_or_an_untrusted_certificate(pipeline, wr
     assert cause in stream_fc("check", pipeline.config(), expect=2).err
 
 
+def test_check_refuses_a_sinks_wrong_password_unless_the_sources_is_used_instead(pipeline):
+    by_password(pipeline, manuals_rights(pipeline))
+    sinks = [pipeline.link | {"topics": pipeline.topics, "sasl_password": "hunter2"}]
+    config = pipeline.config(sinks=sinks, state={"path": "state"})
+    assert "invalid credentials" in stream_fc("check", config, expect=2).err
+    assert "is valid" in stream_fc("check", pipeline.config(sinks=sinks)).out
+
+
 def test_oauthbearer_takes_its_tokens_from_a_command(pipeline):
     def encoded(part):
         return base64.urlsafe_b64encode(json.dumps(part).encode()).decode().rstrip("=")
