@@ -4,16 +4,12 @@ import math
 from io import BytesIO
 from typing import IO
 
-import msgspec
 import polars as pl
 
 from stream_fc.records import with_iso_times
 
 _FORMULA = r"^(?:[\t\r]|\s*[=+\-@])"
 _NUMBER = r"^[+-](?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?$"
-# Polars writes JSON Lines on several threads, which take longer to start than this many rows.
-_FEW_ROWS = 1_000
-_elements = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
 def write_csv(table: pl.DataFrame, file: IO[bytes], *, header: bool = True) -> None:
@@ -41,9 +37,7 @@ def jsonl_bytes(table: pl.DataFrame) -> bytes:
 
 def json_rows(table: pl.DataFrame) -> list[bytes]:
     """A JSON object for each row."""
-    if table.height <= _FEW_ROWS:
-        return list(map(bytes, _elements(with_iso_times(table).write_json().encode())))
-    return jsonl_bytes(table).split(b"\n")[:-1]
+    return with_iso_times(table).to_struct().struct.json_encode().cast(pl.Binary).to_list()
 
 
 def _mended(column: pl.Series) -> pl.Series | None:

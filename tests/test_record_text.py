@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import polars as pl
 import pytest
 
-from stream_fc.record_text import csv_bytes, json_rows
+from stream_fc.record_text import csv_bytes, json_rows, jsonl_bytes
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t1", "\r1", " =1", "-5 / north"]
 HARMLESS = ["-5", "+1.5e3", "-.5", "a=b", "01", 'line\nbreak, "quoted"']
@@ -33,6 +33,12 @@ def test_numbers_that_are_not_finite_are_null():
     table = pl.DataFrame({"n": range(4), "value": [float("nan"), float("-inf"), None, 0.1]})
     assert [row[1] for row in cells(table)] == ["", "", "", "0.1"]
     assert [json.loads(row)["value"] for row in json_rows(table)] == [None, None, None, 0.1]
+
+
+def test_rows_are_spelt_as_in_a_file_even_when_every_field_is_null():
+    numbers = [1e300, 1e-7, 3.0, -0.0, None]
+    table = pl.DataFrame({"x": numbers, "on": [date(2024, 3, 1)] * 4 + [None]})
+    assert json_rows(table) == jsonl_bytes(table).splitlines()
 
 
 def test_times_are_iso_8601():

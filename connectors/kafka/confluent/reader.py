@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from itertools import filterfalse, groupby
+from operator import itemgetter
 from typing import Any
 
 import confluent_kafka as rd
@@ -45,18 +46,12 @@ class ConfluentReader(Reader):
             deadline = time.monotonic() + timeout
             while not messages and (left := deadline - time.monotonic()) > 0:
                 messages = self._consume(1, left)
+        if len(self._places) == 1:
+            return {self._places[0].partition: _columns(messages)} if messages else {}
         by_partition: dict[Any, list[Any]] = {}
         for partition, run in groupby(messages, Message.partition):
             by_partition.setdefault(partition, []).extend(run)
-        return {
-            partition: Fetched(
-                list(map(Message.offset, own)),
-                list(map(Message.value, own)),
-                list(map(Message.key, own)),
-                [message.timestamp()[1] for message in own],
-            )
-            for partition, own in by_partition.items()
-        }
+        return {partition: _columns(own) for partition, own in by_partition.items()}
 
     def positions(self) -> dict[int, int]:
         with self._explained():
@@ -82,3 +77,13 @@ class ConfluentReader(Reader):
 
     def _advance(self, partition: int, offset: int) -> None:
         self._positions[partition] = max(self._positions[partition], offset)
+
+
+def _columns(messages: list[Any]) -> Fetched:
+    span = range(messages[0].offset(), messages[-1].offset() + 1)
+    return Fetched(
+        span if len(span) == len(messages) else list(map(Message.offset, messages)),
+        list(map(Message.value, messages)),
+        list(map(Message.key, messages)),
+        list(map(itemgetter(1), map(Message.timestamp, messages))),
+    )
