@@ -2,9 +2,9 @@
 
 Rate: 1,000 series already in a one-partition topic go through `ses(alpha=0.3)` with intervals and
 a tracking signal to a scores topic. Every contender is its own process, and is timed from outside:
-from its first output until its last is committed, by the best of three turns. The peers are in
-`kafka_peers.py`. Quix Streams pins other library versions, so it runs in the environment of
-`make peers`, or STREAM_FC_QUIX.
+from its first output until its last is committed, by the best of three turns. A turn is 600,000
+messages, or a third of that with kafka-python. The peers are in `kafka_peers.py`. Quix Streams pins
+other library versions, so it runs in the environment of `make peers`, or STREAM_FC_QUIX.
 
 Latency: 1,000 messages a second over four partitions, from each send until a read_committed
 consumer has its score. Idle CPU is that worker's, afterwards.
@@ -47,7 +47,8 @@ from tests.support.workers import Pipeline, Worker, drain
 
 QUIX = Path(os.environ.get("STREAM_FC_QUIX", ROOT / ".venv-quix"), "bin", "python")
 SERIES = 1_000
-MESSAGES = 4 * COMMIT_EVERY
+# Enough for a few seconds' work, so that the first commits do not decide the rate.
+MESSAGES = {"kafka-python": 4 * COMMIT_EVERY, "confluent": 12 * COMMIT_EVERY}
 SMOOTHER = f"ses(alpha={ALPHA})"
 SEASONAL = "holt_winters(period=7, alpha=0.3, beta=0.05, gamma=0.1)"
 
@@ -77,12 +78,12 @@ def written(broker, topic, committed):
     return answer.result().offset
 
 
-def rate(broker, topic, messages=MESSAGES):
+def rate(broker, topic, messages):
     """Messages a second into a one-partition topic that something has begun to fill."""
     first = wait_for(lambda: written(broker, topic, committed=False), 120)
     began = time.perf_counter()
-    wait_for(lambda: written(broker, topic, committed=True) >= messages, 300)
-    return (messages - first) / (time.perf_counter() - began)
+    last = wait_for(lambda: (n := written(broker, topic, committed=True)) >= messages and n, 900)
+    return (last - first) / (time.perf_counter() - began)
 
 
 def peer_rate(broker, source, python, name, argument):
@@ -100,7 +101,7 @@ def peer_rate(broker, source, python, name, argument):
     ]
     with subprocess.Popen([*command, argument], cwd=ROOT) as process:
         try:
-            return rate(broker, target)
+            return rate(broker, target, MESSAGES.get(name, MESSAGES["confluent"]))
         finally:
             process.kill()
 
@@ -112,7 +113,7 @@ def turn(broker, folder, source):
         pipeline = Pipeline(broker, folder, client, partitions=1)
         pipeline.topic, scores = source, broker.create(pipeline.topics["scores"])
         with Worker(scoring(pipeline)):
-            found[client] = rate(broker, scores)
+            found[client] = rate(broker, scores, MESSAGES[client])
         with closing(broker.consumer(scores, 1, {})) as consumer:
             sample = consumer.consume(30 * SERIES, 30)[-1].value().decode()
         found["bare", client] = peer_rate(broker, source, sys.executable, client, sample)
@@ -123,7 +124,7 @@ def turn(broker, folder, source):
 
 def rates(broker, folder):
     source = broker.create(unique("rate"))
-    broker.send(source, rows(SERIES, MESSAGES // SERIES))
+    broker.send(source, rows(SERIES, MESSAGES["confluent"] // SERIES))
     turns = [turn(broker, folder, source) for _ in range(3)]
     best = {name: max(each[name] for each in turns) for name in turns[0]}
     table = [(client, "its bare loop", best[client], best["bare", client]) for client in CLIENTS]
@@ -194,8 +195,8 @@ def shared_rate(broker, folder, count):
         with ExitStack() as paused:
             for worker in workers:
                 paused.enter_context(worker.paused())
-            pipeline.send(rows(SERIES, MESSAGES // SERIES // 2))
-        return rate(broker, scores, MESSAGES // 2)
+            pipeline.send(rows(SERIES, 2 * COMMIT_EVERY // SERIES))
+        return rate(broker, scores, 2 * COMMIT_EVERY)
 
 
 def many_series_rate(broker, folder, series=100_000, days=10):

@@ -156,15 +156,15 @@ def test_a_reader_that_falls_silent_is_replaced(single, monkeypatch, caplog):
     assert "has messages that are not arriving" in caplog.text
 
 
-def test_a_backlog_raises_no_silence_alert_and_a_silent_live_topic_does(single):
+def test_a_backlog_raises_no_alert_and_a_busy_topic_that_falls_silent_has_stalled(single):
     end = datetime.now(UTC).replace(microsecond=0)
     times = [end - timedelta(seconds=n / 10) for n in range(600, 0, -1)]
     single.send([{"series": "door", "time": each.isoformat(), "value": 1} for each in times])
     counted = SETTINGS["input"] | {"every": "1s", "aggregate": "count", "grace": "1s"}
     with running(single.config(input=counted, alerts={"detectors": ["silence(duration=2)"]})):
         (alert, *_) = wait_for(lambda: single.rows("alerts"))
-    assert [row["value"] for row in single.rows("scores")][:62] == [10] * 60 + [0, 0]
-    assert datetime.fromisoformat(alert["time"]).replace(tzinfo=UTC) >= end
+    assert [row["value"] for row in single.rows("scores")] == [10] * 60
+    assert (alert["series"], alert["detector"]) == ("(feed)", "stalled_feed")
 
 
 def test_a_changed_partition_count_stops_the_daemon_until_it_is_accepted(pipeline):
