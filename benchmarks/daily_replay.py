@@ -4,13 +4,13 @@ Every export of a feed has the same size. The model is a cheap one, so that it h
 """
 
 import argparse
-import contextlib
 import io
 import resource
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -94,9 +94,9 @@ def measure(name: str, format: str, repeats: int) -> list[str]:
             if day in (1, DAYS - 1):
                 times.append(cpu_seconds(words, state, repeats))
                 continue
-            with contextlib.redirect_stdout(io.StringIO()):
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()) as errors:
                 if stream_fc(words):
-                    raise SystemExit(f"the replay of day {day + 1} failed")
+                    raise SystemExit(errors.getvalue())
         size = sum(path.stat().st_size for path in state.rglob("*"))
     second, last = times
     return [

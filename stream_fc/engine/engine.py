@@ -194,7 +194,7 @@ class Engine:
 
     def _take(self, observations: pl.DataFrame, now: datetime | None) -> Iterator[Records]:
         rows = self._rows(observations)
-        refusals = screen(observations, rows, self.calendar, now)
+        refusals = screen(observations, rows, self.calendar, now and self._feed.latest(now))
         if self._reports is not None:
             refusals += self._reports.screen(observations, rows.without(refusals), now)
         rows = rows.without(refusals)

@@ -39,6 +39,13 @@ class FeedMonitor:
                 state.heard = min(state.heard or moment, moment)
         return True
 
+    def latest(self, now: datetime) -> datetime:
+        """`now`, or the latest accepted reading if the clock has jumped back since."""
+        reached = self._pace.state.clock.reached
+        if reached is None or reached <= instant_of(now):
+            return now
+        return moment_of(reached).astimezone(now.tzinfo)
+
     def is_expected(self) -> bool:
         """Whether more data is due, so that the newest is not the end of a history."""
         state = self._pace.state

@@ -51,7 +51,8 @@ class PeriodCloser:
         self._learns_wait = given.grace is None and not resolved.settings.follows_reports
         self.by_report = given.reported is not None
         seconds = calendar.period_seconds
-        self.pace = FeedPace(seconds * MICROSECONDS if seconds else calendar.step, bool(seconds))
+        length = seconds * MICROSECONDS if seconds else calendar.step
+        self.pace = FeedPace(length, bool(seconds), bool(given.aggregate))
         self.aggregator = (
             Aggregator(given.aggregate, calendar.step, resolved.revise, len(given.regressor))
             if given.aggregate
@@ -181,7 +182,7 @@ class PeriodCloser:
         """Stretches of the events with their waits, cut where a stall ends."""
         done, moment = 0, now and instant_of(now)
         while True:
-            waits = self.pace.observe(instants[done:], ends[done:], moment, bool(self.aggregator))
+            waits = self.pace.observe(instants[done:], ends[done:], moment)
             if len(waits):
                 yield slice(done, done + len(waits)), waits
             done += len(waits)

@@ -274,6 +274,8 @@ class Aggregator:
         closed = period if self.closed is None else self.closed
         if period in self.unknown:
             self.unknown.remove(period)
+            # A backlog has begun. Its first event alone would look like a collapse, and page.
+            self.rewrites[name] = _PROMPT_REWRITES
             for other in self.series:
                 if other != name and self._is_active(other, period):
                     self.deferred.setdefault(other, set()).add(period)

@@ -25,6 +25,9 @@ _HORIZON_GAPS = 1.5
 # A silence of this many usual gaps is a stall. Of exponential gaps, about 3 in a million exceed
 # four times the third longest of the last hundred.
 _STALL_GAPS = 4
+# Some shippers send new events first, and retry old ones after a back-off that grew with the
+# outage. While part of the stall is still empty, they get this share of its length, up to a limit.
+_RETRY_SHARE, _LONGEST_RETRY = 0.1, 2 * SKEW
 _SILENCES_KEPT = 32
 _CYCLES = (24 * HOUR, 7 * 24 * HOUR)
 # A feed comes in bursts if at least this many unexpected silences took up most of its time.
@@ -32,22 +35,24 @@ _MIN_BURSTS = 3
 
 
 class FeedPace:
-    """`length` is a period's usual length. Batching changes nothing that is learned."""
+    """`length` is a period's usual length. Batching changes nothing that is learned.
 
-    def __init__(self, length: float, dated: bool) -> None:
+    `aggregates` says that the rows are events, for which periods are held open.
+    """
+
+    def __init__(self, length: float, dated: bool, aggregates: bool) -> None:
+        self.aggregates = aggregates
         self.state = FeedState()
         self.length = length
         # Events later than this are left to revision, so that stragglers do not delay alerts.
         self.longest_wait = max(length, SKEW) if dated else length
         self.shortest_stall = length + min(2 * length, HOUR)
-        # Senders that were cut off together come back apart, as each one's retry comes due.
-        self.backlog_wait = min(2 * length, SKEW)
 
-    def observe(self, instants: Any, ends: Any, now: float | None, waiting: bool) -> Any:
+    def observe(self, instants: Any, ends: Any, now: float | None) -> Any:
         """Take events, by their times and their periods' ends, until a stall is over.
 
-        Returns a number for each event taken. If `waiting`, it is how long before that event a
-        period must have ended to be closed by it.
+        Returns a number for each event taken. It is how long before that event a period must have
+        ended to be closed by it.
         """
         state = self.state
         count: cython.Py_ssize_t = len(instants)
@@ -63,7 +68,7 @@ class FeedPace:
         silent_until: cython.double = state.silences[-1].end if state.silences else -INFINITY
         stall = state.stall
         stalled: cython.bint = stall is not None
-        learns_disorder: cython.bint = waiting and not stalled
+        learns_disorder: cython.bint = self.aggregates and not stalled
         wait: cython.double = INFINITY if stalled else self.event_wait()
         earliest_end: cython.double = INFINITY
         # The maxima so far in this period, which spare most events a call.
@@ -160,7 +165,7 @@ class FeedPace:
         stall.resumed, stall.backlog_at = min(stall.resumed, now), min(stall.backlog_at, now)
         patience = self._patience(stall.usual_gap)
         if state.newest >= stall.resumed - patience:
-            return at_once or now - stall.backlog_at >= self.backlog_wait
+            return at_once or now - stall.backlog_at >= self._backlog_wait(stall)
         if now - self.last_heard() > patience:
             stall.resumed = None
         return False
@@ -184,6 +189,15 @@ class FeedPace:
     def _patience(self, usual_gap: float) -> float:
         return max(_STALL_GAPS * usual_gap, self.shortest_stall)
 
+    def _backlog_wait(self, stall: Stall) -> float:
+        """How long to wait for more of a backlog, as each sender's retry comes due in its turn."""
+        wait = min(2 * self.length, SKEW)
+        silences = self.state.silences
+        if self.aggregates and silences and silences[-1].start >= stall.since:
+            stalled_for = (stall.resumed or stall.since) - stall.since
+            return max(wait, min(_RETRY_SHARE * stalled_for, _LONGEST_RETRY))
+        return wait
+
     def _note_arrival(self, earliest_end: float, now: float | None) -> None:
         state = self.state
         state.heard = state.caught_up if now is None else now
@@ -201,7 +215,7 @@ class FeedPace:
         if time < stall.resumed:
             stall.backlog_at = arrival
             return time > newest > stall.since + stall.longest_hold
-        return min(time, newest) - stall.backlog_at >= self.backlog_wait
+        return min(time, newest) - stall.backlog_at >= self._backlog_wait(stall)
 
     def _note_silence(self, start: float, end: float) -> bool:
         stall = self.state.stall

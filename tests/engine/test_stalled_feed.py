@@ -53,6 +53,13 @@ def test_senders_that_catch_up_one_after_the_other_all_count():
     assert said(records) == STALL
 
 
+def test_a_shipper_that_sends_new_events_first_and_retries_the_old_ones_later_loses_none():
+    retried = pl.when(MINUTE.is_between(40, 100)).then(105).otherwise("arrival")
+    records = play(BUSY.with_columns(arrival=retried), 120, **WATCHED)
+    assert records.scores["value"].to_list() == counts(BUSY, 120)
+    assert said(records) == STALL
+
+
 def test_an_outage_of_the_only_series_pages_once_and_its_periods_are_missing():
     records = play(BUSY.filter(~MINUTE.is_between(40.5, 70.5)), 90, **WATCHED)
     whole = counts(BUSY, 90)
@@ -73,7 +80,8 @@ def test_events_that_come_after_a_stall_was_given_up_fill_their_periods():
     gap = MINUTE.is_between(40, 46)
     feed = pl.concat([BUSY, events(1, 60, "rare")])
     late = feed.with_columns(arrival=pl.when(gap).then(52).otherwise("arrival"))
-    records = play(late, 60)
+    records = play(late, 60, **WATCHED)
+    assert records.alerts.filter(series="a").is_empty()
     assert final_values(records) == counts(feed, 60)
     assert final_values(records, "rare")[-30:] == counts(feed, 60, "rare")[-30:]
 
@@ -171,10 +179,16 @@ def test_one_silent_gauge_among_live_ones_still_has_its_own_alert():
     ids=["busy", "sparse", "values", "sparse values"],
 )
 def test_one_bad_reading_of_the_clock_changes_nothing(feed, options, ahead):
-    # No row arrives with that reading, since a clock far behind would find it in the future.
     feed = feed.with_columns(arrival=MINUTE.floor() + 0.9)
     wrong = play(feed, 45, clock={30.5: 30.5 + ahead}, restart_every=30, **options)
     assert_same(wrong, play(feed, 45, **options))
+
+
+@pytest.mark.parametrize("ahead", [1440, -1440])
+def test_events_that_arrive_with_a_bad_reading_of_the_clock_count(ahead):
+    records = play(BUSY, 45, clock={30.5: 30.5 + ahead}, **WATCHED)
+    assert final_values(records) == counts(BUSY, 45)
+    assert said(records) == []
 
 
 def test_a_clock_that_keeps_to_its_new_time_is_believed():
