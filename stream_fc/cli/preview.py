@@ -20,9 +20,10 @@ from stream_fc.reading.dataset import open_dataset
 from stream_fc.records import with_iso_times
 from stream_fc.replaying.replay import check_specs
 from stream_fc.runtime.disk_growth import growth
-from stream_fc.runtime.period_inference import PeriodFinder, decoder_for, settled
+from stream_fc.runtime.input_setup import decoder_for, known_calendar
+from stream_fc.runtime.period_inference import PeriodFinder
 from stream_fc.runtime.priming import history_options
-from stream_fc.runtime.series_limit import CURE, SeriesLimit
+from stream_fc.runtime.series_limit import ADVICE, SeriesLimit
 from stream_fc.state.header import saved_setup
 from stream_fc.state.sqlite import FILE_NAME, SQLiteStore
 from stream_fc.timeline.calendar import Calendar
@@ -38,7 +39,7 @@ _WIDEST_NAME = 120
 def sections(config: Config, records: int) -> Iterator[str]:
     """Raises `InputError` for whatever would stop the daemon, or if no record could be used."""
     check_specs(config)
-    calendar = settled(config.input, None)
+    calendar = known_calendar(config.input, None)
     if config.input.every is not None:
         Engine(config.settings, live=True)
         decoder_for(config.input, calendar_of(config.input), config.messages)
@@ -106,7 +107,7 @@ def _state(config: Config, calendar: Calendar | None) -> tuple[list[str], Calend
     with SQLiteStore(folder, read_only=True) as store:
         for entries in (store.load(number).engine for number in store.partitions()):
             if saved := saved_setup(entries):
-                calendar = settled(config.input, saved[1])
+                calendar = known_calendar(config.input, saved[1])
                 engine = Engine(config.settings, calendar=calendar, live=True, saved=True)
                 notes += engine.restore(entries)
                 series += len(engine)
@@ -119,7 +120,7 @@ def _size(config: Config, calendar: Calendar, names: Collection[str]) -> Iterato
     limit = SeriesLimit(config.state.max_series, list)
     yield f"There is room for {limit.in_words(engine)}"
     if len(names) > limit.capacity(engine):
-        yield f"The rows of further series would be rejected; {CURE}"
+        yield f"The rows of further series would be rejected; {ADVICE}"
     with ExitStack() as stack:
         sinks = {name: stack.enter_context(closing(s)) for name, s in config.build_sinks().items()}
         for name, text in growth(config, sinks, calendar, len(names), min(names)):

@@ -1,4 +1,4 @@
-"""Spares people the alerts that a backfill makes and takes back within one batch."""
+"""Drops the alerts that late rows raise and take back within one batch, so that none pages."""
 
 import polars as pl
 
@@ -6,20 +6,22 @@ _DETECTOR = ("series", "detector")
 
 
 def worth_paging(alerts: pl.DataFrame) -> pl.DataFrame:
-    """Each late row can move an episode's start, which replaces it with another, or move its end.
+    """A late row can move an episode's end, or its start, which replaces it with another episode.
 
-    Left out are a replacement that is withdrawn next, and an end that is followed by another.
+    This drops a replacement that is withdrawn next, and an end that is followed by another end.
     """
     if alerts.height < 2:
         return alerts
 
-    def near(name: str, step: int) -> pl.Expr:
+    def neighbour(name: str, step: int) -> pl.Expr:
         return pl.col(name).shift(-step).over(_DETECTOR)
 
-    state, goes_on = pl.col("state"), near("id", 1) == pl.col("id")
-    replaces = (state == "firing") & (near("state", -1) == "withdrawn")
-    fleeting = (replaces & goes_on & (near("state", 1) == "withdrawn")).fill_null(False)
-    outdated = ((state == "resolved") & goes_on & (near("state", 1) == "resolved")).fill_null(False)
-    marked = alerts.with_columns(fleeting=fleeting, outdated=outdated)
-    dropped = pl.col("fleeting") | near("fleeting", -1).fill_null(False) | pl.col("outdated")
+    state, same_episode = pl.col("state"), neighbour("id", 1) == pl.col("id")
+    replaces = (state == "firing") & (neighbour("state", -1) == "withdrawn")
+    transient = (replaces & same_episode & (neighbour("state", 1) == "withdrawn")).fill_null(False)
+    outdated = (
+        (state == "resolved") & same_episode & (neighbour("state", 1) == "resolved")
+    ).fill_null(False)
+    marked = alerts.with_columns(transient=transient, outdated=outdated)
+    dropped = pl.col("transient") | neighbour("transient", -1).fill_null(False) | pl.col("outdated")
     return marked.filter(~dropped).select(alerts.columns)

@@ -15,7 +15,7 @@ from stream_fc.runtime.sink_router import SinkRouter
 from stream_fc.runtime.split_series import SplitSeriesCheck
 from stream_fc.state.store import Change, Changes, Store
 
-_ROWS_SHOWN = 1_000_000
+_MAX_OBSERVED_ROWS = 1_000_000
 
 
 class Committer:
@@ -25,7 +25,7 @@ class Committer:
        transaction, or into outbox entries. None of that counts yet.
     2. The files are flushed, and give their new positions.
     3. The store commits state, source positions, file positions and outbox entries at once.
-    4. Only then do the outbox, the source and the observers hear of it.
+    4. Only then are the outbox, the source and the observers told.
 
     After a crash before 3 the files are rewound, the transaction is aborted and the input is read
     again. After a crash past it, the outbox entries are still there to be delivered.
@@ -38,11 +38,11 @@ class Committer:
         splits: SplitSeriesCheck,
         source: Source,
         store: Store,
-        outputs: SinkRouter,
+        router: SinkRouter,
         observer: Observer,
     ) -> None:
         self._partitions, self._engines, self._splits = partitions, engines, splits
-        self._source, self._store, self._outputs, self._observer = source, store, outputs, observer
+        self._source, self._store, self._router, self._observer = source, store, router, observer
         self.last_commit = time.monotonic()
 
     def step(
@@ -52,7 +52,7 @@ class Committer:
         messages: int = 0,
         also: Iterable[int] = (),
     ) -> Commit | None:
-        """Run `work` and commit the partitions that it changed, and `also` these.
+        """Run `work`, then commit the partitions that it changed and those in `also`.
 
         Raises `ClaimLostError` for the partitions whose engines are now ahead of the store.
         """
@@ -61,7 +61,7 @@ class Committer:
         changed = set(also)
         try:
             with self._engines.held() as engines:
-                shown = self._write(work, changed)
+                observed = self._write(work, changed)
                 for number, partition in self._partitions.items():
                     if partition.engine is not None:
                         engines[number] = partition.engine
@@ -79,23 +79,25 @@ class Committer:
             self._store.begin(changes)
 
         worked = time.perf_counter()
-        for number, sinks in self._outputs.flush().items():
+        for number, sinks in self._router.flush().items():
             change = changes.get(number, Changes())
             changes[number] = replace(change, progress=self._partitions[number].progress() | sinks)
         try:
             self._store.commit(changes)
         except ClaimLostError as error:
-            self._tell(changes.keys() - error.partitions)
+            self._acknowledge(changes.keys() - error.partitions)
             raise
         self.last_commit = time.monotonic()
-        tally, newest = self._tell(changes)
+        tally, newest = self._acknowledge(changes)
         delay = None if newest is None else max(0.0, time.time() - newest)
-        commit = Commit(shown, messages, tally, delay, worked - began, time.perf_counter() - worked)
+        commit = Commit(
+            observed, messages, tally, delay, worked - began, time.perf_counter() - worked
+        )
         self._observer.committed(commit)
         return commit
 
     def _write(self, work: Iterable[tuple[int, Records]], changed: set[int]) -> list[Records]:
-        """Hand records to the outputs, keeping a bounded part of them for the observers."""
+        """Write records to the sinks, keeping a bounded part of them for the observers."""
         older: list[Records] = []
         latest: deque[Records] = deque()
         rows = 0
@@ -104,10 +106,10 @@ class Committer:
             if not any(table.height for _, table in records.items()):
                 continue
             changed.add(number)
-            self._outputs.write(number, records)
+            self._router.write(number, records)
             latest.append(records)
             rows += records.scores.height + records.forecasts.height
-            while rows > _ROWS_SHOWN and len(latest) > 1:
+            while rows > _MAX_OBSERVED_ROWS and len(latest) > 1:
                 old = latest.popleft()
                 rows -= old.scores.height + old.forecasts.height
                 older.append(
@@ -128,7 +130,7 @@ class Committer:
     def _changes(self, changed: set[int]) -> dict[int, Changes]:
         changes = {}
         for number, partition in self._partitions.items():
-            outbox = self._outputs.changes(number)
+            outbox = self._router.changes(number)
             if number in changed or outbox:
                 state: Iterable[Change] = self._state(partition)
                 if isinstance(self._store, SharedStore):
@@ -137,16 +139,16 @@ class Committer:
         return changes
 
     def _state(self, partition: Partition) -> Iterator[Change]:
-        """Packed as the store takes it, since every series' snapshot may have moved at once."""
+        """Entries are packed lazily, since every series' snapshot may have changed at once."""
         if partition.engine is not None:
             with self._engines.held():
                 yield from partition.engine.changes()
 
-    def _tell(self, committed: Iterable[int]) -> tuple[Counter[str], float | None]:
+    def _acknowledge(self, committed: Iterable[int]) -> tuple[Counter[str], float | None]:
         tally: Counter[str] = Counter()
         times = []
         for partition in map(self._partitions.__getitem__, committed):
-            self._outputs.committed(partition.number)
+            self._router.committed(partition.number)
             if partition.position is not None:
                 self._source.committed(partition.number, partition.position)
             tally += partition.new_tally()

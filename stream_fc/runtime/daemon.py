@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 
 from stream_fc.config import Config
@@ -11,7 +11,7 @@ from stream_fc.plugins.source import Source
 from stream_fc.runtime.disk_growth import GrowthLog
 from stream_fc.runtime.event_log import EventLog
 from stream_fc.runtime.loop import Loop
-from stream_fc.runtime.observer import Commit, Engines, Observer
+from stream_fc.runtime.observer import Observer, ObserverGroup
 from stream_fc.runtime.sink_router import SinkRouter
 from stream_fc.state.sqlite import SQLiteStore
 from stream_fc.state.store import Store
@@ -29,7 +29,7 @@ def run_daemon(
 ) -> None:
     """Run until `stop` is set, the input ends or, with `until_idle`, the source is drained.
 
-    `source` takes the place of the configuration's.
+    If `source` is given, it replaces the configured one.
     """
     if source is None:
         source = config.build_source()
@@ -48,9 +48,9 @@ def run_daemon(
         stack.enter_context(closing(source))
         store = stack.enter_context(_open_store(config, source))
         logs = stack.enter_context(closing(EventLog())), GrowthLog(config, sinks)
-        observer = _Observers([*logs, *_serve(config, stack), *observers])
-        outputs = stack.enter_context(closing(SinkRouter(sinks, store, observer.failed)))
-        loop = Loop(config, source, store, outputs, observer, stop or threading.Event())
+        observer = ObserverGroup([*logs, *_serve(config, stack), *observers])
+        router = stack.enter_context(closing(SinkRouter(sinks, store, observer.failed)))
+        loop = Loop(config, source, store, router, observer, stop or threading.Event())
         loop.run(until_idle=until_idle)
 
 
@@ -68,54 +68,3 @@ def _serve(config: Config, stack: ExitStack) -> list[Observer]:
 
     metrics = Metrics(config)
     return [metrics, stack.enter_context(closing(HttpServer(config, metrics.registry)))]
-
-
-class _Observers(Observer):
-    """Tells each of several observers."""
-
-    def __init__(self, observers: Sequence[Observer]) -> None:
-        self._observers = observers
-
-    def started(self, engines: Engines) -> None:
-        for observer in self._observers:
-            observer.started(engines)
-
-    def heartbeat(self) -> None:
-        for observer in self._observers:
-            observer.heartbeat()
-
-    def ready(self, ready: bool) -> None:
-        for observer in self._observers:
-            observer.ready(ready)
-
-    def assigned(self, partition: int) -> None:
-        for observer in self._observers:
-            observer.assigned(partition)
-
-    def released(self, partition: int) -> None:
-        for observer in self._observers:
-            observer.released(partition)
-
-    def committed(self, commit: Commit) -> None:
-        for observer in self._observers:
-            observer.committed(commit)
-
-    def lag(self, partition: int, lag: int) -> None:
-        for observer in self._observers:
-            observer.lag(partition, lag)
-
-    def undelivered(self, sink: str, records: int, seconds: float) -> None:
-        for observer in self._observers:
-            observer.undelivered(sink, records, seconds)
-
-    def series_limit(self, series: int) -> None:
-        for observer in self._observers:
-            observer.series_limit(series)
-
-    def split(self, series: str, partitions: Sequence[int]) -> None:
-        for observer in self._observers:
-            observer.split(series, partitions)
-
-    def failed(self, part: str) -> None:
-        for observer in self._observers:
-            observer.failed(part)

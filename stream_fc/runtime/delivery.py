@@ -23,7 +23,7 @@ _BYTES_AT_ONCE = 1 << 20
 
 @dataclass(eq=False)
 class OutboxBatch:
-    """Rows that wait for a sink. A reminder has no stream, and no one to tell when it is done.
+    """Rows that wait for a sink. A reminder has no stream and no callbacks.
 
     Attributes:
         done: Called once the rows no longer wait.
@@ -41,7 +41,7 @@ class OutboxBatch:
 
 
 class SinkWorker:
-    """Tries again, with growing pauses, until each parcel is delivered.
+    """Tries again, with growing pauses, until each batch is delivered.
 
     Attributes:
         fault: What stopped this sink for good, if anything has.
@@ -55,8 +55,8 @@ class SinkWorker:
         self._changed = threading.Condition()
         self._failures = 0
         self._stopping = False
-        # Alerts refused since the receiver last accepted anything. It may be the address that is
-        # at fault, so they are kept for the next run until it shows that it is not.
+        # Alerts refused since the receiver last accepted anything. The address may be wrong, so
+        # they are kept for the next run until the receiver accepts something.
         self._refused: list[OutboxBatch] = []
         self._thread = threading.Thread(target=self._run, name=f"sink {name}", daemon=True)
         self._thread.start()
@@ -74,9 +74,10 @@ class SinkWorker:
     def drain(self, timeout: float) -> None:
         """Wait until all is delivered, but not for a sink that keeps failing."""
         with self._changed:
-            hopeless = self._failures + 2
+            too_many_failures = self._failures + 2
             self._changed.wait_for(
-                lambda: not self._queue or self.fault or self._failures >= hopeless, timeout
+                lambda: not self._queue or self.fault or self._failures >= too_many_failures,
+                timeout,
             )
 
     def stop(self, timeout: float) -> None:
@@ -138,15 +139,15 @@ class SinkWorker:
     def _send(self, batch: OutboxBatch) -> None:
         rows = batch.rows()
         if not isinstance(self.sink, RequestSink):
-            self._hand_over(batch, rows)
+            self._write(batch, rows)
             return
         for part in rows.slice(batch.sent).iter_slices(self.sink.rows_at_once):
-            self._hand_over(batch, part)
+            self._write(batch, part)
             batch.sent += part.height
             # Progress shows that the receiver is there.
             self._failures = min(self._failures, 1)
 
-    def _hand_over(self, batch: OutboxBatch, rows: pl.DataFrame) -> None:
+    def _write(self, batch: OutboxBatch, rows: pl.DataFrame) -> None:
         stream = batch.stream
         try:
             if stream is None:

@@ -24,7 +24,7 @@ _NUMBERED_SPAN = 1_000
 def growth(
     config: Config, sinks: Mapping[str, Sink], calendar: Calendar, series: int, name: str
 ) -> Iterator[tuple[str, str]]:
-    """Each such sink's name, and a sentence for this many series with names as long as `name`."""
+    """For each sink that writes to disk, its name and a sentence. `name` is a typical series'."""
     if not any(sink.writes_to_disk for sink in sinks.values()):
         return
     # The size of a record does not depend on the model, so a cheap one will do.

@@ -8,7 +8,7 @@ import polars as pl
 
 from stream_fc.engine.feed_monitor import DETECTOR
 from stream_fc.runtime.observer import Commit, Observer
-from stream_fc.runtime.series_limit import CURE
+from stream_fc.runtime.series_limit import ADVICE
 from stream_fc.util.text import counted
 
 log = logging.getLogger(__name__)
@@ -56,5 +56,5 @@ class EventLog(Observer):
                 "%s had no room for a new series. Look for an id among the input.key fields; if "
                 "there really are so many series, %s",
                 counted(tally["no_room"], "row"),
-                CURE,
+                ADVICE,
             )

@@ -18,7 +18,7 @@ _URL_PASSWORD = re.compile(r"(?<=://)[^/\s]+(?=@)")
 
 
 def configure_logs(config: "Config") -> None:
-    """Send this process's logs to stderr. Libraries are heard from `warning` up."""
+    """Send this process's logs to stderr. Libraries log only warnings and errors."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Lines(config.log.format == "json", config.secrets()))
     own = logging.getLevelNamesMapping()[config.log.level.upper()]

@@ -1,4 +1,4 @@
-"""The daemon's loop: follow the assignment, read, commit, and wait out what is absent."""
+"""The daemon's loop: it follows the assignment, reads, commits, and retries after failures."""
 
 import logging
 import threading
@@ -45,12 +45,12 @@ class Loop:
         config: Config,
         source: Source,
         store: Store,
-        outputs: SinkRouter,
+        router: SinkRouter,
         observer: Observer,
         stop: threading.Event,
     ) -> None:
         self._config, self._source, self._store = config, source, store
-        self._outputs, self._observer, self._stop = outputs, observer, stop
+        self._router, self._observer, self._stop = router, observer, stop
         self._partitions: dict[int, Partition] = {}
         self._engines = Engines()
         self._limit = SeriesLimit(config.state.max_series, self._started_engines)
@@ -58,36 +58,36 @@ class Loop:
         self._period = PeriodFinder(config.input, config.messages)
         self._splits = SplitSeriesCheck(self._partitions, observer)
         self._committer = Committer(
-            self._partitions, self._engines, self._splits, source, store, outputs, observer
+            self._partitions, self._engines, self._splits, source, store, router, observer
         )
-        self._size, self._pauses = BatchSize(config.run.batch), BackOff()
+        self._batch_size, self._pauses = BatchSize(config.run.batch), BackOff()
         self._linger = Duration.parse(config.run.linger).seconds
         self._ready = False
         self._next_reminder = 0.0
 
     def run(self, *, until_idle: bool) -> None:
-        """Return once stopped, the input has ended, or `until_idle` and it is drained."""
+        """Run until stopped, until the input ends or, with `until_idle`, until it is drained."""
         self._observer.started(self._engines)
         while not self._stop.is_set():
             self._observer.heartbeat()
             self._store.verify()
-            self._report_standing()
+            self._report_gauges()
             try:
-                if self._turn(until_idle):
+                if self._iterate(until_idle):
                     break
             except UnavailableError as error:
                 self._back_off(error)
             except _StoppedError:
                 return
         self._set_ready(False)
-        self._outputs.stop_delivering(_LAST_DELIVERY_SECONDS)
+        self._router.stop_delivering(_LAST_DELIVERY_SECONDS)
         # All input is committed by now. If this fails, the next run repeats the last deliveries.
         with suppress(UnavailableError):
             self._committer.step()
         self._store.verify()
 
-    def _turn(self, until_idle: bool) -> bool:
-        """One round. True when there is nothing left to do."""
+    def _iterate(self, until_idle: bool) -> bool:
+        """Run one iteration, and return whether there is nothing left to do."""
         assigned = self._source.assignment()
         if assigned is not None:
             self._release(self._partitions.keys() - assigned)
@@ -98,24 +98,24 @@ class Loop:
         if not self._partitions:
             self._stop.wait(_WAIT_SECONDS)
             return until_idle and assigned is not None
-        if self._outputs.full:
+        if self._router.full:
             self._committer.step()
             self._report_lag()
-            self._await_sinks(patiently=not until_idle)
+            self._await_sinks(may_give_up=until_idle)
             return False
 
         drained = self._read(until_idle) and assigned is not None
         if isinstance(self._store, SharedStore):
             self._splits.compare_with_workers(self._store, now=drained)
-        if drained and not self._outputs.delivered:
-            self._await_sinks(patiently=False)
+        if drained and not self._router.delivered:
+            self._await_sinks(may_give_up=True)
             return False
         return drained
 
-    def _await_sinks(self, *, patiently: bool) -> None:
+    def _await_sinks(self, *, may_give_up: bool) -> None:
         """A run that is meant to end does not wait for ever on a sink that takes nothing."""
         stall = Duration.parse(self._config.run.stall)
-        if not patiently and time.monotonic() - self._committer.last_commit > stall.seconds:
+        if may_give_up and time.monotonic() - self._committer.last_commit > stall.seconds:
             raise OSError(
                 f"a sink has taken nothing for {stall.in_words()} (run.stall); its records are "
                 "kept with the state, and the next run will deliver them"
@@ -125,13 +125,15 @@ class Loop:
     def _read(self, until_idle: bool) -> bool:
         began = time.monotonic()
         timeout = _WAIT_SECONDS if until_idle else _POLL_SECONDS
-        batches = [] if self._period.needs_schemas else self._source.poll(timeout, self._size.limit)
-        standings = {number: self._source.standing(number) for number in self._partitions}
+        batches = (
+            [] if self._period.needs_schemas else self._source.poll(timeout, self._batch_size.limit)
+        )
+        progress = {number: self._source.standing(number) for number in self._partitions}
         now = datetime.now(UTC)
         messages = sum(len(batch.messages) for batch in batches)
-        caught_up = all(each.caught_up is not None and not each.lag for each in standings.values())
+        caught_up = all(each.caught_up is not None and not each.lag for each in progress.values())
         idle = until_idle and self._source.can_resume and caught_up and not messages
-        finished = idle or all(each.ended for each in standings.values())
+        finished = idle or all(each.ended for each in progress.values())
         batches = self._period.admit(batches, caught_up=caught_up, last=finished)
 
         def work() -> Iterator[tuple[int, Records]]:
@@ -139,17 +141,17 @@ class Loop:
                 if self._period.calendar is not None:
                     partition.start(self._period.calendar)
                 own = [batch for batch in batches if batch.partition == number]
-                for records in partition.take(own, standings[number], now, drained=until_idle):
+                for records in partition.take(own, progress[number], now, until_idle=until_idle):
                     yield number, records
-                for records in partition.leave(standings[number]) if idle else ():
+                for records in partition.close_before_exit(progress[number]) if idle else ():
                     yield number, records
 
         commit = self._committer.step(work(), messages=messages)
         self._report_lag()
-        if messages < self._size.limit and not any(each.lag for each in standings.values()):
+        if messages < self._batch_size.limit and not any(each.lag for each in progress.values()):
             self._stop.wait(began + self._linger - time.monotonic() if messages else 0)
         if commit is not None:
-            self._size.learn(commit)
+            self._batch_size.adjust(commit)
             self._pauses.reset()
         return finished
 
@@ -165,7 +167,7 @@ class Loop:
                 partition = Partition(number, self._config, checkpoint, self._limit)
                 self._source.seek(number, partition.position)
                 self._partitions[number] = partition
-                self._outputs.resume(number, checkpoint)
+                self._router.resume(number, checkpoint)
                 if len(self._partitions) > 1:
                     self._splits.compare(number, list(partition.engine or ()))
             self._committer.step(also=numbers)
@@ -185,7 +187,7 @@ class Loop:
         series = sum(len(self._partitions[number].engine or ()) for number in numbers)
         log.info(
             "reading %s: %s series ready in %.1f s",
-            _named(numbers),
+            _partitions_in_words(numbers),
             f"{series:,}",
             time.monotonic() - began,
         )
@@ -212,12 +214,12 @@ class Loop:
                 engines.pop(number, None)
             self._partitions.pop(number, None)
             self._period.drop(number)
-            self._outputs.release(number)
+            self._router.release(number)
             self._source.release(number)
             self._store.release(number)
             self._observer.released(number)
         if released:
-            log.info("released %s", _named(released))
+            log.info("released %s", _partitions_in_words(released))
 
     def _until_stopped(self, work: Iterable[tuple[int, Records]]) -> Iterator[tuple[int, Records]]:
         for piece in work:
@@ -237,7 +239,7 @@ class Loop:
 
     def _remind(self) -> None:
         with self._engines.held():
-            self._outputs.remind(lambda: (t for p in self._partitions.values() for t in p.firing()))
+            self._router.remind(lambda: (t for p in self._partitions.values() for t in p.firing()))
         self._next_reminder = time.monotonic() + _REMIND_SECONDS
 
     def _report_lag(self) -> None:
@@ -245,8 +247,8 @@ class Loop:
             if (lag := self._source.standing(number).lag) is not None:
                 self._observer.lag(number, lag)
 
-    def _report_standing(self) -> None:
-        for waiting in self._outputs.undelivered():
+    def _report_gauges(self) -> None:
+        for waiting in self._router.undelivered():
             self._observer.undelivered(*waiting)
         if (engine := max(self._started_engines(), key=len, default=None)) is None:
             return
@@ -265,5 +267,5 @@ class Loop:
             self._observer.ready(ready)
 
 
-def _named(numbers: list[int]) -> str:
+def _partitions_in_words(numbers: list[int]) -> str:
     return f"partition{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"

@@ -23,7 +23,7 @@ class Engines:
     def held(self, timeout: float | None = None) -> Iterator[dict[int, "Engine"]]:
         """Use the engines from any thread; raises `TimeoutError` if the loop stays busy.
 
-        The loop waits meanwhile, so a reader takes what it needs, leaves, and keeps the answer for
+        The loop waits meanwhile, so a reader should copy what it needs, and cache the result for
         a while. An engine may be one step ahead of the last commit.
         """
         if not self._lock.acquire(timeout=-1 if timeout is None else timeout):
@@ -36,7 +36,7 @@ class Engines:
 
 @dataclass(frozen=True)
 class Commit:
-    """One step of the loop, over all its partitions, now durable.
+    """One step of the loop, over all its partitions, after it has been committed.
 
     Attributes:
         records: What was emitted, in chunks. Of a very large step, only the alerts and rejects and
@@ -94,5 +94,56 @@ class Observer:
     def failed(self, part: str) -> None:
         """The `source`, the `state` or a named sink failed and will be tried again.
 
-        A sink's failure is told from the outbox's thread.
+        A sink's failure is reported from the outbox's thread.
         """
+
+
+class ObserverGroup(Observer):
+    """Passes every call on to each of several observers."""
+
+    def __init__(self, observers: Sequence[Observer]) -> None:
+        self._observers = observers
+
+    def started(self, engines: Engines) -> None:
+        for observer in self._observers:
+            observer.started(engines)
+
+    def heartbeat(self) -> None:
+        for observer in self._observers:
+            observer.heartbeat()
+
+    def ready(self, ready: bool) -> None:
+        for observer in self._observers:
+            observer.ready(ready)
+
+    def assigned(self, partition: int) -> None:
+        for observer in self._observers:
+            observer.assigned(partition)
+
+    def released(self, partition: int) -> None:
+        for observer in self._observers:
+            observer.released(partition)
+
+    def committed(self, commit: Commit) -> None:
+        for observer in self._observers:
+            observer.committed(commit)
+
+    def lag(self, partition: int, lag: int) -> None:
+        for observer in self._observers:
+            observer.lag(partition, lag)
+
+    def undelivered(self, sink: str, records: int, seconds: float) -> None:
+        for observer in self._observers:
+            observer.undelivered(sink, records, seconds)
+
+    def series_limit(self, series: int) -> None:
+        for observer in self._observers:
+            observer.series_limit(series)
+
+    def split(self, series: str, partitions: Sequence[int]) -> None:
+        for observer in self._observers:
+            observer.split(series, partitions)
+
+    def failed(self, part: str) -> None:
+        for observer in self._observers:
+            observer.failed(part)

@@ -26,13 +26,13 @@ from stream_fc.state.store import Entry
 log = logging.getLogger(__name__)
 
 _KEY_BYTES = 8
-_ROWS_AN_ENTRY = 5_000
+_ROWS_PER_ENTRY = 5_000
 _STOP_SECONDS = 0.5
 
 
 @dataclass
-class _Ledger:
-    """One claim on a partition. A delivery that outlives it cannot touch the next claim's keys."""
+class _PartitionOutbox:
+    """It lasts for one claim on a partition, so a late delivery cannot delete the next's keys."""
 
     next_key: int = 0
     waiting: Counter[str] = field(default_factory=Counter)
@@ -50,67 +50,67 @@ class Outbox:
 
     def __init__(self, sinks: Mapping[str, Sink], failed: Callable[[str], None]) -> None:
         self._workers = {name: SinkWorker(name, sink, failed) for name, sink in sinks.items()}
-        self._ledgers: dict[int, _Ledger] = {}
+        self._partitions: dict[int, _PartitionOutbox] = {}
         self._lock = threading.Lock()
 
     def pack(self, partition: int, records: Records) -> list[Entry]:
         """Entries for the coming commit."""
-        ledger = self._ledger(partition)
+        outbox = self._outbox_of(partition)
         entries = []
-        for stream, rows, takers in self._shares(records):
-            for part in rows.iter_slices(_ROWS_AN_ENTRY):
+        for stream, rows, recipients in self._by_recipients(records):
+            for part in rows.iter_slices(_ROWS_PER_ENTRY):
                 body = _packed(part)
-                for name in takers:
-                    key = ledger.next_key.to_bytes(_KEY_BYTES)
+                for name in recipients:
+                    key = outbox.next_key.to_bytes(_KEY_BYTES)
                     entries.append(seal(key, f"{name}\n{stream}\n".encode() + body))
-                    ledger.next_key += 1
+                    outbox.next_key += 1
         return entries
 
     def post(self, partition: int, entries: Iterable[Entry]) -> None:
         """Deliver entries that are committed. Those of a sink no longer configured are kept."""
-        ledger = self._ledger(partition)
-        strays = set()
+        outbox = self._outbox_of(partition)
+        orphaned = set()
         for key, name, stream, body in [(key, *unpack(key, value)) for key, value in entries]:
-            ledger.next_key = max(ledger.next_key, int.from_bytes(key) + 1)
+            outbox.next_key = max(outbox.next_key, int.from_bytes(key) + 1)
             worker = self._workers.get(name)
             if worker is None or stream not in worker.sink.streams:
-                strays.add((name, stream))
+                orphaned.add((name, stream))
                 continue
             count = pl.read_ipc_stream(body).height
             with self._lock:
-                ledger.waiting[stream] += len(body)
-                ledger.records[name] += count
-                ledger.posted[name][key] = time.monotonic()
+                outbox.waiting[stream] += len(body)
+                outbox.records[name] += count
+                outbox.posted[name][key] = time.monotonic()
             rows = partial(pl.read_ipc_stream, body)
-            done = partial(self._settle, ledger, key, (name, count), (stream, len(body)))
-            discard = partial(self._discard, ledger, key)
+            done = partial(self._stop_waiting, outbox, key, (name, count), (stream, len(body)))
+            discard = partial(self._discard, outbox, key)
             worker.add(OutboxBatch(stream, rows, len(body), done, partition, discard))
-        for name, stream in sorted(strays):
+        for name, stream in sorted(orphaned):
             log.warning(
                 "keeping undelivered %s for the sink %s, which no longer takes them", stream, name
             )
 
     def delivered(self, partition: int) -> list[bytes]:
-        """The keys that can be deleted. Each is told once."""
-        ledger = self._ledger(partition)
+        """The keys of the entries that can be deleted. Each is returned once."""
+        outbox = self._outbox_of(partition)
         with self._lock:
-            keys, ledger.delivered = ledger.delivered, []
+            keys, outbox.delivered = outbox.delivered, []
         return keys
 
     def undelivered(self) -> list[tuple[str, int, float]]:
         """Each sink, its waiting records, and the seconds that the oldest has waited."""
-        found, ledgers = [], self._ledgers.values()
+        found, outboxes = [], self._partitions.values()
         with self._lock:
             now = time.monotonic()
             for name in self._workers:
-                oldest = [next(iter(each.posted[name].values()), now) for each in ledgers]
-                count = sum(each.records[name] for each in ledgers)
+                oldest = [next(iter(each.posted[name].values()), now) for each in outboxes]
+                count = sum(each.records[name] for each in outboxes)
                 found.append((name, count, now - min(oldest, default=now)))
         return found
 
     def drop(self, partition: int) -> None:
         """Leave a partition's entries to whoever restores it next."""
-        self._ledgers.pop(partition, None)
+        self._partitions.pop(partition, None)
         for worker in self._workers.values():
             worker.remove(lambda batch: batch.partition in (partition, None))
 
@@ -141,38 +141,38 @@ class Outbox:
         for worker in self._workers.values():
             worker.stop(max(deadline - time.monotonic(), _STOP_SECONDS))
 
-    def _shares(self, records: Records) -> Iterator[tuple[str, pl.DataFrame, list[str]]]:
+    def _by_recipients(self, records: Records) -> Iterator[tuple[str, pl.DataFrame, list[str]]]:
         """Each stream's rows, with the sinks that get them."""
         for stream, rows in records.items():
-            sinks = {n: c.sink for n, c in self._workers.items() if stream in c.sink.streams}
+            sinks = {n: w.sink for n, w in self._workers.items() if stream in w.sink.streams}
             pagers = [name for name, sink in sinks.items() if sink.pages and stream == "alerts"]
             if pagers:
                 yield stream, worth_paging(paged_alerts(records)), pagers
             if others := [name for name in sinks if name not in pagers]:
                 yield stream, rows, others
 
-    def _ledger(self, partition: int) -> _Ledger:
-        return self._ledgers.setdefault(partition, _Ledger())
+    def _outbox_of(self, partition: int) -> _PartitionOutbox:
+        return self._partitions.setdefault(partition, _PartitionOutbox())
 
     def _waiting(self) -> Counter[str]:
         for worker in self._workers.values():
             if worker.fault is not None:
                 raise worker.fault
         with self._lock:
-            return sum((ledger.waiting for ledger in self._ledgers.values()), Counter())
+            return sum((outbox.waiting for outbox in self._partitions.values()), Counter())
 
-    def _settle(
-        self, ledger: _Ledger, key: bytes, records: tuple[str, int], sizes: tuple[str, int]
+    def _stop_waiting(
+        self, outbox: _PartitionOutbox, key: bytes, records: tuple[str, int], sizes: tuple[str, int]
     ) -> None:
         (sink, count), (stream, size) = records, sizes
         with self._lock:
-            ledger.records[sink] -= count
-            ledger.posted[sink].pop(key, None)
-            ledger.waiting[stream] -= size
+            outbox.records[sink] -= count
+            outbox.posted[sink].pop(key, None)
+            outbox.waiting[stream] -= size
 
-    def _discard(self, ledger: _Ledger, key: bytes) -> None:
+    def _discard(self, outbox: _PartitionOutbox, key: bytes) -> None:
         with self._lock:
-            ledger.delivered.append(key)
+            outbox.delivered.append(key)
 
 
 def unpack(key: bytes, value: bytes) -> tuple[str, str, bytes]:

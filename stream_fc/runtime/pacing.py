@@ -5,36 +5,36 @@ import time
 
 from stream_fc.runtime.observer import Commit
 
-# Batches are sized to take about this long, so that a dear model still commits and stops soon.
+# Batches are sized to take about this long, so that a slow model still commits and stops soon.
 _STEP_SECONDS = 2.0
 _FIRST_BATCH, _MIN_BATCH, _GROWTH = 5_000, 100, 4
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
 
 
 class BatchSize:
-    def __init__(self, most: int) -> None:
-        self._most = most
-        self.limit = min(_FIRST_BATCH, most)
+    def __init__(self, max_size: int) -> None:
+        self._max_size = max_size
+        self.limit = min(_FIRST_BATCH, max_size)
 
-    def learn(self, commit: Commit) -> None:
+    def adjust(self, commit: Commit) -> None:
         slow = commit.batch_seconds > _STEP_SECONDS
         if commit.messages >= self.limit or (slow and commit.messages):
             change = min(_GROWTH, _STEP_SECONDS / max(commit.batch_seconds, 1e-6))
-            self.limit = min(max(round(commit.messages * change), _MIN_BATCH), self._most)
+            self.limit = min(max(round(commit.messages * change), _MIN_BATCH), self._max_size)
 
 
 class BackOff:
-    """Pauses that double while failures keep coming, jittered so that workers fall out of step."""
+    """Pauses that double while failures keep coming, with jitter to spread out the workers."""
 
     def __init__(self) -> None:
-        self._pause = self._calm_at = 0.0
+        self._pause = self._reset_at = 0.0
 
     def reset(self) -> None:
-        """Work has gone through, so the next failure is a new one."""
-        self._calm_at = 0.0
+        """Call it after a success, so that the next failure starts with a short pause."""
+        self._reset_at = 0.0
 
     def next_pause(self) -> float:
-        calm = time.monotonic() > self._calm_at
-        self._pause = _FIRST_PAUSE if calm else min(2 * self._pause, _LONGEST_PAUSE)
-        self._calm_at = time.monotonic() + 6 * _LONGEST_PAUSE
+        is_first = time.monotonic() > self._reset_at
+        self._pause = _FIRST_PAUSE if is_first else min(2 * self._pause, _LONGEST_PAUSE)
+        self._reset_at = time.monotonic() + 6 * _LONGEST_PAUSE
         return self._pause * random.uniform(0.8, 1.0)

@@ -19,7 +19,7 @@ from stream_fc.records import Records
 from stream_fc.runtime.admission import Admission
 from stream_fc.runtime.backfill import paging
 from stream_fc.runtime.expiry import Expiry
-from stream_fc.runtime.period_inference import decoder_for, settled
+from stream_fc.runtime.input_setup import decoder_for, known_calendar
 from stream_fc.runtime.series_limit import SeriesLimit
 from stream_fc.state.entries import damaged
 from stream_fc.state.header import saved_setup
@@ -55,18 +55,18 @@ class Partition:
         # Whether it has read the source's own history, and no live row since.
         self._backfilling = bool(progress.get("backfilling"))
         self._columns = ColumnCheck(config.input)
-        self._told_of_skew = False
+        self._warned_of_skew = False
         self.engine: Engine | None = None
         self.arrived: list[str] = []
         self.expired: list[str] = []
         self.newest: float | None = None
         self._expiry = Expiry(config.state.expire)
         self._admission = Admission(limit)
-        self._unused: Counter[str] = Counter()
+        self._decoder_tally: Counter[str] = Counter()
         self._reported: Counter[str] = Counter()
 
         saved = saved_setup(checkpoint.engine)
-        if calendar := settled(config.input, saved and saved[1]):
+        if calendar := known_calendar(config.input, saved and saved[1]):
             self.start(calendar)
         if self.engine is not None and next(iter(checkpoint.engine), None):
             for note in self.engine.restore(checkpoint.engine):
@@ -93,11 +93,11 @@ class Partition:
         return self.engine
 
     def take(
-        self, batches: list[Batch], standing: ReadProgress, now: datetime, *, drained: bool
+        self, batches: list[Batch], read_progress: ReadProgress, now: datetime, *, until_idle: bool
     ) -> Iterator[Records]:
-        """Run new batches, then whatever the passing of time brings.
+        """Run new batches, then close periods and forget series as the time requires.
 
-        `drained` says that the run ends once it has caught up, so the wall clock waits for `leave`.
+        With `until_idle`, the wall clock closes no periods until `close_before_exit`.
         """
         if self.engine is None:
             # Until the period is known, only batches without messages come.
@@ -105,26 +105,28 @@ class Partition:
             return
         for batch in batches:
             yield from self._run(self.engine, batch, now)
-        if standing.ended:
+        if read_progress.ended:
             yield from self.engine.finish()
-        elif standing.caught_up is not None and not drained:
-            # What lies between an old history and the feed may yet come, and is not zeros.
-            cautious = self._awaiting and self._config.input.aggregate
-            furthest = self._revise if cautious else MAX_GAP
-            yield from self.engine.advance(standing.caught_up, furthest=furthest)
-        clock = None if drained else standing.caught_up
+        elif read_progress.caught_up is not None and not until_idle:
+            # The periods between an old history and the feed may yet arrive, so they are not zeros.
+            after_priming = self._awaiting and self._config.input.aggregate
+            furthest = self._revise if after_priming else MAX_GAP
+            yield from self.engine.advance(read_progress.caught_up, furthest=furthest)
+        clock = None if until_idle else read_progress.caught_up
         yield from self._forget(
-            self.engine, self._expiry.due(self.engine, clock, heard=bool(batches))
+            self.engine, self._expiry.due(self.engine, clock, received=bool(batches))
         )
-        yield from self._forget(self.engine, self._admission.one_offs.overdue(self.engine))
+        yield from self._forget(self.engine, self._admission.eviction.overdue(self.engine))
 
-    def leave(self, standing: ReadProgress) -> Iterator[Records]:
-        """Close what the wall clock has passed, but no more than the next run could revise."""
-        if self.engine is not None and standing.caught_up is not None:
-            yield from self.engine.advance(standing.caught_up, furthest=self._revise, last=True)
+    def close_before_exit(self, read_progress: ReadProgress) -> Iterator[Records]:
+        """Close the periods that have ended, but no more than the next run could revise."""
+        if self.engine is not None and read_progress.caught_up is not None:
+            yield from self.engine.advance(
+                read_progress.caught_up, furthest=self._revise, last=True
+            )
 
     def primed(self, *, quietly: bool) -> None:
-        """The engine has been given its history."""
+        """Note that the engine has been given its history."""
         assert self.engine is not None
         self.arrived += self.engine
         self._awaiting = True
@@ -145,8 +147,8 @@ class Partition:
         return {"source": self.position} | {key: value for key, value in primed.items() if value}
 
     def new_tally(self) -> Counter[str]:
-        """What has been counted since this was last asked."""
-        total = self._unused.copy()
+        """The counts of rows and fits since the last call."""
+        total = self._decoder_tally.copy()
         total.update(self.engine.tally if self.engine is not None else {})
         added, self._reported = total - self._reported, total
         return added
@@ -158,19 +160,17 @@ class Partition:
         decoded = self._decoder.read(batch.messages)
         self._columns.verify(decoded, new=not engine)
         observations = decoded.observations
-        self._unused.update(rejected=decoded.rejects.height, filtered=decoded.filtered)
+        self._decoder_tally.update(rejected=decoded.rejects.height, filtered=decoded.filtered)
         names, _ = distinct(observations["series"].drop_nulls())
         unknown = [name for name in names if name not in engine]
-        # Rejects leave in the order of the input, however it was batched.
+        # Rejects are written in the order of the input, however it was batched.
         rejects = [decoded.rejects]
         if unknown:
-            yield from self._forget(
-                engine, self._admission.giving_way(engine, observations, unknown)
-            )
+            yield from self._forget(engine, self._admission.to_evict(engine, observations, unknown))
             observations, refused = self._admission.split(engine, observations, unknown)
-            self._unused.update(rejected=refused.height, no_room=refused.height)
+            self._decoder_tally.update(rejected=refused.height, no_room=refused.height)
             rejects.append(refused)
-        for records in self._routed(engine, engine.stream(observations, now), batch):
+        for records in self._without_history_pages(engine, engine.stream(observations, now), batch):
             rejects.append(records.rejects)
             yield replace(records, rejects=engine.empty.rejects)
         if any(table.height for table in rejects):
@@ -184,7 +184,7 @@ class Partition:
             latest = engine.calendar.instants(pl.Series([observations["time"].max()]))[0]
             self.newest = max(self.newest or -float("inf"), latest / 1e6)
             if self._config.input.aggregate and engine.calendar.kind == "clock":
-                self._note_skew(latest / 1e6 - now.timestamp())
+                self._warn_of_skew(latest / 1e6 - now.timestamp())
 
     def _forget(self, engine: Engine, names: list[str]) -> Iterator[Records]:
         if names:
@@ -192,7 +192,7 @@ class Partition:
             self._quiet.difference_update(names)
             yield engine.forget(names)
 
-    def _routed(
+    def _without_history_pages(
         self, engine: Engine, results: Iterator[Records], batch: Batch
     ) -> Iterator[Records]:
         """History pages no one. The episodes that it leaves open page with the first live row."""
@@ -206,9 +206,9 @@ class Partition:
                 still_open, self._backfilling = None, False
             yield records
 
-    def _note_skew(self, seconds: float) -> None:
-        if seconds > _SKEW_SECONDS and not self._told_of_skew:
-            self._told_of_skew = True
+    def _warn_of_skew(self, seconds: float) -> None:
+        if seconds > _SKEW_SECONDS and not self._warned_of_skew:
+            self._warned_of_skew = True
             log.warning(
                 "an event is dated %.0f minutes ahead of the clock, which its period must wait "
                 "for; if the times are local, set input.timezone",

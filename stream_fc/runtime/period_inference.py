@@ -1,8 +1,7 @@
-"""A live feed's period and time zone: as configured, as saved, or as its first messages show."""
+"""Infers a live feed's period and time zone from its first messages."""
 
 import logging
 from dataclasses import replace
-from functools import lru_cache
 
 import polars as pl
 
@@ -15,43 +14,15 @@ from stream_fc.options import InputOptions
 from stream_fc.parsing.rows import calendar_of
 from stream_fc.plugins.source import Batch
 from stream_fc.reading.dataset import open_dataset
+from stream_fc.runtime.input_setup import lacks_zone
 from stream_fc.timeline.calendar import Calendar
 
 log = logging.getLogger(__name__)
 
-# Times of one series that settle the period: in a backlog, and when there is no more for now.
-_PLENTY, _ENOUGH = 20, 3
+# How many times of one series decide the period: in a backlog, and once the source has caught up.
+_TIMES_IN_BACKLOG, _TIMES_CAUGHT_UP = 20, 3
 _MAX_HELD = 1_000_000
-_CURE = "set input.every, such as 5m or 1d"
-
-
-@lru_cache(1)
-def decoder_for(
-    options: InputOptions, calendar: Calendar, messages: MessageOptions
-) -> MessageDecoder:
-    """One for all partitions, so that it says only once how it reads the messages."""
-    grid = {"every": str(calendar.every), "timezone": calendar.timezone}
-    return MessageDecoder(options.model_copy(update=grid), messages)
-
-
-def settled(options: InputOptions, earlier: Calendar | None) -> Calendar | None:
-    """The configured calendar, with what it leaves out taken from saved state.
-
-    None if the messages must show the period, or whether their times have a zone.
-    """
-    if options.every is None:
-        return earlier and Calendar(
-            earlier.every, options.timezone or earlier.timezone, options.week or earlier.week
-        )
-    # A file whose times have offsets is read in UTC without being told to.
-    if options.timezone is None and earlier is not None and earlier.timezone == "UTC":
-        options = options.model_copy(update={"timezone": "UTC"})
-    calendar = calendar_of(options)
-    return None if earlier is None and _lacks_zone(calendar) else calendar
-
-
-def _lacks_zone(calendar: Calendar) -> bool:
-    return calendar.kind == "clock" and calendar.timezone is None
+_ADVICE = "set input.every, such as 5m or 1d"
 
 
 class PeriodFinder:
@@ -60,7 +31,7 @@ class PeriodFinder:
     def __init__(self, options: InputOptions, messages: MessageOptions) -> None:
         self.calendar: Calendar | None = None
         self._options, self._messages = options, messages
-        self._unseen: list[Batch] = []
+        self._awaiting_schemas: list[Batch] = []
         self._has_offsets = False
         self._held: list[Batch] = []
         # Observations by provisional period: one for times, one for numbered periods.
@@ -71,17 +42,17 @@ class PeriodFinder:
     @property
     def needs_schemas(self) -> bool:
         """Whether batches wait for the schema registry, so that no more should be read."""
-        return bool(self._unseen)
+        return bool(self._awaiting_schemas)
 
     def admit(self, batches: list[Batch], *, caught_up: bool, last: bool) -> list[Batch]:
         """The batches that can be run now. `last` says that no more will come."""
-        self._unseen += batches
+        self._awaiting_schemas += batches
         if (registry := registry_for(self._messages)) is not None:
-            registry.fetch_for(batch.messages for batch in (*self._held, *self._unseen))
-        batches, self._unseen = self._unseen, []
+            registry.fetch_for(batch.messages for batch in (*self._held, *self._awaiting_schemas))
+        batches, self._awaiting_schemas = self._awaiting_schemas, []
         self._held += batches
         if self.calendar is None and any(batch.messages for batch in self._held):
-            self._look_at([batch for batch in batches if batch.messages])
+            self._inspect([batch for batch in batches if batch.messages])
             self.calendar = self._infer(caught_up=caught_up, last=last)
             if self.calendar is None:
                 return []
@@ -90,16 +61,18 @@ class PeriodFinder:
 
     def drop(self, partition: int) -> None:
         self._held = [batch for batch in self._held if batch.partition != partition]
-        self._unseen = [batch for batch in self._unseen if batch.partition != partition]
+        self._awaiting_schemas = [
+            batch for batch in self._awaiting_schemas if batch.partition != partition
+        ]
 
-    def _look_at(self, batches: list[Batch]) -> None:
+    def _inspect(self, batches: list[Batch]) -> None:
         if self._options.every is not None:
             self._decode(batches, self._options.every)
             return
         if batches and self._options.aggregate:
-            raise InputError(f"events do not show the period to gather them into; {_CURE}")
+            raise InputError(f"events do not show the period to gather them into; {_ADVICE}")
         if batches and not self._seen["1s"]:
-            log.info("waiting for %d times of one series to show the period", _ENOUGH)
+            log.info("waiting for %d times of one series to show the period", _TIMES_CAUGHT_UP)
         for every, seen in self._seen.items() if batches else ():
             seen += self._decode(batches, every)
             if (times := pl.concat(seen).unique()).height:
@@ -121,7 +94,7 @@ class PeriodFinder:
         """As in a replay, instants are given in UTC unless there is a time zone."""
         self._seen, self._times = {name: [] for name in self._seen}, None
         calendar = calendar_of(self._options.model_copy(update={"every": every}))
-        in_utc = self._has_offsets and _lacks_zone(calendar)
+        in_utc = self._has_offsets and lacks_zone(calendar)
         return replace(calendar, timezone="UTC") if in_utc else calendar
 
     def _infer(self, *, caught_up: bool, last: bool) -> Calendar | None:
@@ -130,20 +103,21 @@ class PeriodFinder:
         held = sum(len(batch.messages) for batch in self._held)
         times, longest = self._times, self._longest
         last = last or held > _MAX_HELD
-        if times is not None and longest >= (2 if last else _ENOUGH if caught_up else _PLENTY):
+        needed = _TIMES_CAUGHT_UP if caught_up else _TIMES_IN_BACKLOG
+        if times is not None and longest >= (2 if last else needed):
             columns = InputOptions.checked({"time": "time", "value": "value", "key": "series"})
             reading = columns.model_copy(update={"timezone": self._options.timezone})
             try:
                 with open_dataset(times.with_columns(value=1.0), reading) as data:
                     every = str(data.calendar.every)
             except InputError:
-                raise InputError(f"the feed's times are not evenly spaced; {_CURE}") from None
+                raise InputError(f"the feed's times are not evenly spaced; {_ADVICE}") from None
             calendar = self._calendar(every)
             log.info("the period is %s (input.every)", calendar.every.in_words())
             return calendar
         if last and held:
             raise InputError(
                 f"no series has two readable times in {held:,} messages, so the period is unknown; "
-                f"{_CURE}, and see how they are read with stream-fc check"
+                f"{_ADVICE}, and see how they are read with stream-fc check"
             )
         return None

@@ -12,9 +12,9 @@ from stream_fc.options import InputOptions
 from stream_fc.plugins.source import Source
 from stream_fc.reading.dataset import open_dataset
 from stream_fc.records import Records
+from stream_fc.runtime.input_setup import decoder_for, known_calendar
 from stream_fc.runtime.partition import Partition
-from stream_fc.runtime.period_inference import decoder_for, settled
-from stream_fc.runtime.series_limit import CURE, SeriesLimit
+from stream_fc.runtime.series_limit import ADVICE, SeriesLimit
 
 log = logging.getLogger(__name__)
 
@@ -31,21 +31,25 @@ def prime(
     The last period is left open, for the live feed to complete.
     """
     with open_dataset(history.path, history_options(config.input, history)) as data:
-        calendar = settled(config.input, None) or data.calendar
+        calendar = known_calendar(config.input, None) or data.calendar
         engines = {each.number: each.start(calendar) for each in partitions}
         names = sorted({name for batch in data.batches() for name in batch["series"].unique()})
         decoder = decoder_for(config.input, calendar, config.messages)
-        places = source.locate(names, lambda messages: decoder.decode(messages)[0]["series"])
+        partition_numbers = source.locate(
+            names, lambda messages: decoder.decode(messages)[0]["series"]
+        )
         engine = next(iter(engines.values()))
-        if (count := sum(place in engines for place in places)) > limit.capacity(engine):
+        if (count := sum(number in engines for number in partition_numbers)) > limit.capacity(
+            engine
+        ):
             raise InputError(
                 f"{history.path} has {count:,} series, but there is room for "
-                f"{limit.in_words(engine)}; {CURE}"
+                f"{limit.in_words(engine)}; {ADVICE}"
             )
         for batch in data.batches():
-            homes = batch["series"].cast(pl.String).replace_strict(names, places)
+            destinations = batch["series"].cast(pl.String).replace_strict(names, partition_numbers)
             for number, engine in engines.items():
-                for records in engine.stream(batch.filter(homes == number)):
+                for records in engine.stream(batch.filter(destinations == number)):
                     yield number, records if history.emit else engine.empty
         for number, engine in engines.items():
             for records in engine.end_report():

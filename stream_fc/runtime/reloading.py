@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 class _Interruption(threading.Event):
-    """Ends one run. It is also set, to the loop that asks, whenever `stop` is."""
+    """Ends one run of the daemon. It also counts as set whenever `stop` is set."""
 
     def __init__(self, stop: threading.Event) -> None:
         super().__init__()
@@ -63,7 +63,7 @@ class Reloader(Observer):
                 raise InputError("this source cannot be read again, so input would be lost")
             config = self._load()
         except InputError as error:
-            _kept(error, config)
+            _log_refusal(error, config)
             return
         log.info("reloading the configuration")
         self._next = config
@@ -87,7 +87,7 @@ class Reloader(Observer):
                 raise InputError(redacted(str(error), config.secrets())) from None
             if self._previous is None:
                 raise
-            _kept(error, config)
+            _log_refusal(error, config)
             self._config, self._previous, self._next = self._previous, None, None
             return True
         if self._next is None:
@@ -96,6 +96,6 @@ class Reloader(Observer):
         return True
 
 
-def _kept(error: Exception, refused: Config) -> None:
+def _log_refusal(error: Exception, refused: Config) -> None:
     cause = redacted(str(error), refused.secrets())
     log.error("the configuration was not reloaded, and the old one is kept: %s", cause)

@@ -30,7 +30,7 @@ class SavedState:
             self._opened = opened.pop_all()
 
     def partitions(self) -> Iterator[tuple[int, Checkpoint, Engine | None]]:
-        """One at a time, as each was saved, whatever the configuration now says."""
+        """Each partition in turn, with its saved settings rather than the configured ones."""
         for number in self._store.partitions():
             checkpoint = self._store.load(number)
             yield number, checkpoint, _engine(checkpoint)

@@ -28,19 +28,19 @@ class SinkRouter:
         self, sinks: Mapping[str, Sink], store: Store, failed: Callable[[str], None]
     ) -> None:
         self._store = store
-        self._carried: list[Sink] = []
+        self._transactional: list[Sink] = []
         self._rewindable: dict[str, RewindableSink] = {}
-        posted = {}
+        queued = {}
         for name, sink in sinks.items():
             if isinstance(store, SharedStore) and store.can_carry(sink):
-                self._carried.append(sink)
+                self._transactional.append(sink)
             elif not isinstance(store, SharedStore) and isinstance(sink, RewindableSink):
                 self._rewindable[name] = sink
             else:
-                posted[name] = sink
-            log.info("sink %s: %s", name, "at least once" if name in posted else "exactly once")
-        self._reminded = any(sink.wants_reminders for sink in posted.values())
-        self._outbox = Outbox(posted, failed)
+                queued[name] = sink
+            log.info("sink %s: %s", name, "at least once" if name in queued else "exactly once")
+        self._wants_reminders = any(sink.wants_reminders for sink in queued.values())
+        self._outbox = Outbox(queued, failed)
         self._packed: defaultdict[int, list[Entry]] = defaultdict(list)
         self._positions: dict[str, Any] | None = None
 
@@ -56,10 +56,10 @@ class SinkRouter:
         return self._outbox.undelivered()
 
     def resume(self, partition: int, checkpoint: Checkpoint) -> None:
-        """Undo output beyond a checkpoint, and deliver what it still owes."""
+        """Undo any output beyond a checkpoint, and queue its undelivered records."""
         if partition == _POSITIONS_PARTITION and self._positions is None:
             # A sink that was taken out of the configuration loses its position: by the time it
-            # is back, its files may be anyone's.
+            # is back, something else may have written its files.
             saved = (checkpoint.progress or {}).get("sinks", {})
             for name, sink in self._rewindable.items():
                 sink.rewind(saved.get(name))
@@ -74,13 +74,13 @@ class SinkRouter:
                 for sink in self._rewindable.values():
                     if stream in sink.streams:
                         sink.write(stream, rows)
-            for carried in self._carried:
-                if stream in carried.streams and isinstance(self._store, SharedStore):
-                    self._store.carry(partition, carried, stream, rows)
+            for transactional in self._transactional:
+                if stream in transactional.streams and isinstance(self._store, SharedStore):
+                    self._store.carry(partition, transactional, stream, rows)
         self._packed[partition] += self._outbox.pack(partition, records)
 
     def flush(self) -> dict[int, dict[str, Any]]:
-        """Make the rewindable sinks durable; what to add to which partition's progress."""
+        """Flush the rewindable sinks, and return their positions for the partition's progress."""
         if not self._rewindable:
             return {}
         with _fatal():
@@ -91,15 +91,15 @@ class SinkRouter:
 
     def changes(self, partition: int) -> list[Change]:
         """The outbox entries to add, and those delivered since this was last asked."""
-        gone = [(key, None) for key in self._outbox.delivered(partition)]
-        return [*gone, *self._packed.get(partition, ())]
+        deleted = [(key, None) for key in self._outbox.delivered(partition)]
+        return [*deleted, *self._packed.get(partition, ())]
 
     def committed(self, partition: int) -> None:
         if entries := self._packed.pop(partition, None):
             self._outbox.post(partition, entries)
 
     def remind(self, firing: Callable[[], Iterable[pl.DataFrame]]) -> None:
-        if self._reminded and (tables := list(firing())):
+        if self._wants_reminders and (tables := list(firing())):
             self._outbox.remind(pl.concat(tables, how="vertical_relaxed"))
 
     def release(self, partition: int) -> None:
@@ -111,13 +111,13 @@ class SinkRouter:
 
     def close(self) -> None:
         self._outbox.close(0)
-        for sink in (*self._carried, *self._rewindable.values()):
+        for sink in (*self._transactional, *self._rewindable.values()):
             sink.close()
 
 
 @contextmanager
 def _fatal() -> Iterator[None]:
-    """The engines are past what a rewindable sink failed to take, so only a restart helps."""
+    """The engines have moved past the records that the sink lost, so only a restart helps."""
     try:
         yield
     except UnavailableError as error:

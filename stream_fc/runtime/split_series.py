@@ -10,8 +10,8 @@ from stream_fc.runtime.partition import Partition
 
 log = logging.getLogger(__name__)
 
-_LOOK_SECONDS = 3.0
-_DUTY = 0.01
+_MIN_CHECK_SECONDS = 3.0
+_TIME_SHARE = 0.01
 _MAX_LOGGED = 20
 
 
@@ -21,7 +21,7 @@ class SplitSeriesCheck:
     def __init__(self, partitions: Mapping[int, Partition], observer: Observer) -> None:
         self._partitions, self._observer = partitions, observer
         self._reported: set[str] = set()
-        self._next_look = 0.0
+        self._next_check = 0.0
 
     def compare(self, partition: int, series: list[str]) -> None:
         """Look for series new to one partition in this worker's others."""
@@ -32,14 +32,16 @@ class SplitSeriesCheck:
 
     def compare_with_workers(self, store: SharedStore, *, now: bool = False) -> None:
         began = time.monotonic()
-        if began < self._next_look and not now:
+        if began < self._next_check and not now:
             return
         announced = store.announced()
         for number, own in self._partitions.items():
             if own.engine is not None:
                 for name in filter(own.engine.__contains__, announced):
                     self._report(name, {number, *announced[name]})
-        self._next_look = began + max(_LOOK_SECONDS, min(60, (time.monotonic() - began) / _DUTY))
+        self._next_check = began + max(
+            _MIN_CHECK_SECONDS, min(60, (time.monotonic() - began) / _TIME_SHARE)
+        )
 
     def _report(self, name: str, partitions: set[int]) -> None:
         if len(partitions) < 2 or name in self._reported:

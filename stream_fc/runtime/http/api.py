@@ -1,9 +1,6 @@
 """The read-only JSON API."""
 
-import threading
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
@@ -14,53 +11,21 @@ from stream_fc.report.live import LiveView
 from stream_fc.report.page import to_json
 from stream_fc.runtime.http.access import AccessDeniedError
 from stream_fc.runtime.http.health import FeedHealth
+from stream_fc.runtime.http.rate_limit import RateLimiter
 
 Query = Mapping[str, str]
 
 MAX_ROWS = 10_000
-MAX_WAITING = 12
 _PAGE_ROWS = 100
 _SORTS = ("attention", "series", "value", "tracking_signal", "mape", "episodes")
 _STATES = ("firing", "resolved", "withdrawn")
 _INTERNAL = ("held", "periods", "thinned")
 
 
-class Allowance:
-    """Lets requests through one at a time, for a tenth of the time at most.
-
-    They share the interpreter and the engines with the loop, which must not wait on them.
-    """
-
-    SHARE = 0.1
-    SAVED_SECONDS = 0.3
-    # A request that takes longer was waiting for the loop, not holding it up.
-    LONGEST_SECONDS = 0.3
-
-    def __init__(self) -> None:
-        self._queue = threading.Semaphore(MAX_WAITING)
-        self._turn = threading.Lock()
-        self._free_at = 0.0
-
-    @contextmanager
-    def spent(self) -> Iterator[None]:
-        if not self._queue.acquire(blocking=False):
-            raise AccessDeniedError(HTTPStatus.TOO_MANY_REQUESTS, "too many requests are waiting")
-        with self._turn:
-            time.sleep(max(self._free_at - time.monotonic(), 0))
-            start = time.monotonic()
-            try:
-                yield
-            finally:
-                cost = min(time.monotonic() - start, self.LONGEST_SECONDS)
-                earliest = start - self.SAVED_SECONDS / self.SHARE
-                self._free_at = max(self._free_at, earliest) + cost / self.SHARE
-                self._queue.release()
-
-
 class Api:
     def __init__(self, view: LiveView, health: FeedHealth, setup: Mapping[str, Any]) -> None:
         self._view, self._health, self._setup = view, health, setup
-        self._allowance = Allowance()
+        self._limiter = RateLimiter()
         self._routes: dict[str, tuple[Callable[[Query], Any], Sequence[str]]] = {
             "/api/status": (self._status, ()),
             "/api/series": (self._series, ("search", "sort", "order", "offset", "limit")),
@@ -77,8 +42,8 @@ class Api:
             )
         route, parameters = self._routes[path]
         if query.keys() - set(parameters):
-            raise _bad(f"{path} takes {', '.join(parameters) or 'no parameters'}")
-        with self._allowance.spent():
+            raise _bad_request(f"{path} takes {', '.join(parameters) or 'no parameters'}")
+        with self._limiter.admitted():
             try:
                 return to_json(route(query))
             except TimeoutError:
@@ -142,7 +107,7 @@ class Api:
 
     def _find(self, query: Query) -> dict[str, Any]:
         if "series" not in query:
-            raise _bad("name a series with ?series=NAME; /api/series lists them")
+            raise _bad_request("name a series with ?series=NAME; /api/series lists them")
         if (detail := self._view.detail(query["series"])) is None:
             raise AccessDeniedError(HTTPStatus.NOT_FOUND, "this worker has no series of that name")
         return detail
@@ -154,7 +119,7 @@ def _rows(table: pl.DataFrame) -> list[dict[str, Any]]:
 
 def _choice(query: Query, name: str, allowed: Sequence[str]) -> str | None:
     if query.get(name, allowed[0]) not in allowed:
-        raise _bad(f"{name} must be one of {', '.join(allowed)}")
+        raise _bad_request(f"{name} must be one of {', '.join(allowed)}")
     return query.get(name)
 
 
@@ -162,11 +127,11 @@ def _window(query: Query) -> tuple[int, int]:
     def whole(name: str, default: int, most: int) -> int:
         text = query.get(name, str(default))
         if not (text.isdecimal() and len(text) < 12 and int(text) <= most):
-            raise _bad(f"{name} must be a whole number from 0 to {most}")
+            raise _bad_request(f"{name} must be a whole number from 0 to {most}")
         return int(text)
 
     return whole("offset", 0, 10**9), whole("limit", _PAGE_ROWS, MAX_ROWS)
 
 
-def _bad(reason: str) -> AccessDeniedError:
+def _bad_request(reason: str) -> AccessDeniedError:
     return AccessDeniedError(HTTPStatus.BAD_REQUEST, reason)

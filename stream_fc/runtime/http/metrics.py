@@ -14,6 +14,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from stream_fc.config import Config
+from stream_fc.runtime.duty_cycle import DutyCycle
 from stream_fc.runtime.observer import Commit, Engines, Observer
 
 if TYPE_CHECKING:
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
 _OUTCOMES = ("used", "repeated", "corrected", "late", "rejected", "filtered")
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _LONGEST_WAIT = 1.0
-# A look at every series holds the loop up, so the next is put off for this many times as long.
-_REST = 100
+# A pass over every series blocks the loop, so it gets at most this share of the time.
+_TIME_SHARE = 0.01
 
 
 class Metrics(Observer):
@@ -122,26 +123,24 @@ class Metrics(Observer):
 
 
 class _SeriesCollector(Collector):
-    """Looks at the engines when scraped. While they are busy, the last answer stands."""
+    """Reads the engines when it is scraped. While they are busy, it repeats its last answer."""
 
-    def __init__(self, most: int) -> None:
+    def __init__(self, max_gauges: int) -> None:
         self.engines = Engines()
-        self._most = most
-        self._answer = _families({}, most)
-        self._good_until = 0.0
-        self._looking = threading.Lock()
+        self._max_gauges = max_gauges
+        self._answer = _families({}, max_gauges)
+        self._scan = DutyCycle(_TIME_SHARE)
+        self._lock = threading.Lock()
 
     def collect(self) -> Iterator[Metric]:
-        with self._looking, suppress(TimeoutError):
-            if time.monotonic() >= self._good_until:
-                with self.engines.held(_LONGEST_WAIT) as engines:
-                    start = time.thread_time()
-                    self._answer = _families(engines, self._most)
-                    self._good_until = time.monotonic() + _REST * (time.thread_time() - start)
+        with self._lock, suppress(TimeoutError):
+            if self._scan.due:
+                with self.engines.held(_LONGEST_WAIT) as engines, self._scan.running():
+                    self._answer = _families(engines, self._max_gauges)
         return iter(self._answer)
 
 
-def _families(partitions: Mapping[int, "Engine"], most: int) -> list[Metric]:
+def _families(partitions: Mapping[int, "Engine"], max_gauges: int) -> list[Metric]:
     engines = list(partitions.values())
     stalled = GaugeMetricFamily(
         "stream_fc_feed_stalled", "1 while a usually busy feed is silent.", labels=["partition"]
@@ -154,10 +153,10 @@ def _families(partitions: Mapping[int, "Engine"], most: int) -> list[Metric]:
     series.add_metric(["warming"], sum(map(len, engines)) - ready)
     open_episodes = sum(engine.firing().height for engine in engines)
     firing = GaugeMetricFamily("stream_fc_alerts_firing", "Open episodes.", open_episodes)
-    return [series, firing, stalled, *(_per_series(engines, most) if most else ())]
+    return [series, firing, stalled, *(_per_series(engines, max_gauges) if max_gauges else ())]
 
 
-def _per_series(engines: Sequence["Engine"], most: int) -> list[Metric]:
+def _per_series(engines: Sequence["Engine"], max_gauges: int) -> list[Metric]:
     """For the first series seen, so that the choice is steady."""
     forecast, tracking = (
         GaugeMetricFamily(f"stream_fc_series_{name}", text, labels=["series"])
@@ -168,7 +167,9 @@ def _per_series(engines: Sequence["Engine"], most: int) -> list[Metric]:
     )
     shown: set[str] = set()
     for engine in engines:
-        names = list(islice((name for name in engine if name not in shown), most - len(shown)))
+        names = list(
+            islice((name for name in engine if name not in shown), max_gauges - len(shown))
+        )
         shown.update(names)
         tables = {
             "forecast": (forecast, engine.forecasts(names).filter(pl.col("horizon") == 1)),

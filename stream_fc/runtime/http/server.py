@@ -14,8 +14,9 @@ from stream_fc.config import Config, HttpOptions
 from stream_fc.errors import InputError
 from stream_fc.report.live import LiveView
 from stream_fc.runtime.http.access import Access
-from stream_fc.runtime.http.api import MAX_WAITING, Api
+from stream_fc.runtime.http.api import Api
 from stream_fc.runtime.http.health import FeedHealth
+from stream_fc.runtime.http.rate_limit import MAX_WAITING
 from stream_fc.runtime.http.routes import Routes
 from stream_fc.runtime.observer import Commit, Engines
 from stream_fc.timeline.durations import Duration

@@ -13,7 +13,7 @@ from stream_fc.records import with_iso_times
 from stream_fc.report import live
 from stream_fc.runtime.http import server as http
 from stream_fc.runtime.http.access import Access, AccessDeniedError
-from stream_fc.runtime.http.api import MAX_WAITING
+from stream_fc.runtime.http.rate_limit import MAX_WAITING
 from tests.support.pages import MARKUP, Served, wards
 from tests.support.streams import MONDAY, daily, save
 
