@@ -90,7 +90,7 @@ class EarsUpdater(EpisodeUpdater):
             if not isnan(row[index]):
                 squares += (row[index] - mean) ** 2
         result.details[USUAL] = mean
-        variance: cython.double = fmax(squares / (count - 1), self.least_spread(row, period) ** 2)
+        variance: cython.double = fmax(squares / (count - 1), self.least_spread(row) ** 2)
         return standardise(period.value - mean, variance, period.value)
 
 

@@ -98,7 +98,7 @@ class TrackingUpdater(EpisodeUpdater):
     def matters(
         self, row: cython.p_double, period: DetectorInput, side: cython.double
     ) -> cython.bint:
-        adds: cython.bint = side * (period.value - period.expected) > self.least_spread(row, period)
+        adds: cython.bint = side * (period.value - period.expected) > self.least_spread(row)
         return (
             row[WEIGHT] >= MIN_WEIGHT
             and (not self.defers or side * row[BIAS] > MIN_BIAS)

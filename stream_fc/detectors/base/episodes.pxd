@@ -21,7 +21,7 @@ cdef class EpisodeUpdater(DetectorUpdater):
     cdef double measure(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
     cdef double widened(self, double* row, double factor) noexcept nogil
     cdef bint matters(self, double* row, DetectorInput period, double side) noexcept nogil
-    cdef double least_spread(self, double* row, DetectorInput period) noexcept nogil
+    cdef double least_spread(self, double* row) noexcept nogil
     cdef double z_score(self, double* row, DetectorInput period) noexcept nogil
     cdef double larger(self, double high, double low) noexcept nogil
     cdef void judge(

@@ -37,8 +37,9 @@ SEEN = cython.declare(cython.Py_ssize_t, 5)
 WIDENING = cython.declare(cython.Py_ssize_t, 6)
 # The first of a subclass's own slots.
 OWN = 7
-# After those come the open episode's latest value, baseline and score.
-LATEST_WIDTH = 3
+# After those come the open episode's latest value, baseline and score, and its periods at nothing.
+LATEST_WIDTH = 4
+AT_NOTHING = cython.declare(cython.Py_ssize_t, 3)
 
 NONE = cython.declare(cython.int, Change.NONE)
 FIRING = cython.declare(cython.int, Change.FIRING)
@@ -82,7 +83,7 @@ class EpisodeUpdater(DetectorUpdater):
 
     A subclass gives `measure` and keeps its state from slot `OWN` on. A period without a statistic
     neither fires nor clears. A detector that holds a baseline also resolves an episode that has
-    lasted `accept_after` periods, unless it is a fall to nothing.
+    lasted `accept_after` periods, not counting those at nothing.
     """
 
     if TYPE_CHECKING:
@@ -132,7 +133,7 @@ class EpisodeUpdater(DetectorUpdater):
             not fmax(period.value, period.expected if side < 0 else period.value) < self.min_count
         )
 
-    def least_spread(self, row: cython.p_double, period: DetectorInput) -> cython.double:
+    def least_spread(self, row: cython.p_double) -> cython.double:
         """The floor on the standard deviation. By default a step of 1 in whole numbers is quiet."""
         if not isnan(self.min_spread):
             return self.min_spread
@@ -140,7 +141,7 @@ class EpisodeUpdater(DetectorUpdater):
 
     def z_score(self, row: cython.p_double, period: DetectorInput) -> cython.double:
         """The model's z-score, as it would be with the floor on the spread."""
-        least: cython.double = self.least_spread(row, period)
+        least: cython.double = self.least_spread(row)
         if least == 0 or isnan(period.z_score):
             return period.z_score
         # A count model already allows for the steps between whole numbers.
@@ -226,7 +227,7 @@ class EpisodeUpdater(DetectorUpdater):
         )
 
     def begin(self, row: cython.p_double, result: DetectorResult, side: cython.double) -> None:
-        row[LENGTH] = row[EXCESS] = 0
+        row[LENGTH] = row[EXCESS] = row[self.latest_at + AT_NOTHING] = 0
         row[STREAK] = -self.duration
         row[BASELINE] = result.details[USUAL]
         row[PEAK] = copysign(0, side)
@@ -268,6 +269,7 @@ class EpisodeUpdater(DetectorUpdater):
             return FIRING
 
         nothing: cython.bint = side < 0 <= period.value <= NOTHING * result.details[USUAL]
+        was_calm: cython.bint = row[STREAK] > 0
         if calm:
             # An outage has not ended just because nothing was expected at this hour either.
             row[STREAK] += 0 if holding and nothing else CLOSED_CALM if closed else 1
@@ -277,8 +279,10 @@ class EpisodeUpdater(DetectorUpdater):
             result.details[SHIFTED] = not holding and self.has_shifted(row, period, result)
             row[LENGTH] = 0
             return RESOLVED
-        lasting: cython.bint = holding and result.age >= self.accept_after and not period.excluded
-        if lasting and not (calm or nothing or isnan(result.score)):
+        row[self.latest_at + AT_NOTHING] += nothing
+        lasted: cython.double = result.age - row[self.latest_at + AT_NOTHING]
+        lasting: cython.bint = holding and lasted >= self.accept_after and not period.excluded
+        if lasting and not (calm or was_calm or nothing or isnan(result.score)):
             result.details[SHIFTED] = ACCEPTED
             result.accepted = True
             row[LENGTH] = 0

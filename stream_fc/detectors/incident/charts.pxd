@@ -12,14 +12,16 @@ cdef class Charts:
 
     cdef void start(self, double* row, double spread, double count) noexcept nogil
     cdef double spread(self, double* row) noexcept nogil
-    cdef double smoothed_error(self, double* row, Py_ssize_t rank) noexcept nogil
-    cdef bint has_turned(self, double* row, Py_ssize_t rank) noexcept nogil
+    cdef double error(self, double* row) noexcept nogil
+    cdef double bias(self, double* row) noexcept nogil
+    cdef bint bias_has_turned(self, double* row) noexcept nogil
     cdef double jump(self, double* row, double error) noexcept nogil
     cdef void smooth(self, double* row, double error, double deviation) noexcept nogil
     cdef double limit(self, double* row, Py_ssize_t chart, double side) noexcept nogil
     cdef double score(
         self, double* row, double side, double least, double noise, double skew, bint latest
     ) noexcept nogil
-    cdef void learn(self, double* row, bint gradual) noexcept nogil
+    cdef void learn(self, double* row, double weight, bint gradual) noexcept nogil
+    cdef void learn_noise(self, double* row, double step) noexcept nogil
     cdef void follow(self, double* row, double side) noexcept nogil
     cdef void settle(self, double* row, double growth, double noise) noexcept nogil

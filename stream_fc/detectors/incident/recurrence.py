@@ -15,6 +15,7 @@ NEXT = cython.declare(cython.Py_ssize_t, 0)
 KEPT = cython.declare(cython.Py_ssize_t, 16)
 MIN_MATCHES = cython.declare(cython.Py_ssize_t, 2)
 MAX_CYCLES_BACK = cython.declare(cython.double, 4)
+RECENT_CYCLES = cython.declare(cython.double, 2)
 ROUTINE_WEEKS = cython.declare(cython.double, 8)
 TOLERANCE_IN_DAYS = 0.5 / 24
 
@@ -56,13 +57,16 @@ class Recurrence:
         for index in range(KEPT if cycle > 1 else 0):
             entry: cython.p_double = row + 1 + index * EXCURSION_WIDTH
             lag: cython.double = start - entry[START]
-            cycles: cython.double = floor(lag / cycle + 0.5)
-            if cycles < 1 or fabs(lag - cycles * cycle) > self.tolerance:
-                continue
+            cycles: cython.double = floor((lag + self.tolerance) / cycle)
             alike: cython.bint = side * entry[SIZE] > 0
-            if entry[CYCLE] == cycle and lag <= ROUTINE_WEEKS * self.week:
+            # While the baseline is still learning a long excursion, it may be met in pieces.
+            within: cython.double = entry[LENGTH] if alike and cycles <= RECENT_CYCLES else 0
+            if cycles < 1 or lag - cycles * cycle > fmax(self.tolerance, within):
+                continue
+            recent: cython.bint = cycles <= MAX_CYCLES_BACK
+            if entry[CYCLE] == cycle and (recent or (alike and lag <= ROUTINE_WEEKS * self.week)):
                 matches += MIN_MATCHES
-            elif alike and cycles <= MAX_CYCLES_BACK:
+            elif alike and recent:
                 matches += 1
             else:
                 continue

@@ -1,0 +1,305 @@
+"""One period of the `incident` detector: compare it with the baseline, judge it, and learn it."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import INFINITY, NAN, copysign, fabs, fmax, fmin, isnan, sqrt
+from cython.cimports.libc.string import memset
+from cython.cimports.stream_fc.detectors.base.episodes import (
+    OBSERVED,
+    OWN,
+    USUAL,
+    EpisodeUpdater,
+    count_value,
+    episode_side,
+    is_open,
+    is_whole,
+)
+from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.updater import DetectorResult
+from cython.cimports.stream_fc.detectors.incident.baseline import Baseline
+from cython.cimports.stream_fc.detectors.incident.charts import Charts
+from cython.cimports.stream_fc.detectors.incident.excursion import Excursion
+from cython.cimports.stream_fc.detectors.incident.gross_changes import GrossChanges
+from cython.cimports.stream_fc.detectors.incident.latest_values import (
+    KEPT_VALUES,
+    LATEST_VALUES_WIDTH,
+    keep,
+    median,
+    ranked,
+    robust_spread,
+    values_seen,
+)
+
+from stream_fc.context import Context
+from stream_fc.detectors.base.options import DAY
+
+# Whether any value was negative, and a fading count of episodes.
+SIGNED = cython.declare(cython.Py_ssize_t, OWN)
+EPISODES = cython.declare(cython.Py_ssize_t, OWN + 1)
+LATEST = cython.declare(cython.Py_ssize_t, OWN + 2)
+EXCURSION = cython.declare(cython.Py_ssize_t, LATEST + LATEST_VALUES_WIDTH)
+
+# These are tuned. An alert opens only on an error of so many standard deviations, and the baseline
+# learns none as larger than so many.
+MIN_ERROR = cython.declare(cython.double, 2.1)
+MAX_LEARNT_ERROR = cython.declare(cython.double, 1.9)
+# An episode widens the limits by at most this factor: more if it was a spike of under six periods.
+SPIKE_GROWTH = cython.declare(cython.double, 1.7)
+LASTING_GROWTH = cython.declare(cython.double, 1.1)
+LONGEST_SPIKE = cython.declare(cython.double, 5)
+# The cap is lifted by more than so many episodes, in a memory of so many periods of 5 minutes.
+FREQUENT = cython.declare(cython.double, 4)
+EPISODE_MEMORY = cython.declare(cython.double, 450)
+# For whole numbers, the step that is only noise, and how much further counts stray upwards.
+WHOLE_NOISE = cython.declare(cython.double, 2.5)
+WHOLE_SKEW = cython.declare(cython.double, 2)
+
+# The rest are by judgement. The variance follows the baseline down to this share of its mean.
+MIN_SCALE = cython.declare(cython.double, 0.25)
+# A change of this share of the baseline never counts, and a fall by this share always may.
+LEAST_SHARE = cython.declare(cython.double, 1e-3)
+NEARLY_ALL = cython.declare(cython.double, 0.75)
+# An episode came suddenly if its last step was this share of its first error.
+SUDDEN_SHARE = cython.declare(cython.double, 0.8)
+# A model with holidays or regressors has explained a value with a smaller z-score than this.
+MIN_MODEL_Z_SCORE = cython.declare(cython.double, 2.5)
+MAX_SCORE = cython.declare(cython.double, 1e6)
+
+
+class IncidentUpdater(EpisodeUpdater):
+    def __init__(self, rules: Any, context: Context) -> None:
+        day, week = (*context.seasons, 1, 1)[:2]
+        if context.period_seconds and context.period_seconds < DAY:
+            day = DAY / context.period_seconds
+            week = 7 * day
+        # Memories that were tuned in periods last no less time than they do by the minute.
+        pace = max(day / 1440, 1)
+        self.excursion: Excursion = Excursion(day, week)
+        self.gross: GrossChanges = GrossChanges(day, pace)
+        self.charts: Charts = Charts(day, pace)
+        self.baseline: Baseline = Baseline(day, week, pace)
+        self.episode_fading = 1 - 1 / (EPISODE_MEMORY * max(day / 288, 1))
+        self.gross_at = EXCURSION + self.excursion.width
+        self.charts_at = self.gross_at + self.gross.width
+        self.baseline_at = self.charts_at + self.charts.width
+        super().__init__(self.baseline_at + self.baseline.width - OWN, rules, context)
+        self.cycle = self.horizon = 0
+
+    def observe(self, row: cython.p_double, period: DetectorInput, result: DetectorResult) -> None:
+        charts: cython.p_double = row + self.charts_at
+        excursion: cython.p_double = row + EXCURSION
+        value: cython.double = NAN if period.muted else period.value
+        count_value(row, value)
+        row[SIGNED] = row[SIGNED] != 0 or value < 0
+        usual: cython.double = NAN
+        if values_seen(row + LATEST) >= KEPT_VALUES:
+            self.baseline.move_to(row + self.baseline_at, period.local)
+            usual = self.baseline.usual(row + self.baseline_at)
+            usual = usual if row[SIGNED] else fmax(usual, 0)
+        result.details[OBSERVED], result.details[USUAL] = value, usual
+        if isnan(value - usual):
+            self.judge(row, period, result, NAN)
+            if not (isnan(value) or period.excluded):
+                keep(row + LATEST, value)
+                if values_seen(row + LATEST) == KEPT_VALUES:
+                    self.start(row)
+            return
+        keep(row + LATEST, value)
+        error: cython.double = self.chart_error(row, value, usual)
+        step: cython.double = error - self.charts.error(charts)
+        self.charts.smooth(charts, error, value - self.baseline.mean(row + self.baseline_at))
+        if self.excursion.side(excursion) * error < 0 and not is_open(row):
+            self.end_excursion(row, usual, 0)
+        side: cython.double = episode_side(row) if is_open(row) else copysign(1, error)
+        # An overshoot on the way back belongs to the open episode, and is no recovery.
+        overshoot: cython.double = self.overshoot(row, -side, usual) if side * error < 0 else 0
+        score: cython.double = self.score(row, side, value, usual)
+        if not self.excursion.side(excursion) and score > self.limit and self.side * side >= 0:
+            self.excursion.begin(excursion, period.local, side)
+        if self.excursion.side(excursion):
+            self.charts.follow(charts, self.excursion.side(excursion))
+            self.excursion.follow(
+                excursion,
+                value - usual,
+                error,
+                self.charts.bias(charts),
+                self.charts.spread(charts),
+            )
+            if self.excursion.returned(excursion):
+                score = self.chart_score(row, side, usual, True)
+        if overshoot > self.limit:
+            side, score = -side, overshoot
+        self.judge(row, period, result, side * fmin(score, MAX_SCORE))
+        row[EPISODES] *= self.episode_fading
+        if result.in_episode or result.change:
+            self.learn_episode(row, result, usual)
+        else:
+            self.learn(row, period, usual, step)
+
+    def chart_error(
+        self, row: cython.p_double, value: cython.double, usual: cython.double
+    ) -> cython.double:
+        """The error, on a scale on which it varies alike by night and by day."""
+        usual += self.baseline.explained_nearby(row + self.baseline_at, value - usual)
+        error: cython.double = value - usual
+        if error < 0 < usual and not row[SIGNED]:
+            # Falls are judged on Anscombe's root scale, since they have less room than rises.
+            shift: cython.double = 0.375 * is_whole(row)
+            error = 2 * sqrt(usual + shift) * (sqrt(value + shift) - sqrt(usual + shift))
+        return error / self.scale(row, usual)
+
+    def scale(self, row: cython.p_double, usual: cython.double) -> cython.double:
+        """The size of errors at this level of the baseline, as a multiple of that at its mean."""
+        mean: cython.double = self.baseline.mean(row + self.baseline_at)
+        if row[SIGNED] or not (usual > 0 and mean > 0):
+            return 1
+        # A baseline that is small beside the errors says little about their size.
+        spread: cython.double = self.charts.spread(row + self.charts_at)
+        return sqrt(min(max((usual + spread) / (mean + spread), MIN_SCALE), 1 / MIN_SCALE))
+
+    def noise(
+        self, row: cython.p_double, side: cython.double, usual: cython.double
+    ) -> cython.double:
+        """The largest error that says nothing, however quiet the series has been."""
+        noise: cython.double = WHOLE_NOISE * self.least_spread(row)
+        if side < 0 and isnan(self.min_spread) and usual > NEARLY_ALL:
+            # `up` falls by only 1.
+            noise = min(noise, NEARLY_ALL * usual)
+        return max(noise, LEAST_SHARE * fabs(usual)) / self.scale(row, usual)
+
+    def chart_score(
+        self, row: cython.p_double, side: cython.double, usual: cython.double, latest: cython.bint
+    ) -> cython.double:
+        return self.charts.score(
+            row + self.charts_at,
+            side,
+            LEAST_SHARE * fabs(usual),
+            self.noise(row, side, usual),
+            WHOLE_SKEW * is_whole(row) * (side > 0) / self.scale(row, usual),
+            latest,
+        )
+
+    def jump_score(
+        self, row: cython.p_double, side: cython.double, usual: cython.double
+    ) -> cython.double:
+        error: cython.double = self.charts.error(row + self.charts_at)
+        jump: cython.double = fmin(
+            side * self.charts.jump(row + self.charts_at, error), side * error
+        )
+        return self.gross.jump_score(row + self.gross_at, jump, self.noise(row, side, usual))
+
+    def overshoot(
+        self, row: cython.p_double, side: cython.double, usual: cython.double
+    ) -> cython.double:
+        return fmax(self.chart_score(row, side, usual, True), self.jump_score(row, side, usual))
+
+    def score(
+        self, row: cython.p_double, side: cython.double, value: cython.double, usual: cython.double
+    ) -> cython.double:
+        gross: cython.p_double = row + self.gross_at
+        error: cython.double = self.charts.error(row + self.charts_at)
+        score: cython.double = self.chart_score(row, side, usual, False)
+        if not self.excursion.side(row + EXCURSION):
+            least: cython.double = MIN_ERROR * self.charts.spread(row + self.charts_at)
+            if fabs(error) < least:
+                # An alert should not open on a value that is itself as expected.
+                score = fmin(score, fabs(error) / least)
+            sudden: cython.double = self.jump_score(row, side, usual)
+            if sudden > 1:
+                if score <= 1:
+                    self.gross.double_blocks(gross)
+                score = fmax(score, sudden)
+        if side < 0 and values_seen(row + LATEST) > 3 * KEPT_VALUES:
+            noise: cython.double = self.noise(row, side, usual) * self.scale(row, usual)
+            score = fmax(score, self.gross.fall_score(gross, value, usual, noise))
+        self.gross.add(gross, self.charts.jump(row + self.charts_at, error), value, usual)
+        return score
+
+    def matters(
+        self, row: cython.p_double, period: DetectorInput, side: cython.double
+    ) -> cython.bint:
+        if not is_open(row):
+            # Only the model knows of holidays and regressors.
+            if period.updater.input_count > 0 and fabs(period.z_score) < MIN_MODEL_Z_SCORE:
+                return False
+            if not (period.may_hold and self.excursion.side(row + EXCURSION)):
+                return False
+            if self.excursion.routine_cycle(row + EXCURSION):
+                return False
+        return EpisodeUpdater.matters(self, row, period, side)
+
+    def has_returned(
+        self,
+        row: cython.p_double,
+        period: DetectorInput,
+        result: DetectorResult,
+        statistic: cython.double,
+    ) -> cython.bint:
+        return self.excursion.returned(row + EXCURSION) > 0
+
+    def learn(
+        self, row: cython.p_double, period: DetectorInput, usual: cython.double, step: cython.double
+    ) -> None:
+        """Take in a period outside any episode. `step` is the change in the error."""
+        baseline: cython.p_double = row + self.baseline_at
+        charts: cython.p_double = row + self.charts_at
+        cycle: cython.double = self.excursion.routine_cycle(row + EXCURSION)
+        if cycle:
+            if not period.excluded:
+                self.baseline.learn(baseline, period.value, cycle)
+                if not self.excursion.is_edge(row + EXCURSION, step):
+                    self.charts.learn_noise(charts, step)
+            if self.excursion.returned(row + EXCURSION) >= self.clear_after:
+                self.end_excursion(row, usual, 0)
+            return
+        self.excursion.forget(row + EXCURSION)
+        if period.excluded:
+            return
+        if self.charts.bias_has_turned(charts):
+            self.baseline.mark(baseline)
+        # Hours at which next to nothing happens say little about the errors of the others.
+        quiet: cython.double = MIN_SCALE * self.baseline.mean(baseline)
+        weight: cython.double = usual / quiet if usual < quiet and not row[SIGNED] else 1
+        self.charts.learn(charts, weight, not self.baseline.is_familiar(baseline))
+        most: cython.double = MAX_LEARNT_ERROR * self.charts.spread(charts) * self.scale(row, usual)
+        self.baseline.learn(baseline, fmin(fmax(period.value, usual - most), usual + most), 0)
+
+    def learn_episode(
+        self, row: cython.p_double, result: DetectorResult, usual: cython.double
+    ) -> None:
+        """Take in a period of an episode, of which only the first and the last teach anything."""
+        baseline: cython.p_double = row + self.baseline_at
+        charts: cython.p_double = row + self.charts_at
+        if result.accepted:
+            self.excursion.forget(row + EXCURSION)
+            self.start(row)
+        elif result.in_episode:
+            self.baseline.leave_out(baseline)
+            error: cython.double = self.charts.error(charts)
+            if result.age == 0 and self.charts.jump(charts, error) / error < SUDDEN_SHARE:
+                self.baseline.rewind(baseline)
+        else:
+            length: cython.double = self.excursion.length(row + EXCURSION)
+            left: cython.double = median(row + LATEST) - usual
+            beyond: cython.double = fabs(left) - self.charts.spread(charts) * self.scale(row, usual)
+            self.baseline.catch_up(baseline, copysign(fmax(beyond, 0), left), length)
+            growth: cython.double = SPIKE_GROWTH if length <= LONGEST_SPIKE else LASTING_GROWTH
+            row[EPISODES] += 1
+            self.end_excursion(row, usual, INFINITY if row[EPISODES] > FREQUENT else growth)
+
+    def end_excursion(
+        self, row: cython.p_double, usual: cython.double, growth: cython.double
+    ) -> None:
+        side: cython.double = self.excursion.side(row + EXCURSION)
+        self.charts.settle(row + self.charts_at, growth, self.noise(row, side, usual))
+        self.excursion.remember(row + EXCURSION)
+
+    def start(self, row: cython.p_double) -> None:
+        """Learn the series afresh from its latest values."""
+        size: cython.Py_ssize_t = self.latest_at - self.charts_at
+        memset(row + self.charts_at, 0, size * cython.sizeof(cython.double))
+        spread: cython.double = robust_spread(row + LATEST)
+        self.baseline.start(row + self.baseline_at, median(row + LATEST), KEPT_VALUES)
+        self.charts.start(row + self.charts_at, spread, KEPT_VALUES)
+        self.gross.start(row + self.gross_at, 2 * spread, ranked(row + LATEST, 0))
