@@ -26,7 +26,7 @@ from stream_fc.engine.observations import (
     screen,
 )
 from stream_fc.engine.occupancy import Occupancy
-from stream_fc.engine.open_episodes import open_episodes
+from stream_fc.engine.open_episodes import updated_alerts
 from stream_fc.engine.output_frames import CAUSE, score_table, without_causes
 from stream_fc.engine.period_closing import PeriodCloser
 from stream_fc.engine.reports import Reports
@@ -328,10 +328,8 @@ class Engine:
         """As `firing`, but with each episode as it stands after its series' latest period."""
         alerts = []
         for name in self._tracker.firing if series is None else series:
-            if sent := self._tracker.firing.get(name):
-                now = open_episodes(name, *self._series_index.find(name), self._tracker)
-                latest = {alert.id: alert for alert in now}
-                alerts += [latest.get(identity, alert) for identity, alert in sent.items()]
+            if self._tracker.firing.get(name):
+                alerts += updated_alerts(name, *self._series_index.find(name), self._tracker)
         return self._with_feed_alert(alerts) if series is None else self._alerts(alerts).alerts
 
     def event_time(self) -> datetime | None:

@@ -248,23 +248,23 @@ class Pipeline:
         expected: cython.double = workspace.detector_input.expected
         z_score: cython.double = workspace.detector_input.z_score
         value: cython.double = workspace.detector_input.value
-        if baseline != model:
+        if baseline != model and self.held is not None:
             against: cython.double = self.updater.score(
                 baseline, value, workspace.xs, self.levels, workspace.baseline_forecast
             )
-            self.describe_forecast(
-                baseline,
-                counts,
-                workspace.baseline_forecast,
-                NAN if repeated else against,
-                workspace,
-            )
+            against = NAN if repeated else against
+            # Alarms on counts are often false, and their model resists a weak one by itself.
+            if self.held.weigh(row, against) or not counts:
+                self.describe_forecast(
+                    baseline, counts, workspace.baseline_forecast, against, workspace
+                )
         workspace.episodes.in_episode = False
         workspace.episodes.anomalous = workspace.episodes.accepted = False
         if self.detectors is not None and self.held is not None:
             self.detectors.observe(row, True, counts, False, workspace)
             self.held.judged(
                 row,
+                workspace.detector_input.local,
                 NAN if repeated else value,
                 workspace.detector_input.z_score,
                 workspace.episodes.anomalous,
@@ -306,7 +306,8 @@ class Pipeline:
             workspace.detector_input.excluded = True
 
     def start_of(self, period: cython.longlong, phase: cython.longlong) -> cython.longlong:
-        return period * self.step + phase - phase % self.grain
+        start: cython.longlong = period * self.step + phase - phase % self.grain
+        return start
 
     def record_error(
         self, row: cython.p_double, value: cython.double, expected: cython.double

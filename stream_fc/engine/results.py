@@ -34,8 +34,11 @@ class Hold(IntEnum):
 
     LEFT_OUT = 0  # the periods that the baseline has not learnt; 0 if none is held
     RETURNED = 1  # whether the latest value was back in the expected range
-    Z_SCORES = 2  # the sum of the sizes of the z-scores of the periods left out
+    EVIDENCE = 2  # a CUSUM of the z-scores against the baseline, signed by the episode's side
     SAVED_PERIODS = 3  # periods still to run that format version 1 judged, without a baseline
+    START = 4  # the first period of the open episode, by the local clock
+    # The same of the latest episodes that were long and clear enough to be left out, or 0.
+    LAST_START, SECOND_LAST_START, THIRD_LAST_START = 5, 6, 7
 
 
 class Accuracy(IntEnum):

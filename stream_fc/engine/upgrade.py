@@ -65,7 +65,7 @@ class RowUpgrade:
     def _model(self, saved: Floats) -> Floats:
         spec = self.group.pipeline_spec
         try:
-            row = spec.upgrade_model(saved.copy(), spec.context)
+            row: Floats = spec.upgrade_model(saved.copy(), spec.context)
         except InputError as error:
             raise damaged(str(error)) from None
         if len(row) != spec.updater.width:

@@ -226,6 +226,30 @@ def save_events(folder):
     return on_a_copy(folder, scenarios.continue_events)
 
 
+def save_minutes(folder):
+    """Metrics under the default detectors. The stop falls two periods into some surges."""
+    rng, periods = np.random.default_rng(3), np.arange(-4 * 288, 288)
+    times = np.datetime64(DAY_ZERO, "s") + 300 * periods
+    wave = 1 + 0.3 * np.sin(2 * np.pi * periods / 288)
+    surge = np.where((periods >= -2) & (periods < 4), 4, 1)
+    outage = (periods < 100) | (periods >= 148)
+    values = {
+        "open requests": rng.poisson(20 * wave * surge).astype(float),
+        "open latency": rng.normal(80 * wave * surge, 2).round(2),
+        "later requests": rng.poisson(20 * wave * outage).astype(float),
+    }
+    table = pl.concat(
+        pl.DataFrame({"series": name, "time": times.astype(str), "value": each})
+        for name, each in values.items()
+    ).sort("time", maintain_order=True)
+    (folder / "config.toml").write_text(f'input = {{{INPUT}, every = "5m"}}\n{FILES}')
+    later = pl.col("time") >= str(DAY_ZERO)
+    table.filter(~later).write_ndjson(folder / "feed.jsonl")
+    table.filter(later).write_ndjson(folder / "later.jsonl")
+    scenarios.command(folder, "run", "config.toml", "--until-idle")
+    return {"alerts": on_a_copy(folder, scenarios.continue_events)["alerts"]}
+
+
 def save_topic(folder):
     words = "default", "shewhart", "cusum"
     rules, *halves = feed(case for case in cases() if any(word in case[0] for word in words))
@@ -264,7 +288,7 @@ def anonymous(entry):
 def main():
     target = scenarios.DATA / version("stream-fc")
     target.mkdir(parents=True)
-    for save in save_models, save_replay, save_daemon, save_events, save_topic:
+    for save in save_models, save_replay, save_daemon, save_events, save_minutes, save_topic:
         name = save.__name__.removeprefix("save_")
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch) / name

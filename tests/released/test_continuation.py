@@ -8,6 +8,7 @@ import pytest
 from stream_fc import Model
 from tests.released import scenarios
 from tests.released.promises import (
+    FIRST_NEW_DAY,
     assert_close,
     assert_continued,
     assert_same,
@@ -63,3 +64,21 @@ def test_a_daemon_completes_the_periods_that_were_open_to_events(release, tmp_pa
     # Periods now wait for events that usually run late, so there are fewer revisions on the way.
     assert_same(latest(found["scores"]), latest(expected(folder, "scores")))
     assert_same(standing(found["alerts"]), standing(expected(folder, "alerts")))
+
+
+def test_the_former_defaults_see_their_episodes_out_and_incident_takes_over(release, tmp_path):
+    folder = unpacked(release, "minutes", tmp_path)
+    found, sent = scenarios.continue_events(folder), expected(folder, "alerts")
+    new = pl.col("time") >= FIRST_NEW_DAY
+    assert "warming" not in found["scores"].filter(new)["status"]
+    assert found["scores"]["revision"].max() == 0
+    for name in "open requests", "open latency":
+        open_at_stop = sent.filter(~new, series=name)["id"][-1]
+        later = found["alerts"].filter(new, series=name)
+        assert later.select("id", "state").rows() == [(open_at_stop, "resolved")]
+    # The outage lasts from 08:20 to 12:20, and six calm periods end it.
+    later = found["alerts"].filter(new, series="later requests")
+    assert later.select("detector", "state", pl.col("time").str.slice(11, 5)).rows() == [
+        ("incident", "firing", "08:20"),
+        ("incident", "resolved", "12:45"),
+    ]
