@@ -81,7 +81,7 @@ def _details(engine: Engine, name: str, partition: int) -> Iterator[str]:
         if rows.height:
             worded = with_iso_times(rows).with_columns(pl.col("^(alarm|time)$").cast(pl.String))
             yield section(title, table(rows.columns, worded.rows()))
-    if (firing := engine.firing().filter(series=name)).height:
+    if (firing := engine.open_episodes([name])).height:
         yield section("Open alerts", (f"{row['id']} {row['message']}" for row in firing.to_dicts()))
 
 
@@ -99,7 +99,7 @@ def exported(saved: SavedState, patterns: Sequence[str] | None) -> Iterator[str]
     for number, _, engine in saved.partitions():
         if engine is None:
             continue
-        names, firing = matching(engine, patterns), _by_series(engine.firing())
+        names, firing = matching(engine, patterns), _by_series(engine.open_episodes())
         for start in range(0, len(names), _SERIES_AT_ONCE):
             page = names[start : start + _SERIES_AT_ONCE]
             forecasts = _by_series(engine.forecasts(page))

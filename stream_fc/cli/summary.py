@@ -39,8 +39,8 @@ class Summary:
             self._span = ends.gather([0, -1])
         if (alerts := records.alerts).height:
             self._counts.update(dict(alerts["state"].value_counts().iter_rows()))
-            fired = pl.concat([self._alerts, alerts.filter(state="firing")])
-            self._alerts = fired.top_k(_EXAMPLES, by="time")
+            ended = pl.concat([self._alerts, alerts.filter(state="resolved")])
+            self._alerts = ended.top_k(_EXAMPLES, by="time")
         self._counts["rejects"] += records.rejects.height
         if records.rejects.height and self._rejects.height < _EXAMPLES:
             self._rejects = pl.concat([self._rejects, records.rejects]).head(_EXAMPLES)
@@ -161,10 +161,11 @@ class Summary:
             f"{counts['firing']:,} raised, {counts['resolved']:,} resolved{withdrawn}; "
             f"{firing.height:,} firing now"
         )
-        examples = firing if firing.height else self._alerts
-        for message in examples.sort("time", "series").tail(_EXAMPLES if firing.height else 2)[
-            "message"
-        ]:
+        examples = self._alerts.sort("time", "series").tail(2)
+        if firing.height:
+            examples = firing.sort("time", "series").tail(_EXAMPLES)
+            examples = examples.update(self._engine.open_episodes(set(examples["series"])), on="id")
+        for message in examples["message"]:
             yield f"{'firing' if firing.height else 'earlier'}: {message}"
 
     def _reject_lines(self) -> Iterator[str]:

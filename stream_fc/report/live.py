@@ -25,6 +25,7 @@ HELD_POINTS = 400_000
 POINTS_OF_ONE_SERIES = 1_000
 HELD_SERIES = 10_000
 HELD_ALERTS = 10_000
+REWORDED_SERIES = 1_000
 LISTED_SERIES = 50_000
 # Records wait until there are this many rows or chunks, or until somebody looks.
 _WAITING_ROWS, _WAITING_CHUNKS = 20_000, 200
@@ -118,6 +119,7 @@ class LiveView:
                 return None
             overview, model = engine.overview([name]), engine.describe(name)
             forecasts, recent = engine.forecasts([name]), engine.recent(name)
+            now = engine.open_episodes([name])
         if overview.is_empty():
             return None
         with self._held() as (traces, _):
@@ -126,6 +128,7 @@ class LiveView:
             scores = traces.scores([name]).select(recent.columns) if name in traces else recent
             traced = traces.summary([name])
         episodes = snapshot.episodes.filter(pl.col("series") == name)
+        episodes = episodes.update(now.drop("state"), on="id", include_nulls=True)
         return {
             "series": by_attention(overview, traced, episodes),
             "model": model,
@@ -142,7 +145,7 @@ class LiveView:
                 return None
             self._empty = engines[0].empty
             total = sum(map(len, engines))
-            firing = pl.concat(engine.firing() for engine in engines)
+            firing = pl.concat(map(_firing, engines))
             overview = pl.concat(_overview(each, LISTED_SERIES // len(engines)) for each in engines)
         with self._held() as (traces, log):
             if traces.full and total <= overview.height:
@@ -188,6 +191,13 @@ class LiveView:
 
 def _owner(engines: Mapping[int, Engine], name: str) -> Engine | None:
     return next((engine for engine in engines.values() if name in engine), None)
+
+
+def _firing(engine: Engine) -> pl.DataFrame:
+    """The open episodes, up to date as far as that is cheap enough in a fleet-wide outage."""
+    sent = engine.firing()
+    names = sent["series"].unique(maintain_order=True).head(REWORDED_SERIES)
+    return sent.update(engine.open_episodes(names), on="id", include_nulls=True)
 
 
 def _overview(engine: Engine, limit: int) -> pl.DataFrame:

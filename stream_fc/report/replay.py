@@ -71,7 +71,7 @@ class ReplayReport:
     def write(self, path: Path, engine: Engine, title: str, reading: Sequence[str] = ()) -> None:
         """Write the page. `reading` says what was read and how."""
         traces, log = self._stores(engine.empty)
-        episodes = log.episodes(engine.firing())
+        episodes = log.episodes(engine.open_episodes())
         listing = by_attention(engine.overview(), traces.summary(), episodes)
         firing = firing_first(episodes, listing)
         listed = listing.head(LISTED_SERIES)
@@ -100,7 +100,7 @@ class ReplayReport:
             widest = levels_of(records.scores)[-1]
             traces = Traces(
                 records.scores.clear(),
-                [f"lower_{widest}", f"upper_{widest}", "tracking_signal"],
+                [f"lower_{widest}", f"upper_{widest}", "tracking_signal", "baseline"],
                 points=HELD_POINTS,
                 max_series=HELD_SERIES,
                 longest=2 * POINTS_OF_ONE_SERIES,
@@ -173,7 +173,7 @@ def _compact(table: pl.DataFrame) -> pl.DataFrame:
     widest = levels_of(table)[-1]
     width = pl.col(f"upper_{widest}") - pl.col(f"lower_{widest}")
     unit = 10.0 ** (width.log10().floor() - 2)
-    estimates = pl.col("^(expected|forecast|lower_.*|upper_.*)$")
+    estimates = pl.col("^(expected|baseline|forecast|lower_.*|upper_.*)$")
     rounded = ((estimates / unit).round() * unit).fill_nan(None).fill_null(estimates)
     if table["time"].dtype.is_temporal():
         table = table.with_columns(pl.col("time").dt.epoch("ms") / 1000)
@@ -184,9 +184,10 @@ def _compact(table: pl.DataFrame) -> pl.DataFrame:
 
 def _sparse(scores: Columns) -> dict[str, Any]:
     """Of a column that seldom varies, only the exceptions, by row."""
+    usually = {"alarm": False, "revised": False, "status": "ok", "baseline": None}
     exceptions = {
         name: {at: cell for at, cell in enumerate(scores[name]) if cell != usual}
-        for name, usual in (("alarm", False), ("revised", False), ("status", "ok"))
+        for name, usual in usually.items()
     }
     return {**scores, **exceptions}
 

@@ -46,8 +46,9 @@ export class SeriesCharts {
     this.layers = layers;
     if (!sameSeries) this.chosen = this.stepped = null;
     const x = layers.column("x");
+    const expected = ["expected", "baseline"].map((name) => layers.column(name));
     const data = [
-      [x, layers.column("expected"), layers.valueLine(), layers.forecastLine()],
+      [x, ...expected, layers.valueLine(), layers.forecastLine()],
       [x, layers.column("tracking_signal")],
       [x, layers.valueLine()],
     ];
@@ -171,7 +172,13 @@ export class SeriesCharts {
         setCursor: [(chart) => this.read(chart.cursor.idx)],
       }),
       axes: [time({ size: 38 }), side({ space: 40 })],
-      series: [{}, line("expected", { width: 1 }), line("value"), line("accent", { width: 2 })],
+      series: [
+        {},
+        line("expected", { width: 1 }),
+        line("good", { width: 2, dash: [6, 3] }),
+        line("value"),
+        line("accent", { width: 2 }),
+      ],
     };
     const tracking = {
       ...common(84, [-1.1, 1.1], { drawAxes: [(chart) => this.paintLimits(chart)] }),

@@ -1,6 +1,6 @@
 // What the charts of one series draw, worked out once from its scores, forecasts and episodes.
 
-import { estimate, exact } from "./format.js";
+import { compact, estimate, exact } from "./format.js";
 import { Painter } from "./plot.js";
 
 export class Layers {
@@ -37,6 +37,7 @@ export class Layers {
       this.past
         .filter((row, at) => row.value != null && test(row, at))
         .map(({ x, value }) => [x, value]);
+    this.baselines = this.past.filter((row) => row.baseline != null);
     this.alarms = marked((row) => row.alarm);
     this.revised = marked((row) => row.revised);
     this.imputed = marked((row) => row.status === "imputed");
@@ -74,6 +75,7 @@ export class Layers {
     const least = (values) => values.reduce((a, b) => (b == null ? a : Math.min(a, b)), Infinity);
     const most = (values) => values.reduce((a, b) => (b == null ? a : Math.max(a, b)), -Infinity);
     const centres = shown.map((row) => row.value ?? row.forecast ?? row.expected);
+    for (const row of shown) centres.push(row.baseline);
     let [low, high] = [least(centres), most(centres)];
     if (low > high) return [0, 1];
     const reach = high - low || Math.abs(high) || 1;
@@ -120,6 +122,7 @@ export class Layers {
     return [
       ["value", "Value"],
       ["expected", `Expected, ${this.widest}% band`],
+      this.baselines.length && ["baseline", "Baseline"],
       this.future.length && ["forecast", `Forecast, ${fan}%`],
       (this.episodes.length || this.alarms.length) && ["alarm", "Alert"],
       this.gaps.length && ["gap", "Gap"],
@@ -139,6 +142,7 @@ export class Layers {
     return [
       row.value != null && ["value", exact(row.value)],
       row.expected != null && spelt("expected"),
+      row.baseline != null && ["baseline", compact(row.baseline)],
       row.tracking_signal != null && ["signal", row.tracking_signal.toFixed(2)],
       ...[...remarks, row.alarm && "alarm"].map((remark) => remark && ["", remark]),
     ].filter(Boolean);
