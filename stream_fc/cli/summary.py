@@ -74,7 +74,7 @@ class Summary:
             "corrected": tally["corrected"] + read.corrections,
             "late": tally["late"],
             "rows of scores revised": counts["revised"],
-            "falls of a running total, kept as negative values; give --counter if it restarts": (
+            "negative, where a running total fell; give --counter if it restarts": (
                 tally["decreases"]
             ),
         }

@@ -77,6 +77,10 @@ def read_annotated(text: str, read_plain: Callable[[str], float | None]) -> Anno
     return None
 
 
+def unflagged(text: str) -> str:
+    return _FLAG.sub("", text)
+
+
 def is_flag(text: str) -> bool:
     """Whether a cell of its own only marks a row, as `Provisional` does."""
     return _FLAG.fullmatch(f" {text.strip()}") is not None

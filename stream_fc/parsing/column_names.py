@@ -25,7 +25,7 @@ PARTS = {
 _PART_OF = {word: part for part, names in PARTS.items() for word in names.split()}
 _QUALIFIERS = {"mmwr", "iso", "epi", "calendar", "current", "number", "no", "num", "nr"}
 _DATE_WORDS = "date datum fecha data dt datetime timestamp ts ds epoch"
-_TIME_WORDS = f"{_DATE_WORDS} time t zeit period step index"
+_TIME_WORDS = f"{_DATE_WORDS} time t zeit period timeperiod step index"
 _KEY_WORDS = (
     "series id key name code region state country county province city district location site "
     "station stn area zone geo fips hospital facility ward disease pathogen host instance node "

@@ -26,8 +26,8 @@ def dated_cells(cells: Sequence[str]) -> list[int]:
 
 
 def as_date(heading: str) -> str:
-    """Without a lower level, a footnote's mark, or the X that R puts before a digit."""
-    date = re.sub(r"^X(?=\d)", "", heading.partition(LEVELS)[0].strip())
+    """Without a lower level, a footnote's mark, or the letter of `X2020` and `Y2020`."""
+    date = re.sub(r"^(?:X(?=\d)|Y(?=\d{4}$))", "", heading.partition(LEVELS)[0].strip())
     return re.sub(r"(?<=\d)(?:\*+| ?\(?[prPR]\)?| ?\[note \d+\])$", "", date)
 
 

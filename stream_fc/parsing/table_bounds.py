@@ -39,18 +39,29 @@ _NO_NAME = re.compile(
 )
 # A header has at most this many levels above the row that names the columns.
 _UPPER_LEVELS = 2
+_MIN_TABLE_ROWS = 3
 
 
 class Header(NamedTuple):
     """`start` is the index of the first row of data, and `width` the usual length of such rows.
 
-    `titles` counts the other rows above the data that are not empty.
+    `titles` counts the other rows above the data that are not empty, and `dated_titles` those of
+    them that look like data.
     """
 
     names: list[str]
     start: int
     width: int
     titles: int
+    dated_titles: int = 0
+
+    def warnings(self) -> tuple[str, ...]:
+        if self.dated_titles < _MIN_TABLE_ROWS:
+            return ()
+        return (
+            f"{self.dated_titles} rows above the header look like another table, and were left "
+            "out; to read them, save them as a file of their own",
+        )
 
 
 def is_comment(row: Sequence[str]) -> bool:
@@ -78,7 +89,8 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
     elif not any(cell.strip() for row in below for cell in row[len(cells) :]):
         cells += [""] * (width - len(cells))
     titles = sum(index < start for index in head.filled) - 1
-    return Header(unique_names(cells), start, min(width, len(cells)), titles)
+    dated = sum(kinds[:1] == ["time"] and "number" in kinds for kinds in head.kinds[:at])
+    return Header(unique_names(cells), start, min(width, len(cells)), titles, dated)
 
 
 def _count(row: Sequence[str]) -> int:

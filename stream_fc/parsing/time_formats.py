@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from stream_fc import limits
+from stream_fc.parsing.annotations import unflagged
 from stream_fc.parsing.weeks import Week, week_start
 from stream_fc.timeline.calendar import MICROSECONDS
 from stream_fc.timeline.durations import DAY
@@ -17,7 +18,7 @@ DAY_LENGTH = DAY * MICROSECONDS
 Grain = Literal["step", "epoch", "clock", "day", "week", "month", "quarter", "half", "year"]
 # The grains that are made of whole months, shortest first.
 MONTHLY_GRAINS: tuple[Grain, ...] = ("month", "quarter", "half", "year")
-Numbers = Literal["steps", "dates", "weeks", "months", "years"]
+Numbers = Literal["steps", "dates", "weeks", "months", "quarters", "years"]
 # Microseconds in each unit, under the names that `time_format` takes.
 EPOCH_UNITS = {
     "epoch_s": Decimal(MICROSECONDS),
@@ -60,15 +61,26 @@ YEAR_AND_NUMBER = re.compile(r"\d{4}[-/](\d\d?)|(\d\d?)[-/]\d{4}")
 DOTTED_MONTH = re.compile(r"(\d{4})\.(0[1-9]|1[0-2]?)|(0?[1-9]|1[0-2])\.([12]\d{3})")
 # A period written as its two ends, each with a year.
 _SPAN = re.compile(r"(.*\d{4}.*?)(?: (?:-|\u2013|to) |/(?=\d{4}-\d\d-\d\d))(?=.*\d{4}).{8,}")
-_ZONE = r" ?(z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?(?: utc|\[[\w/+-]+\])?$"
+# Hours east of UTC. BST, CST, CDT and IST are left out, as each names several zones.
+_ZONE_HOURS = (
+    {"pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "est": -5, "edt": -4}
+    | {"wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
+    | {"jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+)
+_ZONE = (
+    rf" ?(z|utc|gmt|{'|'.join(_ZONE_HOURS)}|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?"
+    r"(?: utc|\[[\w/+-]+\]|(?<=[+-]\d{4}) \(\D+\))?$"
+)
 _CLOCK = re.compile(
-    r"(?:,? at |,? |(?<=\d)[t_:])(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)?" + _ZONE
+    r"(?:,? at | @ |,? |(?<=\d)[t_:])(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)?" + _ZONE
 )
 _BARE_CLOCK = re.compile(
     r"(?:(?<=\d{8})|(?<=\d{4}-\d\d-\d\d))[t ](\d\d)(?:(\d\d)(\d\d)?)?(?:\.(\d+))?()" + _ZONE
 )
 _DOTTED_CLOCK = re.compile(r"(?<=\d) (\d\d?)\.(\d\d)(?:\.(\d\d)(?:[.,](\d+))?)?()" + _ZONE)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_BEFORE_DATE = re.compile(
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?|w/[ec]|week (?:of|ending|commencing)) "
+)
 _WEEK = r"(?:w|kw|cw|ew|wk|week|woche)[ .]?(?P<week>\d\d?)"
 _YEAR, _SHORT_YEAR = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)"
 _DAY, _NAME = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -83,7 +95,8 @@ _DATES = [
     for pattern in (
         rf"{_YEAR}(?P<mark>[-/. ])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
-        rf"{_YEAR}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",
+        rf"{_YEAR}\. ?(?P<month>\d\d?)\. ?(?P<day>\d\d?)\.?",
+        rf"{_YEAR}[年년] ?(?P<month>\d\d?)[月월](?: ?(?P<day>\d\d?)[日일])?",
         rf"{_YEAR}[-/ _]?{_WEEK}(?:-(?P<weekday>[1-7]))?",
         rf"{_WEEK}(?:[-/ _]|, ){_YEAR}",
         rf"{_YEAR}[-/ :_]?{_QUARTER}",
@@ -96,12 +109,13 @@ _DATES = [
         rf"(?P<half>[12])h{_SHORT_YEAR}",
         *(rf"{_YEAR}[-/ ]{part}" for part in (_NTH_QUARTER, _NTH_HALF)),
         *(rf"{part}[-/ ]{_YEAR}" for part in (_QUARTER, _NTH_QUARTER, _HALF, _NTH_HALF)),
-        rf"{_DAY}[-/ ]?{_NAME}(?:[-/ ]?|, ){_SHORT_YEAR}",
+        rf"{_DAY}(?:[-/ ]?| de ){_NAME}(?:[-/ ]?|, | de ){_SHORT_YEAR}",
         rf"{_NAME}[-/ ]{_DAY}(?:[-/ ]|, ?){_SHORT_YEAR}",
         rf"{_YEAR}[-/ ]?{_NAME}(?:[-/ ]{_DAY})?",
-        rf"{_NAME}(?:[-/ ]?|, ){_SHORT_YEAR}",
+        rf"{_NAME}(?:[-/ ]?|, | de ){_SHORT_YEAR}",
         rf"{_YEAR} \[yr\d{{4}}\]",
-        rf"{_YEAR}jj00",
+        rf"{_YEAR}(?:jj00|[年년])",
+        rf"fy ?{_YEAR}",
         rf"{_NAME}(?:-| to )(?P<last_name>[a-z]{{3,9}}) {_YEAR}",
         rf"{_YEAR} d(?P<day_of_year>\d{{1,3}})",
     )
@@ -157,6 +171,8 @@ def read_time(text: str, style: TimeStyle) -> Moment | str:
     except AmbiguousDateError:
         return "could have the day or the month first; give --time-format, such as %d/%m/%Y"
     except (ValueError, KeyError, ArithmeticError, re.error):
+        if flagged := _without_flag(text.strip(), style):
+            return flagged
         if style.numbers == "steps":
             return "is not a whole number, as numbered periods are"
         return f"does not match {style.format}" if style.format else UNREADABLE
@@ -165,6 +181,14 @@ def read_time(text: str, style: TimeStyle) -> Moment | str:
     if style.grain and style.grain != moment.grain:
         return f"is not one of the {GRAIN_NAMES[style.grain]}, which are being read (--every)"
     return moment
+
+
+def _without_flag(text: str, style: TimeStyle) -> Moment | None:
+    """`2023*` or `Nov 2023 (p)`. After a time of day, a letter could stand for p.m."""
+    if len(text) > _LONGEST or ":" in text or (bare := unflagged(text)) == text:
+        return None
+    moment = read_time(bare, style)
+    return moment if isinstance(moment, Moment) and moment.grain != "epoch" else None
 
 
 def tidy(text: str) -> str:
@@ -188,7 +212,7 @@ def _read(text: str, style: TimeStyle) -> Moment:
     if span := _SPAN.fullmatch(text):
         return _read(span[1], style)
     clock = _CLOCK.search(text) or _BARE_CLOCK.search(text) or _DOTTED_CLOCK.search(text)
-    day, grain = _date(_WEEKDAY.sub("", text[: clock.start()] if clock else text), style)
+    day, grain = _date(_BEFORE_DATE.sub("", text[: clock.start()] if clock else text), style)
     if clock is None:
         return Moment(microseconds(day), None, grain)
     if grain != "day":
@@ -213,7 +237,7 @@ def read_offset(zone: str | None) -> int | None:
         return None
     shift = re.search(r"([+-])(\d\d??):?(\d\d)?$", zone)
     if shift is None:
-        return 0
+        return 3_600 * _ZONE_HOURS.get(zone, 0)
     hours, minutes = int(shift[2]), int(shift[3] or 0)
     if hours > 18 or minutes > 59:
         raise ValueError(zone)
@@ -258,6 +282,8 @@ def _date(text: str, style: TimeStyle) -> tuple[date, Grain]:
         return week_start(year, int(pair[1] or pair[2]), style.week), "week"
     if style.numbers == "weeks" and "half" in parts:
         parts["week"] = parts["half"]  # In French, S1 is the first semaine or the first semestre.
+    if style.numbers == "quarters" and "week" in parts:
+        parts["quarter"] = parts.pop("week")  # KW is a German week, or a Dutch quarter.
     return _from_parts(year, parts, style.week)
 
 

@@ -30,6 +30,9 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([T ])\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d
 _NUMBERS: dict[str, Numbers] = {"": "steps", "w": "weeks", "mo": "months", "y": "years"}
 _NUMERALS = "I II III IV V VI VII VIII IX X XI XII"
 ROMAN = {text: number for number, text in enumerate(_NUMERALS.split(), 1)}
+# The parts of a day that electricity markets number from 1.
+SLOT_MINUTES = {"half_hour": 30, "quarter_hour": 15}
+CLOCK_SPAN = r"^(\d\d?(?::\d\d)?)\s*[-\u2013]\s*(\d\d?(?::\d\d)?)$"
 _SHORTHAND = {"%s": "epoch_s", "%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%:z": "%z"}
 
 
@@ -70,6 +73,8 @@ def joined(fields: pl.DataFrame, names: Sequence[str], style: TimeStyle) -> pl.S
             texts[0] = texts[0].str.strip_suffix(" 00:00:00")
             texts[1] = texts[1].str.replace(r"^1899-12-3[01] ", "")
         return pl.select(pl.concat_str([pl.lit(text) for text in texts], separator=" ")).to_series()
+    for part in parts.keys() & {*SLOT_MINUTES, "hhmm", "hour_span"}:
+        parts["hour"] = _clock_text(part, parts.pop(part))
     if "hour" in parts:
         minute = parts.pop("minute", pl.lit("0")).str.zfill(2)
         hour = parts["hour"].str.replace(r"^1899-12-3[01] ", "")
@@ -82,6 +87,17 @@ def joined(fields: pl.DataFrame, names: Sequence[str], style: TimeStyle) -> pl.S
             parts[part] = number.str.replace(r"^(\d{1,3})$", part[0] + "${1}")
     ordered = [parts[part] for part in ("date", *PARTS) if part in parts]
     return pl.select(pl.concat_str(ordered, separator=" ")).to_series()
+
+
+def _clock_text(part: str, cells: pl.Expr) -> pl.Expr:
+    """The start of a part of the day that is written as `13 - 14`, as `1330`, or by its number."""
+    if part == "hour_span":
+        return cells.str.replace(CLOCK_SPAN, "${1}")
+    if part == "hhmm":
+        return cells.str.zfill(4).str.replace(r"(\d\d)$", ":${1}")
+    starts = range(0, 24 * 60, SLOT_MINUTES[part])
+    clocks = {str(at): f"{start // 60}:{start % 60:02}" for at, start in enumerate(starts, 1)}
+    return cells.str.strip_chars_start("0").replace_strict(clocks, default="period " + cells)
 
 
 def read_times(cells: pl.Series, style: TimeStyle) -> Times:

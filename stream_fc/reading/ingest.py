@@ -96,7 +96,10 @@ class Ingest:
 
     def _count(self, cells: Cells) -> None:
         for values in cells.values:
-            self.missing_codes.add(values.numbers)
+            numbers, problems = values.numbers, values.problems
+            self.missing_codes.add(
+                numbers if problems is None else numbers.filter(problems.is_null())
+            )
             for found in values.annotated:
                 seen = self.annotated.get(found.annotation, found._replace(cells=0))
                 self.annotated[found.annotation] = seen._replace(cells=seen.cells + found.cells)

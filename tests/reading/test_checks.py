@@ -81,9 +81,26 @@ def test_an_hour_that_comes_twice_names_a_zone_only_if_that_would_keep_both(repe
         (csv("date,a,date,b", [(d, 1, d + timedelta(3), 2) for d in days(9)]), {}, "side by side"),
         (csv("date,k,n", [(d, d.day, 1) for d in days(9)]), {"key": "k"}, "one period only"),
         (
-            csv("quarter,n", [(f"{y}KW0{q}", 1) for y in (2021, 2022, 2023) for q in range(1, 5)]),
+            csv("quarter,n", [(f"{y}W0{q}", 1) for y in (2021, 2022, 2023) for q in range(1, 5)]),
             {},
             "of the periods have a row",
+        ),
+        (
+            csv("season,week,n", [(s, w, 1) for s in ("2021/22", "2022/23") for w in (51, 52, 1)]),
+            {},
+            "'week' has no year",
+        ),
+        (csv("date,n", [(f"{d:%d%m%Y}", 1) for d in days(9)]), {}, "if its numbers are dates"),
+        (
+            csv("year,Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep", [(2020, *range(12))]),
+            {},
+            "the months start with 'Oct'",
+        ),
+        (
+            csv("date,users", zip(days(4), NOISE, strict=False))
+            + csv("\nshop,date,sales", [("a", day, 5) for day in days(9)]),
+            {},
+            "4 rows above the header look like another table",
         ),
         (csv("date,n", [(d, n) for n in (1, 2) for d in days(6)]), {}, "many values replace"),
         (csv("date,value", zip(days(3), [1, "a", "b"], strict=True)), {}, "more was rejected"),
@@ -116,3 +133,8 @@ def test_one_total_corrected_to_zero_among_several_is_no_counter():
     totals = np.cumsum(NOISE)
     frame = pl.DataFrame({"date": days(40), "a": totals, "b": totals, "c": [*totals[:-1], 0]})
     assert "give --cumulative" in read(frame).said
+
+
+def test_a_total_that_is_rejected_is_not_taken_for_a_code(tmp_path):
+    content = csv("date,n", [*zip(days(40), NOISE, strict=True), ("Total", 9999)])
+    assert "Warning" not in read_text(tmp_path, content).said

@@ -14,6 +14,28 @@ GRIDS = {
         csv(f"Date,{HOURS}", [("2024-01-01", *range(24)), ("2024-01-02", *range(24, 48))]),
         datetime(2024, 1, 2, 23),
     ),
+    "numbered months as columns": (
+        csv("Year,1,2,3,4,5,6,7,8,9,10,11,12", [(2022, *range(12)), (2023, *range(12, 24))]),
+        date(2023, 12, 1),
+    ),
+    "days as columns": (
+        csv(
+            ",".join(["Year", "Month", *map(str, range(1, 32))]),
+            [(2023, 12, *range(31)), (2024, 1, *range(31, 62))],
+        ),
+        date(2024, 1, 31),
+    ),
+    "numbered hours as columns": (
+        csv(
+            ",".join(["Date", *(f"HE{hour}" for hour in range(1, 25))]),
+            [("2024-01-01", *range(24)), ("2024-01-02", *range(24, 48))],
+        ),
+        datetime(2024, 1, 3),
+    ),
+    "years with a letter, and their flags": (
+        "Area,Y2020,Y2020F,Y2021,Y2021F,Y2022,Y2022F\nChad,0,A,1,A,2,E\n",
+        date(2022, 1, 1),
+    ),
     "months under years": (
         csv(",2022,2023", [(month_name[at + 1], at, at + 12) for at in range(12)]),
         date(2023, 12, 1),

@@ -113,3 +113,44 @@ def test_serial_dates_under_any_name_are_the_time_if_they_start_months(tmp_path)
 )
 def test_other_spellings_of_months_and_quarters(tmp_path, header, cells, times):
     assert read_text(tmp_path, csv(f"{header},n", [(cell, 5) for cell in cells]))["time"] == times
+
+
+HALF_HOURS = [datetime(2023, 12, 30) + timedelta(minutes=30 * at) for at in range(120)]
+CLOCKS = {
+    "time": lambda time: int(f"{time:%H%M}"),
+    "Hours": lambda time: f"{time:%H:%M}-{time + timedelta(minutes=30):%H:%M}",
+    "Zeitraum": lambda time: f"{time:%H:%M} - {time + timedelta(minutes=30):%H:%M}",
+    "SETTLEMENT_PERIOD": lambda time: 2 * time.hour + time.minute // 30 + 1,
+    "TradingPeriod": lambda time: 2 * time.hour + time.minute // 30 + 1,
+}
+
+
+@pytest.mark.parametrize("name", CLOCKS)
+def test_the_time_of_day_may_be_a_number_or_a_span(tmp_path, name):
+    rows = [(time.date(), CLOCKS[name](time), time.hour) for time in HALF_HOURS]
+    result = read_text(tmp_path, csv(f"date,{name},n", rows))
+    assert result.rows == [("n", time, time.hour) for time in HALF_HOURS]
+
+
+def test_classes_of_age_and_48_places_are_no_time_of_day(tmp_path):
+    ages = [(day, age, 1) for day in days(4) for age in ("0-1", "2-3", "4-5", "6-14")]
+    assert read_text(tmp_path, csv("date,age,n", ages)).data.reading.series == 4
+    places = [(day, at + 1, 1) for day in days(4) for at in range(48)]
+    assert read_text(tmp_path, csv("date,st,n", places), key="st").data.reading.series == 48
+
+
+def test_a_thirteenth_month_is_a_total_and_does_not_make_weeks(tmp_path):
+    rows = [(f"{year}{month:02}", 1) for year in (2022, 2023) for month in range(1, 14)]
+    result = read_text(tmp_path, csv("YYYYMM,n", rows))
+    assert (result.data.options.every, result.rejects["position"].to_list()) == ("1mo", [14, 27])
+
+
+def test_kw_that_starts_again_after_4_is_a_quarter(tmp_path):
+    rows = [(f"{day.year}KW{day.month // 3 + 1:02}", 1) for day in QUARTERS]
+    assert read_text(tmp_path, csv("Perioden,n", rows))["time"] == QUARTERS
+
+
+def test_the_date_of_the_export_is_not_the_time_beside_a_column_of_years(tmp_path):
+    rows = [("01/03/24 11:00:00", year, 1) for year in range(2019, 2023)]
+    result = read_text(tmp_path, csv("LAST UPDATE,TIME_PERIOD,OBS_VALUE", rows))
+    assert result["time"] == [date(year, 1, 1) for year in range(2019, 2023)]

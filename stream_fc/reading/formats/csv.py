@@ -49,6 +49,7 @@ def csv_table(text: Text) -> TableReader:
     line += rows[header.start].first if header.start < len(rows) else len(lines)
     facts = text.facts
     facts.format, facts.separator, facts.title_lines = "CSV", separator, comments + header.titles
+    facts.warnings = header.warnings()
 
     def chunks() -> Iterator[RawRows]:
         for block in text.blocks():

@@ -15,6 +15,7 @@ from stream_fc.errors import InputError
 from stream_fc.parsing.column_names import is_pattern
 from stream_fc.parsing.delimited import printable_bytes, text_problem
 from stream_fc.reading.formats.base import Fault, RawRows, TableReader, check_width
+from stream_fc.reading.formats.json_rows import rows_of
 from stream_fc.reading.formats.prometheus import LABEL_SET, is_prometheus, samples, warnings_of
 from stream_fc.reading.formats.text import Block, Text, lines_of, occurrences
 
@@ -51,17 +52,10 @@ def json_table(text: Text, head: bytes) -> TableReader | None:
         text.facts.format, rows = "Prometheus answer", samples(document)
         text.facts.stable_key, text.facts.warnings = (LABEL_SET,), warnings_of(document)
     else:
-        lists = [item for item in _leaves(document).values() if _holds_rows(item)]
-        if len(lists) > 1:
-            raise InputError("the JSON holds several lists of rows; save the one to read by itself")
-        text.facts.format, rows = "JSON", lists[0] if lists else [document]
+        text.facts.format, rows = "JSON", rows_of(document)
     return _table(
         text, lambda: (_Item(at, row, "", at / len(rows)) for at, row in enumerate(rows, 1))
     )
-
-
-def _holds_rows(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and isinstance(value[0], dict | list)
 
 
 def _document(text: Text) -> Any:

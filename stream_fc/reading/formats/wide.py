@@ -10,7 +10,7 @@ import polars as pl
 
 from stream_fc.options import InputOptions
 from stream_fc.parsing.cell_types import cell_kind, column_kind, is_annotated_number
-from stream_fc.parsing.cells import as_text
+from stream_fc.parsing.cells import as_text, shown
 from stream_fc.parsing.column_names import (
     find_column,
     is_unnamed,
@@ -26,6 +26,7 @@ from stream_fc.reading.inference.time_parts import holds_years, spells_part
 
 # The lines at the end of a chunk that may be notes.
 _MAX_NOTES = 500
+_PART_BY_COUNT = {12: "month", 31: "day"}
 
 
 class _Layout(NamedTuple):
@@ -56,7 +57,7 @@ def lengthened(table: TableReader, options: InputOptions) -> TableReader:
     if has_years and "time" in map(column_kind, sample):
         return table
     parts = [name for name in labels if has_years and _divides_the_year(sample[name], options)]
-    part = "month" if len(times) == 12 and cell_kind(times[headings[0]]) == "text" else "period"
+    part = _PART_BY_COUNT.get(len(times), "period")
     added = [part if whole else "date", "measure", "value"]
     time, measure, value = unique_names([*labels, *added])[-3:]
     levels = pl.DataFrame({time: list(times.values())})
@@ -92,6 +93,13 @@ def _parts_as_columns(
     months = {name: name for name in names if name.lower().rstrip(".") in MONTHS}
     quarters = {name: name for name in names if re.fullmatch(r"(?i)(q|qtr ?)[1-4]", name)}
     clocks = {name: name for name in names if re.fullmatch(r"\d\d?:\d\d(:00)?", name)}
+    if not options.time:
+        months = months or {name: f"M{at:02}" for name, at in _numbered(names, "m?", 12).items()}
+        hours = _numbered(names, "h|he|hr|hour", 24)
+        clocks = clocks or {name: f"{hour}:00" for name, hour in hours.items()}
+        named = {time_part(name): name for name in names}
+        if (days := _numbered(names, "d?|day", 31)) and {"year", "month"} <= named.keys():
+            return [named["year"], named["month"]], {name: str(at) for name, at in days.items()}
     if len(names) == 13 and all(map(is_unnamed, names)) and not options.time:
         # Climate indices come as a year and its twelve values, with no header.
         sample = table.sample()
@@ -106,7 +114,20 @@ def _parts_as_columns(
         whole = whole or [cells.name for cells in labels if holds_years(cells)]
     else:
         whole = [cells.name for cells in labels if column_kind(cells) == "time"]
+    if whole and parts is months and MONTHS.get((first := next(iter(months))).lower()[:3], 1) != 1:
+        table.facts.warnings += (
+            f"the months start with {shown(first)}, but each is read as in its row's year; if a "
+            "row runs across a new year, write the table with a date in each row",
+        )
     return (whole[:1], parts or clocks) if whole else ([], {})
+
+
+def _numbered(names: list[str], prefix: str, count: int) -> dict[str, int]:
+    """The headings such as `H1` to `H24`, if there are just `count` of them in order."""
+    matches = (re.fullmatch(rf"(?i)(?:{prefix})[ _]?(\d\d?)", name) for name in names)
+    numbers = {match[0]: int(match[1]) for match in matches if match}
+    first = 0 if count == 24 and 0 in numbers.values() else 1
+    return numbers if list(numbers.values()) == list(range(first, first + count)) else {}
 
 
 def _dates_after_words(table: TableReader) -> tuple[dict[str, str], dict[str, str]]:

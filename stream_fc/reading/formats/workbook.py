@@ -80,7 +80,7 @@ def _sheet_table(cells: pl.DataFrame, facts: FileFacts) -> TableReader | None:
         return None
     cells = cells[positions - 1]
     header = find_header(cells.head(HEAD_ROWS).fill_null("").rows())
-    facts.title_lines = header.titles
+    facts.title_lines, facts.warnings = header.titles, header.warnings()
     fields = cells.slice(header.start).rename(dict(zip(cells.columns, header.names, strict=True)))
 
     def chunks() -> Iterator[RawRows]:

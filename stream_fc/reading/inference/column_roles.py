@@ -7,10 +7,12 @@ import polars as pl
 
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
-from stream_fc.parsing.cell_types import column_kind
+from stream_fc.parsing.cell_types import column_kind, spread
 from stream_fc.parsing.cells import shown
-from stream_fc.parsing.column_names import time_part
+from stream_fc.parsing.column_names import names_a_date, time_part
+from stream_fc.parsing.time_formats import is_split_year
 from stream_fc.reading.inference.columns import Columns
+from stream_fc.reading.inference.conventions import style_of_numbers
 from stream_fc.reading.inference.time_columns import holds_compact_times
 from stream_fc.reading.inference.time_parts import holds_years, with_finer_parts
 
@@ -40,6 +42,17 @@ def doubts_about_roles(
     if len(columns.time) != 1 or options.aggregate:
         return
     year = sample[columns.time[0]]
+    if _are_undeciphered_dates(year) and not (options.every or options.time_format):
+        yield (
+            f"{shown(year.name)} is read as numbered periods; if its numbers are dates, give "
+            "--time-format, such as %y%m%d or %d%m%Y"
+        )
+    if time_part(year.name) in ("week", "month") and column_kind(year) == "number":
+        for name in filter(lambda name: _holds_seasons(sample[name]), columns.key):
+            yield (
+                f"{shown(year.name)} has no year, so each {shown(name)} is a series that runs from "
+                "1 upwards, across its new year; add a column of calendar years"
+            )
     if not (time_part(year.name) == "year" or holds_years(year)):
         return
     free = [name for name in sample.columns if name not in (*columns.time, *columns.value)]
@@ -54,3 +67,16 @@ def doubts_about_roles(
     if year.n_unique() < 3:
         raise InputError(f"{advice}, and leave it out of --key")
     yield f"{advice}, and leave it out of --key, to make one series of its values"
+
+
+def _are_undeciphered_dates(cells: pl.Series) -> bool:
+    texts = [text.strip() for text in spread(cells)]
+    is_long = bool(texts) and all(text.isdigit() and len(text) >= 5 for text in texts)
+    if not (is_long and names_a_date(cells.name)):
+        return False
+    return style_of_numbers(texts, cells.name).numbers == "steps"
+
+
+def _holds_seasons(cells: pl.Series) -> bool:
+    texts = spread(cells)
+    return bool(texts) and all(is_split_year(text.strip()) for text in texts)

@@ -183,9 +183,10 @@ class _Rest:
             cells = self.sample[name]
             if is_decimal_year(cells, self.sample[self.time[0]]) or holds_compact_times(cells):
                 return True
-        may_count = is_unnamed(name) or plain(name) in ("x", "no", "row", "rownames")
-        is_first = may_count and name == self.sample[:, 0].name
-        return names_the_time(name) or (is_first and counts_up(self.sample[name]))
+        is_vague = is_unnamed(name) or plain(name) in ("x", "no", "row", "rownames")
+        is_first = is_vague and name == self.sample[:, 0].name
+        may_count = is_first or name == "#" or plain(name) == "record"
+        return names_the_time(name) or (may_count and counts_up(self.sample[name]))
 
     def _is_line_list(self, options: InputOptions) -> bool:
         """Whether rows are events, rather than measurements in a form that cannot be read."""

@@ -29,8 +29,11 @@ from stream_fc.parsing.time_formats import (
 )
 from stream_fc.parsing.weeks import Week, system_shown
 
-_DAY_AND_MONTH = r"^\s*(?:[A-Za-z]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?:\D|$)"
+_DAY_AND_MONTH = (
+    r"^\s*(?:[A-Za-z][A-Za-z/ ]*\.?,? )?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?:\D|$)"
+)
 _EITHER_MARK = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,eE]*$"
+_KW = re.compile(r"(\d{4})[- ]?kw ?(\d\d?)")
 _COMPACT = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
 # Spreadsheets count days from 1900: these are 1954 to 2064.
 SERIALS = (20_000, 60_000)
@@ -73,6 +76,8 @@ def settle_style(
         return replace(style, day_first=_day_first(everything(), earlier))
     elif len(set(filter(is_split_year, texts))) > max(1, len(set(texts)) / 2):
         return replace(style, numbers="years")
+    elif _numbers_quarters(texts):
+        return replace(style, numbers="quarters")
     elif _numbers_weeks(texts, names[0]) or {"week", "half"} <= _grains(texts, style).keys():
         style = replace(style, numbers="weeks")
     if options.week is None and grain_of(texts, style) == "week":
@@ -115,6 +120,13 @@ def with_one_grain(
     return replace(style, grain=wanted)
 
 
+def _numbers_quarters(texts: Sequence[str]) -> bool:
+    """Whether times such as `2020KW01` are quarters, as they start again after 4."""
+    pairs = {match.groups() for text in texts if (match := _KW.fullmatch(text))}
+    numbers = {int(number) for _, number in pairs}
+    return 1 < len(numbers) < len(pairs) and max(numbers) <= 4
+
+
 def _numbers_weeks(texts: Sequence[str], name: str) -> bool:
     """Whether times such as `2020-07` are weeks: by the column's name, or as they run past 12."""
     pairs = [pair for pair in map(YEAR_AND_NUMBER.fullmatch, texts) if pair]
@@ -142,12 +154,14 @@ def style_of_numbers(texts: list[str], name: str, style: TimeStyle | None = None
         return style
     if mostly(re.compile(r"(1[6-9]|20)\d\d(0[1-9]|[1-4]\d|5[0-3])").fullmatch):
         weekly = style.numbers == "weeks" or "week" in plain(name)
-        weekly = weekly or any(text[4:] > "12" for text in numbers)
+        # A thirteenth month is the year's total.
+        has_totals = len({text[:4] for text in numbers}) > 1 or plain(name) == "yyyymm"
+        weekly = weekly or any(text[4:] > ("13" if has_totals else "12") for text in numbers)
         return replace(style, numbers="weeks" if weekly else "months")
     if len(set(numbers)) > 2 and all(map(DOTTED_MONTH.fullmatch, numbers)):
         return replace(style, numbers="months")
     yearly = style.numbers == "years" or time_part(name) == "year" or names_a_date(name)
-    yearly = yearly or mostly(re.compile(r"\d{4}\.\d+").fullmatch)
+    yearly = yearly or plain(name) == "timeperiod" or mostly(re.compile(r"\d{4}\.\d+").fullmatch)
     if yearly and mostly(re.compile(r"[12]\d{3}(\.\d+)?").fullmatch):
         return replace(style, numbers="years")
     if plain(name) not in ("step", "t", "index") and numbers:

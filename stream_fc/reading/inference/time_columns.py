@@ -1,6 +1,7 @@
 """Finds the column, or the columns, that hold the time."""
 
 import re
+from contextlib import suppress
 from itertools import pairwise
 from statistics import median_low
 
@@ -22,7 +23,7 @@ from stream_fc.parsing.column_names import (
 )
 from stream_fc.parsing.time_formats import SPREADSHEET_EPOCH, Moment, read_time
 from stream_fc.reading.inference.conventions import SERIALS, style_of_numbers
-from stream_fc.reading.inference.time_parts import holds_years, with_finer_parts
+from stream_fc.reading.inference.time_parts import holds_clock_spans, holds_years, with_finer_parts
 
 LARGE_NUMBER = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d*)?|(19|20)\d\d[01]\d[0-3]\d")
 _COMPACT_TIME = re.compile(r"(1[6-9]|20)\d\d((\d\d){1,5}|\.\d+)|1\d{9}(\d{3}){0,3}")
@@ -37,7 +38,9 @@ def find_time(
     parts = {time_part(name): name for name in reversed(kinds) if kinds[name] != "blank"}
     numbers = [name for name, kind in kinds.items() if kind == "number"]
     if dated := [name for name, kind in kinds.items() if kind == "time"]:
-        return _with_clock(sample, _one_time(sample, dated), kinds)
+        return _beside_fixed_dates(sample, dated, kinds, options) or _with_clock(
+            sample, _one_time(sample, dated), kinds
+        )
     stamps = [
         name
         for name in numbers
@@ -73,6 +76,23 @@ def find_time(
     raise InputError(f"no column holds times; name one with --time: {listed(sample.columns)}")
 
 
+def _beside_fixed_dates(
+    sample: pl.DataFrame, dated: list[str], kinds: dict[str, Kind], options: InputOptions
+) -> tuple[str, ...]:
+    """A date that never changes says when the file was made, if other columns give a time."""
+    if any(names_the_time(name) or sample[name].n_unique() > 1 for name in dated):
+        return ()
+    others = {name: kind for name, kind in kinds.items() if name not in dated}
+    with suppress(InputError):
+        time = find_time(sample, others, options)
+        is_dated = bool(time) and (
+            holds_years(first := sample[time[0]]) or holds_compact_times(first)
+        )
+        if is_dated and sample.n_unique(time) > 2:
+            return time
+    return ()
+
+
 def holds_compact_times(cells: pl.Series) -> bool:
     """Whether numbers such as 202310, 20231031 or 2023.75 are valid times, evenly spaced."""
     if not all(_COMPACT_TIME.fullmatch(text.strip()) for text in spread(cells.head(5))[1:]):
@@ -84,7 +104,8 @@ def holds_compact_times(cells: pl.Series) -> bool:
     style = style_of_numbers(numbers, cells.name)
     moments = [read_time(text, style) for text in numbers]
     times = [each.local for each in moments if isinstance(each, Moment) and each.grain != "step"]
-    if len(times) < len(numbers):
+    # Each twelve months may be followed by a thirteenth, which is their total.
+    if len(times) < 0.9 * len(numbers):
         return False
     steps = [after - before for before, after in pairwise(times)]
     # Months differ in length by a tenth. A population grows smoothly, but not in equal steps.
@@ -122,6 +143,7 @@ def _with_clock(sample: pl.DataFrame, date: str, kinds: dict[str, Kind]) -> tupl
     named = {time_part(name): name for name in reversed(kinds) if kinds[name] != "blank"}
     parts = {part: named[part] for part in ("hour", "minute") if {"hour", part} <= named.keys()}
     free = [name for name, kind in kinds.items() if kind == "number" and _is_free(name)]
+    free += [name for name in list(kinds)[:_LEADING] if holds_clock_spans(sample[name])]
     return tuple(with_finer_parts(sample, {"date": date} | parts, free).values())
 
 

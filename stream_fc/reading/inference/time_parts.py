@@ -15,9 +15,9 @@ from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
 from stream_fc.parsing.cell_types import column_kind, spread
 from stream_fc.parsing.cells import as_text, shown
-from stream_fc.parsing.column_names import is_unnamed, names_a_key, plain, time_part
+from stream_fc.parsing.column_names import is_unnamed, names_a_key, names_the_time, plain, time_part
 from stream_fc.parsing.time_formats import Moment, TimeStyle, read_time
-from stream_fc.parsing.times import ROMAN
+from stream_fc.parsing.times import CLOCK_SPAN, ROMAN, SLOT_MINUTES
 from stream_fc.reading.inference.conventions import GRAIN_OF_PERIOD
 
 # Each part of a time, with the column that holds it.
@@ -43,12 +43,15 @@ _CYCLES = {
     "day_of_year": _Cycle(1, 4, 362, 366, "ddd jday"),
     "day": _Cycle(1, 4, 26, 31, "d dd dy da"),
     "hour": _Cycle(0, 1, 23, 24, "h hh he"),
+    # The day on which the clocks go back has an hour more.
+    "half_hour": _Cycle(1, 1, 48, 50, "settlementperiod"),
+    "quarter_hour": _Cycle(1, 1, 96, 100, ""),
     "minute": _Cycle(0, 0, 59, 59, "m mm mn mi min"),
 }
 _FINER = {
     "year": ("month", "week", "day_of_year", "quarter", "half"),
     "month": ("day",),
-    "date": ("hour",),
+    "date": ("hour", *SLOT_MINUTES),
     "day": ("hour",),
     "day_of_year": ("hour",),
     "hour": ("minute",),
@@ -120,6 +123,11 @@ def _next_parts(sample: pl.DataFrame, parts: Parts, names: Sequence[str]) -> Par
         texts = {text.strip() for text in spread(sample[name])}
         if time_part(name) in (None, "week") and {"III", "IV"} <= texts <= ROMAN.keys():
             return {"month" if max(ROMAN[text] for text in texts) > 4 else "quarter": name}
+    for name in names if "hour" in finer else ():
+        if holds_clock_spans(sample[name]):
+            return {"hour_span": name}
+        if _holds_hhmm(sample[name]) and sample.n_unique(coarse) < sample.height:
+            return {"hhmm": name}
     for name in names:
         if (part := time_part(name)) and part in finer:
             return {part: name}
@@ -143,12 +151,8 @@ def _next_parts(sample: pl.DataFrame, parts: Parts, names: Sequence[str]) -> Par
         fitting = [part for part in possible if _abbreviates(name, part)]
         if "month" in possible and _agrees_with_decimal_year(sample, coarse[0], name):
             fitting = ["month"]
-        # Two or four regions would count up just as half-years and quarters do.
         fitting = fitting or [
-            part
-            for part in possible
-            if part != "half" and (part != "quarter" or _may_be_quarter(name))
-            if _cycles(sample, coarse, name, part)
+            part for part in possible if _may_be(part, name) and _cycles(sample, coarse, name, part)
         ]
         if fitting:
             return {fitting[0] if len(fitting) == 1 else "unknown": name}
@@ -198,12 +202,40 @@ def spells_part(cells: pl.Series, part: str) -> bool:
     return sum(isinstance(moment, Moment) for moment in moments) > _USUAL * len(texts)
 
 
+def holds_clock_spans(cells: pl.Series) -> bool:
+    """Whether the cells are parts of the day, such as `13:00-14:00` or `13 - 14`."""
+    texts = [text.strip() for text in spread(cells)]
+    spans = [span for text in texts if (span := re.fullmatch(CLOCK_SPAN, text))]
+    hours = {tuple(int(end.partition(":")[0]) for end in span.groups()) for span in spans}
+    # An offset from UTC stays the same, and age groups are wider and run past 24.
+    follow = all(start < 24 and (end - start) % 24 <= 1 for start, end in hours)
+    return len(spans) > _USUAL * len(texts) and follow and len(hours) > 2
+
+
+def _holds_hhmm(cells: pl.Series) -> bool:
+    """Whether the cells are times of day such as `1330`, under a name that says so."""
+    name = cells.name
+    if not (names_the_time(name) or time_part(name) == "hour" or "hhmm" in plain(name)):
+        return False
+    texts = [text.strip() for text in spread(cells)]
+    if not all(re.fullmatch(r"[0-9]{1,4}", text) for text in texts):
+        return False
+    numbers = set(map(int, texts))
+    is_valid = all(number <= 2400 and number % 100 < 60 for number in numbers)
+    return is_valid and len(numbers) > 2 and max(numbers) >= 100
+
+
 def _abbreviates(name: str, part: str) -> bool:
     return plain(name) in _CYCLES[part].abbreviations.split()
 
 
-def _may_be_quarter(name: str) -> bool:
-    return is_unnamed(name) or plain(name).startswith(("q", "kv", "kw", "trim"))
+def _may_be(part: str, name: str) -> bool:
+    """Two, four or 48 regions would count up just as half-years, quarters and half-hours do."""
+    if part in SLOT_MINUTES:
+        return re.search("period|interval|block|slot|^sp$", plain(name)) is not None
+    if part == "quarter":
+        return is_unnamed(name) or plain(name).startswith(("q", "kv", "kw", "trim"))
+    return part != "half"
 
 
 def _in_range(cells: pl.Series, part: str) -> bool:
@@ -244,5 +276,5 @@ def _cycles(sample: pl.DataFrame, coarse: Sequence[str], name: str, part: str) -
         starts=number.min() < cycle.starts_by + step, reaches=number.max() + step > cycle.reaches
     )
     # The first cycle may start late and the last end early. One day's hours must be complete.
-    needed = max(_USUAL * (ends.height - 1), part == "hour")
+    needed = max(_USUAL * (ends.height - 1), part in _FINER["date"])
     return min(ends["starts"].sum(), ends["reaches"].sum()) >= needed
