@@ -7,7 +7,7 @@ PIP := $(BIN)/pip --disable-pip-version-check install --quiet
 COMPILED := $(shell grep -rlE '^(import|from) cython' --include='*.py' stream_fc) \
 	$(shell find stream_fc -name '*.pxd')
 WHEEL_TOOLS := $(abspath build/wheel-tools/bin)
-BENCHMARKS := updaters arima replay daily_replay scale auto_speed accuracy outbreaks incidents anomalies kafka kafka_stalls
+BENCHMARKS := updaters arima replay daily_replay memory daemon scale auto_speed accuracy outbreaks incidents anomalies kafka kafka_stalls
 
 # An extra's packages alone: asking pip for the extra would compile the project again.
 extra = $(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
@@ -130,7 +130,8 @@ peers:
 	.venv-quix/bin/pip install --quiet quixstreams==3.28.1
 
 bench: build $(VENV)/with-dev $(VENV)/with-bench peers
-	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
+	failed=; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || failed="$$failed $$name"; done; \
+		[ -z "$$failed" ] || { echo "These benchmarks failed:$$failed"; exit 1; }
 
 soak: build $(VENV)/with-dev $(VENV)/with-bench
 	$(BIN)/python -m benchmarks.soak --minutes 30

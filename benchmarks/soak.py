@@ -17,14 +17,13 @@ import subprocess
 import tempfile
 import threading
 import time
-import urllib.request
 from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.support import COMMAND, report
+from benchmarks.support import COMMAND, metrics, report
 
 INTERVALS = 10
 RESTARTS = {2: subprocess.Popen.kill, 8: subprocess.Popen.terminate}
@@ -101,14 +100,6 @@ class Daemon:
                 if written > self.ready:
                     latencies.append(time.monotonic() - written)
 
-    def metrics(self):
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        totals = Counter()
-        with direct.open(self.url + "metrics") as answer:
-            for name, value in re.findall(r"(?m)^(\w+)\S* (\S+)$", answer.read().decode()):
-                totals[name] += float(value)
-        return totals
-
     def end(self, how):
         how(self.process)
         self.process.wait()
@@ -116,9 +107,9 @@ class Daemon:
 
 
 def interval(daemon, folder, latencies, seconds):
-    before = daemon.metrics()
+    before = metrics(daemon.url)
     time.sleep(seconds)
-    after = daemon.metrics()
+    after = metrics(daemon.url)
     taken, latencies[:] = latencies[:] or [math.nan], []
     state = sum(path.stat().st_size for path in (folder / "state").iterdir())
     cpu = after["process_cpu_seconds_total"] - before["process_cpu_seconds_total"]
