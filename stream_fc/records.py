@@ -71,6 +71,9 @@ FIELDS = {
     },
 }
 
+# A working column of observations: a number that stands for the series in all that one engine is
+# given, so that the engine need not look up each row's name.
+SERIES_CODE = "\0series code"
 REJECTS = pl.Schema(
     {"source": pl.String, "position": pl.Int64, "reason": pl.String, "raw": pl.String}
 )

@@ -10,12 +10,14 @@ from stream_fc.cli.nowcast_text import nowcast_section
 from stream_fc.cli.terminal import figure, section, table
 from stream_fc.records import STATUSES, Records, bound_names, with_iso_times
 from stream_fc.replaying.replay import Replay
+from stream_fc.report.listing import overview_pages
 from stream_fc.util.text import counted
 
 _SERIES = 8
 _STEPS = 14
 _EXAMPLES = 5
 _DESCRIBED = 3
+_FITS = ("fits", "failed_fits")
 _SCALE = ("transform", "floor", "ceiling")
 
 
@@ -82,17 +84,18 @@ class Summary:
         return [*lines, periods + (f" ({odd})" if odd else ""), *self._replay.notes]
 
     def text(self, reading: Sequence[str]) -> str:
-        overview = self._engine.overview()
-        shown = overview.top_k(
-            _SERIES, by=["firing", "observations", "series"], reverse=[False, False, True]
-        )
-        shown = shown.sort("firing", "series", descending=[True, False])
-        some = (
-            f" ({shown.height} of {overview.height:,} series)" if overview.height > _SERIES else ""
-        )
+        shown, parts = self._engine.overview([]), []
+        for page in overview_pages(self._engine):
+            shown = pl.concat([shown, page]).top_k(
+                _SERIES, by=["firing", "observations", "series"], reverse=[False, False, True]
+            )
+            parts.append(page.group_by("status", "needed").agg(pl.len(), pl.sum(*_FITS)))
+        shown, tally = shown.sort("firing", "series", descending=[True, False]), pl.concat(parts)
+        total = int(tally["len"].sum())
+        some = f" ({shown.height} of {total:,} series)" if total > _SERIES else ""
         sections = {
             "Read": self.reading(reading),
-            "Model": self._models(overview, shown["series"].to_list()),
+            "Model": self._models(tally, shown["series"].to_list()),
             f"Accuracy one step ahead{some}": self._accuracy(shown),
             **nowcast_section(self._replay, shown["series"].to_list()),
             f"Next forecasts{some}": self._forecasts(shown["series"].to_list()),
@@ -102,24 +105,26 @@ class Summary:
         listed = {title: list(lines) for title, lines in sections.items()}
         return "\n\n".join(section(title, lines) for title, lines in listed.items() if lines)
 
-    def _models(self, overview: pl.DataFrame, names: list[str]) -> Iterator[str]:
+    def _models(self, tally: pl.DataFrame, names: list[str]) -> Iterator[str]:
+        """`tally` counts the series and their fits, by status and by the points still needed."""
+        total = int(tally["len"].sum())
         for name in names[:_DESCRIBED]:
             described = self._engine.describe(name)
-            prefix = f"{name}: " if overview.height > 1 else ""
+            prefix = f"{name}: " if total > 1 else ""
             scale = {key: described[key] for key in _SCALE if key in described}
             parameters = _parameters(described.get("parameters", {}) | scale)
             yield f"{prefix}{described.get('model')}{f' ({parameters})' if parameters else ''}"
             yield from (f"  {note}" for note in described.get("notes", ()))
-        if overview.height > _DESCRIBED:
-            yield f"and {overview.height - _DESCRIBED:,} more series"
-        fits, failed = (int(overview[name].sum()) for name in ("fits", "failed_fits"))
+        if total > _DESCRIBED:
+            yield f"and {total - _DESCRIBED:,} more series"
+        fits, failed = (int(tally[name].sum()) for name in _FITS)
         if fits or failed:
             kept = f"; {failed:,} failed and kept the parameters before" if failed else ""
             yield f"Estimated in {counted(fits + failed, 'fit')}{kept}"
-        if (warming := overview.filter(status="warming")).height:
+        if (warming := tally.filter(status="warming")).height:
             least, most = sorted(warming["needed"].sort().gather([0, -1]))
             more = counted(most, "more point")
-            who = "The series is" if overview.height == 1 else f"{warming.height:,} series are"
+            who = "The series is" if total == 1 else f"{warming['len'].sum():,} series are"
             yield f"{who} warming: {more if least == most else f'up to {more}'} needed"
 
     def _accuracy(self, shown: pl.DataFrame) -> Iterator[str]:

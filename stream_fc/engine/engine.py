@@ -416,7 +416,7 @@ class Engine:
         observations: pl.DataFrame | None,
         refusals: Refusals,
     ) -> Iterator[Records]:
-        places = self._series_index.enrol_column(rows.series)
+        places = self._series_index.enrol_column(rows.series, rows.codes)
         if (refused := places == REFUSED).any():
             refusals = [*refusals, (rows.causes[refused], REFUSAL)]
             rows, places = rows[np.flatnonzero(~refused)], places[~refused]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stream_fc import limits
 from stream_fc.engine.output_frames import CAUSE
 from stream_fc.errors import InputError
-from stream_fc.records import REJECTS, iso_text
+from stream_fc.records import REJECTS, SERIES_CODE, iso_text
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.series_position import Action
 
@@ -28,7 +28,8 @@ Refusals = list[tuple[NDArray[np.int64], str]]
 class Observations:
     """Period values in order of arrival. `causes` are their places in the observations.
 
-    `joined` is 1 for each row that may share the rewind of the row before it.
+    `joined` is 1 for each row that may share the rewind of the row before it. `codes` are the
+    column `SERIES_CODE`, if there was one.
     """
 
     series: pl.Series
@@ -37,6 +38,7 @@ class Observations:
     regressors: NDArray[np.float64]
     causes: NDArray[np.int64]
     joined: NDArray[np.uint8] | None = None
+    codes: NDArray[np.uint32] | None = None
 
     @classmethod
     def of(
@@ -51,6 +53,7 @@ class Observations:
             _numbers(table["value"]),
             inputs,
             np.arange(table.height),
+            codes=table[SERIES_CODE].to_numpy() if SERIES_CODE in table else None,
         )
 
     def __len__(self) -> int:
@@ -64,6 +67,7 @@ class Observations:
             self.regressors[chosen],
             self.causes[chosen],
             None if self.joined is None else self.joined[chosen],
+            None if self.codes is None else self.codes[chosen],
         )
 
     def without(self, refusals: Refusals) -> "Observations":

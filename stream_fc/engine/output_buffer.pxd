@@ -19,3 +19,4 @@ cdef class OutputBuffer:
     ) noexcept nogil
     cdef void put_score(self, Py_ssize_t line, Workspace workspace) noexcept nogil
     cdef void put_forecast(self, Py_ssize_t line, Workspace workspace) noexcept nogil
+    cdef void prefetch(self, Py_ssize_t line) noexcept nogil

@@ -9,6 +9,7 @@ from cython.cimports.stream_fc.engine.state_table import FORECAST_REVISION
 from cython.cimports.stream_fc.engine.workspace import EXPECTED, Workspace
 from cython.cimports.stream_fc.native.bounds import bounded
 from cython.cimports.stream_fc.native.pointers import counters, doubles, flags, integers
+from cython.cimports.stream_fc.native.prefetch import prefetch_line
 
 
 class OutputBuffer:
@@ -36,6 +37,13 @@ class OutputBuffer:
         self.cause = integers(self.causes, 0)
         self.revision = counters(self.revisions, 0)
         self.wrote = flags(self.written, 0)
+
+    def prefetch(self, line: cython.Py_ssize_t) -> None:
+        column: cython.Py_ssize_t
+        prefetch_line(self.cause + line)
+        prefetch_line(self.position + line)
+        for column in range(EXPECTED + self.columns):
+            prefetch_line(self.score + column * self.size + line)
 
     def label(
         self,

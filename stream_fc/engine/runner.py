@@ -35,6 +35,8 @@ from cython.cimports.stream_fc.timeline.placement import (
 from stream_fc.engine.threads import Shard
 
 AHEAD = cython.declare(cython.Py_ssize_t, 4)
+# The numbers in a line of the processor's cache.
+LINE = cython.declare(cython.Py_ssize_t, 8)
 
 
 @cython.final
@@ -117,6 +119,20 @@ class ChunkRunner:
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
+    def prefetch_row(self, index: cython.Py_ssize_t) -> cython.void:
+        """In time order, the next series use the next rows: too many streams for the processor."""
+        line: cython.Py_ssize_t = self.placement.start[index - LINE] + LINE
+        prefetch_line(self.placement.start + index)
+        prefetch_line(self.placement.period + index)
+        prefetch_line(self.placement.offset + index)
+        prefetch_line(self.values + index)
+        prefetch_line(self.next_row + index)
+        if line < self.output.size:
+            self.output.prefetch(line)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def run_series(self, slot: cython.Py_ssize_t) -> cython.void:
         index: cython.Py_ssize_t = cython.cast(cython.Py_ssize_t, self.first_row[slot]) - 1
         self.first_row[slot] = 0
@@ -124,6 +140,8 @@ class ChunkRunner:
         while index >= 0:
             action: cython.uchar = self.placement.action[index]
             self.workspace.cause = self.before.cause = index
+            if not index & (LINE - 1) and index + 2 * LINE < self.placement.size:
+                self.prefetch_row(index + 2 * LINE)
             if action == REVISE:
                 self.revise(index, slot)
             else:

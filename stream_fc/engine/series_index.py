@@ -42,7 +42,7 @@ class SeriesIndex:
 
     def find(self, name: str) -> tuple[Group, int]:
         if name not in self.places:
-            raise InputError(f"there is no series named {name!r}")
+            raise _unknown(name)
         slot, number = divmod(self.places[name], len(self.groups))
         return self.groups[number], slot
 
@@ -55,13 +55,17 @@ class SeriesIndex:
 
     def select(self, names: Iterable[str] | None) -> Iterator[tuple[Group, NDArray[np.int64]]]:
         """The slots, group by group, of these series or of all."""
-        found = None if names is None else [self.find(name) for name in names]
-        for group in self.groups:
-            if found is None:
-                yield group, group.begun()
-            else:
-                slots = np.array([slot for home, slot in found if home is group], np.int64)
-                yield group, slots[~np.isnan(group.table.clocks[slots, SeriesPosition.LAST])]
+        if names is None:
+            yield from ((group, group.begun()) for group in self.groups)
+            return
+        try:
+            places = np.fromiter(map(self.places.__getitem__, names), np.int64)
+        except KeyError as error:
+            raise _unknown(error.args[0]) from None
+        slots, homes = np.divmod(places, len(self.groups))
+        for number, group in enumerate(self.groups):
+            own = slots[homes == number]
+            yield group, own[~np.isnan(group.table.clocks[own, SeriesPosition.LAST])]
 
     def register(self, names: Iterable[str]) -> NDArray[np.int64]:
         """Each series' place, made if it is new, or `REFUSED`."""
@@ -73,17 +77,20 @@ class SeriesIndex:
             group.table.reserve(len(group.names))
         return np.array(places, np.int64)
 
-    def enrol_column(self, series: pl.Series) -> NDArray[np.int64]:
-        """As `register`, but a column of categories costs a look-up a new name, not a row."""
-        if not isinstance(series.dtype, pl.Categorical | pl.Enum):
-            return self.register(series.cast(pl.String).to_list())
-        codes = series.to_physical().to_numpy()
+    def enrol_column(
+        self, series: pl.Series, codes: NDArray[np.uint32] | None = None
+    ) -> NDArray[np.int64]:
+        """As `register`, but categories or `codes` cost a look-up a new name, not a row."""
+        if codes is None:
+            if not isinstance(series.dtype, pl.Categorical | pl.Enum):
+                return self.register(series.cast(pl.String).to_list())
+            codes = series.to_physical().to_numpy()
         kind, table = self._coded
         if kind != series.dtype:
             table = table[:0]
         if (short := int(codes.max(initial=0)) + 1 - len(table)) > 0:
             table = np.concatenate([table, np.full(short, _UNSEEN)])
-        places: NDArray[np.int64] = table[codes]
+        places: NDArray[np.int64] = table.take(codes)
         if (unseen := np.flatnonzero(places == _UNSEEN)).size:
             firsts = np.sort(unseen[np.unique(codes[unseen], return_index=True)[1]])
             table[codes[firsts]] = self.register(series.gather(firsts).to_list())
@@ -107,3 +114,7 @@ class SeriesIndex:
             own = list(islice(run, limits.MAX_SERIES - len(self.places)))
             slots = self.groups[number].add(own)
             self.places.update(zip(own, [slot * count + number for slot in slots], strict=False))
+
+
+def _unknown(name: str) -> InputError:
+    return InputError(f"there is no series named {name!r}")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -28,6 +29,8 @@ from stream_fc.reading.report_order import report_times
 from stream_fc.reading.sorted_rows import SortedRows
 from stream_fc.reading.sorting import in_order
 from stream_fc.reading.spool import regrouped
+from stream_fc.records import SERIES_CODE
+from stream_fc.util.memory import return_free_memory
 
 BATCH_ROWS = 125_000
 _ID_WORDS = {"id", "uuid", "case", "caseid", "number", "no"}
@@ -70,7 +73,12 @@ def open_dataset(
             keys = (*inputs.options.key, *more)
         if keys != options.key:
             inputs.reading.inferred["key"] = listed(keys)
-        yield Dataset(inputs, ordered)
+        data = Dataset(inputs, ordered)
+        # With many series, what was kept to check them is as large as the engine's state.
+        del ordered
+        inputs.intake.release_series()
+        return_free_memory()
+        yield data
 
 
 class Dataset:
@@ -86,8 +94,6 @@ class Dataset:
         self._inputs = inputs
         self._events = inputs.options.aggregate is not None
         self._names = pl.Series("series", list(intake.codes), pl.String)
-        # An enum would copy all its names whenever its type was looked at.
-        self._series = self._names.cast(pl.Categorical(pl.Categories.random()))
         self.reading = inputs.reading
         self._timing = Timing(inputs, ordered.spacing)
         self.options, self.calendar = inputs.options, self._timing.calendar
@@ -117,7 +123,14 @@ class Dataset:
             self.reading.corrections = ordered.repeats.corrections
             self.reading.raised = ordered.repeats.raised
 
-    def batches(self) -> Iterator[pl.DataFrame]:
+    @cached_property
+    def _categories(self) -> pl.Series:
+        # An enum would copy all its names whenever its type was looked at.
+        return self._names.cast(pl.Categorical(pl.Categories.random()))
+
+    def batches(self, *, coded: bool = False) -> Iterator[pl.DataFrame]:
+        """The series are categories; or, if `coded`, text beside the column `SERIES_CODE`."""
+        names = self._names if coded else self._categories
         sources = pl.Enum(list(dict.fromkeys(self._inputs.names)))
         source_of = pl.Series("source", self._inputs.names, sources)
         for rows in regrouped(self._kept(self._rows), BATCH_ROWS):
@@ -126,7 +139,7 @@ class Dataset:
             numbers += [(name, f"x{at}") for at, name in enumerate(self.options.regressor)]
             yield pl.DataFrame(
                 [
-                    self._series[rows["series"]],
+                    names[rows["series"]],
                     self._timing.times(rows).alias("time"),
                     *(_with_nulls(rows[column]).alias(name) for name, column in numbers),
                     source_of.new_from_index(0, rows.height)
@@ -134,6 +147,7 @@ class Dataset:
                     else source_of.gather(origins >> POSITION_BITS),
                     pl.Series("position", origins & POSITION_MASK),
                     *([report_times(rows, self.calendar)] if self.options.reported else []),
+                    *([rows["series"].alias(SERIES_CODE)] if coded else []),
                 ]
             )
 

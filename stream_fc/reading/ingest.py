@@ -52,6 +52,10 @@ class Ingest:
         self.rows.close()
         self.rejects.close()
 
+    def release_series(self) -> None:
+        """Free what was kept for each series, once the input has been checked."""
+        self.codes, self.spacing = {}, Spacing()
+
     def read(
         self, plan: TableSchema, index: int, timezone: str | None, told: Callable[[float], None]
     ) -> None:

@@ -88,10 +88,10 @@ class TextSpool(Spool):
 def regrouped(blocks: Iterable[pl.DataFrame], height: int) -> Iterator[pl.DataFrame]:
     """The same rows in frames of about `height`."""
     held: list[pl.DataFrame] = []
-    count = 0
+    count, most = 0, height * 4 // 3
     for block in blocks:
-        for piece in block.iter_slices(height):
-            if held and count + piece.height > 1.2 * height:
+        for piece in block.iter_slices(height if block.height > most else most):
+            if held and count + piece.height > most:
                 yield pl.concat(held, rechunk=True)
                 held, count = [], 0
             held.append(piece)

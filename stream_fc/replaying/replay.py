@@ -72,6 +72,8 @@ class Replay:
                 "parameters, which keeps no history"
             )
         self.notes = saved.begin(self.engine) if saved else []
+        # Other replays group and join their rows by series, which categories make quick.
+        self._coded = saved is None and not (options.aggregate or options.reported)
         self._ahead: list[pl.DataFrame] = []
         self._strays: list[pl.DataFrame] = []
 
@@ -138,11 +140,11 @@ class Replay:
         stray = None
         column = REPORTED if given.reported else "time"
         if self._saved is not None or given.order == "arrival" or given.reported:
-            times = (batch[column] for batch in data.batches())
+            times = (batch[column] for batch in data.batches(coded=self._coded))
             stray = first_stray(times, data.calendar, datetime.now(UTC))
         compared = self._saved is not None and given.order == "time" and given.aggregate
         ids, done = data.ids() if compared else None, 0
-        for batch in data.batches():
+        for batch in data.batches(coded=self._coded):
             if compared:
                 own = pl.lit(None, pl.String) if ids is None else ids.slice(done, batch.height)
                 batch, done = batch.with_columns(own.alias(EVENT_ID)), done + batch.height
@@ -155,7 +157,8 @@ class Replay:
         def last(table: pl.DataFrame) -> pl.DataFrame:
             return table.group_by("series").agg(pl.col("time").max())
 
-        parts = [last(batch.drop_nulls("value")) for batch in self._data.batches()]
+        batches = self._data.batches(coded=self._coded)
+        parts = [last(batch.drop_nulls("value")) for batch in batches]
         return last(pl.concat(parts)) if parts else None
 
     def _run_news(self, batches: list[pl.DataFrame], saved: SavedReplay) -> Iterator[Records]:

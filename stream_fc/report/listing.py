@@ -1,8 +1,9 @@
 """The list of series, and what every page must know about the engine's settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import Any
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -10,6 +11,19 @@ from stream_fc.detectors.registry import parse_detector
 from stream_fc.models.base.tracking_signal import SMOOTHING
 from stream_fc.spec import parse_spec
 from stream_fc.timeline.calendar import Calendar
+
+if TYPE_CHECKING:
+    from stream_fc.engine.engine import Engine
+
+_PAGE_SERIES = 25_000
+
+
+def overview_pages(engine: "Engine") -> Iterator[pl.DataFrame]:
+    """The overview in at least one piece, as all of it would take as much memory as the state."""
+    names = iter(engine)
+    yield engine.overview(islice(names, _PAGE_SERIES))
+    while page := list(islice(names, _PAGE_SERIES)):
+        yield engine.overview(page)
 
 
 def by_attention(

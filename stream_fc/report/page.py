@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
 
 _ASSETS = Path(__file__).with_name("assets")
 _STYLES = ("vendor/uPlot.min.css", "base.css", "components.css")
@@ -21,6 +19,10 @@ def render(name: str, data: Any, **fields: Any) -> str:
 
     Its policy lets only its own script and styles run, and only the live page make requests.
     """
+    # Imported here, so that a run without a page starts sooner.
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+    from markupsafe import Markup
+
     licence = f"/*! uPlot: {_read('vendor/uPlot.LICENSE')} */\n"
     script = licence + _read("vendor/uPlot.iife.min.js") + _bundle(f"{name}.js", set())
     style = "\n".join(map(_read, _STYLES))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,13 @@ import polars as pl
 from stream_fc.records import Records, with_iso_times
 from stream_fc.report import history_file
 from stream_fc.report.episodes import EpisodeLog
-from stream_fc.report.listing import by_attention, firing_first, periods, tracking_limit
+from stream_fc.report.listing import (
+    by_attention,
+    firing_first,
+    overview_pages,
+    periods,
+    tracking_limit,
+)
 from stream_fc.report.page import to_json, write
 from stream_fc.report.traces import Traces, levels_of
 
@@ -72,7 +79,14 @@ class ReplayReport:
         """Write the page. `reading` says what was read and how."""
         traces, log = self._stores(engine.empty)
         episodes = log.episodes(engine.open_episodes())
-        listing = by_attention(engine.overview(), traces.summary(), episodes)
+        traced, totals = traces.summary(), Counter[str]()
+        leading = engine.overview([])
+        for page in overview_pages(engine):
+            totals.update(series=page.height, warming=page.filter(status="warming").height)
+            listing = by_attention(pl.concat([leading, page]), traced, episodes)
+            # Firing series come first, and all of them are counted.
+            listing = listing.head(max(LISTED_SERIES, int(listing["firing"].sum())))
+            leading = listing.select(leading.columns)
         firing = firing_first(episodes, listing)
         listed = listing.head(LISTED_SERIES)
         names = listed["series"].head(CHARTED_SERIES).to_list()
@@ -84,11 +98,10 @@ class ReplayReport:
             "firing": _columns(firing.head(FIRING)),
             "charts": charts,
             "totals": {
-                "series": listing.height,
-                "warming": (listing["status"] == "warming").sum(),
+                **totals,
                 "scores": self._scores,
                 "firing": firing.height,
-                "episodes": listing["episodes"].sum(),
+                "episodes": (episodes["state"] != "withdrawn").sum(),
                 "rejects": self._rejects,
             },
         }

@@ -1,5 +1,6 @@
 """How much more memory this process may take, under the tightest limit that applies to it."""
 
+import ctypes
 import os
 import sys
 from collections.abc import Iterator
@@ -26,6 +27,12 @@ class MemoryLimit:
 def tightest_limit(root: Path = _ROOT) -> MemoryLimit | None:
     """None on a system that tells of none."""
     return min(_limits(root), key=lambda limit: limit.free, default=None)
+
+
+def return_free_memory() -> None:
+    """glibc keeps what one thread has freed from the others, unless told to hand it back."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _limits(root: Path) -> Iterator[MemoryLimit]:

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -11,6 +12,7 @@ from stream_fc import record_text
 from stream_fc.cli.progress import ProgressLine
 from stream_fc.records import STREAMS
 from tests.support.command import stream_fc
+from tests.support.pages import embedded
 from tests.support.streams import daily, weekly_counts
 
 SES = ("--model", "ses(alpha=0.5)")
@@ -33,6 +35,27 @@ def test_the_shipped_counts_give_every_output_and_a_summary_with_no_options(fold
     assert pl.read_csv("out/scores.csv")["time"].to_list() == list(range(1, 981))
     for heading in ("Read", "Model", "Accuracy", "Next forecasts", "Alerts", "Wrote"):
         assert f"\n{heading}" in f"\n{said}"
+
+
+def test_the_summary_and_the_report_are_the_same_when_series_are_looked_at_in_pages(monkeypatch):
+    def series(number):
+        values = [10 + (day * number) % 3 for day in range(1 + 7 * number)] + [
+            10 + 9 * (number % 4)
+        ]
+        return daily(values).with_columns(series=pl.lit(f"s{number}"))
+
+    def outputs():
+        said = stream_fc("replay", "many.csv", "--model", "ses", "--out", "out").out
+        return said, embedded(Path("out/report.html"))
+
+    pl.concat(map(series, range(12))).write_csv("many.csv")
+    monkeypatch.setattr("stream_fc.report.replay.LISTED_SERIES", 3)
+    said, page = outputs()
+    assert page["totals"]["series"] == 12
+    assert page["totals"]["warming"] > 0
+    assert page["totals"]["firing"] > 3
+    monkeypatch.setattr("stream_fc.report.listing._PAGE_SERIES", 5)
+    assert outputs() == (said, page)
 
 
 def test_every_format_holds_the_same_records():
