@@ -41,7 +41,7 @@ def _source(data: Any) -> Any:
 
 
 def _from_pandas(data: Any) -> pl.DataFrame:
-    """Column by column through numpy, so that pyarrow is not needed."""
+    """Converts column by column through numpy, so that pyarrow is not needed."""
     frame = data.to_frame(data.name or "value") if data.ndim == 1 else data
     timed = frame.index.dtype.kind in "MO"
     if timed or any(frame.index.names) or frame.shape[1] == 1:

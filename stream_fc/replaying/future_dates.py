@@ -8,10 +8,11 @@ import polars as pl
 
 from stream_fc.timeline.calendar import Calendar
 
-_LEAP = 14
+# A jump of more periods than are usually open to revision would make true rows too late.
+_MIN_JUMP = 14
 
 
-def first_stray(times: Iterable[pl.Series], calendar: Calendar, now: datetime) -> int | None:
+def first_mistyped(times: Iterable[pl.Series], calendar: Calendar, now: datetime) -> int | None:
     """The position from which a minority of rows lie both after `now` and well after the rest.
 
     Data that simply runs on into the future, as a simulation's may, has none.
@@ -28,6 +29,6 @@ def first_stray(times: Iterable[pl.Series], calendar: Calendar, now: datetime) -
     future = np.sort(np.concatenate(ahead)) if ahead else np.empty(0, np.int64)
     if not past or not future.size:
         return None
-    leaps = np.flatnonzero(np.diff(future, prepend=max(latest)) > _LEAP * calendar.step)
-    few = leaps[future.size - leaps <= past + leaps]
+    jumps = np.flatnonzero(np.diff(future, prepend=max(latest)) > _MIN_JUMP * calendar.step)
+    few = jumps[future.size - jumps <= past + jumps]
     return int(future[few[0]]) if few.size else None

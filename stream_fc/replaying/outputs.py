@@ -1,4 +1,4 @@
-"""All that a replay leaves behind: its files, its report and its saved state."""
+"""What a replay writes: its files, its report and its saved state."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -36,9 +36,9 @@ class ReplayOutputs:
         return self
 
     def add(self, records: Records) -> None:
-        for taker in (self._folder, self._report, self._saved):
-            if taker is not None:
-                taker.add(records)
+        for output in (self._folder, self._report, self._saved):
+            if output is not None:
+                output.add(records)
 
     def publish(self, title: str, reading: Sequence[str]) -> list[str]:
         """Put the files in place, then commit the state; return a line for each place written."""

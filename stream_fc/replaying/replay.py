@@ -21,8 +21,9 @@ from stream_fc.models.registry import parse_model
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset
 from stream_fc.records import Records
-from stream_fc.replaying.future_dates import first_stray
-from stream_fc.replaying.new_rows import EVENT_ID, news_in_events, news_in_reports, news_in_values
+from stream_fc.replaying.future_dates import first_mistyped
+from stream_fc.replaying.new_events import EVENT_ID, new_events
+from stream_fc.replaying.new_rows import new_reports, new_values
 from stream_fc.replaying.revised_periods import periods_revised
 from stream_fc.replaying.saved import SavedReplay
 
@@ -75,7 +76,7 @@ class Replay:
         # Other replays group and join their rows by series, which categories make quick.
         self._coded = saved is None and not (options.aggregate or options.reported)
         self._ahead: list[pl.DataFrame] = []
-        self._strays: list[pl.DataFrame] = []
+        self._future_rows: list[pl.DataFrame] = []
 
     def records(
         self, progress: Progress | None = None, end: date | int | None = None
@@ -84,23 +85,23 @@ class Replay:
         engine = self.engine
         for rejects in self._data.rejects():
             yield replace(engine.empty, rejects=rejects)
-        moved: set[str] = set()
+        updated: set[str] = set()
         since = engine.reported
         resumed = self._saved is not None and self._saved.resumed
         for records in chain(self._run(progress), engine.finish(end)):
             if resumed:
-                moved.update(records.scores["series"].unique())
+                updated.update(records.scores["series"].unique())
             yield records
-        for strays in self._strays:
-            engine.tally["rejected"] += strays.height
+        for rows in self._future_rows:
+            engine.tally["rejected"] += rows.height
             why = REPORTED_IN_THE_FUTURE if engine.settings.input.reported else IN_THE_FUTURE
-            rejects = reject_table(strays, [(np.arange(strays.height), why)])
+            rejects = reject_table(rows, [(np.arange(rows.height), why)])
             yield replace(engine.empty, rejects=rejects.drop(CAUSE))
         if engine.settings.forecast.forecasts == "all":
             return
-        names = [name for name in engine if name in moved or not resumed]
+        names = [name for name in engine if name in updated or not resumed]
         if engine.settings.follows_reports:
-            names = list(engine) if moved or engine.reported != since else []
+            names = list(engine) if updated or engine.reported != since else []
         if engine.settings.forecast.nowcast:
             yield replace(engine.empty, nowcasts=engine.nowcasts(names))
         size = max(1, CHUNK // engine.context.horizon)
@@ -113,13 +114,13 @@ class Replay:
     def _run(self, progress: Progress | None) -> Iterator[Records]:
         batches = self._batches(progress)
         if self._saved is not None and self.engine.settings.input.order == "time":
-            yield from self._run_news(list(batches), self._saved)
+            yield from self._run_new_rows(list(batches), self._saved)
         else:
             for batch in batches:
                 yield from self.engine.stream(batch)
 
     def _batches(self, progress: Progress | None) -> Iterator[pl.DataFrame]:
-        """The observations, less rows after a series' last value that only give its regressors."""
+        """The observations, without the rows after a series' last value, which give regressors."""
         ends = self._last_values() if self.engine.context.regressors else None
         done = 0
         for batch in self._usable():
@@ -135,21 +136,24 @@ class Replay:
             yield batch.filter(~beyond)
 
     def _usable(self) -> Iterator[pl.DataFrame]:
-        """The batches, less stray future rows if more rows may follow those."""
+        """The batches, without rows that are mistyped into the future if later rows may follow."""
         data, given = self._data, self.engine.settings.input
-        stray = None
+        first_future = None
         column = REPORTED if given.reported else "time"
         if self._saved is not None or given.order == "arrival" or given.reported:
             times = (batch[column] for batch in data.batches(coded=self._coded))
-            stray = first_stray(times, data.calendar, datetime.now(UTC))
+            first_future = first_mistyped(times, data.calendar, datetime.now(UTC))
         compared = self._saved is not None and given.order == "time" and given.aggregate
         ids, done = data.ids() if compared else None, 0
         for batch in data.batches(coded=self._coded):
             if compared:
                 own = pl.lit(None, pl.String) if ids is None else ids.slice(done, batch.height)
                 batch, done = batch.with_columns(own.alias(EVENT_ID)), done + batch.height
-            if stray is not None and (far := data.calendar.positions(batch[column]) >= stray).any():
-                self._strays.append(batch.filter(far))
+            if (
+                first_future is not None
+                and (far := data.calendar.positions(batch[column]) >= first_future).any()
+            ):
+                self._future_rows.append(batch.filter(far))
                 batch = batch.filter(~far)
             yield batch
 
@@ -161,7 +165,7 @@ class Replay:
         parts = [last(batch.drop_nulls("value")) for batch in batches]
         return last(pl.concat(parts)) if parts else None
 
-    def _run_news(self, batches: list[pl.DataFrame], saved: SavedReplay) -> Iterator[Records]:
+    def _run_new_rows(self, batches: list[pl.DataFrame], saved: SavedReplay) -> Iterator[Records]:
         engine = self.engine
         columns = ["series", "time", "value", *engine.context.regressors]
         rows = pl.concat(batches).cast({"series": pl.String})
@@ -172,25 +176,27 @@ class Replay:
         # The state of a series may have been reset since.
         begun = pl.Series(list(engine), dtype=pl.String)
         if given.aggregate:
-            plan = ResolvedSettings.of(engine.settings, engine.calendar, live=False, saved=False)
+            resolved = ResolvedSettings.of(
+                engine.settings, engine.calendar, live=False, saved=False
+            )
             if given.reported:
                 # The engine decides which periods are too late, so none is left out here.
-                plan = replace(plan, revise=MAX_REVISE)
+                resolved = replace(resolved, revise=MAX_REVISE)
             seen, older = saved.seen.take(export, to_end=True), saved.seen.untouched(export)
-            news = news_in_events(rows, seen, older, begun, plan, engine.reported)
+            new = new_events(rows, seen, older, begun, resolved, engine.reported)
         else:
             seen = saved.seen.take(export).filter(pl.col("series").is_in(begun.implode()))
             if given.reported:
-                news = news_in_reports(rows, seen, engine.reported, engine.calendar)
+                new = new_reports(rows, seen, engine.reported, engine.calendar)
             else:
-                news = news_in_values(rows, seen)
-        saved.seen.put(news.ledger)
+                new = new_values(rows, seen)
+        saved.seen.put(new.seen)
         if saved.resumed:
-            self.notes.append(f"{news.unchanged:,} rows are as they were")
-        if news.note:
-            self.notes.append(f"the input was taken as {news.note}")
-        yield replace(engine.empty, rejects=news.rejects)
-        periods = news.periods
+            self.notes.append(f"{new.unchanged:,} rows are as they were")
+        if new.note:
+            self.notes.append(f"the input was taken as {new.note}")
+        yield replace(engine.empty, rejects=new.rejects)
+        periods = new.periods
         if engine.settings.follows_reports and not given.reported and rows.height:
             # An export is a report, dated by the last that it knows of.
             periods = periods.with_columns(

@@ -7,7 +7,7 @@ from stream_fc.options import LIVE_REVISE
 from stream_fc.reading.dataset import Dataset
 
 # Every report reruns this many periods, so one mistyped year must not decide it.
-_MOST = 400
+_MAX_DELAY = 400
 
 
 def periods_revised(data: Dataset, nowcast: int) -> int:
@@ -18,5 +18,7 @@ def periods_revised(data: Dataset, nowcast: int) -> int:
         dates = report_dates(batch[REPORTED], calendar)
         first = dates[0] if first is None else first
         delays = (dates - calendar.positions(batch["time"]).to_numpy()) // calendar.step
-        longest = int(np.max(delays, where=(dates > first) & (delays < _MOST), initial=longest))
+        longest = int(
+            np.max(delays, where=(dates > first) & (delays < _MAX_DELAY), initial=longest)
+        )
     return max(longest + 2, LIVE_REVISE + nowcast)

@@ -1,4 +1,4 @@
-"""What a place that keeps checkpoints must do."""
+"""The interface of a checkpoint store."""
 
 import json
 import zlib
@@ -51,7 +51,7 @@ class Store(ABC):
 
     @abstractmethod
     def load(self, partition: int = 0) -> Checkpoint:
-        """Read a checkpoint, disturbing no one. Raises `InputError` if it is damaged or newer."""
+        """Read a checkpoint without claiming it. Raises `InputError` if it is damaged or newer."""
 
     def claim(self, partition: int) -> Checkpoint:
         """Become the only writer of a partition, then read its checkpoint."""
@@ -59,10 +59,10 @@ class Store(ABC):
 
     @abstractmethod
     def commit(self, changes: Mapping[int, Changes]) -> None:
-        """Durably change claimed partitions, each one wholly or not at all."""
+        """Durably change claimed partitions, each one atomically."""
 
     def verify(self) -> None:
-        """Make sure that what was committed is still there. It is asked often, so it is cheap."""
+        """Make sure that what was committed is still there. Keep it cheap: it is called often."""
         return
 
     def release(self, partition: int) -> None:

@@ -11,7 +11,15 @@ from cython.cimports.libc.math import INFINITY, floor
 from cython.cimports.stream_fc.native.pointers import doubles
 
 from stream_fc.timeline.calendar import HOUR
-from stream_fc.timeline.feed_state import FeedState, Silence, Stall
+from stream_fc.timeline.feed_state import FeedState, Stall
+from stream_fc.timeline.silences import (
+    Silence,
+    comes_in_bursts,
+    expected_silence,
+    find_silence,
+    leeway,
+    split_silence,
+)
 from stream_fc.timeline.wall_clock import SKEW
 
 # The constants are chosen by reasoning, and checked on the simulated feeds of the tests.
@@ -29,9 +37,6 @@ _STALL_GAPS = 4
 # outage. While part of the stall is still empty, they get this share of its length, up to a limit.
 _RETRY_SHARE, _LONGEST_RETRY = 0.1, 2 * SKEW
 _SILENCES_KEPT = 32
-_CYCLES = (24 * HOUR, 7 * 24 * HOUR)
-# A feed comes in bursts if at least this many unexpected silences took up most of its time.
-_MIN_BURSTS = 3
 
 
 class FeedPace:
@@ -137,22 +142,24 @@ class FeedPace:
         return gap if gap <= _BUSY_GAP * self.length else None
 
     def horizon(self) -> float:
-        """The event time beyond which the absence of events is not to be believed."""
+        """The event time beyond which a period without events is unknown, rather than empty."""
         state, gap = self.state, self.usual_gap()
         if state.stall is not None:
             return -INFINITY
-        if gap is None or state.newest is None or self._comes_in_bursts():
+        if gap is None or state.newest is None or comes_in_bursts(state.silences, state.newest):
             return INFINITY
-        silence = self._expected_silence(state.newest)
-        return state.newest + max(_HORIZON_GAPS * gap, silence - _leeway(silence))
+        silence = expected_silence(state.silences, state.newest)
+        return state.newest + max(_HORIZON_GAPS * gap, silence - leeway(silence))
 
     def is_silent(self, now: float, wait: float) -> bool:
         """Whether a busy feed has sent nothing for much longer than it usually does."""
         state, gap = self.state, self.usual_gap()
-        if gap is None or state.newest is None or self._comes_in_bursts():
+        if gap is None or state.newest is None or comes_in_bursts(state.silences, state.newest):
             return False
-        silence = self._expected_silence(state.newest)
-        return now - wait - self.last_heard() > max(self._patience(gap), silence + _leeway(silence))
+        silence = expected_silence(state.silences, state.newest)
+        return now - wait - self.last_heard() > max(
+            self._stall_threshold(gap), silence + leeway(silence)
+        )
 
     def begin_stall(self, longest_hold: float) -> None:
         self.state.stall = Stall(self.state.newest or 0.0, self.usual_gap() or 0.0, longest_hold)
@@ -163,10 +170,10 @@ class FeedPace:
         if stall is None or stall.resumed is None or state.newest is None:
             return False
         stall.resumed, stall.backlog_at = min(stall.resumed, now), min(stall.backlog_at, now)
-        patience = self._patience(stall.usual_gap)
-        if state.newest >= stall.resumed - patience:
+        threshold = self._stall_threshold(stall.usual_gap)
+        if state.newest >= stall.resumed - threshold:
             return at_once or now - stall.backlog_at >= self._backlog_wait(stall)
-        if now - self.last_heard() > patience:
+        if now - self.last_heard() > threshold:
             stall.resumed = None
         return False
 
@@ -186,7 +193,7 @@ class FeedPace:
         newest = self.state.newest or 0.0
         return newest if self.state.heard is None else max(newest, self.state.heard)
 
-    def _patience(self, usual_gap: float) -> float:
+    def _stall_threshold(self, usual_gap: float) -> float:
         return max(_STALL_GAPS * usual_gap, self.shortest_stall)
 
     def _backlog_wait(self, stall: Stall) -> float:
@@ -220,44 +227,15 @@ class FeedPace:
     def _note_silence(self, start: float, end: float) -> bool:
         stall = self.state.stall
         gap = self.usual_gap() if stall is None else stall.usual_gap
-        if gap is None or end - start <= self._patience(gap):
+        if gap is None or end - start <= self._stall_threshold(gap):
             return False
         silences = self.state.silences
-        silences.append(Silence(start, end, self._expected_silence(start) > 0))
+        silences.append(Silence(start, end, expected_silence(self.state.silences, start) > 0))
         del silences[:-_SILENCES_KEPT]
         return True
 
     def _split_silence(self, time: float) -> None:
-        """A late event shows that a span was not as silent as it seemed."""
-        silences, stall = self.state.silences, self.state.stall
-        for at, silence in enumerate(silences):
-            if silence.start < time < silence.end:
-                gap = (self.usual_gap() or 0.0) if stall is None else stall.usual_gap
-                silences[at : at + 1] = [
-                    Silence(start, end, silence.expected)
-                    for start, end in ((silence.start, time), (time, silence.end))
-                    if end - start > self._patience(gap)
-                ]
-                return
-
-    def _expected_silence(self, start: float) -> float:
-        """The length of a silence that began about a day or a week before `start`, or else 0."""
-        longest = 0.0
-        for silence in self.state.silences:
-            length = silence.end - silence.start
-            for cycle in _CYCLES:
-                if length < cycle and abs(silence.start + cycle - start) <= _leeway(length):
-                    longest = max(longest, silence.end + cycle - start)
-        return longest
-
-    def _comes_in_bursts(self) -> bool:
-        unexpected = [silence for silence in self.state.silences if not silence.expected]
-        if len(unexpected) < _MIN_BURSTS:
-            return False
-        silent = sum([silence.end - silence.start for silence in unexpected])
-        return 2 * silent > (self.state.newest or 0.0) - unexpected[0].start
-
-
-def _leeway(silence: float) -> float:
-    """How much a regular silence may shift. Two hours leave room for a change of the clocks."""
-    return min(silence / 4, 2 * HOUR)
+        stall = self.state.stall
+        if (at := find_silence(self.state.silences, time)) is not None:
+            gap = (self.usual_gap() or 0.0) if stall is None else stall.usual_gap
+            split_silence(self.state.silences, at, time, self._stall_threshold(gap))

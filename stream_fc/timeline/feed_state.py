@@ -3,6 +3,7 @@
 import msgspec
 
 from stream_fc.timeline.recent_maxima import RecentMaxima
+from stream_fc.timeline.silences import Silence
 from stream_fc.timeline.wall_clock import WallClock
 
 
@@ -22,14 +23,6 @@ class Stall(msgspec.Struct):
     longest_hold: float
     resumed: float | None = None
     backlog_at: float = 0.0
-
-
-class Silence(msgspec.Struct):
-    """An unusually long span of event time without events. `expected` ones had happened before."""
-
-    start: float
-    end: float
-    expected: bool
 
 
 class FeedState(msgspec.Struct):

@@ -1,4 +1,4 @@
-"""Places arriving rows on their series' grid, and decides what each calls for."""
+"""Places arriving rows on their series' grid, and decides the action for each."""
 
 from typing import Any
 
@@ -18,10 +18,10 @@ NEXT, RESUME, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR, REVISE_TOO = ma
 
 
 class RowPlacement:
-    """The plan for the first `size` rows of a batch: as many as give about `budget` periods.
+    """Places the first `size` rows of a batch, which are as many as give about `budget` periods.
 
     For each row it holds an `Action`, the period, the label's offset within that period, and where
-    its periods start in the output. Making the plan moves the series' clocks on. A `trusted` row
+    its periods start in the output. Placing rows advances the series' positions. A `trusted` row
     restarts its series after too long a gap; any other needs a second row to confirm it.
 
     A row that is `joined` shares the rewind of the row before it, if that revises an earlier period
@@ -79,7 +79,7 @@ class RowPlacement:
         position: cython.longlong,
         value: cython.double,
     ) -> cython.longlong:
-        """Plan one row, and return the number of periods that it runs."""
+        """Place one row, and return the number of periods that it runs."""
         period: cython.longlong = position
         if self.step > 1:
             if isnan(clock[LAST]):

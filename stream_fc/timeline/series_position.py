@@ -1,4 +1,4 @@
-"""Where a series stands in time, and what an arriving row can call for."""
+"""Where a series stands in time, and the actions that an arriving row can cause."""
 
 import math
 from enum import IntEnum
@@ -8,14 +8,14 @@ LOST = math.inf
 
 
 class SeriesPosition(IntEnum):
-    """The slots of a series' clock. Unlike its row, a clock is never rewound."""
+    """The slots of a series' position in time. Unlike its row, they are never rewound."""
 
     PHASE = 0  # the offset of its first label, to which later times are rounded
     LAST = 1  # its latest period; NaN before the first
     OFFSET = 2  # the offset of that period's label
     SNAPSHOT = 3  # the period after which its journal starts
     EARLIEST = 4  # the earliest period that it has the state to revise
-    STRAY = 5  # a period just refused as too far ahead, which the next row may bear out
+    STRAY = 5  # a period just rejected as too far ahead, which the next row may confirm
     LAST_VALUE = 6
     LAST_OBSERVED = 7  # its latest period with a value, or else its first
     INTERRUPTED = 8  # 1 if input was lost after its latest period
