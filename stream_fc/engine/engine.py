@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import chain
 from typing import Any
@@ -219,11 +220,17 @@ class Engine:
             yield self._records(PartialRecords({}, refusals, np.inf), observations)
 
     def stream_periods(self, periods: pl.DataFrame) -> Iterator[Records]:
-        """As `stream`, but each row is its period's whole value even if `aggregate` is set."""
+        """As `stream`, but each row is its period's whole value even if `aggregate` is set.
+
+        Adjacent rows that correct one series, in time order, are revised together.
+        """
+
+        def run(part: pl.DataFrame) -> Iterator[Records]:
+            rows = replace(self._rows(part), joined=np.ones(part.height, np.uint8))
+            return self._run(rows, self.tally, part, [])
+
         yield from self._emit_pending()
-        yield from self._by_report(
-            periods, None, lambda part: self._run(self._rows(part), self.tally, part, [])
-        )
+        yield from self._by_report(periods, None, run)
 
     def advance(
         self, now: datetime, *, furthest: int = MAX_GAP, last: bool = False

@@ -55,5 +55,15 @@ def new_reports(
     return NewRows(fresh.drop("row"), now_seen, REJECTS.to_frame(), rows.height - fresh.height)
 
 
+def corrections_first(periods: pl.DataFrame, seen: pl.DataFrame) -> pl.DataFrame:
+    """Put each series' corrections next to each other, so that they share one rewind."""
+    if seen.is_empty():
+        return periods
+    is_correction = periods["time"] <= seen["time"].max()
+    return pl.concat(
+        [periods.filter(is_correction).sort(PERIOD_KEY), periods.filter(~is_correction)]
+    )
+
+
 def without(rows: pl.DataFrame, others: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
     return rows.join(others, on=on, how="anti", nulls_equal=True, maintain_order="left")

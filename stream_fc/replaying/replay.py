@@ -23,7 +23,7 @@ from stream_fc.reading.dataset import Dataset
 from stream_fc.records import Records
 from stream_fc.replaying.future_dates import first_mistyped
 from stream_fc.replaying.new_events import EVENT_ID, new_events
-from stream_fc.replaying.new_rows import new_reports, new_values
+from stream_fc.replaying.new_rows import corrections_first, new_reports, new_values
 from stream_fc.replaying.revised_periods import periods_revised
 from stream_fc.replaying.saved import SavedReplay
 
@@ -196,7 +196,7 @@ class Replay:
         if new.note:
             self.notes.append(f"the input was taken as {new.note}")
         yield replace(engine.empty, rejects=new.rejects)
-        periods = new.periods
+        periods = new.periods if given.reported else corrections_first(new.periods, seen)
         if engine.settings.follows_reports and not given.reported and rows.height:
             # An export is a report, dated by the last that it knows of.
             periods = periods.with_columns(

@@ -126,6 +126,19 @@ def test_after_moving_windows_the_whole_history_has_nothing_new():
     assert len(list(Path("state").rglob("ledger*"))) == 1
 
 
+def test_a_week_of_corrections_writes_each_period_once_and_raises_no_passing_alert():
+    low = pl.col("time") >= MONDAY + timedelta(53)
+    full = HISTORY.drop_nulls("value")
+    replay(days(0, 60, full.with_columns(pl.col("value") + 1000 * low)), "--no-report")
+    replay(days(0, 61, full), "--no-report", "--out", "next")
+    assert pl.read_csv("next/scores.csv")["revision"].max() == 1
+    assert not pl.read_csv("next/alerts.csv")["id"].is_duplicated().any()
+    days(0, 61, full).write_csv("whole.csv")
+    stream_fc("replay", "whole.csv", *MODEL, "--out", "once", "--no-report")
+    found, wanted = (latest(pl.read_csv(f"{out}/scores.csv")) for out in ("next", "once"))
+    assert_frame_equal(found, wanted.filter(pl.col("time") >= str(MONDAY + timedelta(53))))
+
+
 def cases():
     rng = np.random.default_rng(4)
     times = [MONDAY + timedelta(int(day)) for day in np.sort(rng.integers(0, 40, 300))]
