@@ -77,7 +77,9 @@ def detector_slots(alerts: AlertOptions, count_mode: str, context: Context) -> l
             updater = detector.build(context)
         except InputError as error:
             raise InputError(f"{spec.name}: {error}") from None
-        updater.apply(AlertPolicy(detector.holds_baseline, accept_after, *changes))
+        # The defaults for measurements are two views of the same incidents, and page once for each.
+        shares = alerts.detectors is None and text in registry.DEFAULT_FOR_MEASUREMENTS
+        updater.apply(AlertPolicy(detector.holds_baseline, accept_after, *changes, shares))
         severity = detector.severity or alerts.severity or DEFAULT_SEVERITY
         slots.append(DetectorSlot(label, str(spec), detector, updater, str(severity), *conditions))
     return slots

@@ -207,6 +207,7 @@ class Pipeline:
         workspace.detector_input.alarmed = False
         may_hold: cython.bint = self.held is None or self.held.begin_period(row)
         workspace.detector_input.may_hold = may_hold
+        workspace.detector_input.baseline_is_held = self.held is not None and self.held.is_held(row)
         self.describe_forecast(
             model, counts, result + EXPECTED, NAN if repeated else z_score, workspace
         )

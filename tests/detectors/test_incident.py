@@ -43,6 +43,14 @@ def test_an_incident_of_four_hours_pages_once_and_resolves_at_recovery(values, f
     assert "back in its expected range" in records.alerts["message"][1]
 
 
+def test_an_outage_of_a_few_requests_a_minute_pages_soon():
+    values = np.random.default_rng(0).poisson(5, 2200).astype(float)
+    values[2000:2120] = 0
+    (_, fired), (_, resolved) = changes(every(1, values))
+    assert 2000 <= fired < 2010
+    assert 2120 <= resolved < 2150
+
+
 def test_the_shortfall_of_an_outage_is_the_traffic_that_was_lost():
     values = traffic(2000, 5)
     lost = values[4 * DAY : 4 * DAY + 240].sum()

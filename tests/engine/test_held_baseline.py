@@ -90,6 +90,26 @@ def test_a_lasting_change_of_daily_values_is_accepted_after_four_weeks():
     assert records.scores["expected"][-1] == pytest.approx(200, abs=3)
 
 
+@pytest.mark.parametrize("model", ["auto", "counts"])
+def test_an_outage_of_daily_counts_is_a_gap_though_only_rises_alert(model):
+    values = np.random.default_rng(1).poisson(200, 180).astype(float)
+    gap = values.copy()
+    values[150:160], gap[150:160] = 0, np.nan
+    found, wanted = watch(values, None, model), watch(gap, None, model)
+    assert changes(found) == changes(wanted)
+    assert found.scores["expected"][161:].equals(wanted.scores["expected"][161:])
+
+
+def test_counts_that_stay_at_zero_are_watched_from_there():
+    values = np.r_[np.random.default_rng(1).poisson(200, 100), np.zeros(100), 30]
+    assert watch(values, None, "auto").scores["alarm"][-1]
+
+
+def test_the_default_detectors_page_once_for_a_ramp():
+    values = load(175) + np.r_[np.zeros(150), 3 * np.arange(25)]
+    assert len(pages(watch(values, None, "auto"))) == 1
+
+
 def test_a_peak_of_several_days_in_every_month_is_learnt():
     table = daily(load(400))
     table = table.with_columns(pl.col("value") + 150 * pl.col("time").dt.day().is_between(10, 13))

@@ -17,6 +17,7 @@ cdef class EpisodeUpdater(DetectorUpdater):
     cdef Py_ssize_t latest_at
     cdef bint compares
     cdef bint adapts
+    cdef bint shares_episodes
 
     cdef double measure(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
     cdef double widened(self, double* row, double factor) noexcept nogil
@@ -26,6 +27,9 @@ cdef class EpisodeUpdater(DetectorUpdater):
     cdef double larger(self, double high, double low) noexcept nogil
     cdef void judge(
         self, double* row, DetectorInput period, DetectorResult result, double statistic
+    ) noexcept nogil
+    cdef void leave_out_outage(
+        self, double* row, DetectorInput period, DetectorResult result
     ) noexcept nogil
     cdef bint is_large(self, DetectorResult result) noexcept nogil
     cdef bint has_returned(
@@ -43,6 +47,7 @@ cdef Py_ssize_t OWN, OBSERVED, USUAL, OWN_DETAIL
 cdef void count_value(double* row, double value) noexcept nogil
 cdef bint is_whole(double* row) noexcept nogil
 cdef double episode_side(double* row) noexcept nogil
+cdef bint is_nothing(DetectorInput period, DetectorResult result) noexcept nogil
 cdef bint is_closed(DetectorInput period) noexcept nogil
 cdef bint is_open(double* row) noexcept nogil
 cdef bint has_spread(double* row) noexcept nogil

@@ -64,6 +64,8 @@ REMAINING_SHARE = cython.declare(cython.double, 0.5)
 ERROR_SMOOTHING = cython.declare(cython.double, 0.3)
 # A value of at most this share of the baseline is a fall to nothing, such as health checks alone.
 NOTHING = cython.declare(cython.double, 0.02)
+# It is an outage, and no chance zero, if its z-score is below this.
+OUTAGE_Z_SCORE = cython.declare(cython.double, -4)
 # An episode that ends with this share of its peak still in the values was a change of level.
 LASTING_SHARE = cython.declare(cython.double, 0.6)
 # A limit that adapts moves towards each episode's score, by at most this factor, and drifts back.
@@ -107,6 +109,7 @@ class EpisodeUpdater(DetectorUpdater):
 
     def apply(self, policy: AlertPolicy) -> None:
         self.holds_baseline, self.accept_after = policy.holds_baseline, policy.accept_after
+        self.shares_episodes = policy.shares_episodes
         if self.compares:
             self.min_change = policy.min_change
             self.min_relative_change = policy.min_relative_change
@@ -187,6 +190,11 @@ class EpisodeUpdater(DetectorUpdater):
         )
         if not is_open(row):
             if not above:
+                if self.side > 0 and self.holds_baseline and period.may_hold:
+                    self.leave_out_outage(row, period, result)
+                return
+            if self.shares_episodes and period.baseline_is_held:
+                result.alarm = True
                 return
             self.begin(row, result, side)
         row[LENGTH] += 1
@@ -203,6 +211,23 @@ class EpisodeUpdater(DetectorUpdater):
         latest[0], latest[1] = result.details[OBSERVED], result.details[USUAL]
         latest[2] = result.score
         self.summarise(row, result)
+
+    def leave_out_outage(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> None:
+        """Keep a fall to nothing out of the baseline, or a detector of rises would page at its end."""
+        periods: cython.p_double = row + self.latest_at + AT_NOTHING
+        if isnan(period.value):
+            result.in_episode = periods[0] > 0
+        elif not (
+            is_nothing(period, result) and (periods[0] > 0 or period.z_score < OUTAGE_Z_SCORE)
+        ):
+            periods[0] = 0
+        else:
+            result.age = periods[0]
+            result.accepted = periods[0] >= self.accept_after
+            result.in_episode = result.anomalous = not result.accepted
+            periods[0] = 0 if result.accepted else periods[0] + 1
 
     def is_large(self, result: DetectorResult) -> cython.bint:
         """Whether the change from the baseline is as large as the user wants to hear of."""
@@ -268,7 +293,7 @@ class EpisodeUpdater(DetectorUpdater):
                 row[WIDENING] = (1 + row[WIDENING]) * fmin(step, MAX_WIDENING) - 1
             return FIRING
 
-        nothing: cython.bint = side < 0 <= period.value <= NOTHING * result.details[USUAL]
+        nothing: cython.bint = side < 0 and is_nothing(period, result)
         was_calm: cython.bint = row[STREAK] > 0
         if calm:
             # An outage has not ended just because nothing was expected at this hour either.
@@ -345,6 +370,10 @@ def is_whole(row: cython.p_double) -> cython.bint:
 def episode_side(row: cython.p_double) -> cython.double:
     """1 if the open episode is a rise, and -1 if it is a fall."""
     return copysign(1, row[PEAK])
+
+
+def is_nothing(period: DetectorInput, result: DetectorResult) -> cython.bint:
+    return 0 <= period.value <= NOTHING * result.details[USUAL]
 
 
 def is_closed(period: DetectorInput) -> cython.bint:

@@ -12,6 +12,7 @@ cdef class DetectorInput:
     cdef bint muted
     cdef bint excluded
     cdef bint may_hold
+    cdef bint baseline_is_held
     cdef Updater updater
     cdef double* model_row
     cdef double* xs

@@ -20,6 +20,7 @@ class DetectorInput:
         muted: The period lies in a maintenance window.
         excluded: The period is judged, but no baseline may learn from it.
         may_hold: False only for periods that the first state format had already judged.
+        baseline_is_held: Some detector of the series had an episode open before this period.
         model_row: The model's state: before this period for a detector that holds a baseline,
             and after it for any other.
         xs: The model's inputs for the periods after `model_row`, as many as the detector's
@@ -38,6 +39,7 @@ class DetectorInput:
         muted: cython.bint
         excluded: cython.bint
         may_hold: cython.bint
+        baseline_is_held: cython.bint
         model_row: cython.p_double
         xs: cython.p_double
 

@@ -15,6 +15,8 @@ class AlertPolicy:
     """The periods after which such an episode is accepted as a lasting change."""
     min_change: float = 0
     min_relative_change: float = 0
+    shares_episodes: bool = False
+    """Whether it leaves an incident to the detector that has an episode open for it."""
 
 
 def default_accept_after(context: Context) -> int:

@@ -12,6 +12,7 @@ cdef class IncidentUpdater(EpisodeUpdater):
     cdef Excursion excursion
     cdef GrossChanges gross
     cdef double episode_fading
+    cdef bint has_inputs
     cdef Py_ssize_t gross_at, charts_at, baseline_at
 
     cdef void observe(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil

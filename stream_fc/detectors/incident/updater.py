@@ -80,6 +80,7 @@ class IncidentUpdater(EpisodeUpdater):
         self.charts: Charts = Charts(day, pace)
         self.baseline: Baseline = Baseline(day, week, pace)
         self.episode_fading = 1 - 1 / (EPISODE_MEMORY * max(day / 288, 1))
+        self.has_inputs = bool(context.holidays or context.regressors)
         self.gross_at = EXCURSION + self.excursion.width
         self.charts_at = self.gross_at + self.gross.width
         self.baseline_at = self.charts_at + self.charts.width
@@ -132,7 +133,7 @@ class IncidentUpdater(EpisodeUpdater):
             side, score = -side, overshoot
         self.judge(row, period, result, side * fmin(score, MAX_SCORE))
         row[EPISODES] *= self.episode_fading
-        if result.in_episode or result.change:
+        if result.in_episode or result.change or result.accepted:
             self.learn_episode(row, result, usual)
         else:
             self.learn(row, period, usual, step)
@@ -221,7 +222,7 @@ class IncidentUpdater(EpisodeUpdater):
     ) -> cython.bint:
         if not is_open(row):
             # Only the model knows of holidays and regressors.
-            if period.updater.input_count > 0 and fabs(period.z_score) < MIN_MODEL_Z_SCORE:
+            if self.has_inputs and fabs(period.z_score) < MIN_MODEL_Z_SCORE:
                 return False
             if not (period.may_hold and self.excursion.side(row + EXCURSION)):
                 return False
