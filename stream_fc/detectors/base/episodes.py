@@ -215,7 +215,7 @@ class EpisodeUpdater(DetectorUpdater):
     def leave_out_outage(
         self, row: cython.p_double, period: DetectorInput, result: DetectorResult
     ) -> None:
-        """Keep a fall to nothing out of the baseline, or a detector of rises would page at its end."""
+        """Leave out a fall to nothing, or a detector of rises would page at its end."""
         periods: cython.p_double = row + self.latest_at + AT_NOTHING
         if isnan(period.value):
             result.in_episode = periods[0] > 0

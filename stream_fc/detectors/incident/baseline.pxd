@@ -15,7 +15,6 @@ cdef class Baseline:
     cdef double daily_deviation(self, double* row, Py_ssize_t step) noexcept nogil
     cdef double weekly_deviation(self, double* row, Py_ssize_t step) noexcept nogil
     cdef double explained_nearby(self, double* row, double error) noexcept nogil
-    cdef bint is_familiar(self, double* row) noexcept nogil
     cdef bint is_young(self, double* row) noexcept nogil
     cdef void mark(self, double* row) noexcept nogil
     cdef void rewind(self, double* row) noexcept nogil

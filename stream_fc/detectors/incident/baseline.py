@@ -123,11 +123,6 @@ class Baseline:
         weekly *= side * fabs(row[OFF_CENTRE]) * self.weekly.weight(row + self.weekly_at)
         return side * fmin(side * error, self.daily.weight(row + DAILY) * daily + fmax(weekly, 0))
 
-    def is_familiar(self, row: cython.p_double) -> cython.bint:
-        """Whether this time of the week has been seen before."""
-        slot: cython.Py_ssize_t = bounded(row[WEEK_SLOT], self.weekly.slots)
-        return self.weekly.has_seen(row + self.weekly_at, slot)
-
     def is_young(self, row: cython.p_double) -> cython.bint:
         """Whether the level may still be following what the daily effect will explain."""
         return row[LEARNT] < 2 * self.daily.cycle

@@ -21,7 +21,7 @@ cdef class Charts:
     cdef double score(
         self, double* row, double side, double least, double noise, double skew, bint latest
     ) noexcept nogil
-    cdef void learn(self, double* row, double weight, bint gradual) noexcept nogil
+    cdef void learn(self, double* row, double weight) noexcept nogil
     cdef void learn_noise(self, double* row, double step) noexcept nogil
     cdef void follow(self, double* row, double side) noexcept nogil
     cdef void settle(self, double* row, double growth, double noise) noexcept nogil

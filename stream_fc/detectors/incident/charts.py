@@ -166,8 +166,8 @@ class Charts:
                 )
         return best
 
-    def learn(self, row: cython.p_double, weight: cython.double, gradual: cython.bint) -> None:
-        """Take in an ordinary period. With `gradual`, records follow an excursion as it grows."""
+    def learn(self, row: cython.p_double, weight: cython.double) -> None:
+        """Take in an ordinary period. It counts towards the spreads with a `weight` of 0 to 1."""
         chart: cython.Py_ssize_t
         row[LEARNT] += 1
         row[RECENT_ERROR] += (self.error(row) - row[RECENT_ERROR]) / JUMP_MEMORY
@@ -186,8 +186,6 @@ class Charts:
                 own[PEAK] = 0
             if fabs(now) > fabs(own[PEAK]):
                 own[PEAK] = now
-            if gradual:
-                set_record(own, now)
 
     def learn_noise(self, row: cython.p_double, step: cython.double) -> None:
         """Widen the spread by the change between two errors whose level says nothing."""

@@ -262,7 +262,7 @@ class IncidentUpdater(EpisodeUpdater):
         # Hours at which next to nothing happens say little about the errors of the others.
         quiet: cython.double = MIN_SCALE * self.baseline.mean(baseline)
         weight: cython.double = usual / quiet if usual < quiet and not row[SIGNED] else 1
-        self.charts.learn(charts, weight, not self.baseline.is_familiar(baseline))
+        self.charts.learn(charts, weight)
         most: cython.double = MAX_LEARNT_ERROR * self.charts.spread(charts) * self.scale(row, usual)
         self.baseline.learn(baseline, fmin(fmax(period.value, usual - most), usual + most), 0)
 
