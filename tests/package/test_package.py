@@ -1,6 +1,7 @@
 """Each way of installing, into a new environment. Run by `make test-wheel` and `make test-git`."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -24,11 +25,6 @@ def call(*command, cwd, path=os.environ["PATH"]):
     return done.stdout.strip()
 
 
-def new_environment(python, folder):
-    call(python, "-m", "venv", "environment", cwd=folder)
-    return folder / "environment" / "bin"
-
-
 def assert_it_works(programs, folder):
     """With only its own programs on the PATH, it gives the records of the checkout's build."""
     assert call("stream-fc", "--version", cwd=folder, path=programs) == f"stream-fc {__version__}"
@@ -40,17 +36,30 @@ def assert_it_works(programs, folder):
     assert "uPlot" in (folder / "out" / "report.html").read_text()
 
 
+def install_as_the_image_does(python, folder):
+    """Runs the Dockerfile's own command, with this Python and with its paths moved."""
+    dockerfile = (ROOT / "docker" / "Dockerfile").read_text()
+    command = re.search(r"^RUN --mount=\S+ \\\n\s*python (.*?)^ENV", dockerfile, re.M | re.S)[1]
+    tag = call(python, "-c", "import sys; print('cp%d%d' % sys.version_info[:2])", cwd=folder)
+    moved = {"/opt/stream-fc": "environment", "/wheel/": '"$2"/', "cp311": tag}
+    for old, new in moved.items():
+        assert old in command
+        command = command.replace(old, new)
+    assert list((ROOT / "dist").glob(f"stream_fc-{__version__}-{tag}-*manylinux*.whl"))
+    real = call(python, "-c", "import sys; print(sys.executable)", cwd=folder)
+    call("/bin/sh", "-c", f'"$1" {command}', "sh", real, ROOT / "dist", cwd=folder, path=folder)
+    return folder / "environment" / "bin"
+
+
 @pytest.mark.parametrize("python", PYTHONS)
 def test_the_repaired_wheel_installs_and_replays_with_no_compiler(python, tmp_path):
-    programs = new_environment(python, tmp_path)
+    programs = install_as_the_image_does(python, tmp_path)
     assert not any(shutil.which(name, path=programs) for name in ("cc", "gcc", "clang"))
-    tag = call(python, "-c", "import sys; print('cp%d%d' % sys.version_info[:2])", cwd=tmp_path)
-    [wheel] = (ROOT / "dist").glob(f"stream_fc-{__version__}-{tag}-*manylinux*.whl")
-    call("pip", "install", "--only-binary", ":all:", wheel, cwd=tmp_path, path=programs)
     assert_it_works(programs, tmp_path)
 
 
 def test_an_install_from_git_replays_outside_the_checkout(tmp_path):
-    programs = new_environment(sys.executable, tmp_path)
+    call(sys.executable, "-m", "venv", "environment", cwd=tmp_path)
+    programs = tmp_path / "environment" / "bin"
     call(programs / "pip", "install", f"git+{ROOT.as_uri()}", cwd=tmp_path)
     assert_it_works(programs, tmp_path)
