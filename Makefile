@@ -62,7 +62,7 @@ wheel:
 	$(PYTHON) -m venv build/wheel-tools
 	$(WHEEL_TOOLS)/pip --disable-pip-version-check install --quiet auditwheel build patchelf
 	$(WHEEL_TOOLS)/python -m build --quiet --sdist
-	for python in $(PYTHONS); do $(WHEEL_TOOLS)/pip --disable-pip-version-check --python $$python \
+	for python in $(PYTHONS); do $(WHEEL_TOOLS)/pip --disable-pip-version-check --python "$$(command -v $$python)" \
 		wheel --quiet --no-deps --wheel-dir build/wheels dist/*.tar.gz || exit; done
 	PATH="$(WHEEL_TOOLS):$$PATH" auditwheel repair --strip --wheel-dir dist build/wheels/*.whl
 
