@@ -44,14 +44,19 @@ class Group:
         self,
         pipeline_spec: PipelineSpec,
         revise: int,
-        saved_width: int,
+        saved: bool,
         every_origin: bool,
         other_bytes: int = 0,
+        old_width: int = 0,
     ) -> None:
-        """`other_bytes` is the state that each series has outside the table."""
+        """`other_bytes` is the state that each series has outside the table.
+
+        `old_width` is that of a row in a checkpoint of an earlier format, if the group is for one.
+        """
         self.pipeline_spec, self.revise, self.every_origin = pipeline_spec, revise, every_origin
-        self.table = StateTable(Pipeline(pipeline_spec), revise, saved_width)
-        self.saved_width = saved_width
+        usual_width = old_width or saved * pipeline_spec.parts["baseline"].start
+        self.table = StateTable(Pipeline(pipeline_spec), revise, usual_width)
+        self.saved_width = old_width or pipeline_spec.width
         self.series_bytes: int = self.table.series_bytes + other_bytes
         self.most_series = MAX_STATE_BYTES // self.series_bytes
         self.raised = 0

@@ -100,10 +100,11 @@ class ResolvedSettings:
             PipelineSpec(self.settings, rule, self.calendar, self.context, self.holidays)
             for rule in rules
         ]
-        widths = saved_widths or [spec.width * self.saved for spec in pipeline_specs]
+        widths = saved_widths or [0] * len(pipeline_specs)
+        every_origin = self.every_origin and not self.every_report
         delays = self.nowcaster.dtype.itemsize if self.nowcaster else 0
         groups = [
-            Group(spec, self.revise, width, self.every_origin and not self.every_report, delays)
+            Group(spec, self.revise, self.saved, every_origin, delays, width)
             for spec, width in zip(pipeline_specs, widths, strict=True)
         ]
         return SeriesIndex([rule.match for rule in rules], groups)

@@ -1,5 +1,7 @@
 """Reads a table without moving its series on, and carries rows over to a changed pipeline."""
 
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import cython
@@ -15,11 +17,35 @@ from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.native.pointers import doubles, integers
 from cython.cimports.stream_fc.timeline.placement import LAST, OFFSET, PHASE, SNAPSHOT
 
-from stream_fc.engine.results import Accuracy, EpisodeChange
+from stream_fc.engine.results import Accuracy, EpisodeChange, SeriesFlag
+from stream_fc.engine.threads import Shard, in_shards
+
+
+def refresh(table: StateTable, slots: Any) -> None:
+    """Rebuild these series' stale rows. After a restore, that can be a minute's work."""
+    stale = slots[table.marks[slots] & SeriesFlag.STALE.value > 0]
+    if stale.size:
+        periods = int((table.clocks[stale, LAST] - table.clocks[stale, SNAPSHOT]).sum())
+        costly = table.pipeline.updater.history_size > 0
+        in_shards(partial(_refresh, table, stale), periods, len(table.marks), costly=costly)
+        table.check_memory()
+
+
+def _refresh(table: StateTable, slots: Any, shards: Iterable[Shard]) -> None:
+    workspace: Workspace = Workspace(table.pipeline)
+    line: cython.Py_ssize_t
+    for shard in shards:
+        own = slots[slots & shard.mask == shard.bits]
+        count: cython.Py_ssize_t = len(own)
+        chosen: cython.p_longlong = integers(own, count)
+        with cython.nogil:
+            for line in range(count):
+                table.current(chosen[line], workspace)
 
 
 def last_forecasts(table: StateTable, slots: Any, supplied: Any) -> OutputBuffer:
     """Forecasts from each series' last period. `supplied` holds regressors for them, or is None."""
+    refresh(table, slots)
     pipeline: Pipeline = table.pipeline
     count: cython.Py_ssize_t = len(slots)
     stride: cython.Py_ssize_t = pipeline.horizon * pipeline.regressors
@@ -28,15 +54,21 @@ def last_forecasts(table: StateTable, slots: Any, supplied: Any) -> OutputBuffer
     chosen: cython.p_longlong = integers(slots, count)
     ahead: cython.p_double = cython.NULL if supplied is None else doubles(supplied, count * stride)
     line: cython.Py_ssize_t
-    for line in range(count):
-        slot: cython.Py_ssize_t = chosen[line]
-        last: cython.longlong = table.time(slot, LAST)
-        row: cython.p_double = table.current(slot, workspace)
-        given: cython.p_double = ahead if ahead == cython.NULL else ahead + line * stride
-        pipeline.forecast(row, last, table.time(slot, PHASE), given, workspace)
-        revisions: cython.double = table.entry(slot, last)[table.revision_at] if table.window else 0
-        output.label(line, line, last, table.clock(slot)[OFFSET], revisions)
-        output.put_forecast(line, workspace)
+    slot: cython.Py_ssize_t
+    last: cython.longlong
+    row: cython.p_double
+    given: cython.p_double
+    revisions: cython.double
+    with cython.nogil:
+        for line in range(count):
+            slot = chosen[line]
+            last = table.time(slot, LAST)
+            row = table.current(slot, workspace)
+            given = ahead if ahead == cython.NULL else ahead + line * stride
+            pipeline.forecast(row, last, table.time(slot, PHASE), given, workspace)
+            revisions = table.entry(slot, last)[table.revision_at] if table.window else 0
+            output.label(line, line, last, table.clock(slot)[OFFSET], revisions)
+            output.put_forecast(line, workspace)
     return output
 
 
@@ -59,6 +91,7 @@ def recent_scores(table: StateTable, slot: cython.Py_ssize_t) -> OutputBuffer:
 
 def conditions(table: StateTable, slots: Any) -> Any:
     """A row each: the tracking signal, observations needed, fits, failed fits, and `Accuracy`."""
+    refresh(table, slots)
     count: cython.Py_ssize_t = len(slots)
     sums: cython.Py_ssize_t = len(Accuracy)
     found = np.empty((4 + sums, count))
@@ -68,15 +101,18 @@ def conditions(table: StateTable, slots: Any) -> Any:
     workspace: Workspace = Workspace(table.pipeline)
     line: cython.Py_ssize_t
     index: cython.Py_ssize_t
-    for line in range(count):
-        row: cython.p_double = table.current(chosen[line], workspace)
-        model: cython.p_double = row + table.pipeline.model_at
-        out[line] = signal(row)
-        out[count + line] = updater.needed(model)
-        out[2 * count + line] = updater.fits(model, False)
-        out[3 * count + line] = updater.fits(model, True)
-        for index in range(sums):
-            out[(4 + index) * count + line] = row[table.pipeline.accuracy_at + index]
+    row: cython.p_double
+    model: cython.p_double
+    with cython.nogil:
+        for line in range(count):
+            row = table.current(chosen[line], workspace)
+            model = row + table.pipeline.model_at
+            out[line] = signal(row)
+            out[count + line] = updater.needed(model)
+            out[2 * count + line] = updater.fits(model, False)
+            out[3 * count + line] = updater.fits(model, True)
+            for index in range(sums):
+                out[(4 + index) * count + line] = row[table.pipeline.accuracy_at + index]
     return found
 
 

@@ -25,7 +25,7 @@ cdef class StateTable:
     cdef void remark(self, Py_ssize_t slot, unsigned char add, unsigned char drop) noexcept nogil
     cdef void open(self, Py_ssize_t slot, Workspace workspace) noexcept nogil
     cdef void close(self, Py_ssize_t slot, Workspace workspace) noexcept nogil
-    cdef double* current(self, Py_ssize_t slot, Workspace workspace) except NULL
+    cdef double* current(self, Py_ssize_t slot, Workspace workspace) noexcept nogil
     cdef double* snapshot(self, Py_ssize_t slot, Workspace workspace) noexcept nogil
     cdef void take_snapshot(self, Py_ssize_t slot, long long period, Workspace workspace) noexcept nogil
     cdef long long last_turn(self, Py_ssize_t slot, long long period) noexcept nogil

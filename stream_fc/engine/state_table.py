@@ -47,7 +47,7 @@ class StateTable:
     """
 
     def __init__(self, pipeline: Pipeline, window: int, saved_width: int) -> None:
-        """`saved_width` is the width of a row in a checkpoint, or 0 if there are none."""
+        """`saved_width` is the numbers that a checkpoint usually has of a row, or 0 if none."""
         self.pipeline = pipeline
         self.window = max(window, saved_width > 0)
         snapshot_interval = isqrt(saved_width) if saved_width > _NARROW else 0
@@ -165,7 +165,6 @@ class StateTable:
         if self.mark[slot] & STALE:
             self.refresh(slot, self.time(slot, LAST), workspace)
             self.close(slot, workspace)
-            self.check_memory()
             self.open(slot, workspace)
         return workspace.row
 
