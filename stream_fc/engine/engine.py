@@ -202,10 +202,10 @@ class Engine:
         if (aggregator := self._closing.aggregator) is None:
             if self._follows_clock:
                 times = observations["time"]
-                self._closing.hear(times.gather(rows.causes) if refusals else times, now)
+                self._closing.learn_pace(times.gather(rows.causes) if refusals else times, now)
             yield from self._run(rows, self.tally, observations, refusals)
             return
-        rows, refused = self._enrolled(rows)
+        rows, refused = self._registered(rows)
         ids = EventIds(observations)
         refusals = ids.without_removals(refusals) + refused
         times = observations["time"].gather(rows.causes)
@@ -252,19 +252,19 @@ class Engine:
 
     def _follow_clock(self, now: datetime, furthest: int, last: bool) -> Iterator[Records]:
         closing, dated = self._closing, self.calendar.kind != "numbered"
-        believed = dated and self._feed.believes(now)
+        trusted = dated and self._feed.accepts_clock(now)
         history = dated and closing.is_history(now, furthest) and not self._feed.is_expected()
-        if believed and not history and (alerts := self._feed.check(now, len(self), last=last)):
+        if trusted and not history and (alerts := self._feed.check(now, len(self), last=last)):
             yield self._alerts(alerts)
         if (aggregator := closing.aggregator) is None:
-            for group in self._series_index.groups if believed else ():
+            for group in self._series_index.groups if trusted else ():
                 if any(slot.detector.needs_clock for slot in group.pipeline_spec.detector_slots):
                     yield from self._run_closed(closing.overdue(group, now, furthest))
         elif history:
             yield from self._run_closed(closing.at_end(aggregator))
         else:
-            yield from self._run_closed(closing.by_clock(aggregator, now if believed else None))
-        if believed and (alerts := self._stopped.check(now, closing.clock_wait())):
+            yield from self._run_closed(closing.by_clock(aggregator, now if trusted else None))
+        if trusted and (alerts := self._stopped.check(now, closing.clock_wait())):
             yield self._alerts(alerts)
 
     def finish(self, end: date | int | None = None) -> Iterator[Records]:
@@ -405,8 +405,8 @@ class Engine:
             observations, self.calendar.positions(times), self.context.regressors
         )
 
-    def _enrolled(self, rows: Observations) -> tuple[Observations, Refusals]:
-        refused = rows.causes[self._series_index.enrol_column(rows.series) == REFUSED]
+    def _registered(self, rows: Observations) -> tuple[Observations, Refusals]:
+        refused = rows.causes[self._series_index.register_column(rows.series) == REFUSED]
         refusals = [(refused, REFUSAL)] if refused.size else []
         return rows.without(refusals), refusals
 
@@ -423,7 +423,7 @@ class Engine:
         observations: pl.DataFrame | None,
         refusals: Refusals,
     ) -> Iterator[Records]:
-        places = self._series_index.enrol_column(rows.series, rows.codes)
+        places = self._series_index.register_column(rows.series, rows.codes)
         if (refused := places == REFUSED).any():
             refusals = [*refusals, (rows.causes[refused], REFUSAL)]
             rows, places = rows[np.flatnonzero(~refused)], places[~refused]

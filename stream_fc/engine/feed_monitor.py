@@ -25,7 +25,7 @@ class FeedMonitor:
         self.name = name
         self.alert: Alert | None = None
 
-    def believes(self, now: datetime) -> bool:
+    def accepts_clock(self, now: datetime) -> bool:
         """Take a reading of the clock, unless it has jumped ahead and is yet to be confirmed."""
         state, moment = self._pace.state, instant_of(now)
         recent = LIVE_REVISE * self._pace.length
@@ -59,7 +59,7 @@ class FeedMonitor:
         if pace.state.stall is not None:
             return []
         alerts = self._resolved()
-        # Values dated long ago are a history, and their end is no stall.
+        # Values dated long ago are historical, so reaching their end is not a stall.
         current = pace.state.followed or self._closing.aggregator is not None
         if series and current and pace.is_silent(moment, self._closing.clock_wait()):
             pace.begin_stall(_HELD_PERIODS / series * pace.length)
@@ -67,7 +67,7 @@ class FeedMonitor:
         return alerts
 
     def give_up(self, cause: str) -> list[Alert]:
-        """Stop waiting for a stalled feed, for a cause outside its data."""
+        """Stop waiting for a stalled feed, for a reason outside its data."""
         self._closing.end_stall()
         return self._resolved(cause)
 

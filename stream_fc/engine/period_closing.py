@@ -45,8 +45,8 @@ class PeriodCloser:
         self._calendar, self._revise, self._regressors = calendar, resolved.revise, given.regressor
         self._grace = Duration.parse(given.grace or 0)
         if self._grace.count and bool(self._grace.unit) != bool(calendar.every.unit):
-            cure = "give it a unit, as in 30s or 2d" if calendar.every.unit else "drop its unit"
-            raise InputError(f"grace: {given.grace} does not suit these periods; {cure}")
+            remedy = "give it a unit, as in 30s or 2d" if calendar.every.unit else "drop its unit"
+            raise InputError(f"grace: {given.grace} does not suit these periods; {remedy}")
         # A nowcast allows for late events, so there is no need to wait for them.
         self._learns_wait = given.grace is None and not resolved.settings.follows_reports
         self.by_report = given.reported is not None
@@ -59,7 +59,7 @@ class PeriodCloser:
             else None
         )
 
-    def hear(self, times: pl.Series, now: datetime | None) -> None:
+    def learn_pace(self, times: pl.Series, now: datetime | None) -> None:
         """Learn the feed's pace from rows that are periods' values."""
         instants = self._calendar.instants(times).to_numpy().astype(np.float64)
         for _ in self._paced(instants, instants + self.pace.length, now):
@@ -108,7 +108,7 @@ class PeriodCloser:
     def by_clock(self, aggregator: Aggregator, now: datetime | None) -> Observations:
         """What has changed, and the periods that have ended by `now` if that is given."""
         aggregator.flush()
-        if now and aggregator.latest is not None and (reached := self._reached(now)) is not None:
+        if now and aggregator.latest is not None and (reached := self._watermark(now)) is not None:
             aggregator.close(self._period_of(reached) - 1)
         return self._ready(aggregator)
 
@@ -130,7 +130,7 @@ class PeriodCloser:
 
     def overdue(self, group: Group, now: datetime, furthest: int) -> Observations:
         """A missing value for each series whose next period has ended without one."""
-        step, reached = self._calendar.step, self._reached(now)
+        step, reached = self._calendar.step, self._watermark(now)
         slots = group.begun()[: 0 if reached is None else None]
         clocks = group.table.clocks[slots]
         phases = clocks[:, SeriesPosition.PHASE].astype(np.int64)
@@ -145,7 +145,7 @@ class PeriodCloser:
         return _rows(group.named(slots[late]), positions[late], blanks)
 
     def end_stall(self) -> None:
-        """The periods that the backlog of a stall left empty, or cut short, stay unknown."""
+        """Mark as unknown the periods that a stall's backlog left empty or incomplete."""
         spans, aggregator = self.pace.end_stall(), self.aggregator
         if aggregator is None or aggregator.closed is None:
             return
@@ -218,8 +218,8 @@ class PeriodCloser:
             closes = closes.clip(max=self._last_ended(now))
         return closes
 
-    def _reached(self, now: datetime) -> pl.Series | None:
-        """The time up to which the clock may take the data for complete, if there is one."""
+    def _watermark(self, now: datetime) -> pl.Series | None:
+        """The watermark: the time up to which the data counts as complete, if there is one."""
         if (horizon := self.pace.horizon()) == -math.inf:
             return None
         reached = self._less_grace(pl.Series([now]))

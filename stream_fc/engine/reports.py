@@ -97,7 +97,9 @@ class Reports:
             return
         all_series, dates.run = date != dates.run, date
         groups = self._series_index.groups
-        slots, group_numbers = np.divmod(self._series_index.enrol_column(rows.series), len(groups))
+        slots, group_numbers = np.divmod(
+            self._series_index.register_column(rows.series), len(groups)
+        )
         numbers = np.column_stack([rows.values, rows.regressors])
         given = Periods(slots, rows.positions, numbers, rows.causes)
         for number, group in enumerate(groups):
@@ -155,7 +157,7 @@ class Reports:
             rows, nowcast = periods.with_nowcasts(self.nowcasts, date)
             if self._resolved.every_report:
                 tables["nowcasts"] = self.nowcasts.records(periods.names, nowcast, date)
-        places = self._series_index.enrol_column(rows.series) // len(self._series_index.groups)
+        places = self._series_index.register_column(rows.series) // len(self._series_index.groups)
         for piece in group.run(rows, places, self._events, self._tracker, tally):
             refusals = [(causes[causes != NO_CAUSE], why) for causes, why in piece.refusals]
             yield PartialRecords(piece.tables, refusals, np.inf)

@@ -1,4 +1,4 @@
-"""Which series there are, and where each one's row is."""
+"""Maps each series' name to its group and its row."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -77,7 +77,7 @@ class SeriesIndex:
             group.table.reserve(len(group.names))
         return np.array(places, np.int64)
 
-    def enrol_column(
+    def register_column(
         self, series: pl.Series, codes: NDArray[np.uint32] | None = None
     ) -> NDArray[np.int64]:
         """As `register`, but categories or `codes` cost a look-up a new name, not a row."""
@@ -95,7 +95,7 @@ class SeriesIndex:
             firsts = np.sort(unseen[np.unique(codes[unseen], return_index=True)[1]])
             table[codes[firsts]] = self.register(series.gather(firsts).to_list())
             places = table[codes]
-        # Polars hands the codes of a categorical out again once no column uses them.
+        # Keep an empty column alive, as polars reuses a categorical's codes once none uses them.
         self._coded, self._pin = (series.dtype, table), series.head(0)
         return places
 

@@ -112,8 +112,8 @@ def read_times(cells: pl.Series, style: TimeStyle) -> Times:
         cells = as_text(cells)
         if len(cells) <= SOME and len((found := distinct(cells))[0]) <= FEW:
             return _one_by_one(*found, style)
-        if echoes := find_repeated_cells(cells):
-            places, read = pl.Series(echoes.places), read_times(cells[echoes.rows], style)
+        if repeated := find_repeated_cells(cells):
+            places, read = pl.Series(repeated.places), read_times(cells[repeated.rows], style)
             return Times._make(None if part is None else part[places] for part in read)
         local, offset = _common(cells, style)
     low, high = (

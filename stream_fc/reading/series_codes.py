@@ -38,9 +38,9 @@ class SeriesCodes:
         joined = texts[0]
         if len(texts) > 1:
             joined = pl.select(pl.concat_str(map(pl.lit, texts), separator="\0")).to_series()
-        if echoes := find_repeated_cells(joined):
-            originals = self.of([cells[echoes.rows] for cells in texts], len(echoes.rows))
-            return originals.take(echoes.places, axis=0)
+        if repeated := find_repeated_cells(joined):
+            originals = self.of([cells[repeated.rows] for cells in texts], len(repeated.rows))
+            return originals.take(repeated.places, axis=0)
         interned = joined.cast(self._interned.dtype)
         if self._interned.is_empty():
             self._interned = interned.head(1)

@@ -13,9 +13,9 @@ def test_each_cell_is_traced_to_one_like_it(layout, strays, seed):
     numbers = layout(np.arange(rng.integers(2, 300)), 6_000)[:-1]
     numbers[rng.integers(500, len(numbers), strays)] = rng.integers(400, size=strays)
     cells = pl.Series(numbers).cast(pl.String)
-    echoes = find_repeated_cells(cells)
-    assert len(echoes.rows) < 1_000
-    assert cells[echoes.rows][echoes.places].equals(cells)
+    repeated = find_repeated_cells(cells)
+    assert len(repeated.rows) < 1_000
+    assert cells[repeated.rows][repeated.places].equals(cells)
 
 
 def test_cells_in_no_order_have_none():
