@@ -43,7 +43,7 @@ class SeenRows:
         They have the export's columns, and are replaced by whatever is given to `put`.
         """
         if export.height:
-            ends = export["time"].gather([export["time"].arg_min(), export["time"].arg_max()])
+            ends = export["time"].sort()[[0, -1]]
             self._start = self._calendar.period_starts(ends)[0]
             end = _FURTHEST if to_end else self._calendar.positions(ends)[1]
             segments = self._taken

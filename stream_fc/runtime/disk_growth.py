@@ -43,7 +43,7 @@ def growth(
     rows = pl.DataFrame({"series": name, "time": times, "value": values})
     sample = Engine(settings, calendar=calendar, live=True).process(rows)
     seconds = calendar.period_seconds
-    periods, span = _NUMBERED_SPAN, f"every {_NUMBERED_SPAN:,} periods"
+    periods, span = float(_NUMBERED_SPAN), f"every {_NUMBERED_SPAN:,} periods"
     if seconds is not None:
         unit, span = ("d", "a day") if seconds < SECONDS["d"] else ("y", "a year")
         periods = SECONDS[unit] / seconds
