@@ -41,7 +41,8 @@ from stream_fc.state.entries import (
 )
 from stream_fc.state.header import HEADER_KEY, VERSION, Header
 from stream_fc.state.sparse import DOUBLE
-from stream_fc.timeline.aggregation import TALLY_WIDTH, Aggregator
+from stream_fc.timeline.aggregation import Aggregator
+from stream_fc.timeline.tally import TALLY_WIDTH
 
 T = TypeVar("T")
 Payloads = Mapping[bytes, dict[str, bytes]]

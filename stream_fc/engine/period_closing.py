@@ -180,7 +180,7 @@ class PeriodCloser:
         self, instants: NDArray[np.float64], ends: NDArray[np.float64], now: datetime | None
     ) -> Iterator[tuple[slice, NDArray[np.float64]]]:
         """Stretches of the events with their waits, cut where a stall ends."""
-        done, moment = 0, now and instant_of(now)
+        done, moment = 0, None if now is None else instant_of(now)
         while True:
             waits = self.pace.observe(instants[done:], ends[done:], moment)
             if len(waits):

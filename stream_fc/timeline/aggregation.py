@@ -7,71 +7,19 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, NAN, isnan
+from cython.cimports.stream_fc.timeline.tally import Tally
 
 from stream_fc import limits
 from stream_fc.limits import MAX_GAP
 from stream_fc.timeline.identified_events import Event, IdentifiedEvents, IdRefusal
 from stream_fc.timeline.series_position import LOST, Action
+from stream_fc.timeline.tally import TALLY_WIDTH
 
 # A series, the position of a period, its value, and the mean of each regressor.
 PeriodValue = tuple[Any, ...]
 # Late events revise a series one by one until they have rewritten this many of its periods. The
 # rest of a burst is revised together, so that output follows the periods and not the events.
 _PROMPT_REWRITES = 32
-
-
-@cython.final
-@cython.cclass
-class Tally:
-    """Numbers gathered in one period. The sum has double the digits, so order is no matter."""
-
-    count: cython.double
-    total: cython.double
-    remainder: cython.double
-    chosen: cython.double
-    chosen_rank: cython.double
-
-    @cython.cfunc
-    def add(self, value: cython.double, rank: cython.double) -> cython.void:
-        """Count a value, and choose it if no earlier one outranks it."""
-        if isnan(value):
-            return
-        self._accumulate(value)
-        if self.count == 0 or rank >= self.chosen_rank:
-            self.chosen, self.chosen_rank = value, rank
-        self.count += 1
-
-    @cython.cfunc
-    def subtract(self, value: cython.double) -> cython.void:
-        """Take a value back. If it was the chosen one, the caller chooses again."""
-        if isnan(value):
-            return
-        self._accumulate(-value)
-        self.count -= 1
-        if self.count == 0:
-            self.total = self.remainder = 0
-
-    @cython.cfunc
-    @cython.inline
-    def _accumulate(self, value: cython.double) -> cython.void:
-        """Knuth's two-sum, which keeps what rounding takes from the total."""
-        total: cython.double = self.total + value
-        part: cython.double = total - self.total
-        self.remainder += (self.total - (total - part)) + (value - part)
-        self.total = total
-
-    def result(self, how: str) -> float:
-        if self.count == 0:
-            return NAN
-        if how in ("sum", "count"):
-            return self.total + self.remainder
-        return (self.total + self.remainder) / self.count if how == "mean" else self.chosen
-
-    def numbers(self) -> list[float]:
-        return [self.count, self.total, self.remainder, self.chosen, self.chosen_rank]
-
-    def load(self, numbers: list[float]) -> None:
-        self.count, self.total, self.remainder, self.chosen, self.chosen_rank = numbers
 
 
 class Aggregator:
@@ -337,6 +285,3 @@ def _is_same(old: float, new: float) -> bool:
 
 def _end(span: tuple[int, int | None], open_end: int) -> int:
     return open_end if span[1] is None else min(span[1], open_end)
-
-
-TALLY_WIDTH = len(Tally().numbers())

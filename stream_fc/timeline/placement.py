@@ -56,7 +56,7 @@ class RowPlacement:
             while at < count:
                 follows: cython.bint = (
                     joins != cython.NULL
-                    and joins[at]
+                    and joins[at] != 0
                     and at > 0
                     and slot[at] == slot[at - 1]
                     and self.action[at - 1] in (REVISE, REVISE_TOO)
