@@ -22,7 +22,7 @@ def _dotted(table: Any) -> Any:
     """TOML reads an unquoted `tags.env = ...` as a table within a table."""
     if not isinstance(table, dict):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         if isinstance(value, dict):
             flat |= {f"{name}.{path}": item for path, item in _dotted(value).items()}

@@ -115,7 +115,7 @@ def spaced_header(rows: Sequence[Row]) -> Header:
         text = rows[at].text.replace("#", " ", 1) if is_comment_line else rows[at].text
         found = text.split() if is_comment_line else cells[at]
         if len(found) != width:
-            is_padded = len(found) > 1 and re.search(r"\S  +\S", text)
+            is_padded = len(found) > 1 and bool(re.search(r"\S  +\S", text))
             is_padded = is_padded and (is_comment_line or "  " in lines[0])
             if not is_padded or '"' in text or any(cell_kind(word) in TYPED for word in found):
                 continue

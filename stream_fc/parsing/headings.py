@@ -33,7 +33,11 @@ def as_date(heading: str) -> str:
 
 def spanned(row: Sequence[str]) -> list[str]:
     """With each heading repeated over the blank cells to its right, as if they were merged."""
-    return list(accumulate((cell.strip() for cell in row), lambda left, cell: cell or left))
+
+    def or_left(left: str, cell: str) -> str:
+        return cell or left
+
+    return list(accumulate((cell.strip() for cell in row), or_left))
 
 
 def periods_under_years(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
@@ -43,9 +47,9 @@ def periods_under_years(upper: Sequence[str], lower: Sequence[str]) -> list[str]
     joined, dated = [], 0
     for own, year, cell in zip_longest(upper, spanned(upper), lower, fillvalue=""):
         date = f"{year} {cell.strip()}"
-        is_date = cell_kind(cell) != "number" and _YEAR.fullmatch(year) and cell.strip()
+        is_date = cell_kind(cell) != "number" and bool(_YEAR.fullmatch(year) and cell.strip())
         is_date = is_date and cell_kind(date) == "time"
-        dated += bool(is_date)
+        dated += is_date
         joined.append(date if is_date else cell.strip() or own)
     return joined if dated > 1 and 2 * dated >= len(joined) - 1 else None
 

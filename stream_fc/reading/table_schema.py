@@ -160,7 +160,7 @@ def _without_words(sample: pl.DataFrame, missing: Sequence[str]) -> pl.DataFrame
 
 def _year_column(time: tuple[str, ...], style: TimeStyle) -> str | None:
     """The year of a time that has several parts."""
-    parts = style.parts or tuple(map(time_part, time))
+    parts = style.parts or [time_part(name) for name in time]
     return time[parts.index("year")] if len(time) > 1 and "year" in parts else None
 
 

@@ -70,7 +70,7 @@ class _Search:
 
     def headers(self, chunk: RawRows, before: int | None) -> tuple[list[int], int | None]:
         """The rows that repeat the header, and the first row that belongs to another table."""
-        repeats = []
+        repeats: list[int] = []
         for row in self._candidates(chunk, before):
             cells = self._cells(chunk, row)
             same = [
