@@ -1,6 +1,7 @@
 """Messages from confluent-kafka's own serialiser, and a stand-in for the registry's HTTP API."""
 
 import json
+import random
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from urllib.parse import unquote
@@ -137,3 +138,16 @@ def test_the_daemon_keeps_what_it_has_read_until_the_registry_is_back(registry, 
     live = FileFeed(tmp_path, messages=registry.options)
     run_daemon(load_config(live.config), source=source)
     assert ([row["value"] for row in live.rows("scores")], live.rows("rejects")) == ([12.5], [])
+
+
+def test_a_damaged_record_is_used_or_rejected(registry):
+    tags, samples = {"type": "map", "values": "string"}, {"type": "array", "items": "double"}
+    schema = record("Rich", series="string", time=MILLIS, value=MONEY, tags=tags, samples=samples)
+    content = {"series": "a", "time": NOON, "value": Decimal(1), "tags": {"k": "v"}, "samples": [1]}
+    whole, rng, payloads = registry.serialised(schema, content), random.Random(0), []
+    for _ in range(500):
+        at = rng.randrange(5, len(whole))
+        new = rng.choice([rng.randbytes(rng.randrange(3)), b"\xfe" * 8 + b"\x7f"])
+        payloads.append(whole[:at] + new + whole[at + rng.randrange(3) :])
+    observations, rejects = decode(payloads, messages=registry.options)
+    assert sorted([*observations["position"], *rejects["position"]]) == list(range(500))
