@@ -138,3 +138,9 @@ def test_one_total_corrected_to_zero_among_several_is_no_counter():
 def test_a_total_that_is_rejected_is_not_taken_for_a_code(tmp_path):
     content = csv("date,n", [*zip(days(40), NOISE, strict=True), ("Total", 9999)])
     assert "Warning" not in read_text(tmp_path, content).said
+
+
+@pytest.mark.parametrize("slip", ["north", "North.", "\uff2eorth"])
+def test_names_that_are_nearly_the_same_are_pointed_out(tmp_path, slip):
+    rows = [(day, name, 1) for day in days(3) for name in ("North", slip)]
+    assert "are separate series" in read_text(tmp_path, csv("date,region,n", rows)).said

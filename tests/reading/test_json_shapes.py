@@ -27,6 +27,11 @@ def test_a_table_is_found_however_the_document_stores_it(tmp_path, name, indent)
     assert (result["time"], result["value"]) == (days(5), SALES)
 
 
+def test_a_document_of_one_line_may_be_in_a_code_fence(tmp_path):
+    content = json.dumps({"time": DATES, "sales": SALES})
+    assert read_text(tmp_path, f"```json\n{content}\n```\n")["value"] == SALES
+
+
 def test_two_tables_are_refused_and_lists_of_tags_are_none(tmp_path):
     table = {"time": DATES, "sales": SALES}
     with pytest.raises(InputError, match="several lists of rows"):

@@ -38,7 +38,8 @@ class _Item(NamedTuple):
 def json_table(text: Text, head: bytes) -> TableReader | None:
     """The table, or None if the text that starts with `head` is not JSON."""
     start = re.sub(f"^{_PREAMBLE}", "", head.decode(errors="replace"))
-    lines = [line.strip() for line in start.split("\n", 20)[:20] if line.strip()]
+    lines = [line.strip() for line in start.split("\n", 20)[:20]]
+    lines = [line for line in lines if line and line != "```"]
     whole = sum(line[0] == "{" and line[-1] == "}" for line in lines)
     if re.match(r"\[\s*[\[{\]]", start):
         text.facts.format = "JSON array"
