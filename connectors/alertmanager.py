@@ -21,7 +21,7 @@ from .posting import Poster, PostOptions, checked_labels
 # These identify an episode. Whatever changes during one is an annotation.
 _IDENTITY = ("series", "detector", "id")
 _DETAILS = ("state", "started", "time", "value", "expected", "score", "threshold")
-_SHORTEST_LIFE = 120
+_MIN_LIFETIME = 120
 # Times are sent this many seconds early, since the Date header tells only whole seconds.
 _BACKDATE = 2
 
@@ -45,7 +45,7 @@ class AlertmanagerOptions(PostOptions):
     @field_validator("lifetime")
     @classmethod
     def _outlasts_reminders(cls, lifetime: str) -> str:
-        if Duration.parse(lifetime).seconds < _SHORTEST_LIFE:
+        if Duration.parse(lifetime).seconds < _MIN_LIFETIME:
             raise InputError("must be at least 2m, as firing alerts are sent again every 30s")
         return lifetime
 

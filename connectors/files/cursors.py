@@ -112,7 +112,7 @@ def relocate(
     return placed, lost
 
 
-def newcomers(
+def new_files(
     files: Sequence[Found], known: Sequence[Found], lost: Sequence[Cursor], newest: int | None
 ) -> list[Found]:
     """The files to start reading: the wanted ones, and rotations made since `newest`."""

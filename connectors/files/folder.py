@@ -16,7 +16,7 @@ from stream_fc.records import ALL_STREAMS
 
 from ..lines import Format, Lines
 from .contents import HIDDEN_FOLDER
-from .cursors import Cursor, Found, checksums, newcomers, origins_of, reading_order, relocate
+from .cursors import Cursor, Found, checksums, new_files, origins_of, reading_order, relocate
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +78,7 @@ class Folder:
             return
         before = {each.cursor.inode: each.found for each in self.files}
         placed, lost = relocate(self._cursors, listing, set(self._listing or ()))
-        fresh = newcomers(listing, [found for _, found in placed], lost, self._newest)
+        fresh = new_files(listing, [found for _, found in placed], lost, self._newest)
         headers = {cursor.origin: cursor.lines.header for cursor in self._cursors}
         files = [Followed(*each) for each in placed]
         for cursor in lost:
@@ -102,7 +102,7 @@ class Folder:
             if other.origin == cursor.origin and not other.offset:
                 other.lines.header = cursor.lines.header
 
-    def doubt(self) -> None:
+    def invalidate(self) -> None:
         """Make the next look check every file, even one whose size and time are as they were."""
         self._listing = None
 

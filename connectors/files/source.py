@@ -19,9 +19,9 @@ from .folder import Folder, Followed
 
 log = logging.getLogger(__name__)
 
-_SHORTEST_NAP, _IDLE_NAP, _LONGEST_NAP = 0.02, 0.2, 5.0
-# Naps are at least this many times as long as a look at the folder takes.
-_REST = 100
+_MIN_SLEEP, _IDLE_SLEEP, _MAX_SLEEP = 0.02, 0.2, 5.0
+# A sleep is at least this many times as long as a look at the folder takes.
+_SLEEP_RATIO = 100
 # A writer may finish its line in a file that has just been renamed.
 _ROTATION_SECONDS = 2
 _PATIENCE_SECONDS = 10
@@ -56,10 +56,10 @@ class FileSource(Source):
         self._folder = Folder(options.path, options.pattern, options.format, None)
         self._standing = ReadProgress()
         self._is_new = True
-        self._last_news = self._next_look = 0.0
+        self._last_change = self._next_look = 0.0
         # The size of each file when it was found to end in an unfinished line.
         self._unfinished: dict[int, int] = {}
-        self._told: set[str] = set()
+        self._logged: set[str] = set()
 
     def seek(self, partition: int, position: Position | None) -> None:
         path = self._options.path
@@ -79,12 +79,12 @@ class FileSource(Source):
                 return []
             start = time.thread_time()
             if batches := self._next_batches(limit):
-                self._last_news = time.monotonic()
+                self._last_change = time.monotonic()
                 return batches
-            quiet = time.monotonic() - self._last_news
-            nap = min(max(quiet / 10, _SHORTEST_NAP), _IDLE_NAP)
-            rest = min(_REST * (time.thread_time() - start), _LONGEST_NAP)
-            self._next_look = time.monotonic() + max(nap, rest)
+            quiet = time.monotonic() - self._last_change
+            sleep = min(max(quiet / 10, _MIN_SLEEP), _IDLE_SLEEP)
+            rest = min(_SLEEP_RATIO * (time.thread_time() - start), _MAX_SLEEP)
+            self._next_look = time.monotonic() + max(sleep, rest)
             if self._standing.ended:
                 return []
 
@@ -116,7 +116,7 @@ class FileSource(Source):
             self._update_standing(now)
         except (OSError, InputError) as error:
             # A file may have been moved or emptied under us; the next look will find it.
-            folder.doubt()
+            folder.invalidate()
             self._standing = ReadProgress(caught_up=self._standing.caught_up)
             if not lots:
                 self._explain(error)
@@ -192,8 +192,8 @@ class FileSource(Source):
         return "wait"
 
     def _tell_once(self, message: str, path: Path) -> None:
-        if message % path not in self._told:
-            self._told.add(message % path)
+        if message % path not in self._logged:
+            self._logged.add(message % path)
             log.warning(message, path)
 
 

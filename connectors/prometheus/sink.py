@@ -67,7 +67,7 @@ class PrometheusSink(RequestSink):
         self._metrics: dict[str, dict[str, str]] = {}
         self._written: dict[str, _Written] = {}
         self._newest = 0
-        self._told_of_old = False
+        self._logged_old_samples = False
         self.use_input(InputOptions.checked({}))
 
     def use_input(self, options: InputOptions) -> None:
@@ -89,8 +89,8 @@ class PrometheusSink(RequestSink):
         try:
             self._send([row for row in new + markers if row[1] < oldest])
         except PayloadRejectedError as error:
-            if not self._told_of_old:
-                self._told_of_old = True
+            if not self._logged_old_samples:
+                self._logged_old_samples = True
                 log.warning(
                     "samples over 55 minutes old were refused, and further such refusals will not "
                     "be logged: %s",

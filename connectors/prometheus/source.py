@@ -92,7 +92,7 @@ class PrometheusSource(Source):
         self._with_labels = False
         self._cursors: dict[str, Cursor] = {}
         self._steps = dict.fromkeys(self._queries, _FIRST_STEPS)
-        self._most_steps = dict.fromkeys(self._queries, _MAX_STEPS)
+        self._max_steps = dict.fromkeys(self._queries, _MAX_STEPS)
         self._failures = dict.fromkeys(self._queries, 0)
         self._latest: int | None = None
         self._next_look = 0.0
@@ -174,7 +174,7 @@ class PrometheusSource(Source):
             if not isinstance(error, QueryError):
                 raise
             if steps > 1:
-                self._most_steps[name] = self._steps[name]
+                self._max_steps[name] = self._steps[name]
                 return []
             self._try_again(name, str(error))
             query, reason = self._queries[name].encode(), f"the query failed: {error}"
@@ -184,9 +184,9 @@ class PrometheusSource(Source):
             lost = self._heed_warnings(name, answer)
             batches = self._messages(name, answer.result(list[Result]))
             fitting = limit * steps // max(len(batches[0]), 1)
-            self._steps[name] = max(min(fitting, _GROWTH * steps, self._most_steps[name]), 1)
+            self._steps[name] = max(min(fitting, _GROWTH * steps, self._max_steps[name]), 1)
             # The server's limit may have been met only in passing.
-            self._most_steps[name] = min(self._most_steps[name] * 17 // 16 + 1, _MAX_STEPS)
+            self._max_steps[name] = min(self._max_steps[name] * 17 // 16 + 1, _MAX_STEPS)
         self._cursors[name] = Cursor(last + step, cursor.live)
         position = {"queries": msgspec.to_builtins(self._cursors)}
         return [Batch(0, messages, position, lost, history) for messages in batches]

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 NESTED = frozenset((dict, list))
 _LAYOUTS_KEPT = 256
-_MOST_TOLD = 8
+_MAX_LOGGED = 8
 # OTLP has four lists, one within another.
 _MAX_NESTING = 6
 
@@ -215,18 +215,18 @@ class ReadingFinder:
     def _find_layout(self, names: tuple[str, ...]) -> Layout:
         own_ids = [path for path in self._ids if path not in RECORD_FIELDS]
         layout = find_layout(names, self._options, own_ids)
-        if self._is_news(self.layouts, layout.description):
+        if self._is_first_mention(self.layouts, layout.description):
             log.info("reading %s", layout.description)
         return layout
 
     def _warn(self, text: str) -> None:
-        if self._is_news(self._warnings, text):
+        if self._is_first_mention(self._warnings, text):
             log.warning("%s", text)
 
-    def _is_news(self, told: list[str], text: str) -> bool:
-        if self._quiet or text in told or len(told) >= _MOST_TOLD:
+    def _is_first_mention(self, logged: list[str], text: str) -> bool:
+        if self._quiet or text in logged or len(logged) >= _MAX_LOGGED:
             return False
-        told.append(text)
+        logged.append(text)
         return True
 
 

@@ -21,7 +21,7 @@ def as_text(cells: pl.Series) -> pl.Series:
     return cells.cast(pl.String)
 
 
-def tamed(cells: pl.Series) -> pl.Series:
+def printable_cells(cells: pl.Series) -> pl.Series:
     """The column with objects as text, and times kept within the years that can be printed."""
     if cells.dtype == pl.Date:
         return cells.to_physical().clip(*_PRINTABLE_DAYS).cast(pl.Date)

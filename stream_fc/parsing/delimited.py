@@ -36,7 +36,7 @@ def find_separator(lines: Sequence[str]) -> str:
     if hint := re.fullmatch(r'"?sep=([,;\t|])"?', lines[0].strip(" "), re.I):
         return hint[1]
 
-    def merit(separator: str) -> float:
+    def preference(separator: str) -> float:
         if not any(separator in line for line in lines):
             return 0
         rows = [row.cells for row in islice(split_rows(lines, separator), HEAD_ROWS)]
@@ -47,16 +47,16 @@ def find_separator(lines: Sequence[str]) -> str:
                 totals[len(cells)] = totals.get(len(cells), 0) + typed + 0.1
         return max(totals.values(), default=0)
 
-    merits = {separator: merit(separator) for separator in SEPARATORS if separator != " "}
-    best = max(merits, key=merits.__getitem__)
+    scores = {separator: preference(separator) for separator in SEPARATORS if separator != " "}
+    best = max(scores, key=scores.__getitem__)
     filled = [line for line in lines if line.strip()]
     unpadded = (line for line in filled if "  " not in line.strip())
     whole = sum(_WEIGHTS.get(cell_kind(line.strip('"')), 0) for line in unpadded)
     data = sum(not is_comment([line]) for line in filled)
-    if merit(" ") > max(10 * merits[best], 10 * whole, data / 2):
+    if preference(" ") > max(10 * scores[best], 10 * whole, data / 2):
         return " "
     is_common = 4 * sum(best in line for line in filled) > len(filled)
-    return best if is_common or merits[best] > whole else ","
+    return best if is_common or scores[best] > whole else ","
 
 
 def split_rows(lines: Sequence[str], separator: str, width: int | None = None) -> Iterator[Row]:

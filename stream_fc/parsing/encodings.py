@@ -21,7 +21,7 @@ _NOT_WESTERN = re.compile(
 _DAMAGE = re.compile(rb"[\xfe\xff]")
 _EXAMINED = 1 << 16
 # Letters beyond ASCII that it takes to recognise a language.
-_TELLING = 100
+_MIN_EVIDENCE = 100
 
 
 def checked_encoding(name: str) -> str:
@@ -63,7 +63,7 @@ def guess_encoding(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(cells, cp_isolation=_CODE_PAGES).best()
-    if best is None or high < _TELLING or best.coherence < 0.3:
+    if best is None or high < _MIN_EVIDENCE or best.coherence < 0.3:
         raise InputError(
             "it is not UTF-8, and has too little text to tell its code page; give --encoding, "
             "such as cp1250, cp1251, cp932 or gbk"

@@ -26,7 +26,7 @@ MISSING = frozenset(
 )
 _WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf}
 _SYMBOLS = "$€£¥%"
-_LONGEST = 400
+_MAX_LENGTH = 400
 
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
@@ -58,7 +58,7 @@ class Values(NamedTuple):
 
 def read_number(text: str, mark: Mark) -> float | None:
     """The number, NaN if the text stands for a missing one, or None if it is neither."""
-    if len(text) > _LONGEST or not set(text).isdisjoint("¹²³⁰⁴⁵⁶⁷⁸⁹"):
+    if len(text) > _MAX_LENGTH or not set(text).isdisjoint("¹²³⁰⁴⁵⁶⁷⁸⁹"):
         return None
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip().lower()
     if text in MISSING:
@@ -82,7 +82,7 @@ def read_number(text: str, mark: Mark) -> float | None:
 
 def read_annotated_number(text: str, mark: Mark) -> Annotated | None:
     """The number in a text such as `5.2 p`, `<5` or `57.3K`."""
-    if len(text) > _LONGEST:
+    if len(text) > _MAX_LENGTH:
         return None
     return read_annotated(text, lambda bare: read_number(bare, mark))
 

@@ -177,9 +177,9 @@ class _Head:
             above = fitting + [index for index in longer if self._is_timed(index)]
         if not above:
             return None
-        merits = {index: self._merit(index) for index in above}
-        top = max(merits.values())
-        equals = [index for index in above if merits[index] == top]
+        scores = {index: self._header_score(index) for index in above}
+        top = max(scores.values())
+        equals = [index for index in above if scores[index] == top]
         best = max(equals, key=lambda i: (_count(rows[i]), i))
         if not self._is_timed(best) and above[-1] - equals[-1] > 1:
             # A list of attributes starts with the series' name.
@@ -195,7 +195,7 @@ class _Head:
     def _is_timed(self, index: int) -> bool:
         return any(map(_names_a_time, self.rows[index][:HEAD_COLUMNS]))
 
-    def _merit(self, index: int) -> tuple[int, bool, int, bool, int]:
+    def _header_score(self, index: int) -> tuple[int, bool, int, bool, int]:
         """How well the row would serve as the header. The first number is -1 for data."""
         row, kinds = self.rows[index], self.kinds[index]
         places = [at for at in self.usual if at < len(row)]

@@ -31,7 +31,7 @@ EPOCH_RANGE = (10**14, 10**16)
 _EPOCH = datetime(1970, 1, 1)
 SPREADSHEET_EPOCH = -25_569
 _CENTURY_PIVOT = 40
-_LONGEST = 80
+_MAX_LENGTH = 80
 
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari",
@@ -185,7 +185,7 @@ def read_time(text: str, style: TimeStyle) -> Moment | str:
 
 def _without_flag(text: str, style: TimeStyle) -> Moment | None:
     """`2023*` or `Nov 2023 (p)`. After a time of day, a letter could stand for p.m."""
-    if len(text) > _LONGEST or ":" in text or (bare := unflagged(text)) == text:
+    if len(text) > _MAX_LENGTH or ":" in text or (bare := unflagged(text)) == text:
         return None
     moment = read_time(bare, style)
     return moment if isinstance(moment, Moment) and moment.grain != "epoch" else None
@@ -196,7 +196,7 @@ def tidy(text: str) -> str:
 
 
 def _read(text: str, style: TimeStyle) -> Moment:
-    if len(text) > _LONGEST:
+    if len(text) > _MAX_LENGTH:
         raise ValueError(text)
     if style.format and "%" in style.format and style.numbers != "steps":
         return _formatted(text.strip(), style.format, style.week)

@@ -9,7 +9,15 @@ import polars as pl
 from stream_fc import limits
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions
-from stream_fc.parsing.cells import FEW, SOME, as_text, distinct, problems_at, shown, tamed
+from stream_fc.parsing.cells import (
+    FEW,
+    SOME,
+    as_text,
+    distinct,
+    printable_cells,
+    problems_at,
+    shown,
+)
 from stream_fc.parsing.column_names import PARTS, time_part
 from stream_fc.parsing.repeated_cells import find_repeated_cells
 from stream_fc.parsing.time_formats import (
@@ -103,7 +111,7 @@ def _clock_text(part: str, cells: pl.Expr) -> pl.Expr:
 def read_times(cells: pl.Series, style: TimeStyle) -> Times:
     """Each cell is read by itself: no result depends on the other rows."""
     if isinstance(cells.dtype, pl.Date | pl.Datetime) and style.numbers != "steps":
-        cells = tamed(cells)
+        cells = printable_cells(cells)
         local, offset = _typed(cells)
         style = TimeStyle()
     elif cells.dtype.is_integer() and style.numbers == "steps":

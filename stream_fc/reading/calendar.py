@@ -21,7 +21,7 @@ class Timing:
         self._events = inputs.options.aggregate is not None
         if inputs.options.every is None:
             self._infer_period(inputs, spacing)
-        offsets, zone = inputs.intake.offsets, inputs.options.timezone
+        offsets, zone = inputs.ingest.offsets, inputs.options.timezone
         in_utc = not zone and offsets != {None} and calendar_of(inputs.options).kind == "clock"
         if in_utc:
             inputs.infer("timezone", "UTC")
@@ -48,7 +48,7 @@ class Timing:
     def _infer_period(self, inputs: InputSet, spacing: Spacing) -> None:
         grain = inputs.grain
         if grain in ("day", "clock", "epoch"):
-            grain = "day" if inputs.intake.only_dates else "clock"
+            grain = "day" if inputs.ingest.only_dates else "clock"
         try:
             inputs.infer("every", str(infer_period(spacing, grain, self._events)))
         except InputError as error:
@@ -58,10 +58,10 @@ class Timing:
 
     def _straddles_midnight(self, inputs: InputSet) -> bool:
         """Whether days are stamped at midnight, give or take jitter or a clock change."""
-        if self._events or inputs.intake.only_dates or self.calendar.kind in ("numbered", "clock"):
+        if self._events or inputs.ingest.only_dates or self.calendar.kind in ("numbered", "clock"):
             return False
         hours: set[int] = set()
-        for rows in inputs.intake.rows:
+        for rows in inputs.ingest.rows:
             hours.update((as_written(rows)["instant"] // HOUR % 24).unique())
         return hours == {0, 23}
 

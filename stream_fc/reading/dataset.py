@@ -14,10 +14,10 @@ from stream_fc.options import InputOptions
 from stream_fc.parsing.column_names import listed, words
 from stream_fc.parsing.rows import check_regressors
 from stream_fc.reading.calendar import Timing, as_written
-from stream_fc.reading.checks.aggregation import check_gathering
-from stream_fc.reading.checks.missing_keys import forgotten_keys
+from stream_fc.reading.checks.aggregation import check_aggregation
+from stream_fc.reading.checks.missing_keys import missing_keys
 from stream_fc.reading.checks.period_fit import check_period_fits
-from stream_fc.reading.checks.plausibility import doubts
+from stream_fc.reading.checks.plausibility import plausibility_warnings
 from stream_fc.reading.checks.repeated_hour import note_repeated_hour
 from stream_fc.reading.checks.running_totals import note_running_totals
 from stream_fc.reading.checks.time_outliers import TimeOutliers
@@ -67,7 +67,7 @@ def open_dataset(
                 continue
             ordered = SortedRows(inputs, progress, cleanup)
             # The first rows of a long file may not show every key.
-            more = forgotten_keys(inputs, ordered.repeats, may_infer=not options.key)
+            more = missing_keys(inputs, ordered.repeats, may_infer=not options.key)
             if not more:
                 break
             keys = (*inputs.options.key, *more)
@@ -76,7 +76,7 @@ def open_dataset(
         data = Dataset(inputs, ordered)
         # With many series, what was kept to check them is as large as the engine's state.
         del ordered
-        inputs.intake.release_series()
+        inputs.ingest.release_series()
         return_free_memory()
         yield data
 
@@ -90,34 +90,36 @@ class Dataset:
     """
 
     def __init__(self, inputs: InputSet, ordered: SortedRows) -> None:
-        intake = inputs.intake
+        ingest = inputs.ingest
         self._inputs = inputs
         self._events = inputs.options.aggregate is not None
-        self._names = pl.Series("series", list(intake.codes), pl.String)
+        self._names = pl.Series("series", list(ingest.codes), pl.String)
         self.reading = inputs.reading
         self._timing = Timing(inputs, ordered.spacing)
         self.options, self.calendar = inputs.options, self._timing.calendar
-        if self._events and len(intake.offsets) > 1 and not self.calendar.timezone:
+        if self._events and len(ingest.offsets) > 1 and not self.calendar.timezone:
             # Days are taken as written, so that is the order to keep.
             ordered.replace(in_order(map(as_written, ordered.rows)))
-        self._strays = self._find_strays(ordered)
+        self._outliers = self._find_outliers(ordered)
         in_sequence = ordered.rows if ordered.reports is None else ordered.reports
-        self._rows = in_sequence if self.options.order == "time" else intake.rows
-        self.size = self._rows.height - self._reject_strays()
+        self._rows = in_sequence if self.options.order == "time" else ingest.rows
+        self.size = self._rows.height - self._reject_outliers()
         self.several_times_per_period = not self._events and check_period_fits(
             inputs, self._timing, ordered.spacing, self._kept(ordered.rows)
         )
         if self._events and not self.options.reported:
             last = ordered.rows[len(ordered.rows) - 1].tail(1)
-            check_gathering(inputs, self._timing, ordered.spacing, last)
+            check_aggregation(inputs, self._timing, ordered.spacing, last)
         if self.options.cumulative:
             self.reading.notes.append("Each series' first total counts as one period's amount")
         note_running_totals(inputs, ordered.rows[0])
         note_repeated_hour(inputs, ordered.repeats)
-        self.reading.warn(doubts(inputs, ordered.spacing, ordered.repeats, self._timing.period))
-        self.reading.series = len(intake.codes)
+        self.reading.warn(
+            plausibility_warnings(inputs, ordered.spacing, ordered.repeats, self._timing.period)
+        )
+        self.reading.series = len(ingest.codes)
         self._note_near_names()
-        self.reading.rejects = intake.rejects.height
+        self.reading.rejects = ingest.rejects.height
         if self.options.order == "time":
             self.reading.repeats = ordered.repeats.exact
             self.reading.corrections = ordered.repeats.corrections
@@ -162,16 +164,18 @@ class Dataset:
         return next((cells[name] for name in names if cells[name].is_unique().all()), None)
 
     def rejects(self) -> Iterator[pl.DataFrame]:
-        return iter(self._inputs.intake.rejects)
+        return iter(self._inputs.ingest.rejects)
 
     def _note_near_names(self) -> None:
         names = self._names
-        if alike := names.filter(names.str.to_lowercase().is_duplicated()).to_list():
+        plain = names.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
+        if alike := names.filter(plain.is_duplicated()).to_list():
             self.reading.notes.append(
-                f"Names that differ only in letter case are separate series: {listed(alike, 4)}"
+                "Names that differ only in letter case, width or a final full stop are separate "
+                f"series: {listed(alike, 4)}"
             )
 
-    def _find_strays(self, ordered: SortedRows) -> TimeOutliers | None:
+    def _find_outliers(self, ordered: SortedRows) -> TimeOutliers | None:
         gap, spacing = limits.MAX_GAP * self._timing.period, ordered.spacing
         longest = spacing.longest
         if self._events:
@@ -180,11 +184,11 @@ class Dataset:
             return None
         return TimeOutliers(ordered.rows, len(self._names), gap, whole=self._events)
 
-    def _reject_strays(self) -> int:
-        if self._strays is None:
+    def _reject_outliers(self) -> int:
+        if self._outliers is None:
             return 0
         origins = np.concatenate(
-            [rows["origin"].to_numpy()[self._strays.among(rows)] for rows in self._rows]
+            [rows["origin"].to_numpy()[self._outliers.among(rows)] for rows in self._rows]
         )
         reason = f"the time is over {limits.MAX_GAP:,} periods away from the other rows"
         self._inputs.reject(origins, reason)
@@ -192,7 +196,7 @@ class Dataset:
 
     def _kept(self, blocks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         for rows in blocks:
-            yield rows if self._strays is None else rows.filter(~self._strays.among(rows))
+            yield rows if self._outliers is None else rows.filter(~self._outliers.among(rows))
 
 
 def _with_nulls(numbers: pl.Series) -> pl.Series:

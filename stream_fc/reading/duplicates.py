@@ -58,7 +58,7 @@ class Repeats:
         return int(self._times.sum())
 
     @property
-    def habitual(self) -> bool:
+    def most_times_shared(self) -> bool:
         """Whether most times are shared."""
         return bool(2 * self._shared.sum() > self.periods)
 

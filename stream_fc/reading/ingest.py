@@ -57,24 +57,28 @@ class Ingest:
         self.codes, self.spacing = {}, Spacing()
 
     def read(
-        self, plan: TableSchema, index: int, timezone: str | None, told: Callable[[float], None]
+        self,
+        schema: TableSchema,
+        index: int,
+        timezone: str | None,
+        report_progress: Callable[[float], None],
     ) -> None:
-        facts, columns = plan.table.facts, plan.columns
+        facts, columns = schema.table.facts, schema.columns
         codes = SeriesCodes(
-            self.codes, name_endings(columns.key, plan.labels), facts.format == "CSV"
+            self.codes, name_endings(columns.key, schema.labels), facts.format == "CSV"
         )
         clock = None
-        if timezone and plan.grain != "step":
-            clock = LocalClock(timezone, plan.options.aggregate is not None or not columns.value)
+        if timezone and schema.grain != "step":
+            clock = LocalClock(timezone, schema.options.aggregate is not None or not columns.value)
         last_used = 0
         held = _REJECTED.to_frame()
-        for chunk, cells in _parsed(plan):
+        for chunk, cells in _parsed(schema):
             rejected = [held, pl.DataFrame(chunk.faults, _REJECTED, orient="row")]
             facts.rows += len(chunk.faults)
             facts.flagged_rows += chunk.flagged
             if cells is not None:
                 facts.rows += 1 + int(np.count_nonzero(chunk.positions[1:] != chunk.positions[:-1]))
-                rows, reasons = _decoded(chunk, cells, codes, plan)
+                rows, reasons = _decoded(chunk, cells, codes, schema)
                 rejected.append(reasons)
                 self._count(cells)
                 if rows.height:
@@ -87,7 +91,7 @@ class Ingest:
                 count = min(int((held["position"] > last_used).sum()), _MAX_NOTES)
                 self.reject(facts.name, held.head(held.height - count))
                 held = held.tail(count)
-            told(chunk.done)
+            report_progress(chunk.done)
         self.reject(facts.name, _without_notes(held, last_used, facts))
         facts.rows -= facts.note_lines
 
@@ -130,15 +134,15 @@ class Ingest:
         self.spacing.add(rows)
 
 
-def _parsed(plan: TableSchema) -> Iterator[tuple[RawRows, Cells | None]]:
+def _parsed(schema: TableSchema) -> Iterator[tuple[RawRows, Cells | None]]:
     """Each chunk and its cells. Another thread parses the next chunk while this one is spooled."""
-    chunks = plan.table.chunks()
-    parsed = ((chunk, plan.cells(chunk) if chunk.fields.height else None) for chunk in chunks)
+    chunks = schema.table.chunks()
+    parsed = ((chunk, schema.cells(chunk) if chunk.fields.height else None) for chunk in chunks)
     return one_ahead(parsed)
 
 
 def _decoded(
-    chunk: RawRows, cells: Cells, codes: SeriesCodes, plan: TableSchema
+    chunk: RawRows, cells: Cells, codes: SeriesCodes, schema: TableSchema
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A row for each good value, row by row, and the reasons for the others."""
     height, width = chunk.fields.height, len(cells.values)
@@ -154,7 +158,7 @@ def _decoded(
         | ({} if cells.reported is None else spooled(cells.reported))
     )
     values = np.column_stack([each.numbers.to_numpy() for each in cells.values])
-    keys = [chunk.fields[name] for name in plan.columns.key]
+    keys = [chunk.fields[name] for name in schema.columns.key]
     good = np.ones((height, width), bool)
     rejected = []
     for at, (_, problems, _) in enumerate(cells.values):

@@ -18,7 +18,7 @@ from stream_fc.reading.inference.columns import Columns
 from stream_fc.reading.inference.spacing import Integers
 from stream_fc.reading.ingest import POSITION_BITS, Ingest
 from stream_fc.reading.read_summary import ReadSummary
-from stream_fc.reading.table_schema import TableSchema, plan_table
+from stream_fc.reading.table_schema import TableSchema, infer_schema
 
 Progress = Callable[[str, float | None], None]
 POSITION_MASK = (1 << POSITION_BITS) - 1
@@ -36,7 +36,7 @@ class InputSet:
         cleanup: ExitStack,
     ) -> None:
         self.names = [each.name if isinstance(each, InputFile) else "frame" for each in sources]
-        self.intake = cleanup.enter_context(closing(Ingest()))
+        self.ingest = cleanup.enter_context(closing(Ingest()))
         self.reading = ReadSummary()
         self.options = options
         self.grain = "day"
@@ -47,24 +47,26 @@ class InputSet:
         for index in range(len(sources)):
             with self._naming(index) as scope:
                 try:
-                    plan = plan_table(open_table(sources[index], options, scope), options, earlier)
+                    schema = infer_schema(
+                        open_table(sources[index], options, scope), options, earlier
+                    )
                 except NoRowsError:
                     if earlier is None and index == len(sources) - 1:
                         raise
                     self.reading.notes.append(f"{self.names[index]} has no rows")
                     continue
-                self._read(plan, index, earlier, progress)
-                earlier = plan
-        if not self.intake.has_values:
+                self._read(schema, index, earlier, progress)
+                earlier = schema
+        if not self.ingest.has_values:
             raise InputError(self._why_no_values())
-        self.reading.annotated = list(self.intake.annotated.values())
-        self.reading.warn(self.intake.missing_codes.warnings())
+        self.reading.annotated = list(self.ingest.annotated.values())
+        self.reading.warn(self.ingest.missing_codes.warnings())
 
     def _why_no_values(self) -> str:
-        if not self.intake.rejects.height:
+        if not self.ingest.rejects.height:
             value = f" in {listed(self.options.value, 8)}" if self.options.value else ""
             return f"{self.names[0]}: every value{value} is missing; choose a column with --value"
-        source, position, reason, _ = self.intake.rejects[0].row(0)
+        source, position, reason, _ = self.ingest.rejects[0].row(0)
         cure = "; name its spelling with --time-format" if reason.endswith(UNREADABLE) else ""
         return f"{source}: no row can be used; at line {position}, {reason}{cure}"
 
@@ -77,45 +79,45 @@ class InputSet:
             raise InputError(f"{self.names[index]}: {error}") from None
 
     def _read(
-        self, plan: TableSchema, index: int, earlier: TableSchema | None, progress: Progress
+        self, schema: TableSchema, index: int, earlier: TableSchema | None, progress: Progress
     ) -> None:
         if earlier is None:
-            self._adopt(plan)
-        elif (plan.grain == "step") != (earlier.grain == "step"):
+            self._adopt(schema)
+        elif (schema.grain == "step") != (earlier.grain == "step"):
             raise InputError("numbered periods and dates cannot be mixed in one run")
-        elif bool(plan.columns.value) != bool(earlier.columns.value):
+        elif bool(schema.columns.value) != bool(earlier.columns.value):
             raise InputError("some of the files have values and some do not; see --value")
-        if len(plan.labels) > 1 and not plan.columns.key:
-            plan.table.facts.layout = "one column a series"
-        self.columns[index] = plan.columns
-        self.has_unused_columns |= bool(plan.unused)
-        self.reading.files.append(plan.table.facts)
-        self.reading.warn([*plan.table.facts.warnings, *plan.doubts])
-        unused = self.reading.unused_columns + [n for n in plan.unused if not is_unnamed(n)]
+        if len(schema.labels) > 1 and not schema.columns.key:
+            schema.table.facts.layout = "one column a series"
+        self.columns[index] = schema.columns
+        self.has_unused_columns |= bool(schema.unused)
+        self.reading.files.append(schema.table.facts)
+        self.reading.warn([*schema.table.facts.warnings, *schema.warnings])
+        unused = self.reading.unused_columns + [n for n in schema.unused if not is_unnamed(n)]
         self.reading.unused_columns = list(dict.fromkeys(unused))
 
-        def told(done: float) -> None:
+        def report_progress(done: float) -> None:
             progress("Reading", (index + done) / len(self._sources))
 
-        self.intake.read(plan, index, self.options.timezone, told)
-        if line := plan.table.facts.next_table:
+        self.ingest.read(schema, index, self.options.timezone, report_progress)
+        if line := schema.table.facts.next_table:
             left_out = (
                 f"another table starts at {self.names[index]}:{line}, and was left out with all "
                 "below it; to read it, save it as a file of its own"
             )
             self.reading.warn([left_out])
 
-    def _adopt(self, plan: TableSchema) -> None:
-        self.grain = plan.grain
-        chosen = {"time": plan.columns.time, "value": plan.labels, "key": plan.columns.key}
+    def _adopt(self, schema: TableSchema) -> None:
+        self.grain = schema.grain
+        chosen = {"time": schema.columns.time, "value": schema.labels, "key": schema.columns.key}
         for option, names in chosen.items():
-            if names and option not in (plan.table.implied or ()):
+            if names and option not in (schema.table.implied or ()):
                 self.infer(option, names, listed(names, 8))
-        if plan.grain == "week":
-            self.infer("week", plan.style.week)
-        if plan.timezone not in (None, "UTC"):
-            self.infer("timezone", plan.timezone)
-        if not plan.columns.value:
+        if schema.grain == "week":
+            self.infer("week", schema.style.week)
+        if schema.timezone not in (None, "UTC"):
+            self.infer("timezone", schema.timezone)
+        if not schema.columns.value:
             self.infer("aggregate", "count")
 
     def infer(self, option: str, value: object, shown: str | None = None) -> None:
@@ -148,7 +150,7 @@ class InputSet:
     def reject(self, origins: Integers, reason: str) -> None:
         for index, chunk, rows in self._find(origins):
             rejected = {"position": chunk.positions[rows], "reason": reason, "raw": chunk.raw(rows)}
-            self.intake.reject(self.names[index], pl.DataFrame(rejected))
+            self.ingest.reject(self.names[index], pl.DataFrame(rejected))
 
     def place(self, origin: int) -> str:
         return f"{self.names[origin >> POSITION_BITS]}:{origin & POSITION_MASK}"

@@ -76,10 +76,10 @@ class ReadSummary:
     notes: list[str] = field(default_factory=list)
     annotated: list[AnnotatedCells] = field(default_factory=list)
 
-    def warn(self, doubts: Iterable[str]) -> None:
+    def warn(self, warnings: Iterable[str]) -> None:
         """Note what suggests that the reading is wrong."""
-        for doubt in doubts:
-            if (note := f"Warning: {doubt}") not in self.notes:
+        for warning in warnings:
+            if (note := f"Warning: {warning}") not in self.notes:
                 self.notes.append(note)
 
     @property

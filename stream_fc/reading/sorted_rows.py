@@ -20,30 +20,32 @@ class SortedRows:
     """
 
     def __init__(self, inputs: InputSet, progress: Progress, cleanup: ExitStack) -> None:
-        self.rows, self.spacing = inputs.intake.rows, inputs.intake.spacing
-        self.repeats = Repeats(len(inputs.intake.codes))
+        self.rows, self.spacing = inputs.ingest.rows, inputs.ingest.spacing
+        self.repeats = Repeats(len(inputs.ingest.codes))
         self._progress, self._cleanup = progress, cleanup
         if inputs.options.aggregate:
             if not self.spacing.stream_in_order:
-                self.replace(in_order(self._told(self.rows, 0)))
+                self.replace(in_order(self._with_progress(self.rows, 0)))
         elif self.spacing.has_repeats or not self.spacing.series_in_order:
-            self.replace(self.repeats.settled(in_order(self._told(self.rows, 0))))
+            self.replace(self.repeats.settled(in_order(self._with_progress(self.rows, 0))))
         self.reports: Spool | None = None
         if inputs.options.reported:
             self.reports = cleanup.enter_context(closing(Spool()))
-            self.repeats = Repeats(len(inputs.intake.codes), by_report=True)
-            rows, events = inputs.intake.rows, inputs.options.aggregate
+            self.repeats = Repeats(len(inputs.ingest.codes), by_report=True)
+            rows, events = inputs.ingest.rows, inputs.options.aggregate
             for block in by_report(rows) if events else changes_by_report(rows, self.repeats):
                 self.reports.append(block)
 
     def replace(self, blocks: Iterable[pl.DataFrame]) -> None:
         rows, spacing = self._cleanup.enter_context(closing(Spool())), Spacing()
-        for block in self._told(blocks, 0.5):
+        for block in self._with_progress(blocks, 0.5):
             rows.append(block)
             spacing.add(block)
         self.rows, self.spacing = rows, spacing
 
-    def _told(self, blocks: Iterable[pl.DataFrame], start: float) -> Iterator[pl.DataFrame]:
+    def _with_progress(
+        self, blocks: Iterable[pl.DataFrame], start: float
+    ) -> Iterator[pl.DataFrame]:
         done = 0
         for block in blocks:
             done += block.height

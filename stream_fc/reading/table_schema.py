@@ -16,7 +16,7 @@ from stream_fc.parsing.rows import Cells, read_cells
 from stream_fc.parsing.time_formats import GRAIN_NAMES, MONTHLY_GRAINS, Moment, TimeStyle, read_time
 from stream_fc.parsing.times import joined, style_of
 from stream_fc.reading.formats.base import RawRows, TableReader
-from stream_fc.reading.inference.column_roles import doubts_about_roles
+from stream_fc.reading.inference.column_roles import role_warnings
 from stream_fc.reading.inference.columns import Columns, choose_columns
 from stream_fc.reading.inference.conventions import (
     grain_of,
@@ -42,7 +42,7 @@ class TableSchema:
     grain: str
     timezone: str | None
     mark: Mark | None
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     report_style: TimeStyle | None = None
     _first_position: int | None = None
     _last_year: str | None = None
@@ -80,7 +80,7 @@ class TableSchema:
         return [name for name in self.table.columns if name not in used]
 
 
-def plan_table(
+def infer_schema(
     table: TableReader, options: InputOptions, earlier: TableSchema | None
 ) -> TableSchema:
     """A table with the columns chosen for an `earlier` one is read the same way."""
@@ -96,14 +96,14 @@ def plan_table(
     labels = options.value if len(options.value) == len(columns.value) else columns.value
     if not options.value and [name.lower() for name in labels] == ["value"]:
         labels = ("value",)
-    doubts = [] if table.implied else list(doubts_about_roles(sample, columns, options))
+    warnings = [] if table.implied else list(role_warnings(sample, columns, options))
     if not columns.time:
         if columns.reported:
             raise InputError("report dates need a column of times too; name it with --time")
         table.facts.time_spelling = "no time column, so the rows are numbered"
         style = TimeStyle(numbers="steps")
         return TableSchema(
-            table, options, columns, labels, style, "step", None, options.decimal, doubts
+            table, options, columns, labels, style, "step", None, options.decimal, warnings
         )
 
     given = replace(style_of(options), parts=parts_of(sample, columns.time, options))
@@ -127,22 +127,24 @@ def plan_table(
     if not times.dtype.is_temporal() and (example := next(readable, None)):
         table.facts.time_spelling = _spelling(example, style, grain)
     zone = getattr(times.dtype, "time_zone", None)
-    plan = TableSchema(table, options, columns, labels, style, grain, zone, options.decimal, doubts)
+    schema = TableSchema(
+        table, options, columns, labels, style, grain, zone, options.decimal, warnings
+    )
     if columns.reported:
-        plan.report_style = _report_style(plan, sample[columns.reported])
-    return plan
+        schema.report_style = _report_style(schema, sample[columns.reported])
+    return schema
 
 
-def _report_style(plan: TableSchema, sample: pl.Series) -> TimeStyle:
+def _report_style(schema: TableSchema, sample: pl.Series) -> TimeStyle:
     """Where its own cells leave it open whether the day comes first, the time column decides."""
 
     def every_report() -> Iterator[pl.Series]:
-        return (chunk.fields[sample.name] for chunk in plan.table.chunks())
+        return (chunk.fields[sample.name] for chunk in schema.table.chunks())
 
-    given = style_of(plan.options)
-    style = settle_style(sample, [sample.name], plan.options, given, every_report, plan.style)
-    if plan.grain == "step":
-        return plan.style
+    given = style_of(schema.options)
+    style = settle_style(sample, [sample.name], schema.options, given, every_report, schema.style)
+    if schema.grain == "step":
+        return schema.style
     if style.numbers == "steps":
         raise InputError(f"reported: {shown(sample.name)} holds numbers, but the times are dates")
     return style

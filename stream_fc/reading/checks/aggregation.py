@@ -14,7 +14,9 @@ _UNFILLED_SHARE = 0.2
 _LAG_SLACK = 1.15
 
 
-def check_gathering(inputs: InputSet, timing: Timing, spacing: Spacing, last: pl.DataFrame) -> None:
+def check_aggregation(
+    inputs: InputSet, timing: Timing, spacing: Spacing, last: pl.DataFrame
+) -> None:
     """`last` is the latest row of all."""
     options, calendar = inputs.options, timing.calendar
     if options.cumulative and options.aggregate == "sum" and 2 * spacing.shortest <= timing.period:
@@ -25,12 +27,12 @@ def check_gathering(inputs: InputSet, timing: Timing, spacing: Spacing, last: pl
     if options.aggregate not in ("sum", "count") or calendar.kind == "numbered":
         return
     lag = (
-        _LAG_SLACK * spacing.shortest if spacing.longest else DAY_LENGTH * inputs.intake.only_dates
+        _LAG_SLACK * spacing.shortest if spacing.longest else DAY_LENGTH * inputs.ingest.only_dates
     )
     wait = round(max(lag, _UNFILLED_SHARE * timing.period))
     times = timing.times(pl.concat([last, last.with_columns(pl.col("instant") + wait)]))
     if calendar.period_starts(times).n_unique() == 1:
-        end = iso_text(times.cast(pl.Date) if inputs.intake.only_dates else times)[0]
+        end = iso_text(times.cast(pl.Date) if inputs.ingest.only_dates else times)[0]
         inputs.reading.notes.append(
             f"The last period may be incomplete, and so seem low: the rows end at {end}"
         )

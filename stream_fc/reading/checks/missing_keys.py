@@ -18,14 +18,14 @@ _MANY = 10
 _NAMES = {"series": "\0series", "instant": "\0instant", "origin": ORIGIN}
 
 
-def forgotten_keys(inputs: InputSet, repeats: Repeats, may_infer: bool) -> list[str]:
+def missing_keys(inputs: InputSet, repeats: Repeats, may_infer: bool) -> list[str]:
     """Plain key columns to add, if `may_infer`. Raises an `InputError` if the user must choose."""
     if not repeats.exact + repeats.corrections:
         return []
     shared = repeats.examples()
     first, second = (inputs.place(origin) for origin in shared["origin"].head(2))
     problem = f"rows repeat the same series and time (such as {first} and {second})"
-    found, is_plain = _separating_columns(inputs, shared, repeats.habitual)
+    found, is_plain = _separating_columns(inputs, shared, repeats.most_times_shared)
     if found and is_plain and may_infer:
         return found
     if found and inputs.options.time and _may_be_time(inputs, shared, found[0]):
@@ -69,7 +69,7 @@ def _may_be_time(inputs: InputSet, shared: pl.DataFrame, name: str) -> bool:
 
 
 def _separating_columns(
-    inputs: InputSet, shared: pl.DataFrame, habitual: bool
+    inputs: InputSet, shared: pl.DataFrame, most_times_shared: bool
 ) -> tuple[list[str], bool]:
     """Unused columns that tell most of these rows apart, and whether they are plainly keys."""
     if not inputs.has_unused_columns:
@@ -86,9 +86,13 @@ def _separating_columns(
     ]
     by = [_NAMES["series"], _NAMES["instant"]]
     groups = rows.n_unique(by)
-    for candidates in (plain, possible) if habitual else (plain,):
+    for candidates in (plain, possible) if most_times_shared else (plain,):
         found = separating(rows, by, possible_keys(rows, by[1:], candidates))
         told_apart = rows.n_unique(by + found) - groups
-        if found and 2 * told_apart >= rows.height - groups and (told_apart > 1 or habitual):
+        if (
+            found
+            and 2 * told_apart >= rows.height - groups
+            and (told_apart > 1 or most_times_shared)
+        ):
             return found, candidates is plain
     return [], False

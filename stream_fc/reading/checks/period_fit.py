@@ -18,7 +18,7 @@ def check_period_fits(
     inputs: InputSet, timing: Timing, spacing: Spacing, ordered: Iterable[pl.DataFrame]
 ) -> bool:
     """Whether two times of one series may fall in one period. If many do, an `InputError`."""
-    calendar, names = timing.calendar, list(inputs.intake.codes)
+    calendar, names = timing.calendar, list(inputs.ingest.codes)
     period = calendar.every.in_words()
     if spacing.longest >= 1.9 * timing.period:
         sparse = spacing.usual_lags().filter(pl.col("lag") >= 1.9 * timing.period)["series"]
@@ -29,7 +29,7 @@ def check_period_fits(
                 "(--every, --aggregate)"
             )
     even = calendar.kind != "months" and (not calendar.timezone or calendar.follows_real_time)
-    if even and spacing.shortest >= timing.period and len(inputs.intake.offsets) == 1:
+    if even and spacing.shortest >= timing.period and len(inputs.ingest.offsets) == 1:
         return False
     total = close = shared = 0
     latest = np.full(len(names), NONE)

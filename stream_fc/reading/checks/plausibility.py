@@ -12,10 +12,12 @@ from stream_fc.reading.inference.spacing import Spacing
 from stream_fc.reading.input_set import InputSet
 
 
-def doubts(inputs: InputSet, spacing: Spacing, repeats: Repeats, period: int) -> Iterator[str]:
+def plausibility_warnings(
+    inputs: InputSet, spacing: Spacing, repeats: Repeats, period: int
+) -> Iterator[str]:
     """`period` is in the unit of the spooled times."""
-    intake, options = inputs.intake, inputs.options
-    if intake.rejects.height > intake.rows.height:
+    ingest, options = inputs.ingest, inputs.options
+    if ingest.rejects.height > ingest.rows.height:
         yield "more was rejected than used; see the reasons for the rejects"
     if options.aggregate:
         return

@@ -17,9 +17,9 @@ _EXAMINED = 200
 
 
 def note_repeated_hour(inputs: InputSet, repeats: Repeats) -> None:
-    intake = inputs.intake
-    is_local = intake.offsets == {None} and not intake.only_dates and inputs.grain != "step"
-    if not (repeats.corrections + repeats.exact) or repeats.habitual:
+    ingest = inputs.ingest
+    is_local = ingest.offsets == {None} and not ingest.only_dates and inputs.grain != "step"
+    if not (repeats.corrections + repeats.exact) or repeats.most_times_shared:
         return
     if inputs.options.timezone or not is_local:
         return

@@ -9,7 +9,7 @@ from stream_fc.reading.input_set import InputSet
 
 _EXAMINED = 20_000
 # Ten rises in a row come by chance about once in a thousand series.
-_LEAST_RISES = 10
+_MIN_RISES = 10
 # Published totals are corrected downwards now and then, and counters restart.
 _RISES_PER_FALL = 20
 
@@ -27,10 +27,10 @@ def note_running_totals(inputs: InputSet, ordered: pl.DataFrame) -> None:
     follows = changes != NONE
     rises = np.bincount(series[changes > 0], minlength=len(last))
     falls = np.bincount(series[follows & (changes < 0)], minlength=len(last))
-    rising = np.flatnonzero((rises >= _LEAST_RISES) & (rises >= _RISES_PER_FALL * falls))
+    rising = np.flatnonzero((rises >= _MIN_RISES) & (rises >= _RISES_PER_FALL * falls))
     if not len(rising):
         return
-    names, totals, restarts = list(inputs.intake.codes), [], 0
+    names, totals, restarts = list(inputs.ingest.codes), [], 0
     for code in rising[:100]:
         own, steps = values[series == code], changes[follows & (series == code)]
         # A population or a price index also rises, but slowly; an index of rows rises evenly.

@@ -7,7 +7,7 @@ import polars as pl
 
 from stream_fc.reading.inference.lags import NONE, lags
 
-# A cluster is astray if it has at most this many rows, or this share of the largest cluster's.
+# A cluster is an outlier if it has at most this many rows, or this share of the largest cluster's.
 _FEW = 3
 _SHARE = 0.01
 

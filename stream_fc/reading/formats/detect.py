@@ -13,7 +13,7 @@ from stream_fc.reading.formats.frame import frame_table, parquet_table
 from stream_fc.reading.formats.input_file import InputFile
 from stream_fc.reading.formats.json import json_table
 from stream_fc.reading.formats.text import Text
-from stream_fc.reading.formats.wide import lengthened
+from stream_fc.reading.formats.wide import unpivoted
 from stream_fc.reading.formats.workbook import workbook_table
 from stream_fc.reading.read_summary import FileFacts
 
@@ -31,8 +31,8 @@ def open_table(
     source: InputFile | pl.DataFrame, options: InputOptions, cleanup: ExitStack
 ) -> TableReader:
     if isinstance(source, pl.DataFrame):
-        return lengthened(frame_table(source), options)
-    return lengthened(_file_table(source, options, cleanup), options)
+        return unpivoted(frame_table(source), options)
+    return unpivoted(_file_table(source, options, cleanup), options)
 
 
 def _file_table(source: InputFile, options: InputOptions, cleanup: ExitStack) -> TableReader:

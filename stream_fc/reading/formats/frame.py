@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from stream_fc.errors import InputError
-from stream_fc.parsing.cells import tamed
+from stream_fc.parsing.cells import printable_cells
 from stream_fc.parsing.column_names import unique_names
 from stream_fc.reading.formats.base import CHUNK_CELLS, RawRows, TableReader, check_width
 from stream_fc.reading.read_summary import FileFacts
@@ -34,7 +34,7 @@ def _flat(frame: pl.DataFrame) -> pl.DataFrame:
     while nested := [name for name, kind in frame.schema.items() if kind == pl.Struct]:
         frame = frame.unnest(nested, separator=".")
     columns = zip(frame.get_columns(), unique_names(frame.columns), strict=True)
-    return pl.DataFrame([tamed(cells.alias(name)) for cells, name in columns])
+    return pl.DataFrame([printable_cells(cells.alias(name)) for cells, name in columns])
 
 
 def _sliced(facts: FileFacts, height: int, rows: Callable[[int, int], pl.DataFrame]) -> TableReader:

@@ -16,7 +16,7 @@ from stream_fc.reading.formats.base import Fault, RawRows, TableReader
 # A table's header is looked for this many rows after an empty line, and its data as far below.
 _REACH = 4
 # Rows of one chunk that are examined one by one.
-_MOST_EXAMINED = 300
+_MAX_EXAMINED = 300
 
 
 def first_table(table: TableReader) -> TableReader:
@@ -117,9 +117,9 @@ class _Search:
             if not self._is_wide:
                 cells = fields[self._names[self._typed[0]]].gather(near)
                 near = near[~cells.str.contains(r"^\s*-?\d").fill_null(False).to_numpy()]
-            found.append(near[:_MOST_EXAMINED])
+            found.append(near[:_MAX_EXAMINED])
         rows: list[int] = np.unique(np.concatenate(found)).astype(int).tolist()
-        return rows[: 2 * _MOST_EXAMINED]
+        return rows[: 2 * _MAX_EXAMINED]
 
     def _cells(self, chunk: RawRows, row: int) -> list[str]:
         return [(cell or "").strip() for cell in chunk.fields.row(row)[:HEAD_COLUMNS]]

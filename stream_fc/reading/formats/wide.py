@@ -38,7 +38,7 @@ class _Layout(NamedTuple):
     value: str
 
 
-def lengthened(table: TableReader, options: InputOptions) -> TableReader:
+def unpivoted(table: TableReader, options: InputOptions) -> TableReader:
     """The table in long form; itself if it is not wide."""
     names = table.columns
     if any(find_column(name, names) for name in options.value):

@@ -14,13 +14,13 @@ from stream_fc.parsing.column_names import find_column
 from stream_fc.parsing.table_bounds import HEAD_ROWS, find_header
 from stream_fc.reading.formats.base import NoRowsError, RawRows, TableReader
 from stream_fc.reading.formats.stacked import first_table
-from stream_fc.reading.formats.wide import lengthened
+from stream_fc.reading.formats.wide import unpivoted
 from stream_fc.reading.inference.time_columns import find_time
 from stream_fc.reading.read_summary import FileFacts
 from stream_fc.spec import unknown
 
 # A sheet with this many times is no cover, and the sheets after it are not opened.
-_ENOUGH_TIMES = 24
+_MIN_DATA_TIMES = 24
 
 
 class Workbook(NamedTuple):
@@ -44,11 +44,11 @@ def workbook_table(workbook: Workbook, name: str, options: InputOptions) -> Tabl
         facts.other_sheets = tuple(other for other in sheets if other != sheet)
         if table := _sheet_table(workbook.cells(sheet), facts):
             tables.append((table, _length(table, options) if len(sheets) > 1 else 0))
-            if tables[-1][1] >= _ENOUGH_TIMES:
+            if tables[-1][1] >= _MIN_DATA_TIMES:
                 break
     if not tables:
         raise NoRowsError("there are no rows of data")
-    longest = min(max(length for _, length in tables), _ENOUGH_TIMES)
+    longest = min(max(length for _, length in tables), _MIN_DATA_TIMES)
     return next((table for table, length in tables if 2 * length > longest), tables[0][0])
 
 
@@ -92,7 +92,7 @@ def _sheet_table(cells: pl.DataFrame, facts: FileFacts) -> TableReader | None:
 def _length(table: TableReader, options: InputOptions) -> float:
     """The number of distinct times. They count for less in a sheet without values."""
     try:
-        table = lengthened(table, options)
+        table = unpivoted(table, options)
         sample = table.sample()
         kinds = {cells.name: column_kind(cells) for cells in sample}
         named = [find_column(name, sample.columns) for name in options.time]

@@ -19,9 +19,7 @@ from stream_fc.reading.inference.time_parts import holds_years, with_finer_parts
 _EXAMINED = 8
 
 
-def doubts_about_roles(
-    sample: pl.DataFrame, columns: Columns, options: InputOptions
-) -> Iterator[str]:
+def role_warnings(sample: pl.DataFrame, columns: Columns, options: InputOptions) -> Iterator[str]:
     """Raises an `InputError` where no series could come of it."""
     for name in columns.value[:_EXAMINED]:
         cells = sample[name].head(1_000)

@@ -75,7 +75,7 @@ def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
         kinds.update(dict.fromkeys(codes, "text"))
     # What tells one series' rows apart.
     moment = (*time, given.reported) if time and given.reported else time
-    rest = _Rest(sample, moment, kinds)
+    rest = _RemainingColumns(sample, moment, kinds)
     key = given.key or rest.keys()
     value = given.value or (() if options.aggregate == "count" else rest.values(key, options))
     if not given.key and (options.aggregate or not value):
@@ -99,7 +99,7 @@ def _holds_codes(cells: pl.Series) -> bool:
 
 
 @dataclass
-class _Rest:
+class _RemainingColumns:
     """The columns that are left once the time is known."""
 
     sample: pl.DataFrame
@@ -218,7 +218,7 @@ def separating(rows: pl.DataFrame, by: Sequence[str], candidates: Sequence[str])
 
     count_by = cache(lambda *names: rows.n_unique([*by, *names]))
 
-    def merit(name: str) -> tuple[int, bool, bool, float]:
+    def preference(name: str) -> tuple[int, bool, bool, float]:
         texts = spread(rows[name])
         letters = sum(map(str.isalpha, "".join(texts))) / max(len(texts), 1)
         return (
@@ -234,5 +234,5 @@ def separating(rows: pl.DataFrame, by: Sequence[str], candidates: Sequence[str])
         candidates = complete
     chosen: list[str] = []
     while count_by(*chosen) < count_by(*candidates):
-        chosen.append(max((name for name in candidates if name not in chosen), key=merit))
+        chosen.append(max((name for name in candidates if name not in chosen), key=preference))
     return [name for name in candidates if name in chosen]

@@ -38,7 +38,7 @@ _COMPACT = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
 # Spreadsheets count days from 1900: these are 1954 to 2064.
 SERIALS = (20_000, 60_000)
 # The months, quarters and years of three centuries.
-_MOST_MONTHS = 5_100
+_MAX_MONTHS = 5_100
 GRAIN_OF_PERIOD: dict[str, Grain] = {
     "1w": "week",
     "1mo": "month",
@@ -107,7 +107,7 @@ def with_one_grain(
         return style  # Among decimal years, 1949 is January.
     if keys.width:
         times = times.filter(keys.select(pl.struct(pl.all()).rank("dense") <= 1).to_series())
-    texts = times.drop_nulls().unique(maintain_order=True).head(_MOST_MONTHS).to_list()
+    texts = times.drop_nulls().unique(maintain_order=True).head(_MAX_MONTHS).to_list()
     years = [text for text in texts if re.fullmatch(r"\s*\d{4}\s*", text)]
     grains = _grains(texts, style) | _grains(years, TimeStyle(numbers="years"))
     present = [grain for grain in MONTHLY_GRAINS if grain in grains]
@@ -179,7 +179,7 @@ def _fits(text: str, pattern: str) -> bool:
 
 
 def _day_first(columns: Iterable[pl.Series], earlier: TimeStyle | None) -> bool | None:
-    doubtful = None
+    ambiguous = None
     for cells in columns:
         texts = as_text(cells).unique(maintain_order=True)
         found = texts.str.extract_groups(_DAY_AND_MONTH).struct.unnest().drop_nulls()
@@ -202,15 +202,15 @@ def _day_first(columns: Iterable[pl.Series], earlier: TimeStyle | None) -> bool 
             )
         if days or months:
             return days > months
-        if doubtful is None and any(mark != "." and a != b for a, mark, b, _ in dates):
-            doubtful = example[0]
+        if ambiguous is None and any(mark != "." and a != b for a, mark, b, _ in dates):
+            ambiguous = example[0]
     if earlier and earlier.day_first is not None:
         return earlier.day_first
-    if doubtful is not None:
+    if ambiguous is not None:
         raise InputError(
-            f"dates such as {shown(doubtful)} could have the day or the month first; give "
-            f"--time-format {_pattern(doubtful, '%d', '%m')!r} or "
-            f"{_pattern(doubtful, '%m', '%d')!r}"
+            f"dates such as {shown(ambiguous)} could have the day or the month first; give "
+            f"--time-format {_pattern(ambiguous, '%d', '%m')!r} or "
+            f"{_pattern(ambiguous, '%m', '%d')!r}"
         )
     return None
 
@@ -254,7 +254,7 @@ def settle_mark(
     tables: Iterable[pl.DataFrame], wanted: Sequence[str], others: Sequence[str], separator: str
 ) -> Mark:
     """The decimal mark of the `wanted` columns; if they leave it open, that of the `others`."""
-    doubtful: tuple[str, str] | None = None
+    ambiguous: tuple[str, str] | None = None
     has_whole = False
     for fields in tables:
         for names in (wanted, others):
@@ -264,13 +264,13 @@ def settle_mark(
                 marked = cells.str.contains(r"[.,][0-9]")
                 votes.update(filter(None, map(_mark_shown, spread(cells.filter(marked & ~either)))))
                 if names is wanted and either.any():
-                    doubtful = doubtful or (cells.name, cells.filter(either)[0])
+                    ambiguous = ambiguous or (cells.name, cells.filter(either)[0])
                     has_whole = has_whole or cells.str.contains(r"^\s*[1-9][0-9]{0,2}\s*$").any()
             if votes:
                 return votes.most_common(1)[0][0]
-    if doubtful is None or separator == ",":
+    if ambiguous is None or separator == ",":
         return "."
-    column, text = doubtful
+    column, text = ambiguous
     if "." in text and separator != ";" and not has_whole:
         return "."
     raise InputError(

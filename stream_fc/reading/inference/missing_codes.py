@@ -10,7 +10,7 @@ import polars as pl
 from stream_fc.util.text import counted
 
 _CODE = re.compile(r"-?9{2,}(\.9+)?|-9\.9+|-(7777|8888|9998|32768)|32767|65535")
-_MOST_SHOWN = 4
+_MAX_SHOWN = 4
 
 
 class MissingCodes:
@@ -30,7 +30,7 @@ class MissingCodes:
                     self._counts[code] += count
 
     def warnings(self) -> Iterator[str]:
-        for code, count in self._counts.most_common(_MOST_SHOWN):
+        for code, count in self._counts.most_common(_MAX_SHOWN):
             yield (
                 f"{code} was read as a number in {counted(count, 'cell')}, but looks like "
                 f"a code for a missing value; if it is, give --missing {code}"

@@ -29,7 +29,8 @@ def infer_period(spacing: Spacing, grain: str, events: bool) -> Duration:
     lags = spacing.sample[1]
     if not len(lags):
         return _lone_period(spacing, grain, events)
-    lags = lags[lags / limits.MAX_GAP <= np.quantile(lags, 0.5, method="lower")]  # No strays.
+    # Rows far from all others are rejected later, and say nothing of the period.
+    lags = lags[lags / limits.MAX_GAP <= np.quantile(lags, 0.5, method="lower")]
     proven = int(spacing.count.max()) >= _ENOUGH
     if grain == "step":
         return Duration(_common_step(lags, spacing.densest), "")

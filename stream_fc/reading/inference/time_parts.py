@@ -1,7 +1,7 @@
 """Tells which part of a time a column holds, by its values where its name does not say.
 
 A column is the month if, within each year, it counts up to 12 and starts again at 1. Weeks, days,
-hours and the rest are told in the same way.
+hours and the rest are recognised in the same way.
 """
 
 import re
@@ -57,7 +57,7 @@ _FINER = {
     "hour": ("minute",),
 }
 # Four steps in five are of one day in a week without its weekend; this leaves room for holidays.
-_USUAL = 0.7
+_MIN_SHARE = 0.7
 _YEAR = re.compile(r"\s*(1[6-9]|20)\d\d(\.0)?\s*")
 _DECIMAL_YEAR = re.compile(r"\s*(1[6-9]|20)\d\d\.\d+\s*")
 
@@ -65,10 +65,10 @@ _DECIMAL_YEAR = re.compile(r"\s*(1[6-9]|20)\d\d\.\d+\s*")
 def holds_years(cells: pl.Series) -> bool:
     """Whether the cells are years, most of which follow one another. Notes may be among them."""
     texts = spread(cells)
-    if sum(bool(_YEAR.fullmatch(text)) for text in texts) <= _USUAL * len(texts):
+    if sum(bool(_YEAR.fullmatch(text)) for text in texts) <= _MIN_SHARE * len(texts):
         return False
     steps = _numbers(cells).drop_nulls().unique().sort().diff().drop_nulls()
-    return (steps == 1).sum() >= _USUAL * len(steps)
+    return (steps == 1).sum() >= _MIN_SHARE * len(steps)
 
 
 def is_decimal_year(cells: pl.Series, years: pl.Series) -> bool:
@@ -188,7 +188,7 @@ def _numbers(cells: pl.Series) -> pl.Series:
 
 def _holds_small_numbers(cells: pl.Series) -> bool:
     texts = spread(cells)
-    return sum(bool(re.fullmatch(r" *\d{1,3} *", text)) for text in texts) > _USUAL * len(texts)
+    return sum(bool(re.fullmatch(r" *\d{1,3} *", text)) for text in texts) > _MIN_SHARE * len(texts)
 
 
 def spells_part(cells: pl.Series, part: str) -> bool:
@@ -199,7 +199,7 @@ def spells_part(cells: pl.Series, part: str) -> bool:
         return False
     texts = spread(cells)
     moments = [read_time(f"2020 {text}", TimeStyle()) for text in texts]
-    return sum(isinstance(moment, Moment) for moment in moments) > _USUAL * len(texts)
+    return sum(isinstance(moment, Moment) for moment in moments) > _MIN_SHARE * len(texts)
 
 
 def holds_clock_spans(cells: pl.Series) -> bool:
@@ -209,7 +209,7 @@ def holds_clock_spans(cells: pl.Series) -> bool:
     hours = {tuple(int(end.partition(":")[0]) for end in span.groups()) for span in spans}
     # An offset from UTC stays the same, and age groups are wider and run past 24.
     follow = all(start < 24 and (end - start) % 24 <= 1 for start, end in hours)
-    return len(spans) > _USUAL * len(texts) and follow and len(hours) > 2
+    return len(spans) > _MIN_SHARE * len(texts) and follow and len(hours) > 2
 
 
 def _holds_hhmm(cells: pl.Series) -> bool:
@@ -256,7 +256,7 @@ def _are_days_in_a_row(year: pl.Series, month: pl.Series, day: pl.Series) -> boo
     dates = texts.str.to_date("%Y%m%d", strict=False)
     steps = dates.to_physical().diff().slice(1)
     is_valid = _in_range(month, "month") and _in_range(day, "day") and not dates.has_nulls()
-    return is_valid and (steps == 1).sum() >= max(_USUAL * len(steps), 1)
+    return is_valid and (steps == 1).sum() >= max(_MIN_SHARE * len(steps), 1)
 
 
 def _cycles(sample: pl.DataFrame, coarse: Sequence[str], name: str, part: str) -> bool:
@@ -270,11 +270,11 @@ def _cycles(sample: pl.DataFrame, coarse: Sequence[str], name: str, part: str) -
     if steps.is_empty():
         return False
     step = steps.mode().sort()[0] if part in ("hour", "minute") else 1
-    if (steps == step).sum() < _USUAL * len(steps):
+    if (steps == step).sum() < _MIN_SHARE * len(steps):
         return False
     ends = rows.group_by("group").agg(
         starts=number.min() < cycle.starts_by + step, reaches=number.max() + step > cycle.reaches
     )
     # The first cycle may start late and the last end early. One day's hours must be complete.
-    needed = max(_USUAL * (ends.height - 1), part in _FINER["date"])
+    needed = max(_MIN_SHARE * (ends.height - 1), part in _FINER["date"])
     return min(ends["starts"].sum(), ends["reaches"].sum()) >= needed
