@@ -214,9 +214,13 @@ def _first_records(
     count = counted(sum(len(batch.messages) for batch in batches), "message")
     series = counted(observations["series"].drop_nulls().n_unique(), "series", "series")
     lines = [*(f"Read with {reading}" for reading in decoder.readings), *notes]
-    if observations.height:
-        shown = observations.head(records).select(
-            "series", "time", "value", *config.input.regressor, "position"
+    if deletions := observations["series"].null_count():
+        lines.append(f"{counted(deletions, 'message')} would take an event back")
+    if observations.height > deletions:
+        shown = (
+            observations.drop_nulls("series")
+            .head(records)
+            .select("series", "time", "value", *config.input.regressor, "position")
         )
         worded = with_iso_times(shown).cast({"time": pl.String})
         lines += table(shown.columns, worded.rows(), text=2, widest=_WIDEST_NAME)

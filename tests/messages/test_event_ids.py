@@ -9,6 +9,7 @@ from stream_fc import Engine, limits
 from stream_fc.errors import InputError
 from stream_fc.records import Records
 from stream_fc.state.entries import seal, series_name
+from tests.support.command import stream_fc
 from tests.support.file_feed import FileFeed
 from tests.support.messages import decode
 from tests.support.workers import day
@@ -61,6 +62,12 @@ def test_an_update_that_the_filter_leaves_out_takes_its_event_back(tmp_path):
     live.add([*(change("c", None, order(number, 0, number)) for number in (1, 2)), *voided])
     live.drain()
     assert (latest(live), live.rows("rejects")) == ({("a", day(0)): 2}, [])
+
+
+def test_check_counts_deletions_apart_from_the_readings(tmp_path):
+    live = FileFeed(tmp_path, input=ORDERS, messages={"id": "id"})
+    live.add([change("c", None, order(1, 0, 5)), change("d", order(1, 0, 5), None)])
+    assert "1 message would take an event back" in stream_fc("check", live.config).out
 
 
 def test_without_an_id_updates_are_pointed_out_and_deletions_rejected(caplog):

@@ -52,16 +52,15 @@ class Columns:
 
 def choose_columns(sample: pl.DataFrame, options: InputOptions) -> Columns:
     """The columns given, and for the rest the plain choice; without one, an `InputError`."""
+
+    def found(role: str, names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(require_column(role, name, sample.columns) for name in names))
+
     given = Columns(
-        *(
-            tuple(dict.fromkeys(require_column(role, name, sample.columns) for name in names))
-            for role, names in (
-                ("time", options.time),
-                ("value", options.value),
-                ("key", options.key),
-                ("regressor", options.regressor),
-            )
-        ),
+        found("time", options.time),
+        found("value", options.value),
+        found("key", options.key),
+        found("regressor", options.regressor),
         options.reported and require_column("reported", options.reported, sample.columns),
     )
     if twice := [name for name in set(given.used) if given.used.count(name) > 1]:
