@@ -30,6 +30,8 @@ SPANS = {
 }
 # Alarms at most this many periods apart are one episode.
 JOINED = 3
+# Before those dates, this many periods are fed report by report, and all earlier ones at once.
+RUN_IN = 100
 
 Episode = tuple[str, date, date]
 
@@ -105,6 +107,7 @@ class Trial:
         )
         forecasts, alarms = [], []
         known = rows.filter(pl.col("reported") <= last).sort("reported", maintain_order=True)
+        known = known.with_columns(pl.col("reported").clip(first - RUN_IN * self.step))
         for (reported,), own in known.group_by("reported", maintain_order=True):
             records = engine.process(own)
             if reported >= first:

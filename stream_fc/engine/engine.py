@@ -307,7 +307,11 @@ class Engine:
     def overview(self, series: Iterable[str] | None = None) -> pl.DataFrame:
         """A row for each series: where it stands, and its running accuracy."""
         chosen = self._series_index.select([series] if isinstance(series, str) else series)
-        return pl.concat([views.overview(*each, self._tracker.firing) for each in chosen])
+        table = pl.concat([views.overview(*each, self._tracker.firing) for each in chosen])
+        if self._reports is None or self._reports.nowcasts is None:
+            return table
+        trends = self._reports.nowcasts.trends(table["series"].to_list())
+        return table.hstack([pl.Series("trend", trends, pl.String)])
 
     def describe(self, name: str) -> dict[str, Any]:
         """A series' row of the overview, with its model's own description."""

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.nowcasting.arrays import Floats, since_first
-from stream_fc.nowcasting.nowcaster import Nowcast, Rows
-from stream_fc.nowcasting.trend import compared_periods, trends
-from stream_fc.records import bound_names
+from stream_fc.nowcasting.nowcaster import Distribution, Nowcast, Rows
+from stream_fc.nowcasting.trend import UNKNOWN, compared_periods, trends
+from stream_fc.records import bound_names, with_iso_times
 from stream_fc.state.entries import Kind, damaged, seal
 from stream_fc.state.sparse import DOUBLE, expand, squeeze
 
@@ -31,11 +31,13 @@ class NowcastTable:
         self.rows: dict[str, Rows] = {}
         self.newest: dict[str, int] = {}
         self._changed: set[str] = set()
+        self._trends: dict[str, str] = {}
         self.block_size = max(1, _BLOCK_BYTES // self.nowcaster.dtype.itemsize)
 
     def forget(self, name: str) -> None:
         self.rows.pop(name, None)
         self.newest.pop(name, None)
+        self._trends.pop(name, None)
         self._changed.add(name)
 
     def update(
@@ -57,52 +59,35 @@ class NowcastTable:
         self.rows.update((name, rows[at : at + 1].copy()) for at, name in enumerate(names))
         self.newest.update(zip(names, newest.tolist(), strict=True))
         self._changed.update(names)
-        return nowcaster.nowcast(rows)
+        return self._nowcast(names, rows)
 
     def latest(self, names: Iterable[str], reported: int) -> Iterator[pl.DataFrame]:
         """The records of the latest report."""
-        known = [name for name in names if name in self.rows]
-        for start in range(0, len(known), self.block_size):
-            block = known[start : start + self.block_size]
-            yield self.records(block, self.nowcaster.nowcast(self._gathered(block)), reported)
+        return (self.records(block, nowcast, reported) for block, nowcast in self._blocks(names))
 
     def records(self, names: Sequence[str], nowcast: Nowcast, reported: int) -> pl.DataFrame:
-        """The rows of the `nowcasts` stream, oldest period first."""
-        calendar, longest = self._calendar, self.nowcaster.longest
-        has_value = ~np.isnan(np.concatenate([self.rows[name]["counts"] for name in names]))
-        begun = since_first(has_value)
-        series, ages = np.nonzero(begun[:, longest - 1 :: -1])
-        ages = longest - 1 - ages
-        final = nowcast.sums.at(series, ages)
-        tails = [(100 - level) / 200 for level in self._levels]
-        found = final.quantiles([0.5, *(each for tail in tails for each in (tail, 1 - tail))])
-        shown = has_value[series, ages] | (self.nowcaster.summed > 1)
-        newest = np.array([self.newest[name] for name in names])
-        columns = ["value", "nowcast", *bound_names(self._levels)]
-        return pl.DataFrame(
-            [
-                pl.Series("series", names, pl.String)[series],
-                calendar.labels(pl.Series("reported", np.full(len(series), reported))),
-                calendar.labels(pl.Series("time", newest[series] - ages * calendar.step)),
-                *(
-                    pl.Series(name, numbers, nan_to_null=True)
-                    for name, numbers in zip(
-                        columns, [np.where(shown, final.known, np.nan), *found], strict=True
-                    )
-                ),
-            ]
-        )
+        """The rows of the `nowcasts` stream."""
+        table = self._table(names, nowcast.sums, self.nowcaster.summed > 1)
+        dates = pl.Series("reported", np.full(table.height, reported))
+        return table.insert_column(1, self._calendar.labels(dates))
+
+    def trends(self, names: Sequence[str]) -> list[str]:
+        for _ in self._blocks(name for name in names if name not in self._trends):
+            pass
+        return [self._trends.get(name, UNKNOWN) for name in names]
 
     def summary(self, name: str) -> dict[str, Any]:
-        """A series' trend, and the share of a count that is usually known at each delay."""
+        """A series' trend, the share usually known at each delay, and its open periods."""
         nowcast = self.nowcaster.nowcast(self.rows[name])
-        periods = compared_periods(self.nowcaster.cycle)
-        (trend,), (change,) = trends(nowcast.periods, periods)
+        (trend,), (change,) = trends(nowcast.periods, self.nowcaster.cycle)
+        periods = self._table([name], nowcast.periods, False).drop("series")
+        learnt = self.rows[name]["reports"][0] > 0
         return {
             "trend": str(trend),
             "change": None if np.isnan(change) else float(change),
-            "compared": periods,
-            "shares": nowcast.shares[0].tolist() if self.rows[name]["reports"][0] > 0 else None,
+            "compared": compared_periods(self.nowcaster.cycle),
+            "shares": nowcast.shares[0].round(4).tolist() if learnt else None,
+            "periods": with_iso_times(periods).to_dict(as_series=False),
         }
 
     def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
@@ -125,6 +110,40 @@ class NowcastTable:
             if not (whole[0] and in_range and nowcaster.is_sound(row)):
                 raise damaged(f"the reporting delays of {name!r} are not whole")
             self.rows[name], self.newest[name] = row, int(period) * step + int(phase)
+
+    def _blocks(self, names: Iterable[str]) -> Iterator[tuple[list[str], Nowcast]]:
+        known = [name for name in names if name in self.rows]
+        for start in range(0, len(known), self.block_size):
+            block = known[start : start + self.block_size]
+            yield block, self._nowcast(block, self._gathered(block))
+
+    def _nowcast(self, names: Sequence[str], rows: Rows) -> Nowcast:
+        nowcast = self.nowcaster.nowcast(rows)
+        words = trends(nowcast.periods, self.nowcaster.cycle)[0]
+        self._trends.update(zip(names, words.tolist(), strict=True))
+        return nowcast
+
+    def _table(self, names: Sequence[str], counts: Distribution, summed: bool) -> pl.DataFrame:
+        """Each series' open periods, oldest first."""
+        calendar, longest = self._calendar, self.nowcaster.longest
+        has_value = ~np.isnan(np.concatenate([self.rows[name]["counts"] for name in names]))
+        series, ages = np.nonzero(since_first(has_value)[:, longest - 1 :: -1])
+        ages = longest - 1 - ages
+        final = counts.at(series, ages)
+        tails = [(100 - level) / 200 for level in self._levels]
+        found = final.quantiles([0.5, *(each for tail in tails for each in (tail, 1 - tail))])
+        known = np.where(has_value[series, ages] | summed, final.known, np.nan)
+        newest = np.array([self.newest[name] for name in names])
+        columns = zip(
+            ["value", "nowcast", *bound_names(self._levels)], [known, *found], strict=True
+        )
+        return pl.DataFrame(
+            [
+                pl.Series("series", names, pl.String)[series],
+                calendar.labels(pl.Series("time", newest[series] - ages * calendar.step)),
+                *(pl.Series(name, numbers, nan_to_null=True) for name, numbers in columns),
+            ]
+        )
 
     def _gathered(self, names: Sequence[str]) -> Rows:
         rows = self.nowcaster.new_rows(len(names))

@@ -26,6 +26,8 @@ WEEKDAY_WEIGHT = 20
 # The filter starts this many periods before the oldest open one.
 RUN_IN = 7
 MIN_LEVEL = 0.02
+# A reading more than this many deviations too high is a jump of the level, as an outbreak is.
+JUMP = 3
 
 
 class Readings(NamedTuple):
@@ -59,9 +61,11 @@ def steadied(readings: Readings, longest: int, cycle: int) -> Floats:
         variance = np.where(begun, variance, 1) + drift
         begun |= usable
         expected = level * effect
-        prior = variance + 1 / expected
-        whole = prior + readings.linear[:, age] / expected + readings.square[:, age]
-        surprise = usable * (readings.counts[:, age] / expected - 1) / whole
+        error = usable * (readings.counts[:, age] / expected - 1)
+        noise = (1 + readings.linear[:, age]) / expected + readings.square[:, age]
+        variance = np.maximum(variance, (error.clip(0) / JUMP) ** 2 - noise)
+        prior, whole = variance + 1 / expected, variance + noise
+        surprise = error / whole
         estimates[:, age] = expected * (1 + prior * surprise)
         step = 1 + variance * surprise
         level = np.maximum(level * step, MIN_LEVEL)

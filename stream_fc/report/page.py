@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 _ASSETS = Path(__file__).with_name("assets")
-_STYLES = ("vendor/uPlot.min.css", "base.css", "components.css")
+_STYLES = ("vendor/uPlot.min.css", "base.css", "components.css", "nowcast.css")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w.]+)";\n', re.MULTILINE)
 _EXPORT = re.compile(r"^export ", re.MULTILINE)
 

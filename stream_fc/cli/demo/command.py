@@ -9,8 +9,14 @@ from stream_fc.cli.run import stop_on_signals
 
 DEFAULT_PORT = 9464
 SETTINGS = {
-    "input": {"time": "date", "value": "visits", "key": ["hospital", "syndrome"], "every": "1d"},
-    "forecast": {"model": "counts", "horizon": 14},
+    "input": {
+        "time": "date",
+        "value": "visits",
+        "key": ["hospital", "syndrome"],
+        "every": "1d",
+        "reported": "reported",
+    },
+    "forecast": {"model": "counts", "horizon": 14, "nowcast": 6},
     "alerts": {"detectors": ["outbreak(rate=0.001)"]},
     "log": {"level": "error"},
 }

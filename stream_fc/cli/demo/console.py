@@ -19,6 +19,7 @@ class DemoConsole(Observer):
             self._live = True
             print(
                 "Forecasting simulated emergency visits at three hospitals, sped up.\n"
+                "Visits take days to be reported, so the latest counts are nowcast.\n"
                 "An outbreak is about to begin at Riverside. Watch it at\n\n"
                 f"    {self._url}\n\n"
                 "Press Ctrl-C to stop.\n",

@@ -30,15 +30,20 @@ LIVE_DAYS = 1_800
 SCENARIO_DAYS = 45
 OUTBREAK_START, OUTBREAK_DAYS = 4, 18
 MISREAD_DAY, DOUBLE_COUNT_DAY, OUTAGE_DAYS = 8, 27, (33, 34)
-LATE_SHARE = 0.035
+# The share of a day's visits that is reported after each delay.
+DELAYS = (0.45, 0.25, 0.15, 0.08, 0.05, 0.02)
 
 _SERIES = list(product(HOSPITALS, SYNDROMES))
 
 
 def simulate(days: int) -> Iterator[list[bytes]]:
-    """The messages that arrive on each day. The first `HISTORY_DAYS` are uneventful."""
+    """The messages that arrive on each day. The first `HISTORY_DAYS` are uneventful.
+
+    All but the last `SCENARIO_DAYS` of those come in one report, as an archive would.
+    """
     random = np.random.default_rng(7)
     due: defaultdict[int, list[bytes]] = defaultdict(list)
+    archived = HISTORY_DAYS - SCENARIO_DAYS - 1
     for elapsed in range(days):
         day = FIRST_DAY + timedelta(days=elapsed)
         repetition, scenario_day = divmod(elapsed - HISTORY_DAYS, SCENARIO_DAYS)
@@ -47,19 +52,19 @@ def simulate(days: int) -> Iterator[list[bytes]]:
             mean = _usual(hospital, syndrome, day) * (_outbreak(scenario_day) if role == 4 else 1)
             visits = int(random.poisson(mean * random.gamma(200, 1 / 200)))
             report = {"date": str(day), "hospital": hospital, "syndrome": syndrome}
-            first_report: int | str = visits
+            counts: list[int | str] = [visits]
+            if elapsed > archived:
+                counts = random.multinomial(visits, DELAYS).cumsum().tolist()
             if role == 2 and scenario_day in OUTAGE_DAYS:
                 continue
             if role == 1 and scenario_day == DOUBLE_COUNT_DAY:
-                first_report = 3 * visits
+                counts[1:3] = [2 * visits] * 2
             elif role == 7 and scenario_day == MISREAD_DAY:
-                first_report = "see notes"
-            elif repetition >= -1 and random.random() < LATE_SHARE:
-                first_report = int(0.85 * visits)
-            due[elapsed].append(json.dumps({**report, "visits": first_report}).encode())
-            if first_report != visits:
-                correction = json.dumps({**report, "visits": visits}).encode()
-                due[elapsed + int(random.integers(2, 5))].append(correction)
+                counts[0] = "see notes"
+            for delay, count in enumerate(counts):
+                reported = FIRST_DAY + timedelta(max(elapsed + delay, archived))
+                message = {**report, "visits": count, "reported": str(reported)}
+                due[elapsed + delay].append(json.dumps(message).encode())
         yield due.pop(elapsed)
 
 

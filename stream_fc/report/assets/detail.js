@@ -4,10 +4,11 @@ import { SeriesCharts } from "./charts.js";
 import { el, empty, figure, fill, table } from "./dom.js";
 import { compact, counted, estimate, number, percent } from "./format.js";
 import { Layers } from "./layers.js";
+import { reportingDelays, trendPill } from "./nowcast.js";
 
 // The rest of a description is about the model.
 const SHOWN_ELSEWHERE = new Set(
-  "series time status needed observations tracking_signal mape mad msd firing".split(" "),
+  "series time status needed observations tracking_signal mape mad msd firing reporting".split(" "),
 );
 
 export const pill = (state, text = state) => el("span", { class: `pill ${state}` }, text);
@@ -33,6 +34,7 @@ export class Detail {
       el("h2", {}, series.series),
       series.firing ? pill("firing") : null,
       series.status === "ok" ? null : pill(series.status),
+      trendPill(series.trend),
       el("span", { class: "aside" }, this.summary(series)),
     );
     this.drawing.hidden = !drawn;
@@ -43,6 +45,8 @@ export class Detail {
       drawn ? this.remarks(series, chart) : empty("No chart", reason ?? "It has no periods yet."),
       el("dl", { class: "figures" }, this.accuracy(series)),
       chart && [
+        chart.model?.reporting &&
+          this.fold("Reporting delays", ...reportingDelays(chart.model.reporting)),
         this.episodes(series, chart, drawn),
         this.forecasts(chart),
         this.model(chart.model),

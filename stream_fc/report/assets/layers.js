@@ -1,10 +1,11 @@
 // What the charts of one series draw, worked out once from its scores, forecasts and episodes.
 
 import { compact, estimate, exact } from "./format.js";
+import { NowcastLayer } from "./nowcast.js";
 import { Painter } from "./plot.js";
 
 export class Layers {
-  constructor({ scores, forecasts, alerts, thinned, tracking_limit }, timeline, levels) {
+  constructor({ scores, forecasts, alerts, thinned, tracking_limit, model }, timeline, levels) {
     Object.assign(this, {
       timeline,
       levels,
@@ -14,6 +15,7 @@ export class Layers {
     });
     const place = (row) => ({ ...row, x: timeline.position(row.time) });
     this.past = scores.map(place);
+    this.nowcast = new NowcastLayer(model?.reporting, timeline, levels);
     // The feed may have moved on since the forecasts were made.
     const origin = this.past.at(-1)?.x ?? -Infinity;
     this.future = forecasts.map(place).filter((row) => row.x > origin);
@@ -38,8 +40,10 @@ export class Layers {
         .filter((row, at) => row.value != null && test(row, at))
         .map(({ x, value }) => [x, value]);
     this.baselines = this.past.filter((row) => row.baseline != null);
-    this.alarms = marked((row) => row.alarm);
-    this.revised = marked((row) => row.revised);
+    const judged = ([x, value]) => [x, this.nowcast.at(x)?.nowcast ?? value];
+    this.alarms = marked((row) => row.alarm).map(judged);
+    // Where counts are reported late, nearly every one is revised.
+    this.revised = marked((row) => row.revised && !model?.reporting);
     this.imputed = marked((row) => row.status === "imputed");
     const blank = (at) => this.past[at]?.value == null;
     this.lonely = marked((_, at) => blank(at - 1) && blank(at + 1));
@@ -60,9 +64,15 @@ export class Layers {
   forecastLine() {
     const values = this.column("forecast");
     if (this.past.length && this.future.length) {
-      values[this.past.length - 1] = this.past.at(-1).value;
+      values[this.past.length - 1] = this.latest();
     }
     return values;
+  }
+
+  // The last value, or what it should come to.
+  latest() {
+    const last = this.past.at(-1);
+    return last && (this.nowcast.at(last.x)?.nowcast ?? last.value);
   }
 
   bounds(rows, level) {
@@ -75,7 +85,8 @@ export class Layers {
     const least = (values) => values.reduce((a, b) => (b == null ? a : Math.min(a, b)), Infinity);
     const most = (values) => values.reduce((a, b) => (b == null ? a : Math.max(a, b)), -Infinity);
     const centres = shown.map((row) => row.value ?? row.forecast ?? row.expected);
-    for (const row of shown) centres.push(row.baseline);
+    for (const row of shown)
+      centres.push(row.baseline, this.nowcast.at(row.x)?.[`upper_${this.widest}`]);
     let [low, high] = [least(centres), most(centres)];
     if (low > high) return [0, 1];
     const reach = high - low || Math.abs(high) || 1;
@@ -93,9 +104,10 @@ export class Layers {
     painter.spans("gap", this.gaps);
     painter.spans("episode", this.episodes);
     painter.band("band", this.bounds(this.past, this.widest));
+    this.nowcast.paintBehind(chart);
     if (!this.future.length) return;
     const last = this.past.at(-1);
-    const root = last?.value == null ? [] : [[last.x, last.value, last.value]];
+    const root = this.latest() == null ? [] : [[last.x, this.latest(), this.latest()]];
     // The bands lie on each other, so many of them are each made fainter.
     chart.ctx.globalAlpha = Math.min(1, 3 / this.levels.length);
     for (const level of this.levels) {
@@ -110,6 +122,7 @@ export class Layers {
     const periods = (chart.scales.x.max - chart.scales.x.min) / this.timeline.step;
     const radius = periods > chart.width / 2 ? 2 : 3;
     painter.spans("alarm", this.episodes, 3);
+    this.nowcast.paintOver(chart);
     painter.dots("value", this.lonely, 2);
     painter.dots("muted", this.imputed, radius, { outlined: true });
     painter.dots("revised", this.revised, radius + 0.5, { width: 1.25 });
@@ -120,7 +133,8 @@ export class Layers {
     const { levels, widest } = this;
     const fan = levels.length > 2 ? `${levels[0]} to ${widest}` : levels.join(" and ");
     return [
-      ["value", "Value"],
+      ["value", this.nowcast.rows.length ? "Reported so far" : "Value"],
+      this.nowcast.legend(),
       ["expected", `Expected, ${this.widest}% band`],
       this.baselines.length && ["baseline", "Baseline"],
       this.future.length && ["forecast", `Forecast, ${fan}%`],
@@ -141,6 +155,7 @@ export class Layers {
     const remarks = [row.status !== "ok" && row.status, row.revised && "revised"];
     return [
       row.value != null && ["value", exact(row.value)],
+      this.nowcast.readout(row.x),
       row.expected != null && spelt("expected"),
       row.baseline != null && ["baseline", compact(row.baseline)],
       row.tracking_signal != null && ["signal", row.tracking_signal.toFixed(2)],

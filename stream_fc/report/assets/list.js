@@ -2,6 +2,7 @@
 
 import { el, empty, fill } from "./dom.js";
 import { compact, number, percent } from "./format.js";
+import { trendArrow } from "./nowcast.js";
 
 const PAGE = 15;
 const BELL = "M2 11h10l-1.5-2V6a3.5 3.5 0 0 0-7 0v3zM6 13h2";
@@ -106,7 +107,7 @@ export class SeriesList {
       el("i", { class: `dot ${state}`, role: "img", "aria-label": state, title: state }),
       el("button", name, row.series),
       sparkline(row.sparkline ?? ""),
-      compact(row.value),
+      [trendArrow(row.trend), compact(row.value)],
       percent(row.mape),
       number(row.episodes),
     ];
