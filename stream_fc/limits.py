@@ -40,6 +40,8 @@ MAX_WINDOW = 100_000
 MAX_REVISE = 10_000
 # Periods of delay that a nowcast learns, and periods in its trailing sums.
 MAX_NOWCAST = 200
+# Periods by which a file's report can be late, unless `revise` says more.
+MAX_REPORT_DELAY = 400
 # Interval levels: enough for every percentile.
 MAX_LEVELS = 50
 # Maintenance windows of a series, and likewise its excluded spans.

@@ -41,7 +41,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="write backtest.csv, .json and .html here")
     add("--config", type=Path, help="a configuration, which flags override")
     add_options(parser, InputOptions)
-    add_options(parser, ForecastOptions, without=("model", "forecasts"))
+    add_options(parser, ForecastOptions, without=("model", "forecasts", "nowcast_sum"))
 
 
 def execute(arguments: argparse.Namespace) -> int:

@@ -40,7 +40,16 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add_options(
         parser,
         ForecastOptions,
-        without=("model", "horizon", "level", "forecasts", "floor", "ceiling"),
+        without=(
+            "model",
+            "horizon",
+            "level",
+            "forecasts",
+            "floor",
+            "ceiling",
+            "nowcast",
+            "nowcast_sum",
+        ),
     )
 
 

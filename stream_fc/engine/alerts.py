@@ -222,10 +222,8 @@ class AlertTracker:
             alert.message = pipeline_spec.detector_slots[event.detector].detector.message(
                 episode, pipeline_spec.context
             )
-            if event.change in (Change.FIRING, Change.REMINDER) and not math.isnan(event.so_far):
-                alert.message += (
-                    f" The count is a cautious nowcast; {event.so_far:,.0f} reported so far."
-                )
+            if event.change != Change.WITHDRAWN and not math.isnan(event.so_far):
+                alert.message += f" The count is a nowcast; {event.so_far:,.0f} reported so far."
 
 
 def _age(event: EpisodeChange) -> int:

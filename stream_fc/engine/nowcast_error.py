@@ -5,17 +5,19 @@ of the nowcasts that its model has lately learnt. It is 0 until the first period
 """
 
 import cython
-from cython.cimports.libc.math import copysign, fmax, fmin, hypot, isnan
+from cython.cimports.libc.math import copysign, floor, fmax, fmin, hypot, isnan
 from cython.cimports.stream_fc.models.base.interval_levels import Levels
 
 from stream_fc.engine.results import Estimate
 
 MEAN, DEVIATION, LOW, HIGH = map(int, Estimate)
 
-# The weight of the newest period's error, and the part of the error that reaches a forecast. Both
-# were tuned on the long sets of benchmarks/nowcast.py together.
-SMOOTHING = cython.declare(cython.double, 0.5)
-GAIN = cython.declare(cython.double, 1)
+# These constants were tuned on the long sets of benchmarks/nowcast.py together.
+# How far a nowcast is drawn from its mean towards the cautious count before the model learns it.
+SHRINKAGE = cython.declare(cython.double, 0.5)
+# The weight of the newest period's error, and how much a forecast amplifies the error.
+SMOOTHING = cython.declare(cython.double, 0.35)
+GAIN = cython.declare(cython.double, 1.25)
 
 
 def cautious(estimate: cython.p_double, expected: cython.double) -> cython.double:
@@ -23,6 +25,15 @@ def cautious(estimate: cython.p_double, expected: cython.double) -> cython.doubl
     if isnan(expected):
         return estimate[MEAN]
     return fmin(fmax(expected, estimate[LOW]), estimate[HIGH])
+
+
+def shrunk(estimate: cython.p_double, expected: cython.double) -> cython.double:
+    """What the model learns: the nowcast, drawn towards its own forecast as far as doubt allows.
+
+    It is a whole number, since a fraction would tell the model that these are not counts.
+    """
+    doubt: cython.double = cautious(estimate, expected) - estimate[MEAN]
+    return floor(estimate[MEAN] + SHRINKAGE * doubt + 0.5)
 
 
 def carry(error: cython.p_double, estimate: cython.p_double) -> None:

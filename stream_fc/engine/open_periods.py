@@ -16,7 +16,7 @@ from stream_fc.timeline.series_position import SeriesPosition
 
 # Detectors judge a count that the final one will pass with this chance. It was tuned on the long
 # sets of benchmarks/nowcast.py, for few episodes that the final data lacks.
-CAUTION = 0.9
+CAUTION = 0.75
 # The cause of a row that is in no report.
 NO_CAUSE = -1
 
@@ -145,7 +145,6 @@ def _estimates(nowcast: Nowcast, series: Integers, ages: Integers) -> Floats:
     """The columns of `Estimate`; NaN for a count that is as good as final."""
     final = nowcast.periods.at(series, ages)
     low, high = final.quantiles([1 - CAUTION, CAUTION])
-    # A whole number, since a fraction would tell a model that these are not counts.
-    found = np.column_stack([final.mean.round(), np.sqrt(final.variance), low, high])
+    found = np.column_stack([final.mean, np.sqrt(final.variance), low, high])
     found[np.isnan(low) | ((low == final.known) & (high == final.known))] = np.nan
     return found

@@ -3,11 +3,11 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import NAN, fabs, isfinite, isnan
+from cython.cimports.libc.math import NAN, fabs, floor, isfinite, isnan
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.stream_fc.engine.detector_chain import DetectorChain
 from cython.cimports.stream_fc.engine.held_baseline import HeldBaseline
-from cython.cimports.stream_fc.engine.nowcast_error import MEAN, carry, cautious, widen
+from cython.cimports.stream_fc.engine.nowcast_error import MEAN, carry, cautious, shrunk, widen
 from cython.cimports.stream_fc.engine.workspace import (
     ALARM,
     BASELINE,
@@ -157,15 +157,6 @@ class Pipeline:
                 row + self.opening_hours_at, self.start_of(period, phase), not isnan(reported)
             )
         self.mark_spans(period, phase, workspace)
-        learnt: cython.double = value
-        estimate: cython.p_double = entry + 1 + self.regressors
-        nowcast: cython.bint = self.nowcast_at > 0 and not isnan(estimate[MEAN])
-        if self.nowcast_at:
-            carry(row + self.nowcast_at, estimate)
-            learnt = estimate[MEAN] if nowcast else value
-            workspace.so_far = value if nowcast else NAN
-        if workspace.detector_input.excluded:
-            learnt = NAN
 
         model: cython.p_double = row + self.model_at
         baseline: cython.p_double = model
@@ -176,6 +167,15 @@ class Pipeline:
         z_score: cython.double = self.updater.score(
             model, value, workspace.xs, self.levels, result + EXPECTED
         )
+        learnt: cython.double = value
+        estimate: cython.p_double = entry + 1 + self.regressors
+        nowcast: cython.bint = self.nowcast_at > 0 and not isnan(estimate[MEAN])
+        if self.nowcast_at:
+            carry(row + self.nowcast_at, estimate)
+            learnt = shrunk(estimate, result[EXPECTED]) if nowcast else value
+            workspace.so_far = value if nowcast else NAN
+        if workspace.detector_input.excluded:
+            learnt = NAN
         if not repeated:
             self.record_error(row, learnt, result[EXPECTED])
         result[VALUE] = reported if first_reading else value
@@ -233,8 +233,8 @@ class Pipeline:
     ) -> cython.double:
         """What detectors see of a nowcast. Doubt neither opens an episode nor ends one."""
         if self.held is not None and self.held.is_held(row):
-            return estimate[MEAN]
-        return cautious(estimate, expected)
+            return floor(estimate[MEAN] + 0.5)
+        return floor(cautious(estimate, expected) + 0.5)
 
     def judge_by_baseline(
         self,

@@ -6,6 +6,7 @@ import polars as pl
 
 from stream_fc.context import Column, Input
 from stream_fc.engine.engine import Engine
+from stream_fc.limits import MAX_REPORT_DELAY
 from stream_fc.options import Settings
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.calendar_inputs import calendar_input
@@ -22,6 +23,9 @@ def regular_series(
     plain = settings.updated(model="naive", detectors=(), series=(), forecasts="last", revise=1)
     if settings.input.order == "arrival":
         plain = plain.updated(revise=settings.input.revise)
+    plain = plain.updated(nowcast=None, nowcast_sum=None)
+    if settings.input.reported:
+        plain = plain.updated(revise=settings.input.revise or MAX_REPORT_DELAY)
     table = _periods(batches(), plain, calendar)
     regressors = {name.casefold(): name for name in settings.input.regressor}
     holidays = load_holidays(settings.forecast.holidays) if settings.forecast.holidays else ()

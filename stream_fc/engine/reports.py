@@ -155,7 +155,7 @@ class Reports:
             rows = periods.as_reported()
         else:
             rows, nowcast = periods.with_nowcasts(self.nowcasts, date)
-            if self._resolved.every_report:
+            if self._resolved.every_report or self._resolved.live:
                 tables["nowcasts"] = self.nowcasts.records(periods.names, nowcast, date)
         places = self._series_index.register_column(rows.series) // len(self._series_index.groups)
         for piece in group.run(rows, places, self._events, self._tracker, tally):
@@ -163,4 +163,5 @@ class Reports:
             yield PartialRecords(piece.tables, refusals, np.inf)
         if self._resolved.every_report:
             tables["forecasts"] = self.dated(views.forecasts(group, slots, None))
+        if tables:
             yield PartialRecords(tables, [], np.inf)

@@ -30,6 +30,7 @@ class ResolvedSettings:
     revise: int
     every_origin: bool
     saved: bool
+    live: bool = False
 
     @classmethod
     def of(
@@ -61,6 +62,7 @@ class ResolvedSettings:
             revise,
             (settings.forecast.forecasts or ("all" if live else "last")) == "all",
             saved,
+            live,
         )
 
     @property

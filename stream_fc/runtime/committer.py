@@ -113,7 +113,12 @@ class Committer:
                 old = latest.popleft()
                 rows -= old.scores.height + old.forecasts.height
                 older.append(
-                    replace(old, scores=old.scores.clear(), forecasts=old.forecasts.clear())
+                    replace(
+                        old,
+                        scores=old.scores.clear(),
+                        forecasts=old.forecasts.clear(),
+                        nowcasts=None if old.nowcasts is None else old.nowcasts.clear(),
+                    )
                 )
         return [*older, *latest]
 

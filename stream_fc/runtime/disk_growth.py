@@ -41,6 +41,12 @@ def growth(
     times = calendar.labels(pl.Series(start - calendar.step * np.arange(_SAMPLE_PERIODS)[::-1]))
     values = np.random.default_rng(0).normal(100, 10, _SAMPLE_PERIODS).round(1)
     rows = pl.DataFrame({"series": name, "time": times, "value": values})
+    if settings.follows_reports:
+        # Each count is completed by the last report that is nowcast, so every report revises.
+        delay = min(settings.forecast.nowcast or 1, _SAMPLE_PERIODS // 4)
+        first = rows.with_columns(value=pl.col("value") / 2, reported="time")
+        final = rows.with_columns(reported=pl.col("time").shift(-delay)).drop_nulls()
+        rows = pl.concat([first, final]).sort("reported")
     sample = Engine(settings, calendar=calendar, live=True).process(rows)
     seconds = calendar.period_seconds
     periods, span = float(_NUMBERED_SPAN), f"every {_NUMBERED_SPAN:,} periods"

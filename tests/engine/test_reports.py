@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 from stream_fc import Engine, InputError, Records
 from stream_fc.state.entries import seal
 from tests.support.late_reports import as_known, day, line_list, snapshots
-from tests.support.streams import latest, save
+from tests.support.streams import daily, latest, save
 
 OPTIONS = {"every": "1d", "reported": "reported", "nowcast": 5, "model": "counts"}
 OUTBREAK = [40] * 34 + [110] * 4 + [40] * 12
@@ -104,9 +104,7 @@ def test_forecasts_follow_the_nowcast_and_carry_its_error():
     uncertain = running.process(reports).forecasts[-1]
     scores = running.recent("a")
     learnt = [*as_known(reports, day(39))["value"][:35], *scores["expected"][-4:]]
-    values = pl.DataFrame({"series": "a", "time": map(day, range(40))}).with_columns(
-        value=pl.Series([*learnt, uncertain["forecast"][0]])
-    )
+    values = daily([*learnt, uncertain["forecast"][0]], "a")
     certain = Engine(every="1d", model="naive", horizon=1, live=True).process(values).forecasts[-1]
     assert certain["forecast"][0] == uncertain["forecast"][0]
     assert uncertain["lower_95"][0] < certain["lower_95"][0]

@@ -138,6 +138,15 @@ def test_a_backtest_judges_what_was_known_against_the_final_counts():
     assert abs(bias("--nowcast", 5)) < wanted / 3
 
 
+def test_a_diagnosis_is_of_the_latest_counts():
+    def diagnosis(table, *words):
+        table.write_csv("export.csv")
+        said = stream_fc("diagnose", "export.csv", "--model", "ses", "--json", *words).out
+        return json.loads(said)["series"]
+
+    assert diagnosis(REPORTS, *DATED) == diagnosis(as_known(REPORTS, day(23)))
+
+
 def test_the_daemon_writes_the_nowcasts_of_a_replay(tmp_path):
     feed = FileFeed(
         tmp_path,
@@ -149,6 +158,7 @@ def test_the_daemon_writes_the_nowcasts_of_a_replay(tmp_path):
         feed.add(rows.head(part).to_dicts())
         feed.drain()
         rows = rows[part:]
+    assert "reported" in stream_fc("check", feed.config).out
     written = pl.DataFrame(feed.rows("nowcasts"), infer_schema_length=None)
     wanted = package.replay(REPORTS, forecasts="all", **OPTIONS).nowcasts
     assert_frame_equal(written, wanted.cast({pl.Date: pl.String}), check_dtypes=False)

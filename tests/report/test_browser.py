@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from stream_fc.cli.main import main
 from tests.support.browser import chromium
+from tests.support.late_reports import line_list, snapshots
 from tests.support.pages import MARKUP, Served, wards, write_report
 from tests.support.streams import MONDAY, daily, observations, weekly_counts
 
@@ -224,3 +225,24 @@ def test_the_live_page_asks_for_the_token_until_it_is_right(page, request):
     page.get_by_label("Token").fill("sésame")
     page.keyboard.press("Enter")
     expect(page.locator("#detail h2")).to_have_text("beds")
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_a_nowcast_is_drawn_with_its_trend_and_delays(live, page, tmp_path, request):
+    means = [100 * 1.05**day for day in range(30)]
+    reports = snapshots(pl.concat(line_list(means, name) for name in "ab"))
+    options = {"reported": "reported", "nowcast": 5}
+    if live:
+        served = request.getfixturevalue("served")
+        served.assign(**options)
+        served.feed(reports)
+        page.goto(served.url)
+    else:
+        page.goto(write_report(tmp_path / "report.html", reports, **options).as_uri())
+    detail = page.locator("#detail")
+    expect(detail.locator(".pill.rising")).to_be_visible()
+    expect(page.locator("#list").get_by_role("img", name="rising")).to_have_count(2)
+    expect(detail.locator(".legend")).to_contain_text("Reported so far")
+    expect(detail.locator(".readout")).to_contain_text("nowcast")
+    expect(detail.locator(".delays li")).to_have_count(6)
+    assert pixels(page, "nowcast") > 20

@@ -34,8 +34,7 @@ def wards(names, days=60, surging=()):
 def write_report(path, *batches, **options):
     engine, report = Engine(**OPTIONS | options), ReplayReport()
     for batch in batches:
-        for records in engine.stream(batch):
-            report.add(records)
+        report.add(engine.process(batch))
     report.write(path, engine, title=path.stem, reading=["Read as CSV."])
     return path
 
@@ -57,8 +56,8 @@ class Served:
         self.engines = Engines()
         self.server.started(self.engines)
 
-    def assign(self, partition=0, saved=None):
-        engine = Engine(live=True, saved=True, **OPTIONS)
+    def assign(self, partition=0, saved=None, **options):
+        engine = Engine(live=True, saved=True, **OPTIONS | options)
         if saved:
             engine.restore(saved.items())
         with self.engines.held() as engines:
