@@ -1,7 +1,10 @@
 """Checkpoints in a SQLite file on this machine."""
 
 import logging
+import os
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -131,7 +134,9 @@ class SQLiteStore(Store):
                     self._create()
             elif not self._path.exists():
                 raise InputError(f"there is no saved state in {folder}")
-            address = f"{self._path.resolve().as_uri()}?mode={'ro' if read_only else 'rw'}"
+            address = f"{self._path.resolve().as_uri()}?mode=rw"
+            if read_only:
+                address = _reading_address(self._path.resolve(), opened)
             self._database = sqlite3.connect(address, uri=True, isolation_level=None)
             opened.enter_context(closing(self._database))
             self._check_format()
@@ -202,6 +207,19 @@ class _EngineEntries:
 
     def __iter__(self) -> Iterator[Entry]:
         return chain.from_iterable(self.store._engine_pages(self.partition))
+
+
+def _reading_address(path: Path, opened: ExitStack) -> str:
+    """Even to read, SQLite makes an index of its log, which a read-only backup does not allow."""
+    log_file, index = (path.with_name(f"{path.name}-{end}") for end in ("wal", "shm"))
+    if index.exists() or os.access(path.parent, os.W_OK, effective_ids=True):
+        return f"{path.as_uri()}?mode=ro"
+    if not log_file.exists():
+        return f"{path.as_uri()}?immutable=1"
+    copy = Path(opened.enter_context(tempfile.TemporaryDirectory()))
+    for file in (path, log_file):
+        shutil.copyfile(file, copy / file.name)
+    return f"{(copy / path.name).as_uri()}?mode=ro"
 
 
 def _inode(path: Path) -> int | None:

@@ -1,5 +1,9 @@
+import os
+import shutil
 import sqlite3
+import tempfile
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -83,3 +87,23 @@ def test_damaged_or_newer_state_is_refused_and_left_untouched(folder, harm, caus
     with pytest.raises(InputError, match=cause), SQLiteStore(folder) as store:
         list(store.load().engine)
     assert (folder / FILE_NAME).read_bytes() == before
+
+
+@pytest.mark.parametrize("while_running", [False, True])
+def test_a_read_only_backup_is_read_with_its_last_commit(folder, while_running):
+    with tempfile.TemporaryDirectory() as name:
+        backup, user = Path(name), os.geteuid()
+        with SQLiteStore(folder) as store:
+            store.commit({0: Changes(progress={"source": {"at": 2}}, engine=[], outbox=[])})
+            if not while_running:
+                store.close()
+            for file in set(folder.glob(f"{FILE_NAME}*")) - {folder / f"{FILE_NAME}-shm"}:
+                shutil.copyfile(file, backup / file.name).chmod(0o444)
+        backup.chmod(0o555)
+        # Root may write anywhere.
+        os.seteuid(user or 65_534)
+        try:
+            with SQLiteStore(backup, read_only=True) as store:
+                assert store.load().progress == {"source": {"at": 2}}
+        finally:
+            os.seteuid(user)
