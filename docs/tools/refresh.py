@@ -14,7 +14,7 @@ WIDTH = 1280
 
 
 def photograph(address: str, picture: Path, words: dict[str, str]) -> None:
-    """Take the page down to `height`, after a `click` on the button of that name."""
+    """Take the page down to `height`, after a `click` on each of the buttons named."""
     from tests.support.browser import chromium
 
     with chromium() as browser:
@@ -22,8 +22,8 @@ def photograph(address: str, picture: Path, words: dict[str, str]) -> None:
         page = browser.new_page(viewport=size)
         page.goto(address)
         page.wait_for_selector("canvas")
-        if "click" in words:
-            page.get_by_role("button", name=words["click"], exact=True).click()
+        for label in words.get("click", "").split():
+            page.locator("button").get_by_text(label, exact=True).click()
         page.wait_for_timeout(1500)  # The charts are drawn, and a live page has polled.
         page.screenshot(path=picture)
 
