@@ -165,12 +165,20 @@ class Broker:
         )
         return consumer
 
-    def group_offset(self, group):
-        """The sum of a group's committed offsets."""
-        asked = self.admin.list_consumer_group_offsets([rd.ConsumerGroupTopicPartitions(group)])
-        with suppress(rd.KafkaException):
-            return sum(max(0, place.offset) for place in asked[group].result().topic_partitions)
-        return 0
+    def await_offsets(self, group, topic, total):
+        """The sum of a group's committed offsets, once it is at least `total`."""
+
+        def reached():
+            with suppress(rd.KafkaException):
+                found = sum(max(0, place.offset) for place in consumer.committed(places, 10))
+                return found >= total and found
+
+        places = [rd.TopicPartition(topic, n) for n in range(self.partitions(topic))]
+        # librdkafka's admin client crashes if it asks this of a coordinator that has moved. At the
+        # default isolation level, a consumer waits for as long as transactions keep coming.
+        own = {"group.id": group, "isolation.level": "read_uncommitted"}
+        with closing(rd.Consumer(self.settings | own | {"enable.auto.commit": False})) as consumer:
+            return wait_for(reached, 180, interval=0.2)
 
     def expire(self, group, instance):
         """Remove a member now, as the broker would at the end of its session."""

@@ -246,4 +246,4 @@ class Pipeline:
         return {stream: by_series(self.rows(stream)) for stream in RESULTS}
 
     def reaches(self, messages):
-        wait_for(lambda: self.broker.group_offset(self.group) >= messages, 180, interval=0.2)
+        return self.broker.await_offsets(self.group, self.topic, messages)

@@ -49,7 +49,7 @@ def test_the_feed_reaches_a_worker_which_passes_the_images_health_check(
         monkeypatch.setenv("HEALTH_PORT", worker.says(r"http://127.0.0.1:(\d+)")[1])
         worker.says("series ready")
         subprocess.run([sys.executable, *health[1:]], check=True)
-        wait_for(lambda: broker.group_offset(f"stream-fc-{topic}") >= 12 * 120)
+        broker.await_offsets(f"stream-fc-{topic}", topic, 12 * 120)
         assert worker.terminate() == 0
     broker.settle([f"{topic}-alerts"])
     assert "firing" in {row["state"] for row in broker.rows(f"{topic}-alerts")}

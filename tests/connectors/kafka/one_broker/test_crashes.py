@@ -34,7 +34,7 @@ def test_an_undisturbed_run_gives_the_engines_own_output_keyed_by_series(pipelin
         message.key().decode() for message in pipeline.broker.messages(pipeline.topics["scores"])
     }
     assert keys == EXPECTED["scores"].keys()
-    assert pipeline.broker.group_offset(pipeline.group) == len(ROWS)
+    assert pipeline.reaches(len(ROWS)) == len(ROWS)
 
 
 def test_a_kill_at_each_commit_step_changes_nothing(pipeline):

@@ -38,7 +38,7 @@ def test_kills_while_the_state_topic_is_compacted_change_nothing(pipeline):
             worker.says("reading partition")
             instances.add(worker.instance)
             time.sleep(rng.uniform(0.2, 1.2))
-    drain(config)
+    drain(pipeline.config())
     assert pipeline.results() == undisturbed(ROWS)
     assert len(instances) == 1
     # Each partition's first message, from its first commit, has been compacted away.

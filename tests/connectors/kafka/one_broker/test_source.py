@@ -39,7 +39,7 @@ def test_bad_messages_go_to_rejects_with_position_and_reason_and_offsets_advance
         (f"{single.topic}[0]", offset) for offset in (1, 2, 3)
     ]
     assert len({row["reason"] for row in rejects}) == 3
-    assert single.broker.group_offset(single.group) == 5
+    assert single.reaches(5) == 5
 
 
 def test_every_codec_is_read_and_aborted_input_is_not(single):
@@ -85,7 +85,7 @@ def test_sqlite_state_gives_files_exactly_once_and_kafka_at_least_once(pipeline,
     assert by_series(read_jsonl(tmp_path / "out", "scores")) == expected["scores"]
     distinct = dict.fromkeys(map(json.dumps, pipeline.rows("scores")))
     assert by_series(map(json.loads, distinct)) == expected["scores"]
-    assert pipeline.broker.group_offset(pipeline.group) == len(ROWS)
+    assert pipeline.reaches(len(ROWS)) == len(ROWS)
 
 
 def test_a_log_that_starts_past_the_checkpoint_stops_or_leaves_the_span_missing(single):
