@@ -22,6 +22,7 @@ class ConfluentReader(Reader):
         self._explained = connection.explained
         self._places = topic_partitions(topic, offsets)
         self._positions = dict(offsets)
+        self._past_end: dict[int, int] = {}
         own = {
             # The library insists on a group. This consumer never joins it or commits to it, and
             # so needs no right to it.
@@ -46,18 +47,23 @@ class ConfluentReader(Reader):
             deadline = time.monotonic() + timeout
             while not messages and (left := deadline - time.monotonic()) > 0:
                 messages = self._consume(1, left)
-        if len(self._places) == 1:
-            return {self._places[0].partition: _columns(messages)} if messages else {}
         by_partition: dict[Any, list[Any]] = {}
-        for partition, run in groupby(messages, Message.partition):
-            by_partition.setdefault(partition, []).extend(run)
+        if len(self._places) > 1:
+            for partition, run in groupby(messages, Message.partition):
+                by_partition.setdefault(partition, []).extend(run)
+        elif messages:
+            by_partition[self._places[0].partition] = messages
+        for partition, own in by_partition.items():
+            self._advance(partition, own[-1].offset() + 1)
         return {partition: _columns(own) for partition, own in by_partition.items()}
 
     def positions(self) -> dict[int, int]:
         with self._explained():
             known = self._consumer.position(self._places)
         for place in known:
-            self._advance(place.partition, place.offset)
+            # Before 2.13.2, the library counts the end of a partition as one more message.
+            if place.offset != self._past_end.get(place.partition):
+                self._advance(place.partition, place.offset)
         return dict(self._positions)
 
     def close(self) -> None:
@@ -71,6 +77,7 @@ class ConfluentReader(Reader):
             if code == KafkaError._PARTITION_EOF:
                 # The library's position does not pass batches that compaction has emptied.
                 self._advance(event.partition(), event.offset())
+                self._past_end[event.partition()] = event.offset() + 1
             elif code != KafkaError.GROUP_AUTHORIZATION_FAILED:
                 raise KafkaException(event.error())
         return list(filterfalse(Message.error, messages)) if events else messages

@@ -1,5 +1,6 @@
 """Settings, error translation and the admin client for kafka-python."""
 
+import re
 import ssl
 import time
 from collections.abc import Callable, Iterator
@@ -139,8 +140,9 @@ def _is_rejected_login(error: BaseException | None) -> bool:
 
 
 def _is_refusal(error: BaseException) -> bool:
-    """A producer wraps the error that stopped it in a plain `KafkaError`."""
-    return any(isinstance(each, _REFUSALS) for each in (error, *error.args))
+    """A producer wraps the error that stopped it in a plain `KafkaError`, or only quotes it."""
+    quoted = [errors.for_code(int(code)) for code in re.findall(r"\[Error (\d+)\]", str(error))]
+    return any(issubclass(kind, _REFUSALS) for kind in [*map(type, (error, *error.args)), *quoted])
 
 
 def _discard(making: "Future[Any]", network: WatchedNetwork) -> None:

@@ -8,6 +8,9 @@ import time
 import pytest
 from confluent_kafka import admin
 
+from stream_fc.config import load_config
+from stream_fc.errors import InputError
+from stream_fc.state.store import Changes
 from tests.support.broker import Broker, unique
 from tests.support.certificates import self_signed
 from tests.support.command import stream_fc
@@ -135,6 +138,14 @@ def test_a_missing_right_stops_the_daemon_with_status_2(pipeline, withheld):
     rights[resource] = [each for each in rights[resource] if each != operation]
     by_password(pipeline, rights)
     assert "cannot be used as configured" in drain(pipeline.config(), status=2)
+
+
+def test_offsets_for_a_topic_that_may_not_be_read_are_refused(pipeline):
+    by_password(pipeline, manuals_rights(pipeline) | {("TOPIC", pipeline.topic): ["DESCRIBE"]})
+    with load_config(pipeline.config()).source.build().share(pipeline.state) as store:
+        store.claim(0)
+        with pytest.raises(InputError, match="cannot be used as configured"):
+            store.commit({0: Changes((), (), {"source": {"offset": 1}})})
 
 
 def test_a_strays_topic_that_may_not_be_used_costs_only_a_warning(pipeline):

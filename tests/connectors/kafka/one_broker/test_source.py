@@ -9,6 +9,8 @@ import confluent_kafka as rd
 import pytest
 
 from stream_fc.config import load_config
+from stream_fc.connectors.kafka.connect import connect
+from stream_fc.connectors.kafka.options import Connection
 from stream_fc.connectors.kafka.partitioners import partition_of
 from stream_fc.errors import InputError
 from tests.support.broker import unique
@@ -143,6 +145,16 @@ def test_a_copy_of_the_topic_is_accepted_by_its_id(single):
     run_here(single.config({"topic_id": named}))
     run_here(single.config())
     assert single.results() == undisturbed(ROWS)
+
+
+def test_a_reader_waiting_at_the_end_stands_at_the_next_offset(single):
+    options = Connection.checked({"servers": single.broker.servers, "client": single.client})
+    with closing(connect(options)) as link, closing(link.reader(single.topic, {0: 0})) as reader:
+        for sent, row in enumerate(ROWS[:2], 1):
+            single.send([row])
+            wait_for(lambda: reader.read(0.1, 10))
+            assert reader.read(1.5, 10) == {}
+            assert reader.positions() == {0: sent}
 
 
 def test_a_reader_that_falls_silent_is_replaced(single, monkeypatch, caplog):
