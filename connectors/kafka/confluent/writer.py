@@ -1,13 +1,13 @@
 """Producing and transactions with confluent-kafka."""
 
 import time
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
 import confluent_kafka as rd
-from confluent_kafka import KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from .. import client
 from ..client import Transactional, Writer
@@ -15,13 +15,15 @@ from ..deadline import in_background, within
 from .connection import ConfluentConnection
 
 _SHORTER_THAN_TRANSACTION = ("socket.timeout.ms", "message.timeout.ms", "delivery.timeout.ms")
+# What other messages fail with once their transaction has failed.
+_CONSEQUENCES = (KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT, KafkaError._STATE)
 
 
 class ConfluentWriter(Writer):
     def __init__(
         self, connection: ConfluentConnection, transactional: Transactional | None
     ) -> None:
-        self._connection, self._explained = connection, connection.explained
+        self._connection = connection
         self._transactional = self._must_begin = transactional is not None
         failures: list[Any] = []
         self._failures = failures
@@ -93,7 +95,7 @@ class ConfluentWriter(Writer):
     def close(self) -> None:
         # The producer goes on working until the last reference to it is dropped.
         producer, self._producer = self._producer, None
-        is_open = self._transactional and not self._must_begin
+        is_open = self._is_open
 
         def finish() -> None:
             with suppress(KafkaException, SystemError):
@@ -105,6 +107,21 @@ class ConfluentWriter(Writer):
 
         if producer is not None:
             in_background(finish)
+
+    @property
+    def _is_open(self) -> bool:
+        return self._transactional and not self._must_begin
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        with self._connection.explained():
+            try:
+                yield
+            except KafkaException as error:
+                if self._is_open and _is_consequence(error.args[0]):
+                    # This fails with the transaction's own error, such as a missing right.
+                    self._producer.begin_transaction()
+                raise
 
     def _init_transactions(self) -> None:
         seconds = self._connection.options.seconds
@@ -119,6 +136,10 @@ class ConfluentWriter(Writer):
         self._producer.poll(0)
         if self._failures:
             raise KafkaException(self._failures[0])
+
+
+def _is_consequence(problem: Any) -> bool:
+    return not isinstance(problem, str) and problem.code() in _CONSEQUENCES
 
 
 def _within_transaction(settings: dict[str, Any]) -> dict[str, Any]:

@@ -30,19 +30,25 @@ def test_kills_while_the_state_topic_is_compacted_change_nothing(pipeline):
     broker, rng = pipeline.broker, random.Random(4)
     # A marker must outlast any restore, so markers are kept for as long as usual.
     broker.create(pipeline.state, 3, **EAGER | {"delete_retention_ms": "86400000"})
-    config = pipeline.config(run={"batch": 5, "linger": 0})
-    instances = set()
+    config = pipeline.config(run={"batch": 15, "linger": 0})
+    instances, first_positions = set(), set()
+
+    def positions():
+        found = broker.messages(pipeline.state)
+        return {(each.partition(), each.offset()) for each in found if each.key() == b"p"}
+
     for start in range(0, len(ROWS), 90):
         pipeline.send(ROWS[start : start + 90])
         with Worker(config) as worker:
             worker.says("reading partition")
+            pipeline.reaches(start + 1)
             instances.add(worker.instance)
-            time.sleep(rng.uniform(0.2, 1.2))
+            time.sleep(rng.uniform(0, 0.5))
+        first_positions = first_positions or positions()
+    wait_for(lambda: not first_positions <= positions())
     drain(pipeline.config())
     assert pipeline.results() == undisturbed(ROWS)
     assert len(instances) == 1
-    # Each partition's first message, from its first commit, has been compacted away.
-    wait_for(lambda: all(each.offset() for each in broker.messages(pipeline.state)))
 
 
 def test_a_marker_that_compaction_has_emptied_is_passed_over(broker, client):

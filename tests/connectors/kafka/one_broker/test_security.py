@@ -4,11 +4,15 @@ import base64
 import json
 import sys
 import time
+from contextlib import closing
+from functools import partial
 
 import pytest
 from confluent_kafka import admin
 
 from stream_fc.config import load_config
+from stream_fc.connectors.kafka.client import Transactional
+from stream_fc.connectors.kafka.connect import connect
 from stream_fc.errors import InputError
 from stream_fc.state.store import Changes
 from tests.support.broker import Broker, unique
@@ -146,6 +150,20 @@ def test_offsets_for_a_topic_that_may_not_be_read_are_refused(pipeline):
         store.claim(0)
         with pytest.raises(InputError, match="cannot be used as configured"):
             store.commit({0: Changes((), (), {"source": {"offset": 1}})})
+
+
+@pytest.mark.parametrize("then", ["flush", "send"])
+def test_a_write_that_is_not_allowed_is_still_named_by_a_later_call(pipeline, then):
+    scores = pipeline.broker.create(pipeline.topics["scores"])
+    by_password(pipeline, manuals_rights(pipeline) | {("TOPIC", scores): ["DESCRIBE"]})
+    transactional = Transactional(f"stream-fc.{pipeline.state}.0", 45_000)
+    options = load_config(pipeline.config()).source
+    with closing(connect(options)) as link, closing(link.writer(transactional)) as writer:
+        send = partial(writer.send, scores, [b"key"], [b"value"])
+        send()
+        time.sleep(2)
+        with pytest.raises(InputError, match="cannot be used as configured"):
+            wait_for(writer.flush if then == "flush" else send)
 
 
 def test_a_strays_topic_that_may_not_be_used_costs_only_a_warning(pipeline):
