@@ -31,15 +31,13 @@ DAILY = cython.declare(cython.Py_ssize_t, 13)
 DAILY_SLOTS = 288
 WEEKLY_SLOTS = 168
 # These are tuned. The periods that the level and the offset remember, and that a weight lags by.
-LEVEL_MEMORY = cython.declare(cython.double, 250)
-OFFSET_MEMORY = cython.declare(cython.double, 115)
+LEVEL_MEMORY = cython.declare(cython.double, 220)
+OFFSET_MEMORY = cython.declare(cython.double, 92)
 WEIGHT_DELAY = cython.declare(cython.double, 130)
 # The share by which a slot's mean moves at each visit, and at that of a routine excursion.
-DAILY_RATE = cython.declare(cython.double, 0.2)
+DAILY_RATE = cython.declare(cython.double, 0.12)
 WEEKLY_RATE = cython.declare(cython.double, 0.35)
 ROUTINE_RATE = cython.declare(cython.double, 0.6)
-# The share of the way back to its mark that `rewind` goes.
-REWIND = cython.declare(cython.double, 0.9)
 # These are by judgement. `catch_up` learns so many times as fast as the offset would have, and the
 # day's pattern may be so many slots early or late.
 CATCH_UP = cython.declare(cython.double, 2)
@@ -133,8 +131,7 @@ class Baseline:
     def rewind(self, row: cython.p_double) -> None:
         """Go back to the `mark`, since the start of a ramp was learnt before it was noticed."""
         if not self.is_young(row):
-            row[LEVEL] += REWIND * (row[EARLIER + LEVEL] - row[LEVEL])
-            row[OFFSET] += REWIND * (row[EARLIER + OFFSET] - row[OFFSET])
+            row[LEVEL], row[OFFSET] = row[EARLIER + LEVEL], row[EARLIER + OFFSET]
 
     def catch_up(self, row: cython.p_double, error: cython.double, periods: cython.double) -> None:
         """Learn an error that has built up unseen over so many periods, if the day is still new."""
