@@ -7,7 +7,7 @@ PIP := $(BIN)/pip --disable-pip-version-check install --quiet
 COMPILED := $(shell grep -rlE '^(import|from) cython' --include='*.py' stream_fc) \
 	$(shell find stream_fc -name '*.pxd')
 WHEEL_TOOLS := $(abspath build/wheel-tools/bin)
-BENCHMARKS := updaters arima replay daily_replay memory daemon scale auto_speed accuracy nowcast outbreaks incidents anomalies kafka kafka_stalls
+BENCHMARKS := updaters arima replay daily_replay memory daemon scale auto_speed accuracy leaderboards flusight auto_members nowcast outbreaks incidents anomalies kafka kafka_stalls
 
 # An extra's packages alone: asking pip for the extra would compile the project again.
 extra = $(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \

@@ -2,18 +2,21 @@
 
 Streaming each whole M3 monthly series (every tenth) is set against one fit of statsforecast's
 AutoETS to it, in the same run; `make peers` creates the environment for that. Reading the files is
-not timed.
+not timed. `--against` sets each cost beside that of another release, in the same run.
 """
 
+import argparse
+import subprocess
 import time
 
 import polars as pl
 
 from benchmarks import peers
 from benchmarks.competitions import competition
-from benchmarks.support import data, report
+from benchmarks.support import ROOT, data, report
 from stream_fc import Engine
 
+M3 = "M3 monthly"
 FEEDS = {
     "ilinet_divisions_weekly": "1w",
     "rki_survstat_weekly": "1w",
@@ -36,7 +39,31 @@ def seconds(table: pl.DataFrame, every: str) -> float:
     return min(times)
 
 
+def microseconds(name: str) -> float:
+    """What an observation of a feed costs, or one of the M3 monthly series."""
+    if name == M3:
+        table, every = competition("M3", "monthly", 10).table(), "1mo"
+    else:
+        types = {"series": pl.String, "value": pl.Float64}
+        table = pl.read_csv(data(f"feeds/{name}.csv"), schema_overrides=types, try_parse_dates=True)
+        every = FEEDS[name]
+    return seconds(table, every) / table.height * 1e6
+
+
+def in_process(python: str, name: str) -> float:
+    """`microseconds` with whichever stream-fc that Python has installed."""
+    program = (
+        "import sys, stream_fc; sys.path.insert(0, sys.argv[1]);"
+        "from benchmarks.auto_speed import microseconds; print(microseconds(sys.argv[2]))"
+    )
+    command = [python, "-I", "-c", program, str(ROOT), name]
+    return float(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", metavar="PYTHON", help="one with another stream-fc installed")
+    other = parser.parse_args().against
     monthly = competition("M3", "monthly", 10)
     ours = seconds(monthly.table(), "1mo") / len(monthly.known)
     row = [f"{ours * 1e3:.1f} ms", peers.ABSENT, "-"]
@@ -47,13 +74,13 @@ def main() -> None:
     report("One M3 monthly series", ["auto, streamed whole", "One AutoETS fit", "Ratio"], [row])
 
     rows = []
-    for name, every in FEEDS.items():
-        types = {"series": pl.String, "value": pl.Float64}
-        table = pl.read_csv(data(f"feeds/{name}.csv"), schema_overrides=types, try_parse_dates=True)
-        rows.append(
-            [name, f"{table.height:,}", f"{seconds(table, every) / table.height * 1e6:.1f}"]
-        )
-    report("auto on long feeds", ["Feed", "Observations", "Microseconds each"], rows)
+    for name in (M3, *FEEDS):
+        ours = microseconds(name)
+        rows.append([name, f"{ours:.1f}", "-", "-"])
+        if other:
+            theirs = in_process(other, name)
+            rows[-1][2:] = [f"{theirs:.1f}", f"{ours / theirs:.2f}"]
+    report("auto: microseconds an observation", ["Data", "This", "The other", "Ratio"], rows)
 
 
 if __name__ == "__main__":

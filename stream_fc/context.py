@@ -19,6 +19,8 @@ class Context:
     """How far ahead forecasts will be asked for; a model must still answer for any horizon."""
     levels: tuple[float, ...] = (80.0, 95.0)
     """The interval levels that will be asked for; a model must still answer for any level."""
+    dated: bool = False
+    """Whether a `Date` can be asked for as an input: periods are days or weeks of a calendar."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,13 @@ class Column:
 
 @dataclass(frozen=True)
 class Holiday:
-    """A model input: 1 in a period with a holiday, moved `days_after` days on; else 0."""
+    """A model input: 1 in a period with a holiday, moved `days_after` days on; else 0.
+
+    If `numbered`, a holiday whose name is known gives a number above 1 that stands for its name.
+    """
 
     days_after: int = 0
+    numbered: bool = False
 
     @property
     def name(self) -> str:
@@ -62,4 +68,13 @@ class Weekdays:
         return f"weekdays {' '.join(map(str, self.days))}"
 
 
-Input = Column | Holiday | Intervention | Weekdays
+@dataclass(frozen=True)
+class Date:
+    """A model input for days and weeks: the period's date as `date.toordinal` counts it."""
+
+    @property
+    def name(self) -> str:
+        return "ordinal date"
+
+
+Input = Column | Date | Holiday | Intervention | Weekdays

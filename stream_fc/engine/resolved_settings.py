@@ -78,6 +78,7 @@ class ResolvedSettings:
             holidays=bool(self.holidays),
             horizon=horizon,
             levels=forecast.level,
+            dated=self.calendar.kind == "days",
         )
 
     @property

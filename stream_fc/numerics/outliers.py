@@ -3,6 +3,8 @@
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, fmax, fmin, isnan
 
+# The constants below were tuned by hand on the feeds and competitions of the benchmarks, unless
+# their comments say otherwise.
 # In mean absolute steps from one period to the next.
 SPIKE = cython.declare(cython.double, 5.0)
 SHIFT = cython.declare(cython.double, 6.0)

@@ -1,11 +1,12 @@
-"""Ridge regression that resists outliers, by one round of Huber's reweighting."""
+"""Ridge regression that resists outliers, by iteratively reweighted least squares."""
 
 import cython
 from cython.cimports.libc.math import fabs, isfinite
-from cython.cimports.libc.stdlib import calloc, free
+from cython.cimports.libc.stdlib import calloc, free, malloc
+from cython.cimports.libc.string import memset
 from cython.cimports.stream_fc.numerics.least_squares import solve_positive
 
-# In mean absolute residuals.
+# Huber's limit, in mean absolute residuals: near his 1.345 standard deviations. By judgement.
 HUBER = cython.declare(cython.double, 1.5)
 
 
@@ -33,9 +34,8 @@ def robust_ridge(
     total: cython.double = 0
     t: cython.Py_ssize_t
     for t in range(rows):
-        if weights[t] > 0:
-            _accumulate(gram, table + t * width, width, weights[t])
-            total += weights[t]
+        total += weights[t]
+    _accumulate(gram, table, weights, rows, width)
     solved: cython.bint = total > 0 and _solve(gram, factor, columns, penalty / total, coefficients)
     size: cython.double = 0
     squares: cython.double = 0
@@ -47,10 +47,58 @@ def robust_ridge(
     if squares > 0:
         penalty *= squares / gram[width * width - 1]
         for t in range(rows):
-            if fabs(residuals[t]) > HUBER * size:
-                loss: cython.double = weights[t] * (1 - HUBER * size / fabs(residuals[t]))
-                _accumulate(gram, table + t * width, width, -loss)
+            excess: cython.double = fabs(residuals[t]) / (HUBER * size)
+            residuals[t] = weights[t] * (1 / excess - 1) if excess > 1 else 0
+        _accumulate(gram, table, residuals, rows, width)
         solved = _solve(gram, factor, columns, penalty / total, coefficients)
+    free(gram)
+    return solved
+
+
+def median_regression(
+    table: cython.p_double,
+    weights: cython.p_double,
+    rows: cython.Py_ssize_t,
+    columns: cython.Py_ssize_t,
+    penalty: cython.double,
+    passes: cython.Py_ssize_t,
+    floor: cython.double,
+    coefficients: cython.p_double,
+) -> cython.bint:
+    """As `robust_ridge`, but stepping from coefficients of 0 towards least absolute deviations.
+
+    Each pass weights a row by one over its residual, taken to be at least `floor` of the mean one.
+    """
+    width: cython.Py_ssize_t = columns + 1
+    gram = cython.cast(
+        cython.p_double, malloc((2 * width * width + rows) * cython.sizeof(cython.double))
+    )
+    if not gram:
+        return False
+    factor: cython.p_double = gram + width * width
+    reweighted: cython.p_double = factor + width * width
+    memset(coefficients, 0, columns * cython.sizeof(cython.double))
+    solved: cython.bint = True
+    first_size: cython.double = 0
+    done: cython.Py_ssize_t
+    t: cython.Py_ssize_t
+    for done in range(passes + 1):
+        total: cython.double = 0
+        size: cython.double = 0
+        for t in range(rows):
+            line: cython.p_double = table + t * width
+            reweighted[t] = fabs(residual(line, columns, coefficients) if done else line[columns])
+            size += reweighted[t] / rows
+            total += weights[t]
+        if not solved or not size > 1e-9 * first_size:
+            break
+        first_size = first_size if done else size
+        for t in range(rows):
+            reweighted[t] = weights[t] / max(reweighted[t] / size, floor if done else 1)
+        memset(gram, 0, width * width * cython.sizeof(cython.double))
+        _accumulate(gram, table, reweighted, rows, width)
+        shrinkage: cython.double = penalty / rows * min(size / first_size, 1) ** 2
+        solved = _solve(gram, factor, columns, shrinkage, coefficients)
     free(gram)
     return solved
 
@@ -69,14 +117,36 @@ def residual(
 @cython.nogil
 @cython.exceptval(check=False)
 def _accumulate(
-    gram: cython.p_double, row: cython.p_double, width: cython.Py_ssize_t, weight: cython.double
+    gram: cython.p_double,
+    table: cython.p_double,
+    weights: cython.p_double,
+    rows: cython.Py_ssize_t,
+    width: cython.Py_ssize_t,
 ) -> cython.void:
+    """Add the rows' weighted outer products to a lower triangle, four at a time for speed."""
+    lines = cython.declare(cython.p_double[4])  # type: ignore[misc, valid-type]
+    factors = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+    t: cython.Py_ssize_t = 0
     i: cython.Py_ssize_t
     j: cython.Py_ssize_t
-    for i in range(width):
-        weighted: cython.double = weight * row[i]
-        for j in range(i + 1):
-            gram[i * width + j] += weighted * row[j]
+    while True:
+        found: cython.Py_ssize_t = 0
+        while t < rows and found < 4:
+            lines[found], factors[found] = table + t * width, weights[t]
+            found += weights[t] != 0
+            t += 1
+        if not found:
+            return
+        for i in range(found, 4):
+            lines[i], factors[i] = lines[0], 0
+        for i in range(width):
+            a: cython.double = factors[0] * lines[0][i]
+            b: cython.double = factors[1] * lines[1][i]
+            c: cython.double = factors[2] * lines[2][i]
+            d: cython.double = factors[3] * lines[3][i]
+            out: cython.p_double = gram + i * width
+            for j in range(i + 1):
+                out[j] += (a * lines[0][j] + b * lines[1][j]) + (c * lines[2][j] + d * lines[3][j])
 
 
 @cython.cfunc

@@ -13,6 +13,7 @@ from cython.cimports.libc.math import (
     ceil,
     cos,
     fabs,
+    floor,
     fmax,
     isnan,
     pow,
@@ -30,6 +31,8 @@ PERIOD = cython.declare(cython.Py_ssize_t, 0)
 CLOCK = cython.declare(cython.Py_ssize_t, 1)
 INDICES = cython.declare(cython.Py_ssize_t, 2)
 
+# The constants below were tuned by hand on the feeds and competitions of the benchmarks, unless
+# their comments say otherwise.
 # A longer cycle is interpolated between this many places.
 MAX_PLACES = 336
 # In standard deviations.
@@ -61,7 +64,8 @@ class SeasonalIndices:
         length: cython.Py_ssize_t,
     ) -> None:
         """Estimate the indices and subtract them from `y`. It takes two cycles to find any."""
-        row[PERIOD] = row[CLOCK] = 0
+        if row[PERIOD]:
+            row[PERIOD] = row[CLOCK] = 0
         places: cython.Py_ssize_t = self._places(period)
         if places < 2 or length < 2 * period:
             return
@@ -88,7 +92,7 @@ class SeasonalIndices:
         free(work)
 
     def at(self, row: cython.p_double, ahead: cython.Py_ssize_t) -> cython.double:
-        """The index of the next period, or of one that many later."""
+        """The index of the next period, or of one that many later or earlier."""
         places: cython.Py_ssize_t = self._places(row[PERIOD])
         if places < 2:
             return 0
@@ -99,7 +103,8 @@ class SeasonalIndices:
         return index + (position - place) * (following - index)
 
     def advance(self, row: cython.p_double) -> None:
-        row[CLOCK] += 1
+        if row[PERIOD]:
+            row[CLOCK] += 1
 
     def period(self, row: cython.p_double) -> cython.double:
         """The cycle's length, or 0 if the series shows no such season."""
@@ -114,7 +119,8 @@ class SeasonalIndices:
 @cython.nogil
 @cython.exceptval(check=False)
 def _position(t: cython.double, period: cython.double, places: cython.Py_ssize_t) -> cython.double:
-    return (t - period * bounded(t / period, 1 << 30)) * places / period
+    cycles: cython.double = bounded(t / period, 1 << 30) if t >= 0 else floor(t / period)
+    return (t - period * cycles) * places / period
 
 
 @cython.cfunc

@@ -6,16 +6,19 @@ from datetime import date, datetime
 
 import polars as pl
 
-from stream_fc.context import Holiday, Intervention, Weekdays
+from stream_fc.context import Date, Holiday, Intervention, Weekdays
 from stream_fc.errors import InputError
 from stream_fc.timeline.calendar import Calendar
-from stream_fc.timeline.steps import Steps
+from stream_fc.timeline.holidays import NamedHolidays
+from stream_fc.timeline.steps import Ordinals, Steps
 
 
 def calendar_input(
-    wanted: Holiday | Intervention | Weekdays, calendar: Calendar, holidays: Sequence[date]
+    wanted: Date | Holiday | Intervention | Weekdays, calendar: Calendar, holidays: Sequence[date]
 ) -> Steps:
-    """The positions at which an input is 1."""
+    """An input's value at each position."""
+    if isinstance(wanted, Date):
+        return Ordinals()
     if isinstance(wanted, Intervention):
         start = _position(wanted, calendar)
         return Steps([start], [0, 1]) if wanted.lasting else Steps([start, start + 1], [0, 1, 0])
@@ -29,13 +32,17 @@ def calendar_input(
         days = (days + wanted.days_after).filter(~(days + wanted.days_after).is_in(days.implode()))
     starts = calendar.positions(days.cast(pl.Date))
     stops = calendar.positions((days + 1).cast(pl.Date)) if calendar.kind == "clock" else starts + 1
+    numbers = [1] * len(days)
+    if wanted.numbered and isinstance(holidays, NamedHolidays) and not wanted.days_after:
+        numbers = holidays.numbers
     edges: list[int] = []
-    for start, stop in zip(starts, stops, strict=True):
+    values = [0]
+    for start, stop, number in zip(starts, stops, numbers, strict=True):
         if edges and edges[-1] == start:
-            edges[-1] = stop
-        else:
-            edges += [start, stop]
-    return Steps(edges, [index % 2 for index in range(len(edges) + 1)])
+            del edges[-1], values[-1]
+        edges += [start, stop]
+        values += [number, 0]
+    return Steps(edges, values)
 
 
 def _position(intervention: Intervention, calendar: Calendar) -> int:

@@ -7,4 +7,7 @@ cdef class Steps:
 
     cdef Py_ssize_t passed(self, long long position) noexcept nogil
     cdef long long at(self, long long position) noexcept nogil
-    cdef bint any_within(self, long long start, long long stop) noexcept nogil
+    cdef long long any_within(self, long long start, long long stop) noexcept nogil
+
+cdef class Ordinals(Steps):
+    cdef long long any_within(self, long long start, long long stop) noexcept nogil

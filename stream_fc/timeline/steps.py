@@ -1,10 +1,13 @@
 """A step function of position: holidays, interventions and the offset of the local clock."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 
 import cython
 import numpy as np
 from cython.cimports.stream_fc.native.pointers import integers
+
+EPOCH = cython.declare(cython.longlong, date(1970, 1, 1).toordinal())
 
 
 class Steps:
@@ -30,14 +33,25 @@ class Steps:
     def at(self, position: cython.longlong) -> cython.longlong:
         return self.values[self.passed(position)]
 
-    def any_within(self, start: cython.longlong, stop: cython.longlong) -> cython.bint:
-        """For values that alternate between 0 and 1: whether any is 1 in `range(start, stop)`."""
+    def any_within(self, start: cython.longlong, stop: cython.longlong) -> cython.longlong:
+        """The first value other than 0 in `range(start, stop)`, or 0. Steps of 0 do not adjoin."""
         if self.cycle:
             stop -= start
             start = (start % self.cycle + self.cycle) % self.cycle
             stop += start
         index: cython.Py_ssize_t = self.passed(start)
-        return self.values[index] != 0 or (index < self.count and self.starts[index] < stop)
+        index += not self.values[index] and index < self.count and self.starts[index] < stop
+        return self.values[index]
 
     def in_periods(self, starts: Iterable[int], length: int) -> list[float]:
         return [float(self.any_within(start, start + length)) for start in starts]
+
+
+class Ordinals(Steps):
+    """For positions that are days: one step for each, whose value is its `date.toordinal`."""
+
+    def __init__(self) -> None:
+        super().__init__([], [0])
+
+    def any_within(self, start: cython.longlong, stop: cython.longlong) -> cython.longlong:
+        return start + EPOCH

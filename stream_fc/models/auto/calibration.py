@@ -3,8 +3,7 @@
     bound = forecast + volatility * size(horizon) * reach(horizon, side, level)
 
 `volatility` is a recent mean of absolute one-step errors. `size` is the mean absolute error at a
-horizon, in volatilities; it starts from the model's formula. `quantile` comes from quantile
-tracking:
+horizon, in volatilities; it starts from the model's formula. `reach` comes from quantile tracking:
 four quantiles on each side step outwards after a miss and drift inwards otherwise, so that each is
 missed as often as it should be. Other levels are interpolated, in logarithms, against the normal
 quantile.
@@ -13,7 +12,6 @@ quantile.
 import cython
 from cython.cimports.libc.math import NAN, copysign, exp, fabs, fmax, fmin, log, pow, sqrt
 from cython.cimports.stream_fc.models.auto.pending_forecasts import PendingForecasts
-from cython.cimports.stream_fc.models.base.interval_levels import Levels
 
 RECENT = cython.declare(cython.Py_ssize_t, 0)
 LASTING = cython.declare(cython.Py_ssize_t, 1)
@@ -31,6 +29,9 @@ FORMULA = cython.declare(cython.Py_ssize_t, 2)
 OFFSETS = cython.declare(cython.Py_ssize_t, 3)
 PROBE_WIDTH = cython.declare(cython.Py_ssize_t, 11)
 
+# The constants below were tuned by hand on the feeds and competitions of the benchmarks, unless
+# their comments say otherwise.
+# The volatility mixes a recent and a lasting mean error, with these memories in periods.
 RECENT_MEMORY = cython.declare(cython.double, 8.0)
 MEMORY = cython.declare(cython.double, 60.0)
 RECENT_SHARE = cython.declare(cython.double, 0.3)
@@ -56,13 +57,14 @@ MAX_LASTING_RATIO = cython.declare(cython.double, 8.0)
 STEP = cython.declare(cython.double, 0.04)
 # The step is at first greater by this share, half of which is left after so many errors.
 INITIAL_STEP_BOOST = cython.declare(cython.double, 1.0)
-HASTE_MEMORY = cython.declare(cython.double, 200.0)
+BOOST_MEMORY = cython.declare(cython.double, 200.0)
 # The far quantile takes this share of the tail's heaviness, and slowly forgets its own misses.
 TAIL_FOLLOW = cython.declare(cython.double, 0.5)
 FAR_STEP = cython.declare(cython.double, 0.1)
 FAR_MEMORY = cython.declare(cython.double, 2000.0)
 # How much a miss on one side moves the other.
 OPPOSITE_SIDE_SHARE = cython.declare(cython.double, 0.2)
+# The widening of the quantiles, in logarithms, times the errors seen.
 SMALL_SAMPLE = cython.declare(cython.double, 0.5)
 # In logarithms: how far a quantile may move, and how close to the next.
 MAX_OFFSET = cython.declare(cython.double, 3.0)
@@ -70,11 +72,12 @@ MIN_GAP = cython.declare(cython.double, 0.1)
 # Past one step, misses come in runs, and are counted against quantiles that the run has already
 # moved. This share of extra width makes up for those that go uncounted, and twice as much
 # where the errors of neighbouring origins are wholly shared.
-DELAY_ALLOWANCE = cython.declare(cython.double, 0.03)
+DELAY_ALLOWANCE = cython.declare(cython.double, 0.01)
 
 # The tracked quantiles: their tails, the logarithms of their normal quantiles, and of where they
 # start, in mean absolute errors. The start is a little heavier-tailed than the normal.
 QUANTILES = cython.declare(cython.Py_ssize_t, 4)
+DECILE = cython.declare(cython.Py_ssize_t, 1)
 FAR = cython.declare(cython.Py_ssize_t, 3)
 TAIL = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
 LOG_Z = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
@@ -125,6 +128,12 @@ class Calibration:
         row[LASTING] += (size - row[LASTING]) / fmin((row[ONE_STEP_ERRORS] + 1) / 2, MEMORY)
         row[LASTING] = fmin(row[LASTING], MAX_LASTING_RATIO * row[RECENT])
 
+    def discount(self, row: cython.p_double) -> None:
+        """Forget how errors grew with the horizon, when the model has changed in kind."""
+        tracked_horizon: cython.Py_ssize_t
+        for tracked_horizon in range(1, self.pending.count):
+            row[PROBES + tracked_horizon * PROBE_WIDTH + ERRORS] = 0
+
     def rescale(self, row: cython.p_double, volatility: cython.double) -> None:
         """Follow a change of scale, given what the present volatility has become."""
         factor: cython.double = volatility / self.volatility(row)
@@ -157,7 +166,7 @@ class Calibration:
         distance: cython.double = log(fabs(error) / size)
         same: cython.p_double = own + OFFSETS + QUANTILES * upper
         other: cython.p_double = own + OFFSETS + QUANTILES * (not upper)
-        step: cython.double = STEP * (1 + INITIAL_STEP_BOOST / (1 + own[ERRORS] / HASTE_MEMORY))
+        step: cython.double = STEP * (1 + INITIAL_STEP_BOOST / (1 + own[ERRORS] / BOOST_MEMORY))
         index: cython.Py_ssize_t
         for index in range(FAR):
             missed: cython.bint = distance > quantiles[index]
@@ -192,33 +201,22 @@ class Calibration:
             else size
         )
 
-    def bound(
-        self,
-        row: cython.p_double,
-        gap: cython.double,
-        horizon: cython.Py_ssize_t,
-        levels: Levels,
-        out: cython.p_double,
-    ) -> None:
-        """Put bounds around the forecasts in `out`, made `gap` periods after the last value."""
-        # Two bounds for each of at most MAX_LEVELS levels.
-        near = cython.declare(cython.double[100])  # type: ignore[misc, valid-type]
-        far = cython.declare(cython.double[100])  # type: ignore[misc, valid-type]
-        known: cython.Py_ssize_t = -1
-        step: cython.Py_ssize_t
-        side: cython.Py_ssize_t
-        for step in range(horizon):
-            ahead: cython.double = gap + step + 1
-            tracked_horizon: cython.Py_ssize_t = self.pending.below(ahead)
-            share: cython.double = fmin(self.pending.share(tracked_horizon, ahead), 1)
-            if tracked_horizon != known:
-                known = tracked_horizon
-                self._reaches(row, tracked_horizon, levels, near)
-                self._reaches(row, tracked_horizon + 1, levels, far)
-            size: cython.double = self.volatility(row) * self.size(row, ahead)
-            for side in range(2 * levels.count):
-                quantile: cython.double = size * (near[side] + share * (far[side] - near[side]))
-                out[(1 + side) * horizon + step] = out[step] + quantile
+    def decile(
+        self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, upper: cython.bint
+    ) -> cython.double:
+        """The size of the first or the ninth decile of the errors, in mean absolute errors."""
+        quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
+        self._quantiles(row, tracked_horizon, upper, quantiles)
+        return exp(quantiles[DECILE])
+
+    def reach(
+        self, row: cython.p_double, horizon: cython.double, z: cython.double
+    ) -> cython.double:
+        """The error's quantile that matches the standard normal's `z`, in mean absolute errors."""
+        tracked_horizon: cython.Py_ssize_t = self.pending.below(horizon)
+        share: cython.double = min(self.pending.share(tracked_horizon, horizon), 1)
+        near: cython.double = self._reach(row, tracked_horizon, z)
+        return near + share * (self._reach(row, tracked_horizon + 1, z) - near) if share else near
 
     def z_score(self, row: cython.p_double, error: cython.double) -> cython.double:
         """The normal quantile of a one-step error that is given in mean absolute errors."""
@@ -235,25 +233,16 @@ class Calibration:
         )
         return CLIP * exp(3 * max(offsets[FAR - 1] - 0.15, 0))
 
-    def _reaches(
-        self,
-        row: cython.p_double,
-        tracked_horizon: cython.Py_ssize_t,
-        levels: Levels,
-        out: cython.p_double,
-    ) -> None:
-        """Where the lower and upper bound of each level lie, in mean absolute errors."""
+    def _reach(
+        self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, z: cython.double
+    ) -> cython.double:
         quantiles = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
-        shared: cython.double = 1 - exp(-2 * self._log_size(row, tracked_horizon))
-        allowance: cython.double = DELAY_ALLOWANCE * (1 + shared) * (tracked_horizon > 0)
-        upper: cython.Py_ssize_t
-        level: cython.Py_ssize_t
-        for upper in range(2):
-            self._quantiles(row, tracked_horizon, upper == 1, quantiles)
-            for level in range(levels.count):
-                quantile: cython.double = exp(_interpolate(log(levels.z[level]), LOG_Z, quantiles))
-                quantile *= 1 + allowance
-                out[2 * level + upper] = quantile if upper else -quantile
+        self._quantiles(row, tracked_horizon, z > 0, quantiles)
+        quantile: cython.double = exp(_interpolate(log(fabs(z)), LOG_Z, quantiles))
+        if tracked_horizon:
+            shared: cython.double = 1 - exp(-2 * self._log_size(row, tracked_horizon))
+            quantile *= 1 + DELAY_ALLOWANCE * (1 + shared)
+        return copysign(quantile, z)
 
     def _log_size(self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t) -> cython.double:
         """Each probe grows from the one before: by the formula at first, then as observed."""
@@ -283,15 +272,15 @@ class Calibration:
         offsets: cython.p_double = (
             row + PROBES + tracked_horizon * PROBE_WIDTH + OFFSETS + QUANTILES * upper
         )
-        doubt: cython.double = SMALL_SAMPLE / max(row[ONE_STEP_ERRORS], 1)
+        widening: cython.double = SMALL_SAMPLE / max(row[ONE_STEP_ERRORS], 1)
         index: cython.Py_ssize_t
         for index in range(FAR):
-            out[index] = START[index] + offsets[index] + doubt * (1 + index * index)
+            out[index] = START[index] + offsets[index] + widening * (1 + index * index)
             if index:
                 out[index] = max(out[index], out[index - 1] + MIN_GAP)
         # The tail is taken to go on as heavily as it has begun.
         heaviness: cython.double = max(offsets[FAR - 1] - offsets[FAR - 2], 0)
-        gap: cython.double = START[FAR] - START[FAR - 1] + TAIL_FOLLOW * heaviness + 2.5 * doubt
+        gap: cython.double = START[FAR] - START[FAR - 1] + TAIL_FOLLOW * heaviness + 2.5 * widening
         out[FAR] = out[FAR - 1] + gap + max(offsets[FAR], 0)
 
 

@@ -1,4 +1,4 @@
-"""Who sits on `auto`'s committee."""
+"""The default members of the `auto` ensemble."""
 
 from dataclasses import replace
 
@@ -7,24 +7,28 @@ from stream_fc.models.arima.model import quick_arima
 from stream_fc.models.auto.double_seasonal import DoubleSeasonalUpdater
 from stream_fc.models.auto.harmonic import HarmonicUpdater
 from stream_fc.models.auto.member import Member
+from stream_fc.models.auto.plan import Plan
 from stream_fc.models.counts.model import Counts
 from stream_fc.models.holt import Holt
 from stream_fc.models.naive import Naive
 from stream_fc.models.smoothing.estimation import SmootherFit
 from stream_fc.models.theta.model import ThetaUpdater
 
-# Models of a few parameters learn little more from longer windows, and cost more.
+# Models of a few parameters learn little more from longer windows, and cost more. Tuned on the
+# feeds and competitions of the benchmarks.
 WINDOW = 150
+# Seasonal smoothing has a slot for each place of its cycles, and leaves out a long one beyond this:
+# a week of five-minute periods. Chosen to save memory.
+MAX_SMOOTHED_CYCLE = 2016
 
 
-def default_members(context: Context, short: float, long: float, thorough: bool) -> list[Member]:
-    """The members for cycles of up to these lengths; `context` has them if they are known.
-
-    If `thorough`, ARIMA models the short cycle itself, which costs several times as much.
-    """
-    whole = [int(n) if n == int(n) else 0 for n in (short, long)]
-    period = whole[0] if thorough and context.seasons else None
+def default_members(plan: Plan) -> list[Member]:
+    context, short, long = plan.context, plan.short, plan.long
+    whole = [int(n) if n == int(n) else 0 for n in (short, long * (long <= MAX_SMOOTHED_CYCLE))]
+    # Modelling the short cycle itself makes ARIMA several times as costly.
+    period = whole[0] if plan.slow and context.seasons else None
     damped = SmootherFit(Holt(beta=0.1, phi=0.9).smoother(Context()), quick=True)
+    # The damping, the priors and the fewest observations were set by judgement.
     members = [
         Member("naive", Naive(nonnegative=False).build(Context()), prior=0.5, adjusted=True),
         Member("theta", ThetaUpdater(), least=4, most=WINDOW, raw=True, adjusted=True),
@@ -34,8 +38,8 @@ def default_members(context: Context, short: float, long: float, thorough: bool)
         Member("autoregression", HarmonicUpdater(short, 0, False), adjusted=True, told_cycles=True),
     ]
     if whole[0]:
-        members.append(
-            Member("seasonal smoothing", DoubleSeasonalUpdater(*whole), told_cycles=True)
-        )
+        smoothing = DoubleSeasonalUpdater(*whole)
+        least = 1 if plan.sought else whole[0]
+        members.append(Member("seasonal smoothing", smoothing, least=least, told_cycles=True))
     counts = Counts().build(replace(context, regressors=()))
     return [*members, Member("counts", counts, raw=True)]

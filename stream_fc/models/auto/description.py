@@ -4,16 +4,21 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-# Members with less weight are left out of the sentence.
+# Members with less weight are left out of the sentence. By judgement.
 WORTH_NAMING = 0.05
 
 
 def summarise(
-    ensemble_members: Mapping[str, Any], weights: Mapping[int, Sequence[float]]
+    ensemble_members: Mapping[str, Any],
+    weights: Mapping[int, Sequence[float]],
+    distributions: Mapping[int, Mapping[str, float]],
 ) -> dict[str, Any]:
-    """Join the committee's description and the members' raw weights by horizon."""
+    """Join the members' description, their raw weights, and the shares of the other forecasts."""
     members = ensemble_members["members"]
-    shares = {horizon: _shares(members, column) for horizon, column in weights.items()}
+    shares = {
+        horizon: _shares(members, column, distributions[horizon])
+        for horizon, column in weights.items()
+    }
     parameters = {key: value for key, value in ensemble_members.items() if key != "members"}
     return {
         "model": "auto",
@@ -27,15 +32,19 @@ def summarise(
     }
 
 
-def _shares(members: Mapping[str, Any], weights: Sequence[float]) -> dict[str, float]:
+def _shares(
+    members: Mapping[str, Any], weights: Sequence[float], others: Mapping[str, float]
+) -> dict[str, float]:
     working = {
         name: weight
         for (name, details), weight in zip(members.items(), weights, strict=True)
         if details is not None and 0 < weight < math.inf
     }
     total = sum(working.values())
-    ranked = sorted(working, key=working.__getitem__, reverse=True)
-    return {name: round(working[name] / total, 4) for name in ranked}
+    left = 1 - sum(others.values())
+    shares = {name: left * weight / total for name, weight in working.items()}
+    shares |= {name: share for name, share in others.items() if share > 0}
+    return {name: round(shares[name], 4) for name in sorted(shares, key=lambda n: -shares[n])}
 
 
 def _sentence(parameters: Mapping[str, Any], shares: Mapping[str, float]) -> str:

@@ -27,6 +27,8 @@ LONG_PLACE = cython.declare(cython.Py_ssize_t, ALPHA + 7)
 CYCLES_SEEN = cython.declare(cython.Py_ssize_t, ALPHA + 8)
 INDICES = cython.declare(cython.Py_ssize_t, ALPHA + 9)
 
+# The constants below were tuned by hand on the feeds and competitions of the benchmarks, unless
+# their comments say otherwise.
 # The share of the far errors in what is minimised.
 FAR_SHARE = cython.declare(cython.double, 0.5)
 TOLERANCE = cython.declare(cython.double, 1e-3)

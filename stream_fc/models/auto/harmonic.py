@@ -30,6 +30,8 @@ SINE = cython.declare(cython.Py_ssize_t, 4)
 CURSOR_WIDTH = cython.declare(cython.Py_ssize_t, 6)
 COEFFICIENTS = cython.declare(cython.Py_ssize_t, CURSOR + CURSOR_WIDTH)
 
+# The constants below were tuned by hand on the feeds and competitions of the benchmarks, unless
+# their comments say otherwise.
 MAX_HARMONICS = cython.declare(cython.Py_ssize_t, 4)
 # A cycle longer than this gets harmonics but no lags.
 LONGEST_LAG = 168
@@ -41,6 +43,7 @@ PENALTY = cython.declare(cython.double, 15.0)
 FADING = cython.declare(cython.double, 0.5)
 MIN_LENGTH = cython.declare(cython.Py_ssize_t, 12)
 # Forecasts are laid after the past values in a buffer of this length, which slides when full.
+# Derived: over twice the longest reach.
 PATH = cython.declare(cython.Py_ssize_t, 400)
 
 

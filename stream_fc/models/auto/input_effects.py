@@ -17,7 +17,9 @@ def fit_effects(
     xs: cython.p_double,
     length: cython.Py_ssize_t,
     season: cython.Py_ssize_t,
-) -> None:
+    chosen: cython.p_Py_ssize_t,
+) -> cython.double:
+    """Return the mean absolute error. `chosen` numbers the filter, or is -1 to have it chosen."""
     column: cython.Py_ssize_t
     t: cython.Py_ssize_t
     for column in range(inputs):
@@ -25,17 +27,20 @@ def fit_effects(
         for t in range(length):
             row[inputs + column] += xs[t * inputs + column] / length
     if not inputs or length < 2 * inputs + 6:
-        return
+        return INFINITY
     width: cython.Py_ssize_t = inputs + 2
     size: cython.Py_ssize_t = (length + 1) * (width + 1)
     table = cython.cast(cython.p_double, malloc(size * cython.sizeof(cython.double)))
     if not table:
-        return
+        return INFINITY
     weights: cython.p_double = table + length * width
     found: cython.p_double = weights + length
     best: cython.double = INFINITY
+    given: cython.Py_ssize_t = chosen[0]
     trial: cython.Py_ssize_t
     for trial in range(6 if season and length > 2 * (season + inputs) + 6 else 3):
+        if given >= 0 and trial != given:
+            continue
         phi: cython.double = trial % 3 / 2.0
         lag: cython.Py_ssize_t = season if trial >= 3 else 0
         used: cython.double = 0
@@ -53,18 +58,17 @@ def fit_effects(
         if used > 2 * inputs + 2 and robust_ridge(table, weights, length, inputs + 1, 1, found):
             error: cython.double = _absolute_error(table, weights, length, inputs + 1, found) / used
             if error < best:
-                best = error
+                best, chosen[0] = error, trial
                 for column in range(inputs):
                     row[column] = found[column]
     free(table)
+    return best
 
 
-def effect(row: cython.p_double, inputs: cython.Py_ssize_t, x: cython.p_double) -> cython.double:
-    total: cython.double = 0
-    column: cython.Py_ssize_t
-    for column in range(inputs):
-        total += row[column] * (x[column] - row[inputs + column])
-    return total
+def effect(
+    row: cython.p_double, inputs: cython.Py_ssize_t, column: cython.Py_ssize_t, x: cython.double
+) -> cython.double:
+    return row[column] * (x - row[inputs + column])
 
 
 @cython.cfunc

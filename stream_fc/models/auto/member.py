@@ -1,4 +1,4 @@
-"""A place on the committee."""
+"""A member of the ensemble, and how it sees the series."""
 
 from dataclasses import dataclass
 
@@ -21,4 +21,4 @@ class Member:
     adjusted: bool = False
     """Whether the seasons are taken out for it, and put back into its forecasts."""
     told_cycles: bool = False
-    """Whether its row begins with the slots of `models.cycles`."""
+    """Whether its row begins with the slots of `season_slots`."""

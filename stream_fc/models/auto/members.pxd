@@ -3,9 +3,10 @@ from stream_fc.models.auto.preprocessing cimport Preprocessing
 from stream_fc.models.auto.pending_forecasts cimport PendingForecasts
 
 cdef class EnsembleMembers:
-    cdef readonly Py_ssize_t width
     cdef readonly Py_ssize_t size
     cdef readonly tuple members
+    cdef readonly Py_ssize_t counter_at
+    cdef readonly Py_ssize_t counts_flag_at
     cdef Preprocessing preprocessing
     cdef CountsUpdater counter
     cdef double most_counted
@@ -21,9 +22,13 @@ cdef class EnsembleMembers:
     cdef void reset(self, double* row) noexcept nogil
     cdef void update(self, double* row, double z, double y, double* x) noexcept nogil
     cdef double* predict(self, double* row, Py_ssize_t horizon) noexcept nogil
-    cdef void growths(self, double* row, PendingForecasts pending, double* out) noexcept nogil
-    cdef bint fit(self, double* row, double* y, double* xs, Py_ssize_t length) noexcept nogil
+    cdef void growths(self, double* row, PendingForecasts pending, double* adjusted, Py_ssize_t length, double* out) noexcept nogil
+    cdef void fit(
+        self, double* row, double* z, double* adjusted, Py_ssize_t length, double* scratch
+    ) noexcept nogil
+    cdef void judge_counts(self, double* row, double* y, Py_ssize_t length) noexcept nogil
     cdef double highest(self, double* row) noexcept nogil
+    cdef bint is_constant(self, double* row) noexcept nogil
     cdef bint sees_counts(self, double* row) noexcept nogil
     cdef double expected_count(self, double* row, double* x) noexcept nogil
     cdef double count_surprise(self, double* row, double y, double* x) noexcept nogil
@@ -32,3 +37,5 @@ cdef class EnsembleMembers:
     cdef bint _fit_member(
         self, double* row, Py_ssize_t index, double* seen, Py_ssize_t length, double* scratch
     ) noexcept nogil
+    cdef double _ordinary_count(self, double* row, double y, double* x) noexcept nogil
+    cdef double _holiday(self, double* x) noexcept nogil

@@ -7,7 +7,19 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import cython
-from cython.cimports.libc.math import NAN, floor, fmax, fmin, isfinite, isnan, pow
+from cython.cimports.libc.math import (
+    NAN,
+    exp,
+    fabs,
+    floor,
+    fmax,
+    fmin,
+    isfinite,
+    isnan,
+    log,
+    pow,
+    rint,
+)
 from cython.cimports.libc.stdlib import calloc, free, malloc
 from cython.cimports.libc.string import memcpy
 from cython.cimports.stream_fc.models.auto.pending_forecasts import PendingForecasts
@@ -17,16 +29,27 @@ from cython.cimports.stream_fc.models.auto.transform import scaled, unscaled
 from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.models.counts.updater import CountsUpdater
 
+from stream_fc.models.auto.layout import Layout
 from stream_fc.models.auto.member import Member
 
-# These follow the adjustment's slots: the range and length of the series, and a flag a member.
+# The window's range, its length, its steady rise in a period, and a flag for each member.
 LOWEST = cython.declare(cython.Py_ssize_t, 0)
 HIGHEST = cython.declare(cython.Py_ssize_t, 1)
 LENGTH = cython.declare(cython.Py_ssize_t, 2)
-READY = cython.declare(cython.Py_ssize_t, 3)
+STEADY_RISE = cython.declare(cython.Py_ssize_t, 3)
+READY = cython.declare(cython.Py_ssize_t, 4)
 
-# Above this every double is a whole number.
+# Derived: from about here on, every double is a whole number.
 LARGEST_COUNT = cython.declare(cython.double, 1e15)
+# A member that needs more observations than this has its slots after the history. By judgement.
+LATE = 30
+# The window's changes over a horizon count as much as the formulas once it holds this many.
+# Tuned on the sets that docs/benchmarks.md names.
+FORMULA_WORTH = cython.declare(cython.double, 10)
+# The share of the formulas' excess at one horizon that is expected at the next. By judgement.
+INHERITED_SHARE = cython.declare(cython.double, 1)
+# Up to here nothing is inherited, as noise can hide a trend over a few periods. By judgement.
+LONGEST_SHORT_HORIZON = cython.declare(cython.Py_ssize_t, 32)
 
 
 class EnsembleMembers:
@@ -40,7 +63,11 @@ class EnsembleMembers:
         told_cycles: cython.pointer[bool]
 
     def __init__(
-        self, preprocessing: Preprocessing, members: Sequence[Member], most_counted: float
+        self,
+        layout: Layout,
+        preprocessing: Preprocessing,
+        members: Sequence[Member],
+        most_counted: float,
     ) -> None:
         """The last member is for counts; whole numbers that average over `most_counted` are not."""
         self.preprocessing = preprocessing
@@ -48,20 +75,27 @@ class EnsembleMembers:
         self.size = len(members)
         self.counter = cython.cast(CountsUpdater, members[-1].updater)
         self.most_counted = most_counted
-        self.own = preprocessing.width
-        self.width = self.own + READY + self.size
+        self.own = layout.take(READY + self.size)
+        for late in False, True:
+            if late:
+                preprocessing.place_tables(layout)
+            for index, member in enumerate(members):
+                if (member.least > LATE) == late:
+                    self.start[index] = layout.take(member.updater.width)
+        self.counter_at, self.counts_flag_at = (
+            self.start[self.size - 1],
+            self.own + READY + self.size - 1,
+        )
         for index, member in enumerate(members):
             updater: Updater = member.updater
             self.updaters[index] = cython.cast(cython.p_void, updater)
-            self.start[index] = self.width
             self.least[index], self.most[index] = member.least, member.most
             self.raw[index], self.adjusted[index] = member.raw, member.adjusted
             self.told_cycles[index] = member.told_cycles
-            self.width += updater.width
 
     def reset(self, row: cython.p_double) -> None:
         row[self.own + LOWEST] = row[self.own + HIGHEST] = NAN
-        row[self.own + READY + self.size - 1] = True
+        row[self.counts_flag_at] = True
         index: cython.Py_ssize_t
         for index in range(self.size):
             cython.cast(Updater, self.updaters[index]).reset(row + self.start[index])
@@ -80,11 +114,12 @@ class EnsembleMembers:
                 if self.raw[index]:
                     value = unscaled(self.preprocessing.scale(row), value)
                 cython.cast(Updater, self.updaters[index]).update(row + self.start[index], value, x)
-        self.preprocessing.advance(row)
         if y < 0 or y > floor(y) or y > LARGEST_COUNT:
-            own[READY + self.size - 1] = False
+            row[self.counts_flag_at] = False
         if self.sees_counts(row):
-            self.counter.update(row + self.start[self.size - 1], y, x)
+            holiday: cython.double = self._holiday(x)
+            y = self._ordinary_count(row, y, x)
+            self.counter.update(row + self.counter_at, y, cython.address(holiday))
 
     def predict(self, row: cython.p_double, horizon: cython.Py_ssize_t) -> cython.p_double:
         """`horizon` forecasts for each member, NaN while it sits out. The caller frees them."""
@@ -117,7 +152,12 @@ class EnsembleMembers:
         return forecasts
 
     def growths(
-        self, row: cython.p_double, pending: PendingForecasts, out: cython.p_double
+        self,
+        row: cython.p_double,
+        pending: PendingForecasts,
+        adjusted: cython.p_double,
+        length: cython.Py_ssize_t,
+        out: cython.p_double,
     ) -> None:
         """How much the errors grow from one step to each probe, by the members' formulas."""
         horizon: cython.Py_ssize_t = pending.horizon[pending.count - 1]
@@ -145,52 +185,86 @@ class EnsembleMembers:
                 pow(out[tracked_horizon], 0.5 / opinions), pending.horizon[tracked_horizon]
             )
         free(mean)
+        # The window's own changes say more, where it holds many of that length. Where it does not,
+        # the formulas are taken to overstate the growth as they did at the horizon before.
+        step: cython.double = _mean_change(adjusted, length, 1)
+        formula: cython.double = 1
+        realised: cython.double = 1
+        for tracked_horizon in range(1, pending.count if step > 0 else 0):
+            horizon = pending.horizon[tracked_horizon]
+            expected: cython.double = log(fmax(out[tracked_horizon] / formula, 1.01))
+            formula = out[tracked_horizon]
+            inherited: cython.double = INHERITED_SHARE if horizon > LONGEST_SHORT_HORIZON else 0
+            growth: cython.double = expected * (1 + inherited * (realised - 1))
+            change: cython.double = _mean_change(adjusted, length, horizon) / step
+            if change > 0:
+                seen: cython.double = length / cython.cast(cython.double, horizon) - 1
+                growth += (
+                    (log(change / out[tracked_horizon - 1]) - growth)
+                    * seen
+                    / (seen + FORMULA_WORTH)
+                )
+            out[tracked_horizon] = out[tracked_horizon - 1] * exp(max(growth, 0))
+            realised = min(max(growth / expected, 0), 1)
+
+    def judge_counts(
+        self, row: cython.p_double, y: cython.p_double, length: cython.Py_ssize_t
+    ) -> None:
+        """Retire the counts member if these values are measurements."""
+        if self.sees_counts(row) and _is_measurement(y, length, self.most_counted):
+            row[self.counts_flag_at] = False
 
     def fit(
         self,
         row: cython.p_double,
-        y: cython.p_double,
-        xs: cython.p_double,
+        z: cython.p_double,
+        adjusted: cython.p_double,
         length: cython.Py_ssize_t,
-    ) -> cython.bint:
-        """Refit all but the counts member; one that fails sits out. `y` is used as scratch."""
-        z = cython.cast(cython.p_double, malloc(2 * length * cython.sizeof(cython.double)))
-        if not z:
-            return False
+        scratch: cython.p_double,
+    ) -> None:
+        """Refit all but the counts member; one that fails sits out."""
         own: cython.p_double = row + self.own
-        adjusted: cython.p_double = z + length
-        if self.sees_counts(row) and _is_measurement(y, length, self.most_counted):
-            own[READY + self.size - 1] = False
-        self.preprocessing.fit(row, y, xs, length, self.sees_counts(row), z, adjusted)
         own[LOWEST] = own[HIGHEST] = NAN
         own[LENGTH] = length
+        # Kaufman's efficiency ratio is 1 for a series that only rises, and near 0 for noise.
+        rise: cython.double = (adjusted[length - 1] - adjusted[0]) / length
+        efficiency: cython.double = rise / _mean_change(adjusted, length, 1)
+        own[STEADY_RISE] = rise * min(efficiency, 1) ** 4 if efficiency > 0.5 else 0
         index: cython.Py_ssize_t
         for index in range(length):
             own[LOWEST], own[HIGHEST] = fmin(own[LOWEST], z[index]), fmax(own[HIGHEST], z[index])
         for index in range(self.size - 1):
             seen: cython.p_double = adjusted if self.adjusted[index] else z
-            own[READY + index] = self._fit_member(row, index, seen, length, y)
-        free(z)
-        return True
+            own[READY + index] = self._fit_member(row, index, seen, length, scratch)
 
     def highest(self, row: cython.p_double) -> cython.double:
         """The highest value since the window of the last fit began, spikes apart."""
         return unscaled(self.preprocessing.scale(row), row[self.own + HIGHEST])
 
+    def is_constant(self, row: cython.p_double) -> cython.bint:
+        """Whether the last fit saw one value only, and no other has come since."""
+        return row[self.own + LOWEST] == row[self.own + HIGHEST]
+
     def sees_counts(self, row: cython.p_double) -> cython.bint:
-        return row[self.own + READY + self.size - 1] != 0
+        return row[self.counts_flag_at] != 0
 
     def expected_count(self, row: cython.p_double, x: cython.p_double) -> cython.double:
         moments = cython.declare(cython.double[2])  # type: ignore[misc, valid-type]
-        self.counter.predict(row + self.start[self.size - 1], 1, x, moments, moments + 1)
-        return cython.cast(cython.double, moments[0])
+        holiday: cython.double = self._holiday(x)
+        counter: cython.p_double = row + self.counter_at
+        self.counter.predict(counter, 1, cython.address(holiday), moments, moments + 1)
+        return _moved(
+            self.preprocessing.scale(row), moments[0], self.preprocessing.date_effect(row, x)
+        )
 
     def count_surprise(
         self, row: cython.p_double, y: cython.double, x: cython.p_double
     ) -> cython.double:
         if y < 0 or y > floor(y):
             return NAN
-        return self.counter.z_score(row + self.start[self.size - 1], y, x)
+        holiday: cython.double = self._holiday(x)
+        y = self._ordinary_count(row, y, x)
+        return self.counter.z_score(row + self.counter_at, y, cython.address(holiday))
 
     def describe(self, row: cython.p_double) -> dict[str, Any]:
         """The adjustment, and each member's parameters, or None while it sits out."""
@@ -207,6 +281,16 @@ class EnsembleMembers:
             "members": members,
         }
 
+    def _ordinary_count(
+        self, row: cython.p_double, y: cython.double, x: cython.p_double
+    ) -> cython.double:
+        """The count without the effect of its date, which the counts member does not know."""
+        effect: cython.double = self.preprocessing.date_effect(row, x)
+        return rint(_moved(self.preprocessing.scale(row), y, -effect)) if effect else y
+
+    def _holiday(self, x: cython.p_double) -> cython.double:
+        return min(x[0], 1) if self.preprocessing.holidays else 0
+
     def _confine(
         self, row: cython.p_double, horizon: cython.Py_ssize_t, forecasts: cython.p_double
     ) -> None:
@@ -222,7 +306,7 @@ class EnsembleMembers:
         index: cython.Py_ssize_t
         for step in range(horizon):
             windows: cython.double = step / max(own[LENGTH], 1)
-            highest: cython.double = ceiling + rise * windows
+            highest: cython.double = ceiling + rise * windows + own[STEADY_RISE] * step
             lowest: cython.double = own[LOWEST] - fall * (1 + windows)
             if own[LOWEST] >= 0:
                 lowest = max(lowest, 0)
@@ -249,12 +333,14 @@ class EnsembleMembers:
                 unscaled(self.preprocessing.scale(row), seen[t]) if self.raw[index] else seen[t]
             )
             present += isfinite(scratch[t])
+        if present < self.least[index]:
+            return False
         member: cython.p_double = row + self.start[index]
         if self.told_cycles[index]:
             memcpy(
                 member, self.preprocessing.cycles(row), CYCLES_WIDTH * cython.sizeof(cython.double)
             )
-        return present >= self.least[index] and cython.cast(Updater, self.updaters[index]).fit(
+        return cython.cast(Updater, self.updaters[index]).fit(
             member, scratch + first, row, length - first
         )
 
@@ -277,3 +363,29 @@ def _is_measurement(
             squares += (y[t] - y[t - 1]) ** 2 / 2
     steady: cython.bint = total > 20 * pairs and squares < total / 6
     return pairs >= 16 and (steady or total > most_counted * pairs)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _moved(scale: cython.p_double, count: cython.double, effect: cython.double) -> cython.double:
+    if not effect or isnan(count):
+        return count
+    return max(unscaled(scale, scaled(scale, count) + effect), 0)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _mean_change(
+    z: cython.p_double, length: cython.Py_ssize_t, lag: cython.Py_ssize_t
+) -> cython.double:
+    """The mean absolute change over `lag` periods (the madogram), or NaN."""
+    total: cython.double = 0
+    count: cython.double = 0
+    t: cython.Py_ssize_t
+    for t in range(lag, length):
+        if not isnan(z[t] - z[t - lag]):
+            total += fabs(z[t] - z[t - lag])
+            count += 1
+    return total / count

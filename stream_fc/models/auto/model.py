@@ -1,31 +1,21 @@
 """The default model: a calibrated combination of the others."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
 
-from stream_fc.context import Column, Context, Holiday, Input
+import numpy as np
+
+from stream_fc.context import Context
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_SEASON
 from stream_fc.models.auto.default_members import default_members
-from stream_fc.models.auto.members import EnsembleMembers
-from stream_fc.models.auto.preprocessing import Preprocessing
+from stream_fc.models.auto.plan import Plan
 from stream_fc.models.auto.refit_schedule import EnsembleRefit
 from stream_fc.models.auto.updater import Ensemble
+from stream_fc.models.auto.upgrade import upgraded
 from stream_fc.models.base.model import Model, Transform
 from stream_fc.models.base.updater import Updater
-from stream_fc.parameters import number
-
-DAY = 86_400
-MONTH = 28 * DAY
-# The longest season looked for where the calendar gives none: a week of hours, or some years.
-LONGEST_SOUGHT = 168
-LONGEST_SOUGHT_IN_YEARS = 24
-# Within a day, whole numbers above this are loads and rates, whose falls matter as much as rises.
-MAX_COUNTED_WITHIN_A_DAY = 100
-# A refit waits for this share of the observations so far, up to this share of the history.
-GROWTH = 0.35
-INTERVAL = 0.4
+from stream_fc.numerics.arrays import Floats
+from stream_fc.parameters import flag, number
 
 
 class Auto(Model):
@@ -35,7 +25,8 @@ class Auto(Model):
     whether the values are counts. `describe` says what it is using.
 
     `period` is one or two season lengths, or 1 for none. By default they are the natural cycles of
-    the data's period; for numbered periods they are detected.
+    the data's period; for numbered periods they are detected. The forecast is the median, or with
+    `bias_correct` the mean, which needs no `transform` here.
 
     >>> model = Auto()
     >>> _ = model.learn_many([10, 10, 10, 10, 10, 2, 2] * 12)
@@ -57,11 +48,13 @@ class Auto(Model):
     ) -> None:
         super().__init__(
             transform=transform,
-            bias_correct=bias_correct,
+            bias_correct=flag("bias_correct", bias_correct) and transform is not None,
             nonnegative=nonnegative,
             floor=floor,
             ceiling=ceiling,
         )
+        self._gives_mean = bias_correct and transform is None
+        self._takes_logit = not self._gives_mean
         self._periods: tuple[float, ...] | None = None
         if period is not None:
             given = period if isinstance(period, list | tuple) else [period]
@@ -71,33 +64,13 @@ class Auto(Model):
                 raise InputError(f"period must be 1, or one or two lengths from 2 up, not {period}")
 
     def build(self, context: Context) -> Updater:
-        seasons = context.seasons if self._periods is None else self._periods
-        seconds = context.period_seconds
-        sought = not seasons and self._periods is None
-        if not sought:
-            short, long = seasons[0] if seasons else 0, seasons[-1] if len(seasons) > 1 else 0
-        elif seconds and seconds > 100 * DAY:
-            short, long = LONGEST_SOUGHT_IN_YEARS, 0
-        else:
-            short = long = LONGEST_SOUGHT
-        context = replace(context, seasons=() if sought else tuple(n for n in (short, long) if n))
-        # Months, quarters and years are few and come slowly, so each deserves more work.
-        slow = seconds >= MONTH if seconds else max(short, long) <= 12
-        members = default_members(context, short, long, slow)
-        inputs: tuple[Input, ...] = (
-            *((Holiday(), Holiday(days_after=1)) if context.holidays else ()),
-            *map(Column, context.regressors),
-        )
-        most_counted = MAX_COUNTED_WITHIN_A_DAY if seconds and seconds < DAY else math.inf
-        ensemble_members = EnsembleMembers(
-            Preprocessing(short, long, sought, inputs), members, most_counted
-        )
-        history = _history(max(short, long))
-        ensemble = Ensemble(ensemble_members, context.horizon, inputs, (seconds or 0) >= DAY)
-        return self._wrap(EnsembleRefit(ensemble, history, round(INTERVAL * history), GROWTH, slow))
+        return self._wrap(self._unwrapped(Plan.of(context, self._periods)))
 
+    def _unwrapped(self, plan: Plan) -> EnsembleRefit:
+        return EnsembleRefit(Ensemble(plan, default_members(plan), self._gives_mean), plan)
 
-def _history(season: float) -> int:
-    """The periods kept for refitting: many short cycles, and a little over two long ones."""
-    cycles = 8 if season < 100 else 5 if season < 200 else 2.2
-    return round(max(240, cycles * season))
+    def _upgrade(self, row: Floats, context: Context) -> Floats:
+        plan = Plan.of(context, self._periods)
+        updater = self._unwrapped(plan)
+        own = len(row) - (self._wrap(updater).width - updater.width)
+        return np.r_[upgraded(row[:own], plan, updater), row[own:]]

@@ -11,8 +11,14 @@ import cython
 from cython.cimports.libc.math import log
 
 # Each horizon, with the periods between its origins: primes, so that they visit all of a season.
+# Chosen so that each has three or four forecasts waiting.
 ALWAYS = ((1, 1), (2, 1), (4, 1), (8, 3), (16, 5), (32, 11))
 IF_ASKED = ((96, 29), (288, 73), (1000, 251), (3000, 751), (10000, 2503))
+# Once a series has this many periods, its horizons of ALWAYS beyond one step are followed from only
+# a share of their origins. By judgement, against the cost.
+MATURE = cython.declare(cython.Py_ssize_t, 1000)
+KEPT_SHARE = cython.declare(cython.double, 0.4)
+THINNED_HORIZONS = cython.declare(cython.Py_ssize_t, len(ALWAYS))
 
 
 class PendingForecasts:
@@ -42,6 +48,10 @@ class PendingForecasts:
     ) -> cython.p_double:
         """The entry of the forecast made after `origin` periods, or NULL if that one is skipped."""
         if origin <= 0 or origin % self.stride[tracked_horizon]:
+            return cython.cast(cython.p_double, cython.NULL)
+        # Fibonacci hashing spreads the origins that are kept over any season.
+        thinned: cython.bint = origin > MATURE and 0 < tracked_horizon < THINNED_HORIZONS
+        if thinned and (origin * 40503 & 65535) > KEPT_SHARE * 65536:
             return cython.cast(cython.p_double, cython.NULL)
         lane: cython.Py_ssize_t = (
             origin // self.stride[tracked_horizon] % self.lanes[tracked_horizon]

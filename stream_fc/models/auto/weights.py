@@ -1,26 +1,19 @@
-"""The members' weights at each horizon, from their discounted out-of-sample absolute errors.
+"""The weights of several forecasts at each horizon, from their discounted out-of-sample losses.
 
-    weight = prior * lasting_loss^-(POWER * trust) * recent_loss^-(RECENT_POWER * trust)
+    weight = prior * lasting_loss^-(power * trust) * recent_loss^-(recent_power * trust)
 
 `trust` grows from 0 to 1 with the errors seen. What a horizon lacks in trust it borrows from the
 next shorter one, so with little history the weights are the priors.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import cython
-from cython.cimports.libc.math import INFINITY, NAN, exp, fmax, fmin, isnan, log
+from cython.cimports.libc.math import INFINITY, NAN, exp, fmin, isnan, log
 from cython.cimports.stream_fc.models.auto.pending_forecasts import PendingForecasts
 
-POWER = cython.declare(cython.double, 7.0)
-RECENT_POWER = cython.declare(cython.double, 1.2)
-MEMORY = cython.declare(cython.double, 150.0)
-RECENT_MEMORY = cython.declare(cython.double, 8.0)
-# The independent errors that earn half the trust.
-HALF_TRUST = cython.declare(cython.double, 60.0)
-RECENT_HALF_TRUST = cython.declare(cython.double, 4.0)
-# Losses are of order 1; this keeps the logarithm of a perfect member's finite.
+# Losses are of order 1; this keeps the logarithm of a perfect member's finite. By judgement.
 MIN_LOSS = cython.declare(cython.double, 1e-3)
 
 # A probe's slots: the count, then three columns with a number for each member.
@@ -28,11 +21,28 @@ ERRORS = cython.declare(cython.Py_ssize_t, 0)
 COLUMNS = cython.declare(cython.Py_ssize_t, 1)
 
 
+class Learning(NamedTuple):
+    """How weights follow the lasting losses, or the recent ones."""
+
+    power: float
+    memory: float
+    half_trust: float
+    """The independent errors that earn half the trust."""
+
+
 class Weights:
     if TYPE_CHECKING:
         prior: cython.p_double
 
-    def __init__(self, pending: PendingForecasts, priors: Sequence[float]) -> None:
+    def __init__(
+        self,
+        pending: PendingForecasts,
+        priors: Sequence[float],
+        lasting: Learning,
+        recent: Learning,
+    ) -> None:
+        self.power, self.memory, self.half_trust = lasting
+        self.recent_power, self.recent_memory, self.recent_half_trust = recent
         self.pending = pending
         self.members = len(priors)
         self.probe_width = COLUMNS + 3 * self.members
@@ -55,21 +65,30 @@ class Weights:
             * self.pending.stride[tracked_horizon]
             / self.pending.horizon[tracked_horizon]
         )
-        trust: cython.double = independent / (independent + HALF_TRUST)
-        recent_trust: cython.double = independent / (independent + RECENT_HALF_TRUST)
+        trust: cython.double = independent / (independent + self.half_trust)
+        recent_trust: cython.double = independent / (independent + self.recent_half_trust)
         best: cython.double = -INFINITY
         member: cython.Py_ssize_t
         for member in range(self.members):
-            lasting[member] += (losses[member] - lasting[member]) / min(own[ERRORS], MEMORY)
-            recent[member] += (losses[member] - recent[member]) / min(own[ERRORS], RECENT_MEMORY)
+            lasting[member] += (losses[member] - lasting[member]) / min(own[ERRORS], self.memory)
+            recent[member] += (losses[member] - recent[member]) / min(
+                own[ERRORS], self.recent_memory
+            )
             weights[member] = (
                 (1 - trust) * log(shorter[member] / self.prior[member] + 1e-100)
-                - trust * POWER * log(lasting[member] + MIN_LOSS)
-                - recent_trust * RECENT_POWER * log(recent[member] + MIN_LOSS)
+                - trust * self.power * log(lasting[member] + MIN_LOSS)
+                - recent_trust * self.recent_power * log(recent[member] + MIN_LOSS)
             )
             best = max(best, weights[member])
         for member in range(self.members):
             weights[member] = self.prior[member] * exp(max(weights[member] - best, -200))
+
+    def discount(self, row: cython.p_double) -> None:
+        """Let all the losses so far count as no more than the recent ones do."""
+        tracked_horizon: cython.Py_ssize_t
+        for tracked_horizon in range(self.pending.count):
+            own: cython.p_double = row + tracked_horizon * self.probe_width
+            own[ERRORS] = min(own[ERRORS], self.recent_memory)
 
     def at(self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t) -> cython.p_double:
         """The weights at a probe, which need not add up to 1."""
@@ -98,10 +117,8 @@ class Weights:
         stride: cython.Py_ssize_t,
     ) -> cython.double:
         """The weighted mean of the members' forecasts, `stride` apart, leaving out NaN."""
-        tracked_horizon: cython.Py_ssize_t = self.pending.below(horizon)
-        share: cython.double = fmin(fmax(self.pending.share(tracked_horizon, horizon), 0), 1)
-        near: cython.p_double = self.at(row, tracked_horizon)
-        far: cython.p_double = self.at(row, tracked_horizon + 1)
+        weights = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
+        self.interpolate(row, horizon, weights)
         # Measured from one of them, forecasts that agree are combined without rounding.
         anchor: cython.double = NAN
         total: cython.double = 0
@@ -112,7 +129,18 @@ class Weights:
             if not isnan(forecast):
                 if isnan(anchor):
                     anchor = forecast
-                weight: cython.double = (1 - share) * near[member] + share * far[member]
-                total += weight
-                moved += weight * (forecast - anchor)
+                total += weights[member]
+                moved += weights[member] * (forecast - anchor)
         return anchor + moved / total
+
+    def interpolate(
+        self, row: cython.p_double, horizon: cython.double, out: cython.p_double
+    ) -> None:
+        """The weights at any horizon, which need not add up to 1."""
+        tracked_horizon: cython.Py_ssize_t = self.pending.below(horizon)
+        share: cython.double = min(max(self.pending.share(tracked_horizon, horizon), 0), 1)
+        near: cython.p_double = self.at(row, tracked_horizon)
+        far: cython.p_double = self.at(row, tracked_horizon + 1)
+        member: cython.Py_ssize_t
+        for member in range(self.members):
+            out[member] = (1 - share) * near[member] + share * far[member]

@@ -26,22 +26,23 @@ class Refit(Wrapper):
 
     The first fit comes after `warm_up` observations. Each later one waits for `growth` times the
     observations so far, but never for more than `interval` (by default half the history). Missing
-    values are kept, but only observations move the schedule.
+    values are kept, but only observations move the schedule. With a `history` of None,
+    `inner` keeps the periods itself.
     """
 
     def __init__(
         self,
         inner: Updater,
         warm_up: int,
-        history: int,
+        history: int | None,
         interval: int | None = None,
         growth: float = 0.5,
     ) -> None:
-        history = max(history, warm_up, 1)
-        super().__init__(inner, RING + history * (1 + inner.input_count))
-        self.history_size = history
+        self.ring_size = 0 if history is None else max(history, warm_up, 1)
+        super().__init__(inner, RING + self.ring_size * (1 + inner.input_count))
+        self.history_size = self.ring_size or inner.history_size
         self.warm_up = warm_up
-        self.interval = max(1, interval or history // 2)
+        self.interval = max(1, interval or self.history_size // 2)
         self.growth = growth
 
     def reset(self, row: cython.p_double) -> None:
@@ -54,7 +55,7 @@ class Refit(Wrapper):
         self._remember(own, y, x)
         if not isnan(y) and own[OBSERVED] >= own[DUE]:
             self._refit(row)
-            self._schedule(own)
+            self._schedule(row)
 
     def fit(
         self,
@@ -72,7 +73,7 @@ class Refit(Wrapper):
             self._remember(own, y[index], xs + index * self.input_count)
         own[FITS] += 1
         own[SUPPORT] = fmin(own[OBSERVED], self.history_size)
-        self._schedule(own)
+        self._schedule(row)
         return True
 
     def needed(self, row: cython.p_double) -> cython.Py_ssize_t:
@@ -86,6 +87,8 @@ class Refit(Wrapper):
     def history(
         self, row: cython.p_double, y: cython.p_double, xs: cython.p_double
     ) -> cython.Py_ssize_t:
+        if not self.ring_size:
+            return self.inner.history(row, y, xs)
         own: cython.p_double = row + self.own
         kept: cython.Py_ssize_t = bounded(own[KEPT], self.history_size + 1)
         place: cython.Py_ssize_t = bounded(own[NEXT], self.history_size) - kept
@@ -102,6 +105,9 @@ class Refit(Wrapper):
         return kept
 
     def _remember(self, own: cython.p_double, y: cython.double, x: cython.p_double) -> None:
+        own[OBSERVED] += not isnan(y)
+        if not self.ring_size:
+            return
         place: cython.Py_ssize_t = bounded(own[NEXT], self.history_size)
         period: cython.p_double = own + RING + place * (1 + self.input_count)
         column: cython.Py_ssize_t
@@ -111,12 +117,15 @@ class Refit(Wrapper):
         own[NEXT] = place + 1 if place + 1 < self.history_size else 0
         if own[KEPT] < self.history_size:
             own[KEPT] += 1
-        if not isnan(y):
-            own[OBSERVED] += 1
 
-    def _schedule(self, own: cython.p_double) -> None:
+    def _wait(self, row: cython.p_double, usual: cython.double) -> cython.double:
+        """The observations until the next fit."""
+        return usual
+
+    def _schedule(self, row: cython.p_double) -> None:
+        own: cython.p_double = row + self.own
         wait: cython.double = fmin(ceil(self.growth * own[OBSERVED]), self.interval)
-        own[DUE] = own[OBSERVED] + fmax(1, wait)
+        own[DUE] = own[OBSERVED] + fmax(1, self._wait(row, wait))
 
     def _refit(self, row: cython.p_double) -> None:
         own: cython.p_double = row + self.own
