@@ -113,10 +113,11 @@ class Threshold(EpisodeDetector):
             return f"{episode.series} has not stayed clear of {level}: {now}. Open {since}."
         if not self.within:
             return f"{episode.series} is {side} {level}: {now}. The alert is open {since}."
-        lead = fields.own[0] if math.isfinite(fields.own[0]) else self.within
+        # The lead time is known as an alert is sent, but not when an open one is described later.
+        lead = f" in {fields.span(fields.own[0])}" if math.isfinite(fields.own[0]) else ""
         extreme = amount(sign * episode.score, episode.score - episode.threshold)
         return (
-            f"{episode.series} is forecast to be {side} {level} in {fields.span(lead)}, and to "
+            f"{episode.series} is forecast to be {side} {level}{lead}, and to "
             f"reach {extreme} within {fields.span(self.within)}. It had {now}. "
             f"The alert is open {since}."
         )
