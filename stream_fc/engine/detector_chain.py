@@ -67,7 +67,7 @@ class DetectorChain:
         if self.retired and result.in_episode:
             # The detector that took this one's place must not page for the same incident.
             period.muted = True
-        if holds and (result.in_episode or result.change or result.accepted):
+        if holds and (result.in_episode or result.change):
             workspace.episodes.in_episode |= result.in_episode
             workspace.episodes.anomalous |= result.anomalous
             workspace.episodes.accepted |= result.accepted

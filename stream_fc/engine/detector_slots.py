@@ -68,7 +68,8 @@ def detector_slots(alerts: AlertOptions, count_mode: str, context: Context) -> l
     changes = alerts.min_change or 0, alerts.min_relative_change or 0
     slots = []
     seen: Counter[str] = Counter()
-    for text, *conditions in _choices(alerts.detectors, count_mode, context):
+    for choice in _choices(alerts.detectors, count_mode, context):
+        text, *conditions = choice
         spec = parse_spec(text)
         detector = registry.parse_detector(spec)
         seen[spec.name] += 1
@@ -79,7 +80,9 @@ def detector_slots(alerts: AlertOptions, count_mode: str, context: Context) -> l
             raise InputError(f"{spec.name}: {error}") from None
         # The defaults for measurements are two views of the same incidents, and page once for each.
         shares = alerts.detectors is None and text in registry.DEFAULT_FOR_MEASUREMENTS
-        updater.apply(AlertPolicy(detector.holds_baseline, accept_after, *changes, shares))
+        updater.apply(
+            AlertPolicy(detector.holds_baseline, accept_after, *changes, shares, choice.retired)
+        )
         severity = detector.severity or alerts.severity or DEFAULT_SEVERITY
         slots.append(DetectorSlot(label, str(spec), detector, updater, str(severity), *conditions))
     return slots

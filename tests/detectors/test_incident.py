@@ -51,6 +51,21 @@ def test_an_outage_of_a_few_requests_a_minute_pages_soon():
     assert 2120 <= resolved < 2150
 
 
+def test_every_outage_of_a_flapping_target_pages():
+    values, starts = np.ones(2000), range(100, 1900, 200)
+    for start in starts:
+        values[start : start + 5] = 0
+    found = pages(every(1, values, model="naive"))
+    assert [(page - 100) // 200 for page in found] == list(range(len(starts)))
+
+
+@pytest.mark.parametrize(("usual", "other"), [(0, 1), (3, 2)])
+def test_a_constant_series_pages_on_the_third_period_of_a_step_of_one(usual, other):
+    values = np.full(900, usual)
+    values[300], values[600:630] = other, other
+    assert changes(every(1, values)) == [("firing", 602), ("resolved", 630 + CALM)]
+
+
 def test_the_shortfall_of_an_outage_is_the_traffic_that_was_lost():
     values = traffic(2000, 5)
     lost = values[4 * DAY : 4 * DAY + 240].sum()

@@ -100,9 +100,35 @@ def test_an_outage_of_daily_counts_is_a_gap_though_only_rises_alert(model):
     assert found.scores["expected"][161:].equals(wanted.scores["expected"][161:])
 
 
-def test_counts_that_stay_at_zero_are_watched_from_there():
-    values = np.r_[np.random.default_rng(1).poisson(200, 100), np.zeros(100), 30]
-    assert watch(values, None, "auto").scores["alarm"][-1]
+def test_counts_that_come_back_after_months_at_zero_are_no_outbreak():
+    values = np.random.default_rng(1).poisson(20, 250).astype(float)
+    values[100:200] = 0
+    assert not any(200 <= page < 210 for page in pages(watch(values, None, "auto")))
+
+
+def test_an_outbreak_is_not_accepted_while_it_grows():
+    means = 20 * 1.06 ** np.maximum(np.arange(160) - 100, 0)
+    records = watch(np.random.default_rng(0).poisson(means), None, "auto")
+    assert changes(records)[-1][0] == "firing"
+    assert records.scores["alarm"][-30:].all()
+
+
+def test_missing_periods_do_not_count_towards_acceptance():
+    values = np.r_[load(100), np.full(3, 200.0), np.full(40, np.nan), np.full(40, 200.0)]
+    assert changes(watch(values, "shewhart", "ses(alpha=0.2)")) == [
+        ("firing", 100),
+        ("resolved", 168),
+    ]
+
+
+@pytest.mark.parametrize(("minutes", "periods"), [(5, 200), (1440, 40)])
+def test_a_spike_and_then_an_outage_are_one_episode_that_ends_at_recovery(minutes, periods):
+    values = np.r_[load(400), 300, np.zeros(periods), load(20)]
+    records = every(minutes, values, model="ses(alpha=0.1)")
+    assert pages(records)[-1] == 400
+    assert 400 + periods < changes(records)[-1][1] < 410 + periods
+    assert "back in its expected range" in records.alerts["message"][-1]
+    assert "a shortfall" in records.alerts["message"][-1]
 
 
 def test_the_default_detectors_page_once_for_a_ramp():

@@ -17,7 +17,7 @@ cdef class EpisodeUpdater(DetectorUpdater):
     cdef Py_ssize_t latest_at
     cdef bint compares
     cdef bint adapts
-    cdef bint shares_episodes
+    cdef bint shares_episodes, retired
 
     cdef double measure(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
     cdef double widened(self, double* row, double factor) noexcept nogil
@@ -40,6 +40,7 @@ cdef class EpisodeUpdater(DetectorUpdater):
     cdef int follow(
         self, double* row, DetectorInput period, DetectorResult result, bint above, bint calm
     ) noexcept nogil
+    cdef bint has_settled(self, double* row, DetectorResult result) noexcept nogil
     cdef void summarise(self, double* row, DetectorResult result) noexcept nogil
 
 cdef Py_ssize_t OWN, OBSERVED, USUAL, OWN_DETAIL

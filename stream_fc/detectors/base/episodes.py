@@ -37,9 +37,12 @@ SEEN = cython.declare(cython.Py_ssize_t, 5)
 WIDENING = cython.declare(cython.Py_ssize_t, 6)
 # The first of a subclass's own slots.
 OWN = 7
-# After those come the open episode's latest value, baseline and score, and its periods at nothing.
-LATEST_WIDTH = 4
-AT_NOTHING = cython.declare(cython.Py_ssize_t, 3)
+# After those come the open episode's latest value, baseline and score. Then its periods that do not
+# count towards acceptance, and its error and baseline when it was halfway there.
+LATEST_WIDTH = 6
+UNCOUNTED = cython.declare(cython.Py_ssize_t, 3)
+HALFWAY_ERROR = cython.declare(cython.Py_ssize_t, 4)
+HALFWAY_USUAL = cython.declare(cython.Py_ssize_t, 5)
 
 NONE = cython.declare(cython.int, Change.NONE)
 FIRING = cython.declare(cython.int, Change.FIRING)
@@ -66,6 +69,8 @@ ERROR_SMOOTHING = cython.declare(cython.double, 0.3)
 NOTHING = cython.declare(cython.double, 0.02)
 # It is an outage, and no chance zero, if its z-score is below this.
 OUTAGE_Z_SCORE = cython.declare(cython.double, -4)
+# A change has not settled if it has grown by this factor since it was halfway to acceptance.
+UNSETTLED_GROWTH = cython.declare(cython.double, 1.5)
 # An episode that ends with this share of its peak still in the values was a change of level.
 LASTING_SHARE = cython.declare(cython.double, 0.6)
 # A limit that adapts moves towards each episode's score, by at most this factor, and drifts back.
@@ -85,7 +90,7 @@ class EpisodeUpdater(DetectorUpdater):
 
     A subclass gives `measure` and keeps its state from slot `OWN` on. A period without a statistic
     neither fires nor clears. A detector that holds a baseline also resolves an episode that has
-    lasted `accept_after` periods, not counting those at nothing.
+    lasted `accept_after` periods and has settled.
     """
 
     if TYPE_CHECKING:
@@ -109,7 +114,7 @@ class EpisodeUpdater(DetectorUpdater):
 
     def apply(self, policy: AlertPolicy) -> None:
         self.holds_baseline, self.accept_after = policy.holds_baseline, policy.accept_after
-        self.shares_episodes = policy.shares_episodes
+        self.shares_episodes, self.retired = policy.shares_episodes, policy.retired
         if self.compares:
             self.min_change = policy.min_change
             self.min_relative_change = policy.min_relative_change
@@ -174,6 +179,8 @@ class EpisodeUpdater(DetectorUpdater):
         if period.muted:
             statistic = NAN
         side: cython.double = self.side if self.side != 0 else copysign(1, statistic)
+        if self.retired and period.may_hold:
+            side = episode_side(row)
         result.score = side * statistic + 0.0 if isfinite(statistic) else NAN
         result.threshold = self.limit
         if self.adapts:
@@ -216,18 +223,12 @@ class EpisodeUpdater(DetectorUpdater):
         self, row: cython.p_double, period: DetectorInput, result: DetectorResult
     ) -> None:
         """Leave out a fall to nothing, or a detector of rises would page at its end."""
-        periods: cython.p_double = row + self.latest_at + AT_NOTHING
-        if isnan(period.value):
-            result.in_episode = periods[0] > 0
-        elif not (
-            is_nothing(period, result) and (periods[0] > 0 or period.z_score < OUTAGE_Z_SCORE)
-        ):
-            periods[0] = 0
-        else:
-            result.age = periods[0]
-            result.accepted = periods[0] >= self.accept_after
-            result.in_episode = result.anomalous = not result.accepted
-            periods[0] = 0 if result.accepted else periods[0] + 1
+        periods: cython.p_double = row + self.latest_at + UNCOUNTED
+        if not isnan(period.value):
+            sudden: cython.bint = period.z_score < OUTAGE_Z_SCORE
+            result.anomalous = is_nothing(period, result) and (periods[0] > 0 or sudden)
+            periods[0] = periods[0] + 1 if result.anomalous else 0
+        result.in_episode, result.age = periods[0] > 0, periods[0] - 1
 
     def is_large(self, result: DetectorResult) -> cython.bint:
         """Whether the change from the baseline is as large as the user wants to hear of."""
@@ -252,7 +253,8 @@ class EpisodeUpdater(DetectorUpdater):
         )
 
     def begin(self, row: cython.p_double, result: DetectorResult, side: cython.double) -> None:
-        row[LENGTH] = row[EXCESS] = row[self.latest_at + AT_NOTHING] = 0
+        row[LENGTH] = row[EXCESS] = row[self.latest_at + UNCOUNTED] = 0
+        row[self.latest_at + HALFWAY_ERROR] = 0
         row[STREAK] = -self.duration
         row[BASELINE] = result.details[USUAL]
         row[PEAK] = copysign(0, side)
@@ -266,9 +268,12 @@ class EpisodeUpdater(DetectorUpdater):
         calm: cython.bint,
     ) -> cython.int:
         """Take an open episode one period on, and return its change."""
-        side: cython.double = episode_side(row)
         holding: cython.bint = self.holds_baseline and period.may_hold
         error: cython.double = result.details[OBSERVED] - result.details[USUAL]
+        if holding and above and self.side == 0 and episode_side(row) * error < 0:
+            # The values have crossed the baseline, as when a spike is followed by an outage.
+            row[PEAK] = copysign(0, error)
+        side: cython.double = episode_side(row)
         if side * error > 0 and not calm:
             row[EXCESS] += error
             if holding:
@@ -302,19 +307,35 @@ class EpisodeUpdater(DetectorUpdater):
             row[STREAK] = 0
         if calm and not row[STREAK] < self.clear_after:
             result.details[SHIFTED] = not holding and self.has_shifted(row, period, result)
-            row[LENGTH] = 0
+            row[LENGTH] = row[self.latest_at + UNCOUNTED] = 0
             return RESOLVED
-        row[self.latest_at + AT_NOTHING] += nothing
-        lasted: cython.double = result.age - row[self.latest_at + AT_NOTHING]
-        lasting: cython.bint = holding and lasted >= self.accept_after and not period.excluded
-        if lasting and not (calm or was_calm or nothing or isnan(result.score)):
+        row[self.latest_at + UNCOUNTED] += nothing or isnan(result.score)
+        doubtful: cython.bint = calm or was_calm or nothing or isnan(result.score)
+        if holding and not (doubtful or period.excluded) and self.has_settled(row, result):
             result.details[SHIFTED] = ACCEPTED
             result.accepted = True
-            row[LENGTH] = 0
+            row[LENGTH] = row[self.latest_at + UNCOUNTED] = 0
             return RESOLVED
         if self.remind > 0 and result.age >= self.duration:
             return REMINDER if fmod(result.age - self.duration + 1, self.remind) == 0 else NONE
         return NONE
+
+    def has_settled(self, row: cython.p_double, result: DetectorResult) -> cython.bint:
+        """Whether the change has lasted long enough. One that still grows gets more time."""
+        latest: cython.p_double = row + self.latest_at
+        lasted: cython.double = result.age - latest[UNCOUNTED]
+        error: cython.double = fabs(row[PEAK])
+        usual: cython.double = fabs(result.details[USUAL])
+        if lasted >= self.accept_after:
+            # It must have grown both in size and as a share, since a season changes either one.
+            earlier: cython.double = UNSETTLED_GROWTH * latest[HALFWAY_ERROR]
+            if not (error > earlier > 0 and error * latest[HALFWAY_USUAL] >= earlier * usual):
+                return True
+            latest[UNCOUNTED] += lasted - self.accept_after / 2
+        elif lasted > self.accept_after / 2:
+            return False
+        latest[HALFWAY_ERROR], latest[HALFWAY_USUAL] = error, usual
+        return False
 
     def summarise(self, row: cython.p_double, result: DetectorResult) -> None:
         result.details[TOTAL_EXCESS] = row[EXCESS]

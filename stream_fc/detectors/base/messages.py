@@ -101,8 +101,8 @@ def sentence(fields: MessageFields, finding: str, measure: str = "") -> str:
     if episode.change == Change.WITHDRAWN:
         return withdrawal(fields)
     seen = f"{measure}{comparison(fields.observed, fields.usual)} {fields.when}"
-    total = f"{'excess' if fields.rising else 'shortfall'} of {amount(abs(fields.excess))}"
-    total = f"{'an' if fields.rising else 'a'} {total}"
+    more = fields.excess > 0 if fields.excess else fields.rising
+    total = f"{'an excess' if more else 'a shortfall'} of {amount(abs(fields.excess))}"
     if episode.change == Change.FIRING:
         return (
             f"{episode.series} is {finding}: {seen}. "

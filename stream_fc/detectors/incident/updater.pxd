@@ -11,7 +11,7 @@ cdef class IncidentUpdater(EpisodeUpdater):
     cdef Charts charts
     cdef Excursion excursion
     cdef GrossChanges gross
-    cdef double episode_fading
+    cdef double episode_fading, share_rate
     cdef bint has_inputs
     cdef Py_ssize_t gross_at, charts_at, baseline_at
 
@@ -21,6 +21,9 @@ cdef class IncidentUpdater(EpisodeUpdater):
     cdef double noise(self, double* row, double side, double usual) noexcept nogil
     cdef double chart_score(self, double* row, double side, double usual, bint latest) noexcept nogil
     cdef double jump_score(self, double* row, double side, double usual) noexcept nogil
+    cdef double run_scores(
+        self, double* row, DetectorInput period, DetectorResult result
+    ) noexcept nogil
     cdef double overshoot(self, double* row, double side, double usual) noexcept nogil
     cdef double score(self, double* row, double side, double value, double usual) noexcept nogil
     cdef bint matters(self, double* row, DetectorInput period, double side) noexcept nogil
@@ -29,5 +32,6 @@ cdef class IncidentUpdater(EpisodeUpdater):
     ) noexcept nogil
     cdef void learn(self, double* row, DetectorInput period, double usual, double step) noexcept nogil
     cdef void learn_episode(self, double* row, DetectorResult result, double usual) noexcept nogil
+    cdef double growth(self, double* row) noexcept nogil
     cdef void end_excursion(self, double* row, double usual, double growth) noexcept nogil
     cdef void start(self, double* row) noexcept nogil

@@ -12,6 +12,7 @@ from cython.cimports.stream_fc.detectors.base.episodes import (
     EpisodeUpdater,
     count_value,
     episode_side,
+    is_nothing,
     is_open,
     is_whole,
 )
@@ -30,6 +31,11 @@ from cython.cimports.stream_fc.detectors.incident.latest_values import (
     robust_spread,
     values_seen,
 )
+from cython.cimports.stream_fc.detectors.incident.rare_runs import (
+    RARE_RUN_WIDTH,
+    learn_share,
+    run_score,
+)
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.options import DAY
@@ -37,7 +43,10 @@ from stream_fc.detectors.base.options import DAY
 # Whether any value was negative, and a fading count of episodes.
 SIGNED = cython.declare(cython.Py_ssize_t, OWN)
 EPISODES = cython.declare(cython.Py_ssize_t, OWN + 1)
-LATEST = cython.declare(cython.Py_ssize_t, OWN + 2)
+# The runs at nothing, and those of a constant series away from its value.
+AT_NOTHING = cython.declare(cython.Py_ssize_t, OWN + 2)
+OFF_CONSTANT = cython.declare(cython.Py_ssize_t, AT_NOTHING + RARE_RUN_WIDTH)
+LATEST = cython.declare(cython.Py_ssize_t, OFF_CONSTANT + RARE_RUN_WIDTH)
 EXCURSION = cython.declare(cython.Py_ssize_t, LATEST + LATEST_VALUES_WIDTH)
 
 # These are tuned. An alert opens only on an error of so many standard deviations, and the baseline
@@ -60,6 +69,10 @@ MIN_SCALE = cython.declare(cython.double, 0.25)
 # A change of this share of the baseline never counts, and a fall by this share always may.
 LEAST_SHARE = cython.declare(cython.double, 1e-3)
 NEARLY_ALL = cython.declare(cython.double, 0.75)
+# Whole numbers with less spread than this are constant.
+CONSTANT_SPREAD = cython.declare(cython.double, 0.2)
+# After more than a spike, a value has not returned while it is so many standard deviations out.
+MAX_CALM_ERROR = cython.declare(cython.double, 3.5)
 # An episode came suddenly if its last step was this share of its first error.
 SUDDEN_SHARE = cython.declare(cython.double, 0.8)
 # A model with holidays or regressors has explained a value with a smaller z-score than this.
@@ -80,6 +93,7 @@ class IncidentUpdater(EpisodeUpdater):
         self.charts: Charts = Charts(day, pace)
         self.baseline: Baseline = Baseline(day, week, pace)
         self.episode_fading = 1 - 1 / (EPISODE_MEMORY * max(day / 288, 1))
+        self.share_rate = 1 / max(week, 168)
         self.has_inputs = bool(context.holidays or context.regressors)
         self.gross_at = EXCURSION + self.excursion.width
         self.charts_at = self.gross_at + self.gross.width
@@ -113,9 +127,17 @@ class IncidentUpdater(EpisodeUpdater):
         if self.excursion.side(excursion) * error < 0 and not is_open(row):
             self.end_excursion(row, usual, 0)
         side: cython.double = episode_side(row) if is_open(row) else copysign(1, error)
-        # An overshoot on the way back belongs to the open episode, and is no recovery.
-        overshoot: cython.double = self.overshoot(row, -side, usual) if side * error < 0 else 0
-        score: cython.double = self.score(row, side, value, usual)
+        runs: cython.double = self.run_scores(row, period, result)
+        if (
+            side * error < 0
+            and self.side == 0
+            and fmax(self.overshoot(row, -side, usual), runs) > self.limit
+        ):
+            # An overshoot belongs to the open episode, and is no recovery.
+            self.end_excursion(row, usual, self.growth(row))
+            self.charts.smooth(charts, error, value - self.baseline.mean(row + self.baseline_at))
+            side = -side
+        score: cython.double = fmax(self.score(row, side, value, usual), runs)
         if not self.excursion.side(excursion) and score > self.limit and self.side * side >= 0:
             self.excursion.begin(excursion, period.local, side)
         if self.excursion.side(excursion):
@@ -128,12 +150,18 @@ class IncidentUpdater(EpisodeUpdater):
                 self.charts.spread(charts),
             )
             if self.excursion.returned(excursion):
-                score = self.chart_score(row, side, usual, True)
-        if overshoot > self.limit:
-            side, score = -side, overshoot
+                score = fmax(self.chart_score(row, side, usual, True), runs)
+                if self.excursion.length(excursion) > LONGEST_SPIKE:
+                    far: cython.double = MAX_CALM_ERROR * self.charts.spread(charts)
+                    score = fmax(score, side * error / fmax(far, self.noise(row, side, usual)))
         self.judge(row, period, result, side * fmin(score, MAX_SCORE))
         row[EPISODES] *= self.episode_fading
-        if result.in_episode or result.change or result.accepted:
+        rate: cython.double = fmax(self.share_rate, 1 / values_seen(row + LATEST))
+        # Steps that keep coming become usual, but outages do not.
+        learn_share(row + OFF_CONSTANT, rate)
+        if not result.in_episode:
+            learn_share(row + AT_NOTHING, rate)
+        if result.in_episode or result.change:
             self.learn_episode(row, result, usual)
         else:
             self.learn(row, period, usual, step)
@@ -189,6 +217,26 @@ class IncidentUpdater(EpisodeUpdater):
             side * self.charts.jump(row + self.charts_at, error), side * error
         )
         return self.gross.jump_score(row + self.gross_at, jump, self.noise(row, side, usual))
+
+    def run_scores(
+        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
+    ) -> cython.double:
+        usual: cython.double = result.details[USUAL]
+        spread: cython.double = self.charts.spread(row + self.charts_at)
+        noise: cython.double = max(self.noise(row, -1, usual), MIN_ERROR * spread)
+        noise *= self.scale(row, usual)
+        nothing: cython.bint = is_nothing(period, result) and usual > noise and not row[SIGNED]
+        constant: cython.bint = (
+            is_whole(row) and isnan(self.min_spread) and spread < CONSTANT_SPREAD
+        )
+        # The charts judge larger steps.
+        step: cython.bint = (
+            max(NEARLY_ALL, LEAST_SHARE * fabs(usual)) < fabs(period.value - usual) < WHOLE_NOISE
+        )
+        score: cython.double = fmax(
+            run_score(row + AT_NOTHING, nothing), run_score(row + OFF_CONSTANT, constant and step)
+        )
+        return score if values_seen(row + LATEST) > 3 * KEPT_VALUES else 0
 
     def overshoot(
         self, row: cython.p_double, side: cython.double, usual: cython.double
@@ -285,9 +333,18 @@ class IncidentUpdater(EpisodeUpdater):
             left: cython.double = median(row + LATEST) - usual
             beyond: cython.double = fabs(left) - self.charts.spread(charts) * self.scale(row, usual)
             self.baseline.catch_up(baseline, copysign(fmax(beyond, 0), left), length)
-            growth: cython.double = SPIKE_GROWTH if length <= LONGEST_SPIKE else LASTING_GROWTH
             row[EPISODES] += 1
-            self.end_excursion(row, usual, INFINITY if row[EPISODES] > FREQUENT else growth)
+            self.end_excursion(row, usual, self.growth(row))
+
+    def growth(self, row: cython.p_double) -> cython.double:
+        """How many times the limits the records of the episode that is ending may be."""
+        if row[EPISODES] > FREQUENT:
+            return INFINITY
+        return (
+            SPIKE_GROWTH
+            if self.excursion.length(row + EXCURSION) <= LONGEST_SPIKE
+            else LASTING_GROWTH
+        )
 
     def end_excursion(
         self, row: cython.p_double, usual: cython.double, growth: cython.double
