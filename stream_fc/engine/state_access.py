@@ -6,7 +6,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import NAN
+from cython.cimports.libc.math import NAN, isnan
 from cython.cimports.stream_fc.detectors.base.episodes import OBSERVED, USUAL
 from cython.cimports.stream_fc.engine.output_buffer import OutputBuffer
 from cython.cimports.stream_fc.engine.pipeline import Pipeline
@@ -135,6 +135,10 @@ def reminders(table: StateTable, slot: cython.Py_ssize_t) -> list[EpisodeChange]
     row: cython.p_double = table.current(slot, workspace)
     workspace.period = table.time(slot, LAST)
     workspace.offset = table.clock(slot)[OFFSET]
+    if table.pipeline.nowcast_at:
+        entry: cython.p_double = table.entry(slot, workspace.period)
+        if not isnan(entry[1 + table.pipeline.regressors]):
+            workspace.so_far = 0 if isnan(entry[0]) else entry[0]
     link = table.pipeline.detectors
     while link is not None:
         if link.detector_updater.firing_age(row + link.at) >= 0:

@@ -28,6 +28,8 @@ RUN_IN = 7
 MIN_LEVEL = 0.02
 # A reading more than this many deviations too high is a jump of the level, as an outbreak is.
 JUMP = 3
+# Unless it was scaled up more than five times: then it is more likely that reports came early.
+MAX_LINEAR_OF_JUMP = 4
 
 
 class Readings(NamedTuple):
@@ -63,7 +65,8 @@ def steadied(readings: Readings, longest: int, cycle: int) -> Floats:
         expected = level * effect
         error = usable * (readings.counts[:, age] / expected - 1)
         noise = (1 + readings.linear[:, age]) / expected + readings.square[:, age]
-        variance = np.maximum(variance, (error.clip(0) / JUMP) ** 2 - noise)
+        rise = error.clip(0) * (readings.linear[:, age] <= MAX_LINEAR_OF_JUMP)
+        variance = np.maximum(variance, (rise / JUMP) ** 2 - noise)
         prior, whole = variance + 1 / expected, variance + noise
         surprise = error / whole
         estimates[:, age] = expected * (1 + prior * surprise)

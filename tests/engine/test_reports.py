@@ -124,6 +124,14 @@ def test_an_outbreak_is_found_sooner_and_the_alert_says_what_it_rests_on():
     assert message.endswith("reported so far.")
 
 
+def test_an_open_episode_says_that_its_latest_count_is_a_nowcast():
+    running = engine()
+    known = REPORTS.filter(pl.col("reported") <= day(36), series="a")
+    running.process(known)
+    so_far = as_known(known, day(36))["value"][-1]
+    assert running.open_episodes()["message"][0].endswith(f"; {so_far:.0f} reported so far.")
+
+
 def test_incomplete_counts_are_not_taken_for_a_fall():
     reports = snapshots(line_list([200] * 50))
     falls = "outbreak(direction=down, rate=0.0001)"

@@ -1,6 +1,8 @@
 """Files with report dates, through `replay`, `backtest` and the daemon."""
 
 import json
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
@@ -47,6 +49,41 @@ def test_the_order_of_the_rows_is_no_matter(table, aggregate):
     assert ordered.nowcasts["reported"].n_unique() == 24
     for (_, one), (_, other) in zip(ordered.items(), shuffled.items(), strict=True):
         assert_frame_equal(one, other, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("time", "reported"),
+    [("%d/%m/%Y", "%d/%m/%Y"), ("%F", "%d %b %Y"), ("%F", "%FT09:30:00+01:00"), ("%F", "%Y%m%d")],
+)
+def test_report_dates_are_read_as_they_are_spelt(time, reported):
+    table = until(REPORTS, 14)
+    spelt = pl.col("time").dt.strftime(time), pl.col("reported").dt.strftime(reported)
+    replay(table.with_columns(*spelt), *DATED, "--nowcast", 5)
+    assert_frame_equal(read("nowcasts"), package.replay(table, **OPTIONS).nowcasts)
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "delay"),
+    [
+        (datetime(2024, 3, 30, 20, tzinfo=ZoneInfo("Europe/Berlin")), "{}h", "20m"),
+        (date(2023, 1, 1), "{}mo", "20d"),
+        (date(2023, 1, 31), "{}mo", "3d"),
+        (date(2024, 1, 7), "{}w", "4d"),
+    ],
+    ids=["hours", "months", "months' ends", "weeks' ends"],
+)
+def test_any_period_has_the_nowcasts_of_numbered_ones(first, step, delay):
+    numbers = (pl.col("time", "reported") - day(0)).dt.total_days()
+    numbered = until(REPORTS, 12).with_columns(numbers)
+    dated = numbered.with_columns(
+        pl.lit(first).dt.offset_by(pl.format(step, name)).alias(name)
+        for name in ("time", "reported")
+    ).with_columns(pl.col("reported").dt.offset_by(delay))
+    found, wanted = (
+        package.replay(rows, time="time", season=100, **OPTIONS).nowcasts.drop("time", "reported")
+        for rows in (dated, numbered)
+    )
+    assert_frame_equal(found, wanted)
 
 
 def test_whole_snapshots_give_the_results_of_their_changes():
