@@ -298,11 +298,12 @@ class Engine:
 
     def nowcasts(self, series: Iterable[str] | None = None) -> pl.DataFrame:
         """The nowcasts of the latest report."""
-        if self._reports is None or self._reports.nowcasts is None:
+        empty = self.empty.nowcasts
+        if empty is None or self._reports is None or self._reports.nowcasts is None:
             raise InputError("only an engine made with the option nowcast has nowcasts")
         names = self if series is None else [series] if isinstance(series, str) else series
         found = self._reports.nowcasts.latest(names, self._reports.dates.run or 0)
-        return pl.concat([self.empty.nowcasts, *found])
+        return pl.concat([empty, *found])
 
     def overview(self, series: Iterable[str] | None = None) -> pl.DataFrame:
         """A row for each series: where it stands, and its running accuracy."""

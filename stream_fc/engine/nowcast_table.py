@@ -52,8 +52,9 @@ class NowcastTable:
         before = [self.newest.get(*pair) for pair in zip(names, newest.tolist(), strict=True)]
         step = self._calendar.step
         nowcaster.move_on(rows, (newest - np.array(before) + step // 2) // step)
-        series, ages, values = (each[counts[1] < nowcaster.window] for each in counts)
-        rows["counts"][series, ages] = values
+        series, ages, values = counts
+        kept = ages < nowcaster.window
+        rows["counts"][series[kept], ages[kept]] = values[kept]
         nowcaster.enter(rows, elapsed)
         # Copies, so that one series that is never updated does not keep a whole block alive.
         self.rows.update((name, rows[at : at + 1].copy()) for at, name in enumerate(names))

@@ -105,7 +105,8 @@ class OpenPeriods:
         periods = self._periods(rows)
         order = np.lexsort((periods, rows.series))
         differs = (np.diff(rows.series[order]) != 0) | (np.diff(periods[order]) != 0)
-        return order[np.append(differs, True)[: len(order)]]
+        last: Integers = order[np.append(differs, True)[: len(order)]]
+        return last
 
     def _empty(self, newest: Integers, window: int) -> Periods:
         """Where no row means zero, the new periods: a zero so far has a nowcast too."""

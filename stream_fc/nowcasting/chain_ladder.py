@@ -93,7 +93,7 @@ class ChainLadder:
             seen = (back < spans) & (self._delays >= spans)
             found = np.stack([base, change.clip(0), (-change).clip(0)], axis=1) * seen[:, None]
             sums[..., -back % self._cycle, : len(self._delays) - back] += found[:, None, :, back:]
-        return sums
+        return np.asarray(sums)
 
     def rates(self, sums: Floats) -> Floats:
         long, short = sums[:, 0], sums[:, 1]
