@@ -9,6 +9,7 @@ import sys
 import pytest
 
 from tests.support.pages import request
+from tests.support.waiting import wait_for
 
 
 def read_until(process, pattern):
@@ -45,7 +46,13 @@ def test_the_demo_finds_the_outbreak_takes_corrections_and_leaves_nothing(demo, 
     url = read_until(process, r"http://\S+")
     read_until(process, "^firing +Riverside / respiratory")
     read_until(process, "^withdrawn .* Northgate / gastrointestinal")
-    status = json.loads(request(url, "/api/status")[1])
+
+    def full_status():
+        # It has no series while the loop is too busy to be looked at.
+        status = json.loads(request(url, "/api/status")[1])
+        return status["series"] and status
+
+    status = wait_for(full_status)
     assert (status["ready"], status["series"]) == (True, 12)
     assert status["rows"]["corrected"] > 0
     assert "see notes" in status["latest_rejects"][0]["reason"]
