@@ -106,7 +106,7 @@ class Member(ABC):
 
     @abstractmethod
     def is_current(self) -> bool:
-        """Whether the coordinator says that the group is stable and has this member."""
+        """Whether the latest assignment still stands, which may take a few seconds to learn."""
 
     @abstractmethod
     def close(self, *, leave: bool) -> None:

@@ -1,4 +1,8 @@
-"""Administration with confluent-kafka."""
+"""Administration with confluent-kafka.
+
+The admin client is never asked about a group: if the coordinator moves or restarts during such a
+request, librdkafka aborts the process.
+"""
 
 import uuid
 from collections.abc import Callable, Iterable, Mapping
@@ -37,6 +41,7 @@ class Confluent(Client):
 
     def __init__(self, options: Connection, *, retries: bool) -> None:
         super().__init__(ConfluentConnection(options, retries=retries))
+        self._committers: dict[str, Any] = {}
 
     def describe(self, topic: str) -> TopicMetadata | None:
         found = self._request(
@@ -99,8 +104,13 @@ class Confluent(Client):
         )
 
     def set_group_offsets(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
-        asked = rd.ConsumerGroupTopicPartitions(group, topic_partitions(topic, offsets))
-        self._request(lambda cluster: cluster.alter_consumer_group_offsets([asked])[group])
+        with self.connection.explained():
+            if (consumer := self._committers.get(group)) is None:
+                own = {"group.id": group, "enable.auto.commit": False}
+                consumer = self._committers[group] = rd.Consumer(self.connection.settings(own))
+            # This serves the callback that fetches a token.
+            consumer.poll(0)
+            consumer.commit(offsets=topic_partitions(topic, offsets), asynchronous=False)
 
     def reader(self, topic: str, offsets: Mapping[int, int]) -> Reader:
         return ConfluentReader(self.connection, topic, offsets)
@@ -110,6 +120,11 @@ class Confluent(Client):
 
     def member(self, group: str, topic: str, instance: str, session_ms: int) -> Member:
         return ConfluentMember(self.connection, group, topic, instance, session_ms)
+
+    def close(self) -> None:
+        # A consumer closes with its last reference, which a commit under way may hold.
+        self._committers.clear()
+        super().close()
 
     def _request(self, send: Callable[[Any], Any], harmless: int | None = None) -> Any:
         """The answer to one request, or None if it fails with the error code `harmless`."""

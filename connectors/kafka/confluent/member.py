@@ -1,5 +1,6 @@
 """Group membership with confluent-kafka."""
 
+import time
 from typing import Any
 
 import confluent_kafka as rd
@@ -9,6 +10,9 @@ from .. import client
 from ..client import Member
 from ..deadline import within
 from .connection import ConfluentConnection
+
+# Two heartbeats, and time for the second one's answer.
+_CONFIRM_SECONDS = 2.5 * client.HEARTBEAT_MS / 1000
 
 
 class ConfluentMember(Member):
@@ -20,7 +24,7 @@ class ConfluentMember(Member):
         instance: str,
         session_ms: int,
     ) -> None:
-        self._connection, self._explained, self._group = connection, connection.explained, group
+        self._explained = connection.explained
         self._assigned: set[int] | None = None
         own = {
             "group.id": group,
@@ -42,13 +46,11 @@ class ConfluentMember(Member):
         return self._assigned
 
     def is_current(self) -> bool:
-        def describe(cluster: Any) -> Any:
-            asked = cluster.describe_consumer_groups([self._group])
-            return self._connection.result(cluster, asked[self._group])
-
-        group = self._connection.ask(describe)
-        members = {each.member_id for each in group.members}
-        return group.state == rd.ConsumerGroupState.STABLE and self._consumer.memberid() in members
+        """The library revokes an assignment when a heartbeat is refused or its session runs out."""
+        assigned, deadline = self._assigned, time.monotonic() + _CONFIRM_SECONDS
+        while self._assigned is assigned and (left := deadline - time.monotonic()) > 0:
+            self.poll(min(left, 0.25))
+        return assigned is not None and self._assigned is assigned
 
     def close(self, *, leave: bool) -> None:
         def finish() -> None:
