@@ -20,6 +20,7 @@ import re
 import subprocess
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -50,8 +51,8 @@ class Scenario:
 
 SCENARIOS = {
     "young": Scenario("1m", 0, 45, 0),
-    "grown": Scenario("1m", 15 * 1_440, 6, 12),
-    "daily": Scenario("1d", 5 * 365, 6, 0),
+    "grown": Scenario("1m", 15 * 1_440, 4, 6),
+    "daily": Scenario("1d", 5 * 365, 4, 0),
 }
 
 
@@ -107,7 +108,7 @@ def run(folder: Path, scenario: Scenario, series: int) -> list[str]:
     gauges.write(folder / "feed.csv", range(0))
     daemon, periods = Daemon(folder), []
     try:
-        before = daemon.after(0)
+        before = Counter()
         for number, scale in enumerate(scales):
             period = scenario.history + number
             gauges.write(folder / "feed.csv", range(period, period + 1), scale)
