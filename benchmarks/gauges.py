@@ -27,12 +27,13 @@ class Gauges:
     def rows(self, periods: range, scale: float = 1) -> pl.DataFrame:
         """In time order, with every value multiplied by `scale`."""
         step, cycle = _PERIODS[self.every]
-        period = np.array(periods).repeat(self.series)
+        period = np.array(periods, int).repeat(self.series)
         which = np.arange(len(period)) % self.series
         kind = which % self.kinds / self.kinds
         values = (50 + 450 * kind) * (1 + 0.2 * np.sin(2 * np.pi * (period / cycle + kind)))
         values *= scale * np.random.default_rng(periods.start).normal(1, 0.05, len(period))
-        times = pl.Series("time", [self.now + step * (each - self.length) for each in periods])
+        moments = [self.now + step * (each - self.length) for each in periods]
+        times = pl.Series("time", moments, pl.Datetime)
         times = times.dt.date() if self.every == "1d" else times
         names = pl.select(series=pl.format("site {}", pl.int_range(self.series))).to_series()
         return pl.DataFrame(

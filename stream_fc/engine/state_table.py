@@ -69,7 +69,8 @@ class StateTable:
         row = self.baseline_at + self.baseline_at // 32
         # Between two snapshots, the recursions' states change, and little of the long tables.
         difference = min(row, _CHANGING + row // 16) if self.window else 0
-        return DOUBLE * (POSITION_WIDTH + self.capacity * self.entry_width + row + difference)
+        numbers: int = POSITION_WIDTH + self.capacity * self.entry_width + row + difference
+        return DOUBLE * numbers
 
     def reserve(self, count: int) -> None:
         """Make room for `count` series. The arrays grow in place, so keep no views of them."""

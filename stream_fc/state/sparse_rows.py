@@ -47,7 +47,8 @@ class SparseRows:
         if not self.sizes[slot]:
             return b""
         start: cython.p_char = cython.cast(cython.p_char, self.words(slot))
-        return start[: 8 * cython.cast(cython.Py_ssize_t, self.size[slot])]
+        data: bytes = start[: 8 * cython.cast(cython.Py_ssize_t, self.size[slot])]
+        return data
 
     def from_bytes(self, slot: cython.Py_ssize_t, data: bytes) -> bool:
         """Take what `to_bytes` gave, if it is a row of this width; say whether it was."""
