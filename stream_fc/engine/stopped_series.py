@@ -47,14 +47,18 @@ class StoppedSeries:
         present, before = self._calendar.positions(
             pl.Series([moment_of(reached), moment_of(cutoff)])
         )
-        for name in sorted(self._tracker.firing):
-            group, slot = self._series_index.find(name)
-            clock = group.table.clocks[slot]
-            period = int(clock[SeriesPosition.LAST_OBSERVED])
-            heard = period * self._calendar.step + int(clock[SeriesPosition.OFFSET])
+        # This runs every second, and in a wide outage every series is firing.
+        stopped: dict[str, tuple[Group, int]] = {}
+        for group, slots in self._series_index.select(self._tracker.firing):
             # Where no data means zero, the detectors go on judging it.
-            if heard < before and group.pipeline_spec.gaps != "zero":
-                alerts += self._closed(name, group, heard, present)
+            if group.pipeline_spec.gaps != "zero":
+                clocks = group.table.clocks[slots]
+                heard = clocks[:, SeriesPosition.LAST_OBSERVED].astype(int) * self._calendar.step
+                heard += clocks[:, SeriesPosition.OFFSET].astype(int)
+                for slot, at in zip(slots[heard < before], heard[heard < before], strict=True):
+                    stopped[group.names[slot]] = group, int(at)
+        for name in sorted(stopped):
+            alerts += self._closed(name, *stopped[name], present)
         return alerts
 
     def without_paused(self, alerts: list[Alert]) -> list[Alert]:
