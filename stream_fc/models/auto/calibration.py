@@ -72,7 +72,7 @@ MIN_GAP = cython.declare(cython.double, 0.1)
 # Past one step, misses come in runs, and are counted against quantiles that the run has already
 # moved. This share of extra width makes up for those that go uncounted, and twice as much
 # where the errors of neighbouring origins are wholly shared.
-DELAY_ALLOWANCE = cython.declare(cython.double, 0.01)
+DELAY_ALLOWANCE = cython.declare(cython.double, 0.02)
 
 # The tracked quantiles: their tails, the logarithms of their normal quantiles, and of where they
 # start, in mean absolute errors. The start is a little heavier-tailed than the normal.

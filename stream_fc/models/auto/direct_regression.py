@@ -63,7 +63,7 @@ REGRESSION_WIDTH = cython.declare(cython.Py_ssize_t, (MAX_PREDICTORS + SIZES + G
 
 # The constants of this paragraph were tuned on the sets that docs/benchmarks.md names.
 # The ridge penalty, in rows, which pulls towards the coefficients of the horizon before.
-PENALTY = cython.declare(cython.double, 4)
+PENALTY = cython.declare(cython.double, 3)
 # A regression needs this many rows, and so many more for each predictor.
 MIN_ROWS = cython.declare(cython.Py_ssize_t, 20)
 ROWS_PER_PREDICTOR = cython.declare(cython.Py_ssize_t, 2)
@@ -72,7 +72,7 @@ WANTED_ROWS = cython.declare(cython.Py_ssize_t, 350)
 # The reweightings towards the median, at one step and further, and their least residual.
 FIRST_PASSES = cython.declare(cython.Py_ssize_t, 2)
 LATER_PASSES = cython.declare(cython.Py_ssize_t, 1)
-RESIDUAL_FLOOR = cython.declare(cython.double, 0.7)
+RESIDUAL_FLOOR = cython.declare(cython.double, 1)
 # A row's weight is this power of the slope of the inverse transform.
 SLOPE_POWER = cython.declare(cython.double, 0.25)
 # How much residuals are widened when there are as many predictors as rows.

@@ -45,7 +45,7 @@ LARGEST_COUNT = cython.declare(cython.double, 1e15)
 LATE = 30
 # The window's changes over a horizon count as much as the formulas once it holds this many.
 # Tuned on the sets that docs/benchmarks.md names.
-FORMULA_WORTH = cython.declare(cython.double, 10)
+FORMULA_WORTH = cython.declare(cython.double, 3)
 # The share of the formulas' excess at one horizon that is expected at the next. By judgement.
 INHERITED_SHARE = cython.declare(cython.double, 1)
 # Up to here nothing is inherited, as noise can hide a trend over a few periods. By judgement.

@@ -33,6 +33,7 @@ from cython.cimports.stream_fc.models.auto.weights import Weights
 from cython.cimports.stream_fc.numerics.order_statistics import sort
 
 from stream_fc.models.auto.layout import Layout
+from stream_fc.models.auto.plan import Plan
 from stream_fc.models.auto.weights import Learning
 
 # The quantiles of the latest values, the medians of the next period's place in either cycle, and
@@ -45,8 +46,10 @@ USUAL_LOSS = cython.declare(cython.Py_ssize_t, GRID + 2)
 PRIORS = {"direct regression": 0.6, "seasonal quantiles": 0.25, "recent quantiles": 0.05}
 LASTING = Learning(power=8, memory=150, half_trust=6)
 LATELY = Learning(power=2, memory=8, half_trust=4)
-# With months, quarters and years, which are few, the direct regression has this share of its prior.
-SLOW_SHARE = 0.15
+# The direct regression's prior is this many times greater for weeks, where epidemics are common, and
+# smaller for months, quarters and years, which are few. Tuned on the same sets.
+WEEKLY_FACTOR = 3
+SLOW_FACTOR = 0.05
 # A distribution loses half its weight at this distance from the combination, in usual errors over
 # the combination's share. Its outer quantiles count as this many times nearer. By judgement.
 FAR = cython.declare(cython.double, 2.5)
@@ -70,13 +73,13 @@ MAX_LOSS = cython.declare(cython.double, 10)
 
 class QuantileAveraging:
     def __init__(
-        self, layout: Layout, preprocessing: Preprocessing, pending: PendingForecasts, slow: bool
+        self, layout: Layout, preprocessing: Preprocessing, pending: PendingForecasts, plan: Plan
     ) -> None:
         self.preprocessing = preprocessing
         self.pending = pending
         self.direct = DirectRegression(pending)
         priors = [1, *PRIORS.values()]
-        priors[DIRECT] *= SLOW_SHARE if slow else 1
+        priors[DIRECT] *= SLOW_FACTOR if plan.slow else WEEKLY_FACTOR if plan.days == 7 else 1
         self.weights = Weights(pending, priors, LASTING, LATELY)
         self.start = layout.take(USUAL_LOSS + pending.count)
         self.weights_start = layout.take(self.weights.width)

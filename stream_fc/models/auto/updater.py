@@ -104,7 +104,7 @@ FEW_CASES = cython.declare(cython.double, 5.0)
 
 # An average errs less than its parts, so their widths are cut to this share. Tuned on the sets that
 # docs/benchmarks.md names.
-SHARPENING = cython.declare(cython.double, 0.93)
+SHARPENING = cython.declare(cython.double, 0.89)
 # A longer constant is not refitted, as every member has by then seen enough. By judgement.
 MIN_CONSTANT = cython.declare(cython.Py_ssize_t, 64)
 # A season that takes more cycles than this to be found is too weak to matter. By judgement.
@@ -129,7 +129,7 @@ class Ensemble(Updater):
         self.weights_at = layout.take(self.weights.width)
         self.calibration_at = layout.take(self.calibration.width)
         self.preprocessing = Preprocessing(layout, plan)
-        self.averaging = QuantileAveraging(layout, self.preprocessing, self.pending, plan.slow)
+        self.averaging = QuantileAveraging(layout, self.preprocessing, self.pending, plan)
         self.members = EnsembleMembers(layout, self.preprocessing, members, plan.most_counted)
         super().__init__(layout.width, plan.inputs)
         self.history_size = plan.history
