@@ -124,7 +124,7 @@ def _accumulate(
     width: cython.Py_ssize_t,
 ) -> cython.void:
     """Add the rows' weighted outer products to a lower triangle, four at a time for speed."""
-    lines = cython.declare(cython.p_double[4])  # type: ignore[misc, valid-type]
+    starts = cython.declare(cython.Py_ssize_t[4])  # type: ignore[misc, valid-type]
     factors = cython.declare(cython.double[4])  # type: ignore[misc, valid-type]
     t: cython.Py_ssize_t = 0
     i: cython.Py_ssize_t
@@ -132,21 +132,25 @@ def _accumulate(
     while True:
         found: cython.Py_ssize_t = 0
         while t < rows and found < 4:
-            lines[found], factors[found] = table + t * width, weights[t]
+            starts[found], factors[found] = t * width, weights[t]
             found += weights[t] != 0
             t += 1
         if not found:
             return
         for i in range(found, 4):
-            lines[i], factors[i] = lines[0], 0
+            starts[i], factors[i] = starts[0], 0
+        first: cython.p_double = table + starts[0]
+        second: cython.p_double = table + starts[1]
+        third: cython.p_double = table + starts[2]
+        fourth: cython.p_double = table + starts[3]
         for i in range(width):
-            a: cython.double = factors[0] * lines[0][i]
-            b: cython.double = factors[1] * lines[1][i]
-            c: cython.double = factors[2] * lines[2][i]
-            d: cython.double = factors[3] * lines[3][i]
+            a: cython.double = factors[0] * first[i]
+            b: cython.double = factors[1] * second[i]
+            c: cython.double = factors[2] * third[i]
+            d: cython.double = factors[3] * fourth[i]
             out: cython.p_double = gram + i * width
             for j in range(i + 1):
-                out[j] += (a * lines[0][j] + b * lines[1][j]) + (c * lines[2][j] + d * lines[3][j])
+                out[j] += (a * first[j] + b * second[j]) + (c * third[j] + d * fourth[j])
 
 
 @cython.cfunc

@@ -12,6 +12,7 @@ cdef class QuantileAveraging:
     cdef PendingForecasts pending
     cdef DirectRegression direct
     cdef Weights weights
+    cdef double seasonal_factor
     cdef Py_ssize_t start
     cdef Py_ssize_t direct_start
     cdef Py_ssize_t weights_start

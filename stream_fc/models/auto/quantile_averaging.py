@@ -46,10 +46,12 @@ USUAL_LOSS = cython.declare(cython.Py_ssize_t, GRID + 2)
 PRIORS = {"direct regression": 0.6, "seasonal quantiles": 0.25, "recent quantiles": 0.05}
 LASTING = Learning(power=8, memory=150, half_trust=6)
 LATELY = Learning(power=2, memory=8, half_trust=4)
-# The direct regression's prior is this many times greater for weeks, where epidemics are common, and
+# The direct regression's prior is multiplied for weeks, where epidemics are common, and is
 # smaller for months, quarters and years, which are few. Tuned on the same sets.
 WEEKLY_FACTOR = 3
 SLOW_FACTOR = 0.05
+# Their earlier cycles are also stale, and keep this share of their weight once a season is found.
+SLOW_SEASONAL_FACTOR = 0.05
 # A distribution loses half its weight at this distance from the combination, in usual errors over
 # the combination's share. Its outer quantiles count as this many times nearer. By judgement.
 FAR = cython.declare(cython.double, 2.5)
@@ -78,6 +80,7 @@ class QuantileAveraging:
         self.preprocessing = preprocessing
         self.pending = pending
         self.direct = DirectRegression(pending)
+        self.seasonal_factor = SLOW_SEASONAL_FACTOR if plan.slow else 1
         priors = [1, *PRIORS.values()]
         priors[DIRECT] *= SLOW_FACTOR if plan.slow else WEEKLY_FACTOR if plan.days == 7 else 1
         self.weights = Weights(pending, priors, LASTING, LATELY)
@@ -212,6 +215,8 @@ class QuantileAveraging:
         out: cython.p_double,
     ) -> None:
         self.weights.interpolate(row + self.weights_start, horizon, out)
+        if self.preprocessing.seasons_found(row):
+            out[SEASONAL] *= self.seasonal_factor
         # The direct regression knows no horizon beyond the last tracked one, and fades out there.
         out[DIRECT] *= min(self.pending.horizon[self.pending.count - 1] / horizon, 1) ** 2
         total: cython.double = 0

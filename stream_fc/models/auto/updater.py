@@ -93,8 +93,8 @@ DEFAULT_LOSS = cython.declare(cython.double, 4.0)
 MAX_VOLATILITY = cython.declare(cython.double, 1.5)
 # As a multiple of the record, or of the forecast if that is higher.
 UPPER_BOUND_SOFT_CAP = cython.declare(cython.double, 1.3)
-# In logarithms; it keeps a bound below six times the knee.
-MAX_EXCESS = cython.declare(cython.double, 50)
+# In logarithms; it keeps a bound below five times the knee.
+MAX_EXCESS = cython.declare(cython.double, 10)
 # Derived: the standard deviation of a normal variable over its mean absolute value.
 DEVIATION_PER_MEAN_ERROR = cython.declare(cython.double, 1.2533)
 # The counts member is trusted while its errors are within this share of the best member's, and
