@@ -30,7 +30,7 @@ class KafkaPythonWriter(Writer):
         self._transactional = self._must_begin = transactional is not None
         self._sent: list[Any] = []
         options = connection.options
-        own = {
+        own: dict[str, Any] = {
             "enable_idempotence": True,
             "compression_type": None if options.compression == "none" else options.compression,
             "linger_ms": 20,
