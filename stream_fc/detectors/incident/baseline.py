@@ -31,9 +31,9 @@ DAILY = cython.declare(cython.Py_ssize_t, 13)
 DAILY_SLOTS = 288
 WEEKLY_SLOTS = 168
 # These are tuned. The periods that the level and the offset remember, and that a weight lags by.
-LEVEL_MEMORY = cython.declare(cython.double, 220)
+LEVEL_MEMORY = cython.declare(cython.double, 216)
 OFFSET_MEMORY = cython.declare(cython.double, 92)
-WEIGHT_DELAY = cython.declare(cython.double, 130)
+WEIGHT_DELAY = cython.declare(cython.double, 124)
 # The share by which a slot's mean moves at each visit, and at that of a routine excursion.
 DAILY_RATE = cython.declare(cython.double, 0.12)
 WEEKLY_RATE = cython.declare(cython.double, 0.35)

@@ -36,25 +36,25 @@ FIRST_VALUE_CHART = cython.declare(cython.Py_ssize_t, 4)
 FIRST_JUMP_CHART = cython.declare(cython.Py_ssize_t, 8)
 
 # All of these are tuned. The multiples and the margins of the three deviations, at five minutes.
-ERROR_MULTIPLE = cython.declare(cython.double, 4.65)
-VALUE_MULTIPLE = cython.declare(cython.double, 5.35)
-JUMP_MULTIPLE = cython.declare(cython.double, 5.6)
-ERROR_MARGIN = cython.declare(cython.double, 0.22)
-VALUE_MARGIN = cython.declare(cython.double, 0.09)
-JUMP_MARGIN = cython.declare(cython.double, 0.27)
+ERROR_MULTIPLE = cython.declare(cython.double, 4.68)
+VALUE_MULTIPLE = cython.declare(cython.double, 5.23)
+JUMP_MULTIPLE = cython.declare(cython.double, 5.2)
+ERROR_MARGIN = cython.declare(cython.double, 0.28)
+VALUE_MARGIN = cython.declare(cython.double, 0.08)
+JUMP_MARGIN = cython.declare(cython.double, 0.28)
 # More periods give more chances of a false page, so the multiples grow with their logarithm.
 FREQUENCY_SLOPE = cython.declare(cython.double, 0.09)
 # After so many periods, a young series' multiples are still doubled, and its margins 0.5 wider.
-SPREAD_YOUTH = cython.declare(cython.double, 13)
-RECORD_YOUTH = cython.declare(cython.double, 30)
+SPREAD_YOUTH = cython.declare(cython.double, 11)
+RECORD_YOUTH = cython.declare(cython.double, 25)
 # A value's extreme counts only as far as the baseline leaves this share of it unexplained.
-MIN_UNEXPLAINED = cython.declare(cython.double, 0.36)
+MIN_UNEXPLAINED = cython.declare(cython.double, 0.42)
 # The standard deviations at which an error is capped: for the spread, and for the long spans.
 MAX_SPREADS = cython.declare(cython.double, 10)
-MAX_LONG_SPREADS = cython.declare(cython.double, 5.6)
+MAX_LONG_SPREADS = cython.declare(cython.double, 5.15)
 # The periods remembered by the recent error and by the spread.
-JUMP_MEMORY = cython.declare(cython.double, 12)
-SPREAD_MEMORY = cython.declare(cython.double, 2750)
+JUMP_MEMORY = cython.declare(cython.double, 11.5)
+SPREAD_MEMORY = cython.declare(cython.double, 2850)
 # The days in which a record halves, at five minutes or less and at an hour or more.
 RECORD_DAYS = cython.declare(cython.double, 100)
 HOURLY_RECORD_DAYS = cython.declare(cython.double, 3)

@@ -26,7 +26,7 @@ REMAINING_SHARE = cython.declare(cython.double, 0.5)
 # Single values cannot tell whether a shift of under so many standard deviations has ended, so the
 # smoothed error must also have fallen to this share of the shift. Tuned.
 WEAK_SHIFT = cython.declare(cython.double, 7)
-WEAK_SHARE = cython.declare(cython.double, 0.4)
+WEAK_SHARE = cython.declare(cython.double, 0.41)
 # How many times as large, and as long, as its precedent a routine excursion may be. By judgement.
 ROUTINE_SIZE = cython.declare(cython.double, 1.5)
 ROUTINE_LENGTH = cython.declare(cython.double, 2)

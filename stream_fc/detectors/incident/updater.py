@@ -51,15 +51,15 @@ EXCURSION = cython.declare(cython.Py_ssize_t, LATEST + LATEST_VALUES_WIDTH)
 
 # These are tuned. An alert opens only on an error of so many standard deviations, and the baseline
 # learns none as larger than so many.
-MIN_ERROR = cython.declare(cython.double, 2.15)
-MAX_LEARNT_ERROR = cython.declare(cython.double, 1.7)
+MIN_ERROR = cython.declare(cython.double, 2.3)
+MAX_LEARNT_ERROR = cython.declare(cython.double, 1.55)
 # An episode leaves records of at most so many times the limits: more if it was a short spike.
-SPIKE_GROWTH = cython.declare(cython.double, 1.7)
+SPIKE_GROWTH = cython.declare(cython.double, 1.63)
 LASTING_GROWTH = cython.declare(cython.double, 1.0)
 LONGEST_SPIKE = cython.declare(cython.double, 5)
 # The cap is lifted by more than so many episodes, in a memory of so many periods of 5 minutes.
 FREQUENT = cython.declare(cython.double, 3.8)
-EPISODE_MEMORY = cython.declare(cython.double, 220)
+EPISODE_MEMORY = cython.declare(cython.double, 200)
 # For whole numbers, the step that is only noise, and how much further counts stray upwards.
 WHOLE_NOISE = cython.declare(cython.double, 2.5)
 WHOLE_SKEW = cython.declare(cython.double, 2)
