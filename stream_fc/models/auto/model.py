@@ -73,4 +73,4 @@ class Auto(Model):
         plan = Plan.of(context, self._periods)
         updater = self._unwrapped(plan)
         own = len(row) - (self._wrap(updater).width - updater.width)
-        return np.r_[upgraded(row[:own], plan, updater), row[own:]]
+        return np.concatenate([upgraded(row[:own], plan, updater), row[own:]])

@@ -172,7 +172,7 @@ class Ensemble(Updater):
         mean: cython.p_double,
         variance: cython.p_double,
     ) -> None:
-        self._look(row, horizon, xs, None, False, mean)
+        self._look(row, horizon, xs, None, False, mean)  # type: ignore[arg-type]
         scale: cython.p_double = self._scale(row)
         step: cython.Py_ssize_t
         for step in range(horizon):
