@@ -53,7 +53,7 @@ class KafkaPythonConnection(LibraryConnection):
         self._admin: Any = None
 
     def make(self, kind: Any, **own: Any) -> Any:
-        options, network = self.options, WatchedNetwork(self.note_throttle)
+        options, network = self.options, WatchedNetwork(self.note_throttle, _is_rejected_login)
         common = {
             "bootstrap_servers": list(options.servers),
             "client_id": "stream-fc",

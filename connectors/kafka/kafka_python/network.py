@@ -12,10 +12,14 @@ class WatchedNetwork:
     """Stands in for the setting `kafka_client`.
 
     Attributes:
-        last_failure: Why the latest failed connection could not be made.
+        last_failure: Why the latest failed connection could not be made. One that `is_final`
+            stays, since the broker then drops the connection, which would hide the cause.
     """
 
-    def __init__(self, on_throttle: Callable[[float], None]) -> None:
+    def __init__(
+        self, on_throttle: Callable[[float], None], is_final: Callable[[BaseException | None], bool]
+    ) -> None:
+        self._is_final = is_final
         self.on_throttle = on_throttle
         self.last_failure: BaseException | None = None
         self._client: Any = None
@@ -24,6 +28,10 @@ class WatchedNetwork:
         selector = NetworkSelector(**settings)
         self._client = KafkaNetClient(selector, _Manager(self, selector, **settings))
         return self._client
+
+    def note_failure(self, error: BaseException) -> None:
+        if not self._is_final(self.last_failure):
+            self.last_failure = error
 
     def close(self) -> None:
         """A client whose constructor raises leaves its thread and sockets open."""
@@ -47,5 +55,5 @@ class _Manager(KafkaConnectionManager):  # type: ignore[misc]
             throttle(response)
 
         conn._maybe_throttle = note_throttle
-        conn.init_future.add_errback(lambda error: setattr(watcher, "last_failure", error))
+        conn.init_future.add_errback(watcher.note_failure)
         await super()._connect(node, conn, **options)

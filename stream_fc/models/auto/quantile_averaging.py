@@ -129,7 +129,7 @@ class QuantileAveraging:
         """
         notes: cython.p_double = row + self.start + NEXT_MEDIANS if ahead == 1 else cython.NULL
         sample = cython.declare(cython.double[8])  # type: ignore[misc, valid-type]
-        seasons = cython.declare(Season[2])  # type: ignore[misc, valid-type]
+        seasons = cython.declare(Season[2])  # type: ignore[misc]
         cycle: cython.Py_ssize_t
         for cycle in range(2):
             count: cython.Py_ssize_t = self._season(row, cycle, gap, ahead, sample, seasons + cycle)
