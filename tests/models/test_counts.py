@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from stream_fc import Context, Counts, InputError
-from tests.support.alerts import alarms, watch
+from tests.support.alerts import alarms, pages, watch
 from tests.support.streams import daily, run
 
 DAILY = Context(seasons=(7, 365.25), period_seconds=86_400)
@@ -73,8 +73,10 @@ def test_the_drift_is_learnt_and_keeps_false_alarms_near_their_rate(drift, low, 
     mean = 2000 * np.exp(np.cumsum(rng.normal(0, drift, 1000)))
     values = counts(rng, mean, 2)
     assert low <= Counts().fit(values).parameters["drift"] <= high
-    scores = watch(values, model="counts").scores
+    # A random walk never returns to a held baseline, so the rate is that of the model's own errors.
+    scores = watch(values, "outbreak(hold=false)", "counts").scores
     assert scores["alarm"].mean() < 0.02
+    assert len(pages(watch(values, model="counts"))) < 0.02 * len(values)
     covered = scores["value"].is_between(scores["lower_95"], scores["upper_95"]).mean()
     assert 0.92 < covered < 0.98
 
