@@ -8,6 +8,7 @@ cdef class HeldBaseline:
     cdef Updater updater
     cdef Py_ssize_t at, model_at, copy_at, size
     cdef double tolerated
+    cdef long long switches
     cdef double cycles[3]
     cdef double tolerances[3]
 
@@ -20,6 +21,7 @@ cdef class HeldBaseline:
     cdef bint is_incident(self, double* row) noexcept nogil
     cdef bint recurs(self, double* row) noexcept nogil
     cdef bint replaces_model(self, double* row) noexcept nogil
+    cdef void note_inputs(self, double* row, double* x) noexcept nogil
     cdef void judged(
         self, double* row, long long period, double value, double z_score, bint anomalous
     ) noexcept nogil

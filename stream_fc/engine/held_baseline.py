@@ -4,6 +4,7 @@ The model itself goes on learning, so its forecasts follow an outbreak. Detector
 copy. When the values return, the copy takes the model's place; when a lasting change is accepted,
 the copy is dropped. It is also dropped after an episode that came one cycle after another, since
 the model would otherwise never learn a peak that lasts for some periods of each month or year.
+The same goes for an episode that began as a regressor or an intervention was switched on or off.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from cython.cimports.libc.math import NAN, copysign, fabs, fmax, isnan
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.stream_fc.detectors.base.updater import DetectorResult
 
+from stream_fc.context import Column, Intervention
 from stream_fc.engine.results import Hold
 from stream_fc.timeline.durations import DAY
 
@@ -20,10 +22,14 @@ LEFT_OUT = cython.declare(cython.Py_ssize_t, Hold.LEFT_OUT)
 RETURNED = cython.declare(cython.Py_ssize_t, Hold.RETURNED)
 EVIDENCE = cython.declare(cython.Py_ssize_t, Hold.EVIDENCE)
 SAVED_PERIODS = cython.declare(cython.Py_ssize_t, Hold.SAVED_PERIODS)
+INPUTS = cython.declare(cython.Py_ssize_t, Hold.INPUTS)
+ANNOUNCED = cython.declare(cython.Py_ssize_t, Hold.ANNOUNCED)
 START = cython.declare(cython.Py_ssize_t, Hold.START)
 LAST_START = cython.declare(cython.Py_ssize_t, Hold.LAST_START)
 WIDTH = cython.declare(cython.Py_ssize_t, len(Hold))
 CYCLES = cython.declare(cython.Py_ssize_t, 3)
+# The bits that a double holds exactly.
+MAX_INPUTS = 52
 DAYS_IN_A_MONTH = 365.25 / 12
 
 # A false alarm is ordinary data. Leaving such values out would narrow the model's intervals, and so
@@ -49,6 +55,9 @@ class HeldBaseline:
         self.copy_at = pipeline_spec.parts["baseline"].start
         self.size = self.updater.width * cython.sizeof(cython.double)
         self.tolerated = pipeline_spec.tolerated_outliers
+        self.switches = 0
+        for wanted in reversed(self.updater.inputs[:MAX_INPUTS]):
+            self.switches = 2 * self.switches + isinstance(wanted, Column | Intervention)
         context = pipeline_spec.context
         cycles = [*context.seasons[:2], DAYS_IN_A_MONTH * (context.period_seconds == DAY), 0, 0]
         for index, cycle in enumerate(cycles[:CYCLES]):
@@ -100,7 +109,19 @@ class HeldBaseline:
         return False
 
     def replaces_model(self, row: cython.p_double) -> cython.bint:
-        return self.is_incident(row) and not self.recurs(row)
+        return self.is_incident(row) and not (row[self.at + ANNOUNCED] or self.recurs(row))
+
+    def note_inputs(self, row: cython.p_double, x: cython.p_double) -> None:
+        """Take in the model's inputs for a period that is about to be `judged`."""
+        left: cython.longlong = self.switches
+        place: cython.Py_ssize_t = 0
+        bits: cython.double = 0
+        while left:
+            bits = 2 * bits + (left & 1 != 0 and x[place] != 0)
+            left, place = left >> 1, place + 1
+        if not self.is_held(row):
+            row[self.at + ANNOUNCED] = bits != row[self.at + INPUTS]
+        row[self.at + INPUTS] = bits
 
     def judged(
         self,

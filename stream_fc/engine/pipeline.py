@@ -263,6 +263,7 @@ class Pipeline:
         workspace.episodes.anomalous = workspace.episodes.accepted = False
         if self.detectors is not None and self.held is not None:
             self.detectors.observe(row, True, counts, False, workspace)
+            self.held.note_inputs(row, workspace.xs)
             self.held.judged(
                 row,
                 workspace.detector_input.local,

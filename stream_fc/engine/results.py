@@ -36,9 +36,11 @@ class Hold(IntEnum):
     RETURNED = 1  # whether the latest value was back in the expected range
     EVIDENCE = 2  # a CUSUM of the z-scores against the baseline, signed by the episode's side
     SAVED_PERIODS = 3  # periods still to run that format version 1 judged, without a baseline
-    START = 4  # the first period of the open episode, by the local clock
+    INPUTS = 4  # a bit for each regressor or intervention that was not zero in the latest period
+    ANNOUNCED = 5  # whether those bits changed in the first period of the open episode
+    START = 6  # the first period of the open episode, by the local clock
     # The same of the latest episodes that were long and clear enough to be left out, or 0.
-    LAST_START, SECOND_LAST_START, THIRD_LAST_START = 5, 6, 7
+    LAST_START, SECOND_LAST_START, THIRD_LAST_START = 7, 8, 9
 
 
 class Accuracy(IntEnum):

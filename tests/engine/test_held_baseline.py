@@ -136,6 +136,13 @@ def test_the_default_detectors_page_once_for_a_ramp():
     assert len(pages(watch(values, None, "auto"))) == 1
 
 
+def test_a_promotion_of_several_days_teaches_its_regressor():
+    promotion = np.isin(np.arange(300), [day + k for day in (100, 170, 260) for k in range(6)])
+    table = daily(load(300) + 80 * promotion).with_columns(promotion=promotion.astype(float))
+    records = replay(table, key="series", value="value", regressor="promotion")
+    assert records.scores["expected"][260] == pytest.approx(180, abs=15)
+
+
 def test_a_peak_of_several_days_in_every_month_is_learnt():
     table = daily(load(400))
     table = table.with_columns(pl.col("value") + 150 * pl.col("time").dt.day().is_between(10, 13))
