@@ -6,7 +6,7 @@ import cython
 from cython.cimports.libc.math import NAN, fabs, floor, isfinite, isnan
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.stream_fc.engine.detector_chain import DetectorChain
-from cython.cimports.stream_fc.engine.held_baseline import HeldBaseline
+from cython.cimports.stream_fc.engine.held_baseline import HeldBaseline, sharpened
 from cython.cimports.stream_fc.engine.nowcast_error import MEAN, carry, cautious, shrunk, widen
 from cython.cimports.stream_fc.engine.workspace import (
     ALARM,
@@ -254,6 +254,7 @@ class Pipeline:
                 baseline, value, workspace.xs, self.levels, workspace.baseline_forecast
             )
             against = NAN if repeated else against
+            against = sharpened(against, z_score, value, workspace.baseline_forecast[0], expected)
             # Alarms on counts are often false, and their model resists a weak one by itself.
             if self.held.weigh(row, against) or not counts:
                 self.describe_forecast(

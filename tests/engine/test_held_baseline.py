@@ -173,7 +173,7 @@ def test_an_open_episode_is_described_as_it_stands():
     assert "an excess of 646 in 13 days so far" in now["message"]
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(25), 116, 144, 189, 301])
 @pytest.mark.parametrize("minutes", [5, 1440])
 def test_after_any_disturbance_a_gross_spike_after_a_calm_stretch_alarms(seed, minutes):
     values = disturbed(np.random.default_rng(seed))
