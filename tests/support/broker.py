@@ -14,6 +14,7 @@ from tests.support.apache_kafka import ApacheKafka
 from tests.support.waiting import wait_for
 
 EXTERNAL = os.environ.get("STREAM_FC_TEST_KAFKA")
+ONE_IN_FLIGHT = {"max.in.flight.requests.per.connection": 1}
 CLIENTS = ("kafka-python", "confluent")
 
 
@@ -60,13 +61,16 @@ class Broker:
 
     @cached_property
     def producer(self):
-        # Without idempotence, a retry on a new topic would reorder the feed.
+        # Without idempotence, a retry on a new topic would reorder the feed. With several requests
+        # in flight, a new partition can refuse the first and take the second, losing the first.
         own = {"partitioner": "murmur2_random", "linger.ms": 2, "enable.idempotence": True}
-        return rd.Producer(self.settings | own)
+        return rd.Producer(self.settings | own | ONE_IN_FLIGHT)
 
     def transactional_producer(self):
         own = {"transactional.id": unique("feed"), "transaction.timeout.ms": 600_000}
-        producer = rd.Producer(self.settings | own | {"partitioner": "murmur2_random"})
+        producer = rd.Producer(
+            self.settings | own | ONE_IN_FLIGHT | {"partitioner": "murmur2_random"}
+        )
         producer.init_transactions(120)
         return producer
 
