@@ -10,7 +10,7 @@ from operator import attrgetter
 import polars as pl
 
 from stream_fc.detectors.base.detector import Change, Episode
-from stream_fc.engine.output_frames import CAUSE
+from stream_fc.engine.output_frames import INPUT_ROW
 from stream_fc.engine.pipeline_spec import PipelineSpec
 from stream_fc.engine.results import EpisodeChange
 from stream_fc.records import FIELDS, iso_text
@@ -42,7 +42,7 @@ class Alert:
     score: float | None
     threshold: float | None
     message: str
-    cause: int = 0
+    input_row: int = 0
     severity: str = DEFAULT_SEVERITY
     # The id that the episode would have now, if a model converted since dates it differently.
     alias: str = ""
@@ -86,9 +86,9 @@ def net_changes(
     """A workspace's changes, with those of each rewind reconciled with what was already sent."""
     if not before:
         return list(after)
-    cause = attrgetter("cause")
-    old = {key: list(events) for key, events in groupby(before, cause)}
-    new = {key: list(events) for key, events in groupby(after, cause)}
+    input_row = attrgetter("input_row")
+    old = {key: list(events) for key, events in groupby(before, input_row)}
+    new = {key: list(events) for key, events in groupby(after, input_row)}
     return [
         event
         for key in sorted(old.keys() | new.keys())
@@ -120,9 +120,10 @@ class AlertTracker:
         for event, series in zip(events, names, strict=True):
             time = event.period * step + int(event.offset)
             if event.change == Change.NONE:
-                cause = "the series starts afresh after too long a gap"
+                reason = "the series starts afresh after too long a gap"
                 alerts += [
-                    replace(each, cause=event.cause) for each in self.end(series, time, cause)
+                    replace(each, input_row=event.input_row)
+                    for each in self.end(series, time, reason)
                 ]
                 continue
             slot = pipeline_spec.detector_slots[event.detector]
@@ -143,7 +144,7 @@ class AlertTracker:
                     _finite(event.score),
                     _finite(event.threshold),
                     "",
-                    event.cause,
+                    event.input_row,
                     known.severity if known else slot.severity,
                     known.alias if known else "",
                 )
@@ -171,13 +172,13 @@ class AlertTracker:
         if self.changed is not None:
             self.changed.add(alert.series)
 
-    def end(self, series: str, time: int, cause: str, keep: Iterable[str] = ()) -> list[Alert]:
+    def end(self, series: str, time: int, reason: str, keep: Iterable[str] = ()) -> list[Alert]:
         """Resolve a series' episodes, except the ids in `keep`, for a reason outside the data."""
         ended = [
             Alert(
                 *(alert.id, series, alert.detector, "resolved", alert.started, time),
                 *(None, None, None, alert.threshold),
-                f"{series}: the {alert.detector} alert is closed, as {cause}.",
+                f"{series}: the {alert.detector} alert is closed, as {reason}.",
                 severity=alert.severity,
             )
             for alert in self.firing.get(series, {}).values()
@@ -192,7 +193,7 @@ class AlertTracker:
             **dict.fromkeys(
                 ("id", "series", "detector", "state", "message", "severity"), pl.String
             ),
-            **dict.fromkeys(("started", "time", CAUSE), pl.Int64),
+            **dict.fromkeys(("started", "time", INPUT_ROW), pl.Int64),
         }
         columns = (
             pl.Series(name, list(map(attrgetter(name), alerts)), kind)

@@ -51,7 +51,7 @@ Payloads = Mapping[bytes, dict[str, bytes]]
 class Watermark(msgspec.Struct):
     closed: int | None
     latest: int | None
-    stray: int | None
+    unconfirmed: int | None = msgspec.field(name="stray")
     offset: int
     lost: list[tuple[int, int | None]]
 
@@ -99,7 +99,7 @@ class Checkpointer:
         for name in _drain(self._tracker.changed):
             key = Kind.FIRING.value + name.encode()
             alerts = [
-                replace(alert, cause=0) for alert in self._tracker.firing.get(name, {}).values()
+                replace(alert, input_row=0) for alert in self._tracker.firing.get(name, {}).values()
             ]
             yield seal(key, msgspec.json.encode(alerts)) if alerts else (key, None)
         if self._reports is not None:
@@ -197,7 +197,7 @@ class Checkpointer:
             yield self._header().entry()
         if (events := self._aggregator) is not None:
             watermark = Watermark(
-                events.closed, events.latest, events.stray, events.offset, events.lost
+                events.closed, events.latest, events.unconfirmed, events.offset, events.lost
             )
             yield seal(Kind.WATERMARK.value, msgspec.json.encode(watermark))
         yield from self._feed.entries(self._saved)
@@ -223,13 +223,17 @@ class Checkpointer:
         furthest = before.calendar.furthest_position // before.calendar.step + 2
         if (value := self._saved.get(Kind.WATERMARK)) is None:
             raise damaged("it has no watermark")
-        mark = _decoded(unseal(Kind.WATERMARK, value), Watermark)
-        if max(abs(mark.closed or 0), abs(mark.latest or 0)) > furthest or not (
-            0 <= mark.offset < before.calendar.step
+        saved = _decoded(unseal(Kind.WATERMARK, value), Watermark)
+        if max(abs(saved.closed or 0), abs(saved.latest or 0)) > furthest or not (
+            0 <= saved.offset < before.calendar.step
         ):
             raise damaged("its watermark is out of range")
-        aggregator.closed, aggregator.latest = mark.closed, mark.latest
-        aggregator.stray, aggregator.offset, aggregator.lost = mark.stray, mark.offset, mark.lost
+        aggregator.closed, aggregator.latest = saved.closed, saved.latest
+        aggregator.unconfirmed, aggregator.offset, aggregator.lost = (
+            saved.unconfirmed,
+            saved.offset,
+            saved.lost,
+        )
         had, wanted = before.context.regressors, self._resolved.context.regressors
         columns = [0, *(1 + had.index(name) if name in had else None for name in wanted)]
         width = 1 + TALLY_WIDTH * (1 + len(had))
@@ -266,7 +270,7 @@ class Checkpointer:
         for name, payload in payloads.items():
             alerts = _decoded(payload, list[Alert])
             if any(
-                max(abs(each.started), abs(each.time), each.cause) > furthest for each in alerts
+                max(abs(each.started), abs(each.time), each.input_row) > furthest for each in alerts
             ):
                 raise damaged(f"the alerts of {name!r} are out of range")
             self._tracker.firing[name] = {alert.id: alert for alert in alerts}

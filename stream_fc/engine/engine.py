@@ -1,9 +1,7 @@
 """The engine: observations and the current time go in, records come out."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
-from datetime import UTC, date, datetime
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
 from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,28 +9,22 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from stream_fc.engine import state_access, views
+from stream_fc.engine import activity, state_access, views
 from stream_fc.engine.alerts import Alert, AlertTracker
 from stream_fc.engine.checkpoint import Checkpointer
-from stream_fc.engine.event_ids import EventIds
+from stream_fc.engine.clock_follower import ClockFollower
+from stream_fc.engine.dispatcher import Dispatcher
 from stream_fc.engine.feed_entries import FeedEntries
 from stream_fc.engine.feed_monitor import FeedMonitor
-from stream_fc.engine.group import PartialRecords
-from stream_fc.engine.merging import merged
 from stream_fc.engine.observations import (
-    Observations,
-    Refusals,
-    reject_table,
     require_columns,
-    screen,
 )
 from stream_fc.engine.occupancy import Occupancy
 from stream_fc.engine.open_episodes import updated_alerts
-from stream_fc.engine.output_frames import CAUSE, score_table, without_causes
+from stream_fc.engine.output_frames import INPUT_ROW, score_table
 from stream_fc.engine.period_closing import PeriodCloser
 from stream_fc.engine.reports import Reports
 from stream_fc.engine.resolved_settings import ResolvedSettings
-from stream_fc.engine.series_index import REFUSAL, REFUSED
 from stream_fc.engine.stopped_series import StoppedSeries
 from stream_fc.errors import InputError
 from stream_fc.limits import MAX_GAP
@@ -40,8 +32,6 @@ from stream_fc.options import Settings
 from stream_fc.records import Records
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.series_position import SeriesPosition
-
-_OF_MODELS = ("decreases", "fits", "failed_fits")
 
 
 class Engine:
@@ -73,18 +63,10 @@ class Engine:
             self.settings = self.settings.updated(**options)
         self._resolved = ResolvedSettings.of(self.settings, calendar, live, saved)
         self.calendar, self.context = self._resolved.calendar, self._resolved.context
-        self.empty = Records.empty(
-            self.calendar.time_type,
-            self.context.levels,
-            reported=self.settings.follows_reports,
-            nowcasts=self._resolved.nowcaster is not None,
-        )
-        self.tally: Counter[str] = Counter()
         self._series_index = self._resolved.series_index()
         self._closing = PeriodCloser(self._resolved)
         self._tracker = AlertTracker(self.calendar, saved)
         self.occupancy = Occupancy(self._series_index, self._closing.aggregator)
-        self._follows_clock = live and self.calendar.kind != "numbered"
         self._feed = FeedMonitor(self.calendar, self._closing, feed)
         self._stopped = StoppedSeries(
             self.calendar, self._series_index, self._tracker, self._closing.pace
@@ -101,8 +83,17 @@ class Engine:
             entries,
             self._reports,
         )
+        self._dispatcher = Dispatcher(
+            self._resolved,
+            self._series_index,
+            self._closing,
+            self._tracker,
+            self._feed,
+            self._reports,
+        )
+        self.empty, self.tally = self._dispatcher.empty, self._dispatcher.tally
+        self._clock = ClockFollower(self._dispatcher, self._stopped)
         self._pending_alerts: list[Alert] = []
-        self._last_advance: int | None = None
 
     def __len__(self) -> int:
         return len(self._series_index.places)
@@ -161,76 +152,19 @@ class Engine:
         require_columns(observations, ("value", *self.context.regressors))
         if observations.is_empty():
             return
-        now = now and self._zoned(now)
-        yield from self._by_report(observations, now, lambda part: self._take(part, now))
+        yield from self._dispatcher.take(observations, now and self._zoned(now))
 
     def end_report(self) -> Iterator[Records]:
         """The latest report is whole: run it. More rows may still be added to it later."""
-        if (reports := self._reports) is None:
-            return
-        aggregator, current = self._closing.aggregator, reports.dates.current
-        if aggregator is not None and self._closing.by_report and current is not None:
-            yield from self._run_closed(self._closing.at_report(aggregator, current))
-        tally: Counter[str] = Counter()
-        for piece, table in reports.run(tally):
-            yield self._records(piece, table)
-        if aggregator is not None and aggregator.latest is not None:
-            # The events were counted as they came.
-            tally = Counter({name: tally[name] for name in _OF_MODELS})
-        self.tally.update(tally)
-
-    def _by_report(
-        self,
-        table: pl.DataFrame,
-        now: datetime | None,
-        take: Callable[[pl.DataFrame], Iterator[Records]],
-    ) -> Iterator[Records]:
-        """Take the rows of each report date in turn, after running the report before."""
-        reports = self._reports
-        for reported, part in reports.split(table, now) if reports else [(None, table)]:
-            if reports is not None and reported is not None and reports.is_later(reported):
-                yield from self.end_report()
-                reports.dates.current = reported
-            yield from take(part)
-
-    def _take(self, observations: pl.DataFrame, now: datetime | None) -> Iterator[Records]:
-        rows = self._rows(observations)
-        refusals = screen(observations, rows, self.calendar, now and self._feed.latest(now))
-        if self._reports is not None:
-            refusals += self._reports.screen(observations, rows.without(refusals), now)
-        rows = rows.without(refusals)
-        if (aggregator := self._closing.aggregator) is None:
-            if self._follows_clock:
-                times = observations["time"]
-                self._closing.learn_pace(times.gather(rows.causes) if refusals else times, now)
-            yield from self._run(rows, self.tally, observations, refusals)
-            return
-        rows, refused = self._registered(rows)
-        ids = EventIds(observations)
-        refusals = ids.without_removals(refusals) + refused
-        times = observations["time"].gather(rows.causes)
-        taken = len(rows) + ids.removals.size
-        for periods, refused in self._closing.gather(aggregator, rows, times, ids, now):
-            taken -= sum(len(causes) for causes, _ in refused)
-            refusals += ids.without_filtered(refused)
-            yield from self._run_closed(periods)
-        outcomes, aggregator.outcomes = aggregator.outcomes, Counter()
-        self.tally.update(outcomes, used=taken - outcomes.total())
-        if refusals:
-            yield self._records(PartialRecords({}, refusals, np.inf), observations)
+        return self._dispatcher.end_report()
 
     def stream_periods(self, periods: pl.DataFrame) -> Iterator[Records]:
         """As `stream`, but each row is its period's whole value even if `aggregate` is set.
 
         Adjacent rows that correct one series, in time order, are revised together.
         """
-
-        def run(part: pl.DataFrame) -> Iterator[Records]:
-            rows = replace(self._rows(part), joined=np.ones(part.height, np.uint8))
-            return self._run(rows, self.tally, part, [])
-
         yield from self._emit_pending()
-        yield from self._by_report(periods, None, run)
+        yield from self._dispatcher.take_periods(periods)
 
     def advance(
         self, now: datetime, *, furthest: int = MAX_GAP, last: bool = False
@@ -241,40 +175,18 @@ class Engine:
         `last` says that the run is about to end, and cannot wait for more of a backlog.
         """
         yield from self._emit_pending()
-        if self._last_advance == int(now.timestamp()) and not last:
-            return
-        self._last_advance, now = int(now.timestamp()), self._zoned(now)
-        closing, reports = self._closing, self._reports
-        if closing.aggregator is None or not closing.by_report:
-            yield from self._follow_clock(now, furthest, last)
-        if reports is not None and (last or reports.is_due(closing)):
-            yield from self.end_report()
-
-    def _follow_clock(self, now: datetime, furthest: int, last: bool) -> Iterator[Records]:
-        closing, dated = self._closing, self.calendar.kind != "numbered"
-        trusted = dated and self._feed.accepts_clock(now)
-        history = dated and closing.is_history(now, furthest) and not self._feed.is_expected()
-        if trusted and not history and (alerts := self._feed.check(now, len(self), last=last)):
-            yield self._alerts(alerts)
-        if (aggregator := closing.aggregator) is None:
-            for group in self._series_index.groups if trusted else ():
-                if any(slot.detector.needs_clock for slot in group.pipeline_spec.detector_slots):
-                    yield from self._run_closed(closing.overdue(group, now, furthest))
-        elif history:
-            yield from self._run_closed(closing.at_end(aggregator))
-        else:
-            yield from self._run_closed(closing.by_clock(aggregator, now if trusted else None))
-        if trusted and (alerts := self._stopped.check(now, closing.clock_wait())):
-            yield self._alerts(alerts)
+        yield from self._clock.advance(self._zoned(now), furthest, last)
 
     def finish(self, end: date | int | None = None) -> Iterator[Records]:
         """The input has ended: close the periods of events, up to the last one's or to `end`."""
         yield from self._emit_pending()
         if self._closing.aggregator is not None:
-            yield from self._run_closed(self._closing.at_end(self._closing.aggregator, end))
+            yield from self._dispatcher.run_closed(
+                self._closing.at_end(self._closing.aggregator, end)
+            )
         yield from self.end_report()
         if alerts := self._feed.give_up("the input has ended"):
-            yield self._alerts(alerts)
+            yield self._dispatcher.alerts(alerts)
 
     def interrupt(self) -> None:
         """Input was lost here: the periods until it resumes are missing, whatever `gaps` says."""
@@ -291,7 +203,7 @@ class Engine:
         future = None
         if ahead is not None:
             require_columns(ahead, self.context.regressors)
-            future = self._rows(ahead.with_columns(value=None))
+            future = self._dispatcher.rows(ahead.with_columns(value=None))
         chosen = self._series_index.select([series] if isinstance(series, str) else series)
         table = pl.concat([views.forecasts(group, slots, future) for group, slots in chosen])
         return self._reports.dated(table) if self._reports else table
@@ -317,7 +229,7 @@ class Engine:
     def describe(self, name: str) -> dict[str, Any]:
         """A series' row of the overview, with its model's own description."""
         group, slot = self._series_index.find(name)
-        if np.isnan(group.table.clocks[slot, SeriesPosition.LAST]):
+        if np.isnan(group.table.series_positions[slot, SeriesPosition.LAST]):
             return {"series": name, "status": "warming"}
         table = self._reports.nowcasts if self._reports else None
         reporting = {"reporting": table.summary(name)} if table and name in table.rows else {}
@@ -326,10 +238,10 @@ class Engine:
     def recent(self, name: str) -> pl.DataFrame:
         """The scores of the latest periods, as far as they are kept for revision."""
         group, slot = self._series_index.find(name)
-        if np.isnan(group.table.clocks[slot, SeriesPosition.LAST]):
+        if np.isnan(group.table.series_positions[slot, SeriesPosition.LAST]):
             return self.empty.scores
         output = state_access.recent_scores(group.table, slot)
-        return score_table(output, group.pipeline_spec, pl.Series([name])).drop(CAUSE)
+        return score_table(output, group.pipeline_spec, pl.Series([name])).drop(INPUT_ROW)
 
     def firing(self) -> pl.DataFrame:
         """The latest alert of each episode still open."""
@@ -342,34 +254,19 @@ class Engine:
         for name in self._tracker.firing if series is None else series:
             if self._tracker.firing.get(name):
                 alerts += updated_alerts(name, *self._series_index.find(name), self._tracker)
-        return self._with_feed_alert(alerts) if series is None else self._alerts(alerts).alerts
+        return (
+            self._with_feed_alert(alerts)
+            if series is None
+            else self._dispatcher.alerts(alerts).alerts
+        )
 
     def event_time(self) -> datetime | None:
         """The start of the latest period in which any series had a value, if periods are dated."""
-        heard = [
-            group.table.clocks[group.begun(), SeriesPosition.LAST_OBSERVED]
-            for group in self._series_index.groups
-        ]
-        periods = [int(each.max()) for each in heard if each.size]
-        if self._closing.aggregator is not None and self._closing.aggregator.latest is not None:
-            periods.append(self._closing.aggregator.latest)
-        if not periods or self.calendar.kind == "numbered":
-            return None
-        label = self.calendar.labels(pl.Series([max(periods) * self.calendar.step]))
-        return datetime.fromtimestamp(self.calendar.instants(label)[0] / 1e6, UTC)
+        return activity.event_time(self.calendar, self._series_index, self._closing.aggregator)
 
     def idle(self, before: datetime) -> list[str]:
         """The series that have had no value in any period that ends after `before`."""
-        if self.calendar.kind == "numbered":
-            return []
-        period = self.calendar.positions(pl.Series([before]))[0] // self.calendar.step - 1
-        if (aggregator := self._closing.aggregator) is not None:
-            return [name for name, periods in aggregator.series.items() if max(periods) < period]
-        return [
-            group.names[slot]
-            for group in self._series_index.groups
-            for slot in np.flatnonzero(group.table.clocks[:, SeriesPosition.LAST_OBSERVED] < period)
-        ]
+        return activity.idle(before, self.calendar, self._series_index, self._closing.aggregator)
 
     def forget(self, names: Iterable[str]) -> Records:
         """Drop these series, and resolve their alerts."""
@@ -382,7 +279,7 @@ class Engine:
             self._checkpointer.forget(name)
         if not len(self):
             ended += self._feed.give_up("none of its series is followed any longer")
-        return self._alerts(ended)
+        return self._dispatcher.alerts(ended)
 
     def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
         """The checkpoint's entries that have changed since the last call; None deletes one."""
@@ -402,64 +299,10 @@ class Engine:
     def _zoned(self, now: datetime) -> datetime:
         return now if now.tzinfo else now.replace(tzinfo=ZoneInfo(self.calendar.timezone or "UTC"))
 
-    def _rows(self, observations: pl.DataFrame) -> Observations:
-        times = observations["time"]
-        if times.dtype == pl.Null:
-            times = times.cast(self.calendar.time_type)
-        return Observations.of(
-            observations, self.calendar.positions(times), self.context.regressors
-        )
-
-    def _registered(self, rows: Observations) -> tuple[Observations, Refusals]:
-        refused = rows.causes[self._series_index.register_column(rows.series) == REFUSED]
-        refusals = [(refused, REFUSAL)] if refused.size else []
-        return rows.without(refusals), refusals
-
-    def _run_closed(self, periods: Observations) -> Iterator[Records]:
-        """Run periods that the engine closed itself, and which therefore are not input rows."""
-        tally: Counter[str] = Counter()
-        yield from self._run(periods, tally, None, [])
-        self.tally.update({name: tally[name] for name in _OF_MODELS})
-
-    def _run(
-        self,
-        rows: Observations,
-        tally: Counter[str],
-        observations: pl.DataFrame | None,
-        refusals: Refusals,
-    ) -> Iterator[Records]:
-        places = self._series_index.register_column(rows.series, rows.codes)
-        if (refused := places == REFUSED).any():
-            refusals = [*refusals, (rows.causes[refused], REFUSAL)]
-            rows, places = rows[np.flatnonzero(~refused)], places[~refused]
-        groups = self._series_index.groups
-        runs = [iter([PartialRecords({}, refusals, np.inf)])] if refusals else []
-        if self._reports is not None:
-            self._reports.held.add(rows, observations)
-        for number, group in enumerate(() if self._reports else groups):
-            own = np.flatnonzero(places % len(groups) == number) if len(groups) > 1 else slice(None)
-            slots = places[own] // len(groups) if len(groups) > 1 else places
-            runs.append(group.run(rows[own], slots, observations is None, self._tracker, tally))
-        for piece in merged(runs) if runs else ():
-            yield self._records(piece, observations)
-
-    def _records(self, piece: PartialRecords, observations: pl.DataFrame | None) -> Records:
-        tables = dict(piece.tables)
-        if piece.refusals and observations is not None:
-            tables["rejects"] = reject_table(observations, piece.refusals)
-            self.tally["rejected"] += tables["rejects"].height
-        found = {stream: without_causes(table) for stream, table in tables.items()}
-        return Records(**dict(self.empty.items()) | found)
-
     def _with_feed_alert(self, alerts: list[Alert]) -> pl.DataFrame:
-        return self._tracker.table([*alerts, *filter(None, [self._feed.alert])]).drop(CAUSE)
-
-    def _alerts(self, alerts: list[Alert]) -> Records:
-        return self._records(
-            PartialRecords({"alerts": self._tracker.table(alerts)}, [], np.inf), None
-        )
+        return self._tracker.table([*alerts, *filter(None, [self._feed.alert])]).drop(INPUT_ROW)
 
     def _emit_pending(self) -> Iterator[Records]:
         if self._pending_alerts:
             alerts, self._pending_alerts = self._pending_alerts, []
-            yield self._alerts(alerts)
+            yield self._dispatcher.alerts(alerts)

@@ -66,8 +66,8 @@ class EventIds:
 def _without(refusals: Refusals, rows: NDArray[np.int64]) -> Refusals:
     if not rows.size:
         return refusals
-    rest = [(np.setdiff1d(causes, rows), reason) for causes, reason in refusals]
-    return [(causes, reason) for causes, reason in rest if causes.size]
+    rest = [(np.setdiff1d(input_rows, rows), reason) for input_rows, reason in refusals]
+    return [(input_rows, reason) for input_rows, reason in rest if input_rows.size]
 
 
 def id_changes(aggregator: Aggregator) -> Iterator[tuple[bytes, bytes | None]]:

@@ -66,19 +66,19 @@ class FeedMonitor:
             alerts.append(self._fire(moment))
         return alerts
 
-    def give_up(self, cause: str) -> list[Alert]:
+    def give_up(self, reason: str) -> list[Alert]:
         """Stop waiting for a stalled feed, for a reason outside its data."""
         self._closing.end_stall()
-        return self._resolved(cause)
+        return self._resolved(reason)
 
-    def _resolved(self, cause: str | None = None) -> list[Alert]:
+    def _resolved(self, reason: str | None = None) -> list[Alert]:
         alert, self.alert = self.alert, None
         if alert is None:
             return []
         newest = self._pace.state.newest or 0.0
         message = f"{self.name} is delivering again, and has reached {self._text(newest)}."
-        if cause is not None:
-            message = f"{self.name}: the {DETECTOR} alert is closed, as {cause}."
+        if reason is not None:
+            message = f"{self.name}: the {DETECTOR} alert is closed, as {reason}."
         elif self._closing.aggregator is not None and self._closing.aggregator.unknown:
             message += " The periods for which no backlog came are missing, not zero."
         time = max(alert.time, self._position(newest))

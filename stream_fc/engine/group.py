@@ -13,7 +13,7 @@ from stream_fc.detectors.base.detector import Change
 from stream_fc.engine.alerts import AlertTracker, net_changes
 from stream_fc.engine.observations import Observations, Refusals, reason_for
 from stream_fc.engine.output_buffer import OutputBuffer
-from stream_fc.engine.output_frames import CAUSE, forecast_table, score_table
+from stream_fc.engine.output_frames import INPUT_ROW, forecast_table, score_table
 from stream_fc.engine.pipeline import Pipeline
 from stream_fc.engine.pipeline_spec import PipelineSpec
 from stream_fc.engine.results import EpisodeChange, SeriesFlag
@@ -83,22 +83,21 @@ class Group:
 
     def begun(self) -> NDArray[np.int64]:
         """The slots of the series that have had a period."""
-        return np.flatnonzero(~np.isnan(self.table.clocks[:, SeriesPosition.LAST]))
+        return np.flatnonzero(~np.isnan(self.table.series_positions[:, SeriesPosition.LAST]))
 
     def interrupt(self) -> None:
         slots = self.begun()
-        self.table.clocks[slots, SeriesPosition.INTERRUPTED] = 1
-        self.table.marks[slots] |= SeriesFlag.CHANGED.value
+        self.table.series_positions[slots, SeriesPosition.INTERRUPTED] = 1
+        self.table.flags[slots] |= SeriesFlag.CHANGED.value
 
     def named(self, slots: NDArray[np.int64]) -> pl.Series:
         return pl.Series("series", [self.names[slot] for slot in slots.tolist()], pl.String)
 
-    def last_positions(self, slots: NDArray[np.int64]) -> NDArray[np.int64]:
-        last, offset = (
-            self.table.clocks[slots][:, [SeriesPosition.LAST, SeriesPosition.OFFSET]]
-            .astype(np.int64)
-            .T
-        )
+    def last_positions(
+        self, slots: NDArray[np.int64], which: SeriesPosition = SeriesPosition.LAST
+    ) -> NDArray[np.int64]:
+        columns = [which, SeriesPosition.OFFSET]
+        last, offset = self.table.series_positions[slots][:, columns].astype(np.int64).T
         positions: NDArray[np.int64] = last * self.pipeline_spec.calendar.step + offset
         return positions
 
@@ -113,8 +112,8 @@ class Group:
         budget = max(1, CHUNK // (self.pipeline_spec.context.horizon if self.every_origin else 1))
         while len(rows):
             placement = RowPlacement(self.pipeline_spec.calendar.step, self.revise, trusted)
-            placement.plan(
-                self.table.clocks, slots, rows.positions, rows.values, rows.joined, budget
+            placement.place_rows(
+                self.table.series_positions, slots, rows.positions, rows.values, rows.joined, budget
             )
             actions = placement.actions[: placement.size]
             taken = np.bincount(actions, minlength=len(Action)).tolist()
@@ -129,20 +128,23 @@ class Group:
             if self.every_origin:
                 tables["forecasts"] = forecast_table(output, self.pipeline_spec, rows.series)
             if events := self._events(placement, chunks, taken[Action.RESTART] > 0):
-                names = [self.names[slots[event.cause]] for event in events]
+                names = [self.names[slots[event.input_row]] for event in events]
                 tables["alerts"] = tracker.table(
                     tracker.announce(events, names, self.pipeline_spec)
                 )
             for table in tables.values():
-                causes = pl.Series(CAUSE, rows.causes[table[CAUSE].to_numpy()])
-                table.replace_column(table.get_column_index(CAUSE), causes)
+                input_rows = pl.Series(INPUT_ROW, rows.input_rows[table[INPUT_ROW].to_numpy()])
+                table.replace_column(table.get_column_index(INPUT_ROW), input_rows)
             refusals = [
-                (rows.causes[np.flatnonzero(actions == action)], reason_for(action, self.revise))
+                (
+                    rows.input_rows[np.flatnonzero(actions == action)],
+                    reason_for(action, self.revise),
+                )
                 for action in (Action.TOO_LATE, Action.TOO_FAR)
                 if taken[action]
             ]
             rows, slots = rows[placement.size :], slots[placement.size :]
-            yield PartialRecords(tables, refusals, rows.causes[0] if len(rows) else np.inf)
+            yield PartialRecords(tables, refusals, rows.input_rows[0] if len(rows) else np.inf)
 
     def _compute(
         self,
@@ -159,10 +161,10 @@ class Group:
         rewound = slots[: placement.size][
             np.isin(placement.actions[: placement.size], _REWINDING_ACTIONS)
         ]
-        self.table.marks[rewound] |= SeriesFlag.DISTURBED.value
+        self.table.flags[rewound] |= SeriesFlag.DISTURBED.value
         costly = self.pipeline_spec.updater.history_size > 0
         chunks = in_shards(work, output.positions.size, len(self.names), costly=costly)
-        self.table.marks[rewound] ^= SeriesFlag.DISTURBED.value
+        self.table.flags[rewound] ^= SeriesFlag.DISTURBED.value
         return chunks
 
     def _events(
@@ -189,7 +191,7 @@ class Group:
         ]
         for chunk in chunks:
             events += net_changes(chunk.before.events, chunk.workspace.events)
-        return sorted(events, key=attrgetter("cause"))
+        return sorted(events, key=attrgetter("input_row"))
 
 
 _REWINDING_ACTIONS = (Action.REVISE.value, Action.RESTART.value)

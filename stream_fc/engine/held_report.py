@@ -50,7 +50,7 @@ class HeldReport:
             return
         given = {} if observations is None else {column.name: column for column in observations}
         origin = [
-            given[name].gather(rows.causes).cast(kind)
+            given[name].gather(rows.input_rows).cast(kind)
             if name in given
             else pl.Series(dtype=kind).clear(len(rows))
             for name, kind in _ORIGIN.items()
@@ -63,7 +63,7 @@ class HeldReport:
             self._changed.update(names.unique())
 
     def release(self) -> tuple[Observations, pl.DataFrame]:
-        """The periods in order of arrival, and the table that their causes point into."""
+        """The periods in order of arrival, and the table that their `input_rows` point into."""
         table = self._table()
         self._parts, self.taken, self._changed = [], 0, set(self._saved)
         rows = Observations.of(table, table["time"], self._regressors)

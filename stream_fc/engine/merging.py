@@ -7,7 +7,7 @@ import polars as pl
 
 from stream_fc.engine.group import PartialRecords
 from stream_fc.engine.observations import Refusals
-from stream_fc.engine.output_frames import CAUSE
+from stream_fc.engine.output_frames import INPUT_ROW
 
 
 def merged(runs: Sequence[Iterator[PartialRecords]]) -> Iterator[PartialRecords]:
@@ -30,9 +30,9 @@ def merged(runs: Sequence[Iterator[PartialRecords]]) -> Iterator[PartialRecords]
         until = min(reached)
         ready = {}
         for stream, table in buffered.items():
-            due = table[CAUSE] < until
-            ready[stream] = table.filter(due).sort(CAUSE, maintain_order=True)
+            due = table[INPUT_ROW] < until
+            ready[stream] = table.filter(due).sort(INPUT_ROW, maintain_order=True)
             buffered[stream] = table.filter(~due)
-        due_refusals = [(causes[causes < until], reason) for causes, reason in refusals]
-        refusals = [(causes[causes >= until], reason) for causes, reason in refusals]
+        due_refusals = [(input_rows[input_rows < until], reason) for input_rows, reason in refusals]
+        refusals = [(input_rows[input_rows >= until], reason) for input_rows, reason in refusals]
         yield PartialRecords(ready, [each for each in due_refusals if each[0].size], until)

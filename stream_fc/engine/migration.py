@@ -27,7 +27,7 @@ def require_same_timeline(before: ResolvedSettings, after: ResolvedSettings) -> 
         same_grid = (calendar.kind, calendar.step) == (before.calendar.kind, before.calendar.step)
         return {
             "every": (before.calendar if same_grid else calendar).every,
-            "timezone": calendar.timezone if calendar.kind == "clock" else None,
+            "timezone": calendar.timezone if calendar.kind == "series_position" else None,
             "aggregate": given.aggregate,
             "week": calendar.week if given.aggregate and calendar.step % 7 == 0 else None,
             "cumulative": given.cumulative,
@@ -93,12 +93,16 @@ class GroupMigration:
     def carry(self, old_slot: int, slot: int) -> list[str]:
         old, new = self.source.table, self.target.table
         state_access.shorten_journal(old, old_slot, new.window)
-        new.clocks[slot] = clock = old.clocks[old_slot]
-        length = int(clock[SeriesPosition.LAST] - clock[SeriesPosition.SNAPSHOT])
+        new.series_positions[slot] = series_position = old.series_positions[old_slot]
+        length = int(
+            series_position[SeriesPosition.LAST] - series_position[SeriesPosition.SNAPSHOT]
+        )
         (saved,) = old.get_snapshots([old_slot])
         accuracy = saved[self.source.pipeline_spec.parts["accuracy"]]
         if length >= old.window or accuracy.any():
-            new.clocks[slot, SeriesPosition.EARLIEST] = clock[SeriesPosition.SNAPSHOT] + 1
+            new.series_positions[slot, SeriesPosition.EARLIEST] = (
+                series_position[SeriesPosition.SNAPSHOT] + 1
+            )
 
         entries = old.journals[old_slot].reshape(old.capacity, -1)[:length]
         journal = np.full((new.capacity, new.entry_width), np.nan)
@@ -120,7 +124,7 @@ class GroupMigration:
         new.set_snapshots([slot], [row])
         # Otherwise all the state would be in memory twice by the end.
         old.clear(old_slot)
-        new.marks[slot] = (
+        new.flags[slot] = (
             SeriesFlag.STALE | SeriesFlag.CHANGED | SeriesFlag.SNAPSHOT_CHANGED
         ).value
         return notes + self.notes
@@ -183,9 +187,7 @@ def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
 def _episode_changes(
     name: str, group: Group, slot: int, tracker: AlertTracker, upgraded: bool
 ) -> list[Alert]:
-    step = group.pipeline_spec.calendar.step
-    last = int(group.table.clocks[slot, SeriesPosition.LAST])
-    time = last * step + int(group.table.clocks[slot, SeriesPosition.OFFSET])
+    time = int(group.last_positions(np.array([slot]))[0])
     firing = []
     for alert in open_episodes(name, group, slot, tracker):
         sent = tracker.of_detector(name, alert.detector)
@@ -193,11 +195,13 @@ def _episode_changes(
             tracker.enter(replace(sent, alias=alert.id))
             alert = sent
         firing.append(alert)
-    cause = "the saved state was converted" if upgraded else "the configuration changed"
-    alerts = tracker.end(name, time, cause, keep=[alert.id for alert in firing])
+    reason = "the saved state was converted" if upgraded else "the configuration changed"
+    alerts = tracker.end(name, time, reason, keep=[alert.id for alert in firing])
     for alert in firing:
         if alert.id not in tracker.firing.get(name, {}):
-            explanation = f"{name}: {alert.detector} fires on the latest periods, now that {cause}."
+            explanation = (
+                f"{name}: {alert.detector} fires on the latest periods, now that {reason}."
+            )
             alerts.append(replace(alert, message=f"{explanation} {alert.message}"))
             tracker.enter(alerts[-1])
     return alerts

@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stream_fc import limits
-from stream_fc.engine.output_frames import CAUSE
+from stream_fc.engine.output_frames import INPUT_ROW
 from stream_fc.errors import InputError
 from stream_fc.records import REJECTS, SERIES_CODE, iso_text
 from stream_fc.timeline.calendar import Calendar
@@ -26,7 +26,7 @@ Refusals = list[tuple[NDArray[np.int64], str]]
 
 @dataclass(frozen=True)
 class Observations:
-    """Period values in order of arrival. `causes` are their places in the observations.
+    """Period values in order of arrival. `input_rows` are their places in the observations.
 
     `joined` is 1 for each row that may share the rewind of the row before it. `codes` are the
     column `SERIES_CODE`, if there was one.
@@ -36,7 +36,7 @@ class Observations:
     positions: NDArray[np.int64]
     values: NDArray[np.float64]
     regressors: NDArray[np.float64]
-    causes: NDArray[np.int64]
+    input_rows: NDArray[np.int64]
     joined: NDArray[np.uint8] | None = None
     codes: NDArray[np.uint32] | None = None
 
@@ -65,7 +65,7 @@ class Observations:
             self.positions[chosen],
             self.values[chosen],
             self.regressors[chosen],
-            self.causes[chosen],
+            self.input_rows[chosen],
             None if self.joined is None else self.joined[chosen],
             None if self.codes is None else self.codes[chosen],
         )
@@ -73,8 +73,8 @@ class Observations:
     def without(self, refusals: Refusals) -> "Observations":
         if not refusals:
             return self
-        refused = np.concatenate([causes for causes, _ in refusals])
-        return self[np.flatnonzero(~np.isin(self.causes, refused))]
+        refused = np.concatenate([input_rows for input_rows, _ in refusals])
+        return self[np.flatnonzero(~np.isin(self.input_rows, refused))]
 
 
 def require_columns(table: pl.DataFrame, numeric: Sequence[str]) -> None:
@@ -106,15 +106,17 @@ def screen(
     faults.append(((rows.positions > furthest) | (rows.positions < -furthest), "time out of range"))
     if now is not None:
         faults.append((is_future(rows.positions, calendar, now), IN_THE_FUTURE))
-    return first_faults(faults, rows.causes)
+    return first_faults(faults, rows.input_rows)
 
 
-def first_faults(faults: Sequence[tuple[NDArray[Any], str]], causes: NDArray[np.int64]) -> Refusals:
+def first_faults(
+    faults: Sequence[tuple[NDArray[Any], str]], input_rows: NDArray[np.int64]
+) -> Refusals:
     refusals: Refusals = []
-    refused = np.zeros(len(causes), bool)
+    refused = np.zeros(len(input_rows), bool)
     for fault, reason in faults:
         if fault.any():
-            refusals.append((causes[fault & ~refused], reason))
+            refusals.append((input_rows[fault & ~refused], reason))
             refused |= fault
     return refusals
 
@@ -144,8 +146,8 @@ def reason_for(action: Action, revise: int) -> str:
 def reject_table(table: pl.DataFrame, refusals: Refusals) -> pl.DataFrame:
     """Rejects for rows of the observations. One without its raw text is given as it was read."""
     parts = []
-    for causes, reason in refusals:
-        rows = table[causes]
+    for input_rows, reason in refusals:
+        rows = table[input_rows]
         read = pl.format(
             "{},{},{}",
             pl.col("series").cast(pl.String).fill_null(""),
@@ -157,8 +159,8 @@ def reject_table(table: pl.DataFrame, refusals: Refusals) -> pl.DataFrame:
             name: pl.col(name) if name in rows.columns else defaults[name] for name in defaults
         }
         rows = rows.with_columns(**fields, reason=pl.lit(reason)).select(*REJECTS).cast(REJECTS)
-        parts.append(rows.with_columns(pl.Series(CAUSE, causes, pl.Int64)))
-    return pl.concat(parts).sort(CAUSE)
+        parts.append(rows.with_columns(pl.Series(INPUT_ROW, input_rows, pl.Int64)))
+    return pl.concat(parts).sort(INPUT_ROW)
 
 
 def _numbers(column: pl.Series) -> NDArray[np.float64]:

@@ -67,11 +67,13 @@ class Occupancy:
 
     def _single_values(self) -> Iterator[tuple[str, int]]:
         slots = [(group, group.begun()) for group in self._series_index.groups]
-        heard = [group.table.clocks[own, SeriesPosition.LAST_OBSERVED] for group, own in slots]
-        if not any(each.size for each in heard):
+        last_observed = [
+            group.table.series_positions[own, SeriesPosition.LAST_OBSERVED] for group, own in slots
+        ]
+        if not any(each.size for each in last_observed):
             return
-        latest = np.concatenate(heard).max()
-        for (group, own), periods in zip(slots, heard, strict=True):
+        latest = np.concatenate(last_observed).max()
+        for (group, own), periods in zip(slots, last_observed, strict=True):
             silent, ages = own[periods < latest], (latest - periods[periods < latest]).astype(int)
             once = views.overview(group, silent, ())["observations"].to_numpy() <= 1
             yield from zip(group.named(silent[once]), ages[once].tolist(), strict=True)

@@ -17,8 +17,8 @@ from stream_fc.timeline.series_position import SeriesPosition
 # Detectors judge a count that the final one will pass with this chance. It was tuned on the long
 # sets of benchmarks/nowcast.py, for few episodes that the final data lacks.
 CAUTION = 0.75
-# The cause of a row that is in no report.
-NO_CAUSE = -1
+# In place of the input row, for a period that is in no report.
+NO_INPUT_ROW = -1
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Periods:
     series: Integers
     positions: Integers
     numbers: Floats
-    causes: Integers
+    input_rows: Integers
 
     def __getitem__(self, chosen: Integers | Flags) -> "Periods":
         return Periods(*(column[chosen] for column in vars(self).values()))
@@ -44,7 +44,7 @@ class Periods:
             self.positions,
             self.numbers[:, 0].copy(),
             np.hstack([self.numbers[:, 1:], *estimates]),
-            self.causes,
+            self.input_rows,
             np.ones(len(self.series), np.uint8),
         )
 
@@ -56,12 +56,12 @@ class OpenPeriods:
         self._group, self._slots, self._given = group, slots, given
         self.names = [group.names[slot] for slot in slots.tolist()]
         self._step = step = group.pipeline_spec.calendar.step
-        clocks = group.table.clocks[slots]
+        series_positions = group.table.series_positions[slots]
         # A new series will take its phase from its earliest row.
         earliest = np.full(len(slots), np.iinfo(np.int64).max)
         np.minimum.at(earliest, given.series, given.positions)
-        self._last = clocks[:, SeriesPosition.LAST]
-        phases = clocks[:, SeriesPosition.PHASE].astype(np.int64)
+        self._last = series_positions[:, SeriesPosition.LAST]
+        phases = series_positions[:, SeriesPosition.PHASE].astype(np.int64)
         self._phases = np.where(np.isnan(self._last), earliest % step, phases)
 
     def as_reported(self) -> Observations:
@@ -94,7 +94,7 @@ class OpenPeriods:
         estimates = np.full_like(before, np.nan)
         estimates[is_open] = _estimates(nowcast, rows.series[is_open], ages[is_open])
         same = ((estimates == before) | (np.isnan(estimates) & np.isnan(before))).all(axis=1)
-        run = (rows.causes != NO_CAUSE) | ~same | ~(periods <= self._last[rows.series])
+        run = (rows.input_rows != NO_INPUT_ROW) | ~same | ~(periods <= self._last[rows.series])
         return rows[run].observations(self.names, estimates[run]), nowcast
 
     def _periods(self, rows: Periods) -> Integers:
@@ -122,13 +122,13 @@ class OpenPeriods:
             series,
             periods[series, ages] * self._step + self._phases[series],
             np.full((len(series), self._given.numbers.shape[1]), np.nan),
-            np.full_like(series, NO_CAUSE),
+            np.full_like(series, NO_INPUT_ROW),
         )
 
     def _journaled(self, window: int) -> tuple[Periods, Floats]:
         """The latest periods that the series have run, and the estimates they were run with."""
         table, slots = self._group.table, self._slots
-        ends = table.clocks[slots][:, [SeriesPosition.LAST, SeriesPosition.SNAPSHOT]]
+        ends = table.series_positions[slots][:, [SeriesPosition.LAST, SeriesPosition.SNAPSHOT]]
         last, snapshot = np.nan_to_num(ends).astype(np.int64).T
         lengths = np.minimum(last - snapshot, min(window, self._group.revise))
         series, back = np.nonzero(np.arange(window) < lengths[:, None])
@@ -137,8 +137,8 @@ class OpenPeriods:
         entries = journals[slots[series], periods - snapshot[series] - 1]
         offsets = entries[:, table.offset_at].astype(np.int64) if table.offset_at else 0
         width = self._given.numbers.shape[1]
-        positions, causes = periods * self._step + offsets, np.full_like(back, NO_CAUSE)
-        rows = Periods(series, positions, entries[:, :width], causes)
+        positions, input_rows = periods * self._step + offsets, np.full_like(back, NO_INPUT_ROW)
+        rows = Periods(series, positions, entries[:, :width], input_rows)
         return rows, entries[:, width : table.revision_at]
 
 

@@ -28,19 +28,19 @@ class OutputBuffer:
         self.columns = 1 + 2 * pipeline.levels.count
         self.scores = np.empty((EXPECTED + self.columns, size))
         self.forecasts = np.empty((self.columns, size * self.horizon * forecasts))
-        self.positions, self.causes = np.zeros((2, size), np.int64)
+        self.positions, self.input_rows = np.zeros((2, size), np.int64)
         self.revisions = np.zeros((2, size), np.uint32)
         self.written = np.zeros((2, size), np.uint8)
         self.score = doubles(self.scores, 0)
         self.forecast = doubles(self.forecasts, 0)
         self.position = integers(self.positions, 0)
-        self.cause = integers(self.causes, 0)
+        self.input_row = integers(self.input_rows, 0)
         self.revision = counters(self.revisions, 0)
         self.wrote = flags(self.written, 0)
 
     def prefetch(self, line: cython.Py_ssize_t) -> None:
         column: cython.Py_ssize_t
-        prefetch_line(self.cause + line)
+        prefetch_line(self.input_row + line)
         prefetch_line(self.position + line)
         for column in range(EXPECTED + self.columns):
             prefetch_line(self.score + column * self.size + line)
@@ -48,12 +48,12 @@ class OutputBuffer:
     def label(
         self,
         line: cython.Py_ssize_t,
-        cause: cython.Py_ssize_t,
+        input_row: cython.Py_ssize_t,
         period: cython.longlong,
         offset: cython.double,
         revisions: cython.double,
     ) -> None:
-        self.cause[line] = cause
+        self.input_row[line] = input_row
         self.position[line] = period * self.step + cython.cast(cython.longlong, offset)
         if revisions:
             limit: cython.Py_ssize_t = cython.cast(cython.Py_ssize_t, FORECAST_REVISION)

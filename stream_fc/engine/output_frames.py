@@ -12,7 +12,7 @@ from stream_fc.engine.results import Result
 from stream_fc.records import STATUS, STATUSES, bound_names
 
 # The input row behind each record: a working column that puts merged records back in order.
-CAUSE = "cause"
+INPUT_ROW = "input_row"
 _STATUSES = pl.Series("status", STATUSES, STATUS)
 
 
@@ -22,13 +22,13 @@ def score_table(
     """The scores in a buffer, where `series` names the series of each input row."""
     lines = _written(output.written[0])
     numbers = output.scores[:, lines]
-    causes = pl.Series(CAUSE, output.causes[lines])
+    input_rows = pl.Series(INPUT_ROW, output.input_rows[lines])
     bounds = zip(
         bound_names(pipeline_spec.context.levels), numbers[Result.EXPECTED + 1 :], strict=True
     )
     return pl.DataFrame(
         [
-            _names(series, causes),
+            _names(series, input_rows),
             pipeline_spec.calendar.labels(pl.Series("time", output.positions[lines])),
             _floats("value", numbers[Result.VALUE]),
             _floats("expected", numbers[Result.EXPECTED]),
@@ -40,7 +40,7 @@ def score_table(
             _STATUSES[numbers[Result.STATUS].astype(np.uint32)],
             pl.Series("revision", output.revisions[0, lines].view(np.int32)),
             _floats("baseline", numbers[Result.BASELINE]),
-            causes,
+            input_rows,
         ]
     )
 
@@ -57,11 +57,11 @@ def forecast_table(
     origins = output.positions[lines]
     steps = np.arange(1, horizon + 1, dtype=np.int32)
     times = origins[:, None] + steps.astype(np.int64) * calendar.step
-    causes = pl.Series(CAUSE, output.causes[lines].repeat(horizon))
+    input_rows = pl.Series(INPUT_ROW, output.input_rows[lines].repeat(horizon))
     names = ["forecast", *bound_names(pipeline_spec.context.levels)]
     return pl.DataFrame(
         [
-            _names(series, causes),
+            _names(series, input_rows),
             calendar.labels(pl.Series("origin", origins.repeat(horizon))),
             calendar.labels(pl.Series("time", times.ravel())),
             pl.Series("horizon", np.tile(steps, len(origins))),
@@ -70,14 +70,14 @@ def forecast_table(
                 for name, part in zip(names, numbers, strict=True)
             ),
             pl.Series("revision", output.revisions[1, lines].view(np.int32).repeat(horizon)),
-            causes,
+            input_rows,
         ]
     )
 
 
-def without_causes(table: pl.DataFrame) -> pl.DataFrame:
+def without_input_rows(table: pl.DataFrame) -> pl.DataFrame:
     # Most of polars' own methods start a query, which costs more than a small batch's work.
-    return pl.DataFrame([column for column in table if column.name != CAUSE])
+    return pl.DataFrame([column for column in table if column.name != INPUT_ROW])
 
 
 def _floats(name: str, numbers: NDArray[np.float64]) -> pl.Series:
@@ -88,5 +88,5 @@ def _written(written: NDArray[Any]) -> slice | NDArray[np.intp]:
     return slice(None) if written.all() else np.flatnonzero(written)
 
 
-def _names(series: pl.Series, causes: pl.Series) -> pl.Series:
-    return series[causes].cast(pl.String).alias("series")
+def _names(series: pl.Series, input_rows: pl.Series) -> pl.Series:
+    return series[input_rows].cast(pl.String).alias("series")

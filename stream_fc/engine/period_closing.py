@@ -79,11 +79,11 @@ class PeriodCloser:
         values = np.ones(len(rows)) if aggregator.how == "count" else rows.values
         names = rows.series.cast(pl.String)
         moments = instants.to_numpy().astype(np.float64)
-        yield from self._take(aggregator, [], ids.removals_before(rows.causes))
+        yield from self._take(aggregator, [], ids.removals_before(rows.input_rows))
         for part, closes in self._closings(times, starts, moments, now):
             events = zip(
-                rows.causes[part].tolist(),
-                ids.of(rows.causes[part]),
+                rows.input_rows[part].tolist(),
+                ids.of(rows.input_rows[part]),
                 names[part].to_list(),
                 starts[part].to_list(),
                 instants[part].to_list(),
@@ -92,7 +92,9 @@ class PeriodCloser:
                 *rows.regressors[part].T.tolist(),
                 strict=True,
             )
-            yield from self._take(aggregator, events, ids.removals_before(rows.causes[part.stop :]))
+            yield from self._take(
+                aggregator, events, ids.removals_before(rows.input_rows[part.stop :])
+            )
 
     def is_history(self, now: datetime, furthest: int) -> bool:
         """Whether the newest data is more than `furthest` periods old."""
@@ -132,14 +134,14 @@ class PeriodCloser:
         """A missing value for each series whose next period has ended without one."""
         step, reached = self._calendar.step, self._watermark(now)
         slots = group.begun()[: 0 if reached is None else None]
-        clocks = group.table.clocks[slots]
-        phases = clocks[:, SeriesPosition.PHASE].astype(np.int64)
+        series_positions = group.table.series_positions[slots]
+        phases = series_positions[:, SeriesPosition.PHASE].astype(np.int64)
         position = 0 if reached is None else self._calendar.positions(reached)[0]
         due = (position - phases) // step - 1
-        late = (due > clocks[:, SeriesPosition.LAST]) & (
-            due <= clocks[:, SeriesPosition.LAST_OBSERVED] + furthest
+        late = (due > series_positions[:, SeriesPosition.LAST]) & (
+            due <= series_positions[:, SeriesPosition.LAST_OBSERVED] + furthest
         )
-        positions = due * step + clocks[:, SeriesPosition.OFFSET].astype(np.int64)
+        positions = due * step + series_positions[:, SeriesPosition.OFFSET].astype(np.int64)
         count = int(late.sum())
         blanks = np.full((count, 1 + len(self._regressors)), np.nan)
         return _rows(group.named(slots[late]), positions[late], blanks)

@@ -27,17 +27,17 @@ def screen_dates(
     table: pl.DataFrame, rows: Observations, calendar: Calendar, now: datetime | None, events: bool
 ) -> Refusals:
     """The rows whose report dates cannot be used."""
-    times = table[REPORTED].gather(rows.causes)
+    times = table[REPORTED].gather(rows.input_rows)
     dates = report_dates(times, calendar)
     # A label may be its period's end.
     starts = rows.positions - calendar.step
     if events and len(rows):
-        starts = calendar.period_starts(table["time"].gather(rows.causes)).to_numpy()
+        starts = calendar.period_starts(table["time"].gather(rows.input_rows)).to_numpy()
     faults = [
         *_faults(times, dates, calendar, now),
         (starts > dates, "the time is after its report date"),
     ]
-    return first_faults(faults, rows.causes)
+    return first_faults(faults, rows.input_rows)
 
 
 def stretches(

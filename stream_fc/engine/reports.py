@@ -15,7 +15,7 @@ from stream_fc.engine.group import CHUNK, Group, PartialRecords
 from stream_fc.engine.held_report import HeldReport
 from stream_fc.engine.nowcast_table import Integers, NowcastTable
 from stream_fc.engine.observations import Observations, Refusals
-from stream_fc.engine.open_periods import NO_CAUSE, OpenPeriods, Periods
+from stream_fc.engine.open_periods import NO_INPUT_ROW, OpenPeriods, Periods
 from stream_fc.engine.period_closing import PeriodCloser
 from stream_fc.engine.report_dates import REPORTED, report_dates, screen_dates, stretches
 from stream_fc.engine.resolved_settings import ResolvedSettings
@@ -101,7 +101,7 @@ class Reports:
             self._series_index.register_column(rows.series), len(groups)
         )
         numbers = np.column_stack([rows.values, rows.regressors])
-        given = Periods(slots, rows.positions, numbers, rows.causes)
+        given = Periods(slots, rows.positions, numbers, rows.input_rows)
         for number, group in enumerate(groups):
             own = given[group_numbers == number]
             chosen = np.union1d(own.series, group.begun()) if all_series else np.unique(own.series)
@@ -159,7 +159,9 @@ class Reports:
                 tables["nowcasts"] = self.nowcasts.records(periods.names, nowcast, date)
         places = self._series_index.register_column(rows.series) // len(self._series_index.groups)
         for piece in group.run(rows, places, self._events, self._tracker, tally):
-            refusals = [(causes[causes != NO_CAUSE], why) for causes, why in piece.refusals]
+            refusals = [
+                (input_rows[input_rows != NO_INPUT_ROW], why) for input_rows, why in piece.refusals
+            ]
             yield PartialRecords(piece.tables, refusals, np.inf)
         if self._resolved.every_report:
             tables["forecasts"] = self.dated(views.forecasts(group, slots, None))

@@ -65,14 +65,14 @@ class SeriesFlag(IntFlag):
 
 @dataclass(slots=True)
 class EpisodeChange:
-    """A change of an episode, caused by the input row numbered `cause`.
+    """A change of an episode, caused by the input row numbered `input_row`.
 
     In a rewind, `corrected` is set on the events that the data had caused before the correction,
     and holds the period's value and forecast after it. `so_far` is the count as reported, if
     `value` comes from its nowcast.
     """
 
-    cause: int
+    input_row: int
     detector: int
     change: int
     period: int

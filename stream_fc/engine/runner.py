@@ -100,7 +100,7 @@ class ChunkRunner:
             if self.placement.action[index] <= REVISE:
                 self.next_row[index], self.first_row[slot] = self.first_row[slot], index + 1
             else:
-                self.table.mark[slot] = self.table.mark[slot] | CHANGED
+                self.table.flag_memory[slot] = self.table.flag_memory[slot] | CHANGED
         for index in range(self.placement.size):
             slot = self.slots[index]
             if slot & mask == bits and self.first_row[slot]:
@@ -139,13 +139,13 @@ class ChunkRunner:
         self.table.open(slot, self.workspace)
         while index >= 0:
             action: cython.uchar = self.placement.action[index]
-            self.workspace.cause = self.before.cause = index
+            self.workspace.input_row = self.before.input_row = index
             if not index & (LINE - 1) and index + 2 * LINE < self.placement.size:
                 self.prefetch_row(index + 2 * LINE)
             if action == REVISE:
                 self.revise(index, slot)
             else:
-                self.table.mark[slot] = self.table.mark[slot] | CHANGED
+                self.table.flag_memory[slot] = self.table.flag_memory[slot] | CHANGED
                 if action in (START, RESTART):
                     self.restart(index, slot)
                 self.advance(index, slot)
@@ -157,7 +157,7 @@ class ChunkRunner:
     @cython.exceptval(check=False)
     def restart(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
         self.pipeline.reset(self.workspace.row)
-        self.table.remark(slot, 0, STALE)
+        self.table.change_flags(slot, 0, STALE)
         self.table.take_snapshot(slot, self.placement.period[index] - 1, self.workspace)
 
     @cython.cfunc
@@ -166,32 +166,32 @@ class ChunkRunner:
     def advance(self, index: cython.Py_ssize_t, slot: cython.Py_ssize_t) -> cython.void:
         """Run the row's period, after any empty ones before it."""
         current: cython.p_double = self.workspace.row
-        clock: cython.p_double = self.table.position_memory + slot * POSITION_WIDTH
-        phase: cython.longlong = cython.cast(cython.longlong, clock[PHASE])
+        series_position: cython.p_double = self.table.position_memory + slot * POSITION_WIDTH
+        phase: cython.longlong = cython.cast(cython.longlong, series_position[PHASE])
         own: cython.longlong = self.placement.period[index]
         period: cython.longlong = own - (
             self.placement.start[index + 1] - self.placement.start[index]
         )
         line: cython.Py_ssize_t
-        if self.table.mark[slot] & STALE:
+        if self.table.flag_memory[slot] & STALE:
             self.table.refresh(slot, period, self.workspace)
         for line in range(self.placement.start[index], self.placement.start[index + 1]):
             period += 1
             entry: cython.p_double = self.workspace.entry
             self.write(entry, index, period == own)
             if period == own:
-                clock[OFFSET] = self.placement.offset[index]
+                series_position[OFFSET] = self.placement.offset[index]
             snapshot_at: cython.longlong = (
                 self.journal(slot, period) if self.table.window else period - 1
             )
             self.workspace.listening = True
-            self.workspace.offset = clock[OFFSET]
+            self.workspace.offset = series_position[OFFSET]
             self.count_fits(current, -1)
             self.pipeline.run(current, period, phase, entry, self.workspace)
             self.count_fits(current, 1)
             if period == snapshot_at:
                 self.table.take_snapshot(slot, period, self.workspace)
-            self.output.label(line, index, period, clock[OFFSET], 0)
+            self.output.label(line, index, period, series_position[OFFSET], 0)
             self.output.put_score(line, self.workspace)
             if self.every_origin:
                 self.pipeline.forecast(current, period, phase, cython.NULL, self.workspace)
@@ -207,7 +207,7 @@ class ChunkRunner:
         """
         final: cython.longlong = self.table.time(slot, LAST)
         snapshot_at: cython.longlong = self.table.last_turn(slot, final - self.table.window)
-        if period <= snapshot_at and not self.table.mark[slot] & DISTURBED:
+        if period <= snapshot_at and not self.table.flag_memory[slot] & DISTURBED:
             return snapshot_at
         settled: cython.longlong = period - self.table.window
         length: cython.longlong = period - self.table.time(slot, SNAPSHOT)
@@ -221,7 +221,7 @@ class ChunkRunner:
             entry[column] = self.workspace.entry[column]
         entry[self.table.revision_at] = 0
         if self.table.offset_at:
-            entry[self.table.offset_at] = self.table.clock(slot)[OFFSET]
+            entry[self.table.offset_at] = self.table.series_position(slot)[OFFSET]
         return period - 1
 
     @cython.cfunc
@@ -244,7 +244,7 @@ class ChunkRunner:
         if not (changed or self.is_joined(following)):
             return
         self.table.rerun(slot, current, own - 1, self.workspace)
-        self.table.remark(slot, CHANGED, STALE)
+        self.table.change_flags(slot, CHANGED, STALE)
         self.table.copy(self.before.row, current)
         self.workspace.listening = self.before.listening = True
         for period in range(own, last + 1):

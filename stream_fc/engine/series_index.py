@@ -51,7 +51,7 @@ class SeriesIndex:
         if name not in self.places:
             return False
         group, slot = self.find(name)
-        return not np.isnan(group.table.clocks[slot, SeriesPosition.LAST])
+        return not np.isnan(group.table.series_positions[slot, SeriesPosition.LAST])
 
     def select(self, names: Iterable[str] | None) -> Iterator[tuple[Group, NDArray[np.int64]]]:
         """The slots, group by group, of these series or of all."""
@@ -65,7 +65,7 @@ class SeriesIndex:
         slots, homes = np.divmod(places, len(self.groups))
         for number, group in enumerate(self.groups):
             own = slots[homes == number]
-            yield group, own[~np.isnan(group.table.clocks[own, SeriesPosition.LAST])]
+            yield group, own[~np.isnan(group.table.series_positions[own, SeriesPosition.LAST])]
 
     def register(self, names: Iterable[str]) -> NDArray[np.int64]:
         """Each series' place, made if it is new, or `REFUSED`."""

@@ -23,11 +23,13 @@ from stream_fc.engine.threads import Shard, in_shards
 
 def refresh(table: StateTable, slots: Any) -> None:
     """Rebuild these series' stale rows. After a restore, that can be a minute's work."""
-    stale = slots[table.marks[slots] & SeriesFlag.STALE.value > 0]
+    stale = slots[table.flags[slots] & SeriesFlag.STALE.value > 0]
     if stale.size:
-        periods = int((table.clocks[stale, LAST] - table.clocks[stale, SNAPSHOT]).sum())
+        periods = int(
+            (table.series_positions[stale, LAST] - table.series_positions[stale, SNAPSHOT]).sum()
+        )
         costly = table.pipeline.updater.history_size > 0
-        in_shards(partial(_refresh, table, stale), periods, len(table.marks), costly=costly)
+        in_shards(partial(_refresh, table, stale), periods, len(table.flags), costly=costly)
         table.check_memory()
 
 
@@ -67,7 +69,7 @@ def last_forecasts(table: StateTable, slots: Any, supplied: Any) -> OutputBuffer
             given = ahead if ahead == cython.NULL else ahead + line * stride
             pipeline.forecast(row, last, table.time(slot, PHASE), given, workspace)
             revisions = table.entry(slot, last)[table.revision_at] if table.window else 0
-            output.label(line, line, last, table.clock(slot)[OFFSET], revisions)
+            output.label(line, line, last, table.series_position(slot)[OFFSET], revisions)
             output.put_forecast(line, workspace)
     return output
 
@@ -134,7 +136,7 @@ def reminders(table: StateTable, slot: cython.Py_ssize_t) -> list[EpisodeChange]
     workspace: Workspace = Workspace(table.pipeline)
     row: cython.p_double = table.current(slot, workspace)
     workspace.period = table.time(slot, LAST)
-    workspace.offset = table.clock(slot)[OFFSET]
+    workspace.offset = table.series_position(slot)[OFFSET]
     if table.pipeline.nowcast_at:
         entry: cython.p_double = table.entry(slot, workspace.period)
         if not isnan(entry[1 + table.pipeline.regressors]):

@@ -27,23 +27,25 @@ def has_snapshot_entries(group: Group) -> bool:
 
 
 def pack(group: Group) -> Iterator[tuple[bytes, bytes]]:
-    """The entries of the series marked as changed, whose marks are cleared."""
+    """The entries of the series flagged as changed, whose flags are cleared."""
     table = group.table
-    changed = np.flatnonzero(table.marks & SeriesFlag.CHANGED.value)
+    changed = np.flatnonzero(table.flags & SeriesFlag.CHANGED.value)
     apart = has_snapshot_entries(group)
     for slots in _blocks(changed, _entry_width(group)):
-        clocks, journals = table.clocks[slots], table.journals[slots]
-        journals[_unused(group, clocks)] = 0
-        rows = np.hstack([clocks, *([] if apart else [table.get_snapshots(slots)]), journals])
+        series_positions, journals = table.series_positions[slots], table.journals[slots]
+        journals[_unused(group, series_positions)] = 0
+        rows = np.hstack(
+            [series_positions, *([] if apart else [table.get_snapshots(slots)]), journals]
+        )
         prefix = Kind.SERIES.value
         keys = [prefix + group.names[slot].encode() for slot in slots.tolist()]
         yield from map(seal, keys, squeeze(rows))
-        moved = table.marks[slots] & SeriesFlag.SNAPSHOT_CHANGED.value > 0
+        moved = table.flags[slots] & SeriesFlag.SNAPSHOT_CHANGED.value > 0
         for slot in slots[moved].tolist() if apart else ():
-            period = _PERIOD.pack(table.clocks[slot, SeriesPosition.SNAPSHOT])
+            period = _PERIOD.pack(table.series_positions[slot, SeriesPosition.SNAPSHOT])
             key = Kind.SNAPSHOT.value + group.names[slot].encode()
             yield seal(key, period + table.snapshots.to_bytes(slot))
-        table.marks[slots] &= SeriesFlag.STALE.value
+        table.flags[slots] &= SeriesFlag.STALE.value
 
 
 def unpack(
@@ -58,13 +60,13 @@ def unpack(
         rows, whole = expand(sealed[done : done + len(block)], width, CHECKSUM_BYTES)
         done += len(block)
         _require(group, block, whole)
-        clocks, journals = rows[:, : len(SeriesPosition)], rows[:, fixed:]
+        series_positions, journals = rows[:, : len(SeriesPosition)], rows[:, fixed:]
         with np.errstate(all="ignore"):
-            _require(group, block, _is_sound(group, clocks, journals))
-        table.clocks[block], table.journals[block] = clocks, journals
+            _require(group, block, _is_sound(group, series_positions, journals))
+        table.series_positions[block], table.journals[block] = series_positions, journals
         if not has_snapshot_entries(group):
             table.set_snapshots(block, convert(block, rows[:, len(SeriesPosition) : fixed]))
-        table.marks[block] = SeriesFlag.STALE.value
+        table.flags[block] = SeriesFlag.STALE.value
 
 
 def unpack_snapshot(group: Group, slot: int, payload: bytes) -> bytes:
@@ -79,7 +81,9 @@ def check_snapshots(group: Group, periods: Mapping[str, bytes]) -> None:
     """Each unpacked series must have been given the snapshot at which its journal starts."""
     if has_snapshot_entries(group):
         slots = group.begun()
-        wanted = map(_PERIOD.pack, group.table.clocks[slots, SeriesPosition.SNAPSHOT].tolist())
+        wanted = map(
+            _PERIOD.pack, group.table.series_positions[slots, SeriesPosition.SNAPSHOT].tolist()
+        )
         found = map(periods.get, group.named(slots))
         _require(group, slots, np.array(list(map(eq, wanted, found)), bool))
 
@@ -91,7 +95,9 @@ def unpack_old_snapshots(group: Group, snapshots: Mapping[str, bytes], convert: 
         payloads = [snapshots.get(group.names[slot], b"") for slot in block.tolist()]
         rows, whole = expand(payloads, 1 + group.saved_width)
         _require(group, block, whole)
-        _require(group, block, rows[:, 0] == group.table.clocks[block, SeriesPosition.SNAPSHOT])
+        _require(
+            group, block, rows[:, 0] == group.table.series_positions[block, SeriesPosition.SNAPSHOT]
+        )
         group.table.set_snapshots(block, convert(block, rows[:, 1:]))
 
 
@@ -101,26 +107,28 @@ def _entry_width(group: Group) -> int:
     return int(len(SeriesPosition) + snapshot + group.table.journals.shape[1])
 
 
-def _unused(group: Group, clocks: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _unused(group: Group, series_positions: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Which numbers of each journal lie beyond its last period."""
     table = group.table
     used = (
-        clocks[:, [SeriesPosition.LAST]] - clocks[:, [SeriesPosition.SNAPSHOT]]
+        series_positions[:, [SeriesPosition.LAST]] - series_positions[:, [SeriesPosition.SNAPSHOT]]
     ) * table.entry_width
     return np.arange(table.capacity * table.entry_width) >= used
 
 
 def _is_sound(
-    group: Group, clocks: NDArray[np.float64], journals: NDArray[np.float64]
+    group: Group, series_positions: NDArray[np.float64], journals: NDArray[np.float64]
 ) -> NDArray[np.bool_]:
     table, calendar = group.table, group.pipeline_spec.calendar
-    periods, phases = clocks[:, _PERIODS], clocks[:, SeriesPosition.PHASE]
-    offsets = clocks[:, [SeriesPosition.OFFSET]]
+    periods, phases = series_positions[:, _PERIODS], series_positions[:, SeriesPosition.PHASE]
+    offsets = series_positions[:, [SeriesPosition.OFFSET]]
     if calendar.step > 1:
         offsets = np.hstack([offsets, journals[:, table.entry_width - 1 :: table.entry_width]])
     furthest = calendar.furthest_position / calendar.step + 2
     sound = ((np.abs(periods) <= furthest) & (periods == np.floor(periods))).all(axis=1)
-    lengths = clocks[:, SeriesPosition.LAST] - clocks[:, SeriesPosition.SNAPSHOT]
+    lengths = (
+        series_positions[:, SeriesPosition.LAST] - series_positions[:, SeriesPosition.SNAPSHOT]
+    )
     sound &= (lengths >= 1) & (lengths <= table.capacity)
     sound &= (phases >= 0) & (phases < calendar.step)
     sound &= (np.abs(offsets) <= 2 * calendar.step).all(axis=1)

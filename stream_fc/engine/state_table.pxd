@@ -11,18 +11,18 @@ cdef double FORECAST_REVISION
 cdef class StateTable:
     cdef readonly Pipeline pipeline
     cdef readonly SparseRows currents, snapshots
-    cdef readonly object clocks, marks, journals, first_rows
+    cdef readonly object series_positions, flags, journals, first_rows
     cdef readonly Py_ssize_t window, capacity, entry_width
     cdef readonly Py_ssize_t revision_at, offset_at
     cdef Py_ssize_t baseline_at
     cdef double* position_memory
-    cdef unsigned char* mark
+    cdef unsigned char* flag_memory
     cdef double* journal_memory
 
-    cdef double* clock(self, Py_ssize_t slot) noexcept nogil
+    cdef double* series_position(self, Py_ssize_t slot) noexcept nogil
     cdef double* entry(self, Py_ssize_t slot, long long period) noexcept nogil
     cdef long long time(self, Py_ssize_t slot, Py_ssize_t which) noexcept nogil
-    cdef void remark(self, Py_ssize_t slot, unsigned char add, unsigned char drop) noexcept nogil
+    cdef void change_flags(self, Py_ssize_t slot, unsigned char add, unsigned char drop) noexcept nogil
     cdef void open(self, Py_ssize_t slot, Workspace workspace) noexcept nogil
     cdef void close(self, Py_ssize_t slot, Workspace workspace) noexcept nogil
     cdef double* current(self, Py_ssize_t slot, Workspace workspace) noexcept nogil

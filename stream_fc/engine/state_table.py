@@ -55,8 +55,8 @@ class StateTable:
         self.revision_at = 1 + pipeline.extras
         self.offset_at = self.revision_at + 1 if pipeline.step > 1 else 0
         self.entry_width = max(self.revision_at, self.offset_at) + 1
-        self.clocks = np.zeros((0, POSITION_WIDTH))
-        self.marks = np.zeros(0, np.uint8)
+        self.series_positions = np.zeros((0, POSITION_WIDTH))
+        self.flags = np.zeros(0, np.uint8)
         self.journals = np.zeros((0, self.capacity * self.entry_width))
         # While a chunk is run, the number of each series' first row in it, counted from 1.
         self.first_rows = np.zeros(0, np.uint32)
@@ -74,21 +74,21 @@ class StateTable:
 
     def reserve(self, count: int) -> None:
         """Make room for `count` series. The arrays grow in place, so keep no views of them."""
-        before = len(self.marks)
+        before = len(self.flags)
         if count <= before:
             return
         size = max(count, before + before // 16)
-        for array in (self.clocks, self.marks, self.first_rows, self.journals):
+        for array in (self.series_positions, self.flags, self.first_rows, self.journals):
             array.resize((size, *array.shape[1:]), refcheck=False)
-        self._clear_clocks(slice(before, size))
-        self.position_memory = doubles(self.clocks, size)
-        self.mark = flags(self.marks, size)
+        self._clear_positions(slice(before, size))
+        self.position_memory = doubles(self.series_positions, size)
+        self.flag_memory = flags(self.flags, size)
         self.currents.reserve(size)
         self.snapshots.reserve(size if self.window else 0)
         self.journal_memory = doubles(self.journals, 0)
 
     def clear(self, slot: int) -> None:
-        self._clear_clocks(slot)
+        self._clear_positions(slot)
         self.currents.keep(slot, cython.NULL, 0)
         if self.window:
             self.snapshots.keep(slot, cython.NULL, 0)
@@ -115,7 +115,7 @@ class StateTable:
         for slot in self._checked(slots):
             self.snapshots.store(slot, row, self._toggle_baseline(row), words)
             self.currents.keep(slot, cython.NULL, 0)
-            self.remark(slot, STALE, 0)
+            self.change_flags(slot, STALE, 0)
             row += self.pipeline.width
         self.check_memory()
 
@@ -125,12 +125,12 @@ class StateTable:
             raise IndexError("there is no snapshot in that slot")
         return slots.tolist()
 
-    def _clear_clocks(self, slots: Any) -> None:
-        self.clocks[slots] = NAN
-        self.clocks[slots, PHASE] = 0
-        self.marks[slots] = 0
+    def _clear_positions(self, slots: Any) -> None:
+        self.series_positions[slots] = NAN
+        self.series_positions[slots, PHASE] = 0
+        self.flags[slots] = 0
 
-    def clock(self, slot: cython.Py_ssize_t) -> cython.p_double:
+    def series_position(self, slot: cython.Py_ssize_t) -> cython.p_double:
         return self.position_memory + slot * POSITION_WIDTH
 
     def entry(self, slot: cython.Py_ssize_t, period: cython.longlong) -> cython.p_double:
@@ -138,10 +138,10 @@ class StateTable:
         return self.journal_memory + place * self.entry_width
 
     def time(self, slot: cython.Py_ssize_t, which: cython.Py_ssize_t) -> cython.longlong:
-        return cython.cast(cython.longlong, self.clock(slot)[which])
+        return cython.cast(cython.longlong, self.series_position(slot)[which])
 
-    def remark(self, slot: cython.Py_ssize_t, add: cython.uchar, drop: cython.uchar) -> None:
-        self.mark[slot] = (self.mark[slot] | add) & ~drop
+    def change_flags(self, slot: cython.Py_ssize_t, add: cython.uchar, drop: cython.uchar) -> None:
+        self.flag_memory[slot] = (self.flag_memory[slot] | add) & ~drop
 
     def open(self, slot: cython.Py_ssize_t, workspace: Workspace) -> None:
         """Put the series' current row in `workspace.row`. If it is stale, `refresh` it too."""
@@ -154,7 +154,7 @@ class StateTable:
         if workspace.snapshot_moved:
             end = self._toggle_baseline(workspace.snapshot)
             self.snapshots.store(slot, workspace.snapshot, end, workspace.scratch)
-            self.remark(slot, SNAPSHOT_CHANGED, 0)
+            self.change_flags(slot, SNAPSHOT_CHANGED, 0)
         end = self._toggle_baseline(workspace.row)
         if self.window:
             self.snapshots.toggle(slot, workspace.row, end)
@@ -163,7 +163,7 @@ class StateTable:
     def current(self, slot: cython.Py_ssize_t, workspace: Workspace) -> cython.p_double:
         """A copy of the series' current row, to be read before the workspace is used again."""
         self.open(slot, workspace)
-        if self.mark[slot] & STALE:
+        if self.flag_memory[slot] & STALE:
             self.refresh(slot, self.time(slot, LAST), workspace)
             self.close(slot, workspace)
             self.open(slot, workspace)
@@ -180,7 +180,7 @@ class StateTable:
         self, slot: cython.Py_ssize_t, period: cython.longlong, workspace: Workspace
     ) -> None:
         """Make the open row, which has been run through `period`, the snapshot as well."""
-        self.clock(slot)[SNAPSHOT] = period
+        self.series_position(slot)[SNAPSHOT] = period
         if self.window:
             self.copy(workspace.snapshot, workspace.row)
             workspace.has_snapshot = workspace.snapshot_moved = True
@@ -223,7 +223,7 @@ class StateTable:
         self.rerun(slot, workspace.snapshot, through, workspace)
         start: cython.p_double = self.entry(slot, self.time(slot, SNAPSHOT) + 1)
         memmove(start, self.entry(slot, through + 1), (last - through) * self.entry_width * DOUBLE)
-        self.clock(slot)[SNAPSHOT] = through
+        self.series_position(slot)[SNAPSHOT] = through
         workspace.snapshot_moved = True
 
     def begin_earlier(
@@ -234,18 +234,18 @@ class StateTable:
         index: cython.Py_ssize_t
         began: cython.longlong = self.time(slot, SNAPSHOT) + 1
         start: cython.p_double = self.entry(slot, began)
-        self.clock(slot)[SNAPSHOT] = first - 1
+        self.series_position(slot)[SNAPSHOT] = first - 1
         memmove(self.entry(slot, began), start, (last - began + 1) * self.entry_width * DOUBLE)
         for period in range(first, began):
             for index in range(self.entry_width):
                 self.entry(slot, period)[index] = NAN if index < self.revision_at else 0
-        self.remark(slot, SNAPSHOT_CHANGED, 0)
+        self.change_flags(slot, SNAPSHOT_CHANGED, 0)
 
     def refresh(self, slot: cython.Py_ssize_t, last: cython.longlong, workspace: Workspace) -> None:
         """Rebuild a restored series' current row, when it is first needed."""
-        if self.mark[slot] & STALE:
+        if self.flag_memory[slot] & STALE:
             self.rerun(slot, workspace.row, last, workspace)
-            self.remark(slot, 0, STALE)
+            self.change_flags(slot, 0, STALE)
 
     def _used(self, row: cython.p_double) -> cython.Py_ssize_t:
         """The numbers of a row that mean anything: the baseline's only while it is held."""

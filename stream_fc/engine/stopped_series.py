@@ -52,10 +52,8 @@ class StoppedSeries:
         for group, slots in self._series_index.select(self._tracker.firing):
             # Where no data means zero, the detectors go on judging it.
             if group.pipeline_spec.gaps != "zero":
-                clocks = group.table.clocks[slots]
-                heard = clocks[:, SeriesPosition.LAST_OBSERVED].astype(int) * self._calendar.step
-                heard += clocks[:, SeriesPosition.OFFSET].astype(int)
-                for slot, at in zip(slots[heard < before], heard[heard < before], strict=True):
+                times = group.last_positions(slots, SeriesPosition.LAST_OBSERVED)
+                for slot, at in zip(slots[times < before], times[times < before], strict=True):
                     stopped[group.names[slot]] = group, int(at)
         for name in sorted(stopped):
             alerts += self._closed(name, *stopped[name], present)
@@ -68,7 +66,7 @@ class StoppedSeries:
                 self._tracker.enter(replace(alert, state="resolved"))
         return [each for each in alerts if each.series not in self.paused or each.state != "firing"]
 
-    def _closed(self, name: str, group: Group, heard: int, present: int) -> list[Alert]:
+    def _closed(self, name: str, group: Group, last_observed: int, present: int) -> list[Alert]:
         slots = group.pipeline_spec.detector_slots
         about_silence = {slot.label for slot in slots if slot.detector.needs_clock}
         firing = self._tracker.firing[name].values()
@@ -77,9 +75,10 @@ class StoppedSeries:
             return []
         self.paused[name] = self._last_observed(name)
         step = self._calendar.step
-        last = iso_text(self._calendar.labels(pl.Series([heard])))[0]
-        cause = f"its data stopped after {last}; whether it has recovered is not known"
-        return self._tracker.end(name, heard + (present - heard) // step * step, cause, keep)
+        last = iso_text(self._calendar.labels(pl.Series([last_observed])))[0]
+        reason = f"its data stopped after {last}; whether it has recovered is not known"
+        time = last_observed + (present - last_observed) // step * step
+        return self._tracker.end(name, time, reason, keep)
 
     def _reopened(self, name: str) -> Iterator[Alert]:
         if name in self._series_index.places and self._last_observed(name) == self.paused[name]:
@@ -94,4 +93,4 @@ class StoppedSeries:
 
     def _last_observed(self, name: str) -> int:
         group, slot = self._series_index.find(name)
-        return int(group.table.clocks[slot, SeriesPosition.LAST_OBSERVED])
+        return int(group.table.series_positions[slot, SeriesPosition.LAST_OBSERVED])

@@ -51,7 +51,7 @@ class RowUpgrade:
             rows[:, spec.parts[name]][:, : numbers.shape[1]] = numbers
         if spec.holds_baseline:
             # The journal must give again the results that were sent, so it holds no baseline.
-            positions = table.clocks[slots]
+            positions = table.series_positions[slots]
             rows[:, spec.parts["hold"].start + Hold.SAVED_PERIODS] = (
                 positions[:, SeriesPosition.LAST] - positions[:, SeriesPosition.SNAPSHOT]
             )

@@ -12,7 +12,7 @@ from stream_fc.context import Holiday
 from stream_fc.engine import state_access
 from stream_fc.engine.group import Group
 from stream_fc.engine.observations import Observations
-from stream_fc.engine.output_frames import CAUSE, forecast_table
+from stream_fc.engine.output_frames import INPUT_ROW, forecast_table
 from stream_fc.engine.results import Accuracy
 from stream_fc.records import STATUS
 from stream_fc.timeline.series_position import SeriesPosition
@@ -75,7 +75,7 @@ def _standing(group: Group, slots: NDArray[np.int64], firing: Container[str]) ->
 def forecasts(group: Group, slots: NDArray[np.int64], ahead: Observations | None) -> pl.DataFrame:
     supplied = None if ahead is None else _supplied(group, slots, ahead)
     output = state_access.last_forecasts(group.table, slots, supplied)
-    return forecast_table(output, group.pipeline_spec, group.named(slots)).drop(CAUSE)
+    return forecast_table(output, group.pipeline_spec, group.named(slots)).drop(INPUT_ROW)
 
 
 def _supplied(group: Group, slots: NDArray[np.int64], ahead: Observations) -> NDArray[np.float64]:
@@ -85,8 +85,10 @@ def _supplied(group: Group, slots: NDArray[np.int64], ahead: Observations) -> ND
     lines = {name: line for line, name in enumerate(group.named(slots))}
     for name, position, values in zip(ahead.series, ahead.positions, ahead.regressors, strict=True):
         if name in lines:
-            clock = group.table.clocks[slots[lines[name]]]
-            period = (position - int(clock[SeriesPosition.PHASE]) + step // 2) // step
-            if 0 < period - clock[SeriesPosition.LAST] <= context.horizon:
-                supplied[lines[name], period - int(clock[SeriesPosition.LAST]) - 1] = values
+            series_position = group.table.series_positions[slots[lines[name]]]
+            period = (position - int(series_position[SeriesPosition.PHASE]) + step // 2) // step
+            if 0 < period - series_position[SeriesPosition.LAST] <= context.horizon:
+                supplied[lines[name], period - int(series_position[SeriesPosition.LAST]) - 1] = (
+                    values
+                )
     return supplied

@@ -18,7 +18,7 @@ cdef class Workspace:
     cdef DetectorInput detector_input
     cdef DetectorResult detector_result, episodes
     cdef bint listening, noted, has_snapshot, snapshot_moved
-    cdef Py_ssize_t cause
+    cdef Py_ssize_t input_row
     cdef long long period
     cdef double offset, so_far
     cdef readonly list events

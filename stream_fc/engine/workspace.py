@@ -18,7 +18,7 @@ _MARGIN = 8
 class Workspace:
     """Scratch space, the `result` of the period just run, and what was noted along the way.
 
-    Episodes' changes are noted only while `listening`, under the input row that is their `cause`.
+    Episodes' changes are noted only while `listening`, under the `input_row` that caused them.
     """
 
     if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Workspace:
         noted: cython.bint
         has_snapshot: cython.bint
         snapshot_moved: cython.bint
-        cause: cython.Py_ssize_t
+        input_row: cython.Py_ssize_t
         period: cython.longlong
         offset: cython.double
         so_far: cython.double
@@ -70,7 +70,7 @@ class Workspace:
         detector_result = self.detector_result
         self.events.append(
             EpisodeChange(
-                self.cause,
+                self.input_row,
                 detector,
                 detector_result.change,
                 self.period,

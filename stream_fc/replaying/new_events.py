@@ -141,7 +141,7 @@ def _aggregated(
     tables = []
     for reported, stretch in reports:
         own = rows[stretch].without(early)
-        times = events["time"].gather(own.causes)
+        times = events["time"].gather(own.input_rows)
         for part, refused in closing.gather(aggregator, own, times, EventIds(events)):
             tables.append(table(part, reported))
             refusals += refused

@@ -12,7 +12,7 @@ from stream_fc.detectors.registry import parse_detector
 from stream_fc.engine.engine import Engine
 from stream_fc.engine.group import CHUNK
 from stream_fc.engine.observations import IN_THE_FUTURE, reject_table
-from stream_fc.engine.output_frames import CAUSE
+from stream_fc.engine.output_frames import INPUT_ROW
 from stream_fc.engine.report_dates import REPORTED, REPORTED_IN_THE_FUTURE
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.errors import InputError
@@ -96,7 +96,7 @@ class Replay:
             engine.tally["rejected"] += rows.height
             why = REPORTED_IN_THE_FUTURE if engine.settings.input.reported else IN_THE_FUTURE
             rejects = reject_table(rows, [(np.arange(rows.height), why)])
-            yield replace(engine.empty, rejects=rejects.drop(CAUSE))
+            yield replace(engine.empty, rejects=rejects.drop(INPUT_ROW))
         if engine.settings.forecast.forecasts == "all":
             return
         names = [name for name in engine if name in updated or not resumed]

@@ -43,7 +43,7 @@ class Aggregator:
         self.series: dict[str, dict[int, list[Tally]]] = {}
         self.closed: int | None = None
         self.latest: int | None = None
-        self.stray: int | None = None
+        self.unconfirmed: int | None = None
         self.offset = 0
         self.lost: list[tuple[int, int | None]] = []
         self.unknown: set[int] = set()
@@ -244,11 +244,11 @@ class Aggregator:
         if is_full and self.latest is not None and period <= self.latest:
             return IdRefusal.TOO_MANY
         if self.latest is not None and period - self.latest > MAX_GAP + 1:
-            if self.stray is None or abs(period - self.stray) > MAX_GAP:
-                self.stray = period
+            if self.unconfirmed is None or abs(period - self.unconfirmed) > MAX_GAP:
+                self.unconfirmed = period
                 return Action.TOO_FAR
             self.close(self.latest)
-        self.stray = None
+        self.unconfirmed = None
         if self.latest is None or period > self.latest:
             self.latest = period
         return None

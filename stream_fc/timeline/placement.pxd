@@ -1,4 +1,4 @@
-cdef Py_ssize_t PHASE, LAST, OFFSET, SNAPSHOT, EARLIEST, STRAY, LAST_VALUE, LAST_OBSERVED, INTERRUPTED, POSITION_WIDTH
+cdef Py_ssize_t PHASE, LAST, OFFSET, SNAPSHOT, EARLIEST, UNCONFIRMED, LAST_VALUE, LAST_OBSERVED, INTERRUPTED, POSITION_WIDTH
 cdef unsigned char NEXT, RESUME, START, RESTART, REVISE, REPEAT, TOO_LATE, TOO_FAR, REVISE_TOO
 
 cdef class RowPlacement:
@@ -14,7 +14,7 @@ cdef class RowPlacement:
     cdef long long* start
 
     cdef long long place(
-        self, Py_ssize_t index, double* clock, long long position, double value
+        self, Py_ssize_t index, double* series, long long position, double value
     ) noexcept nogil
 
 cdef long long floor_divide(long long number, long long by) noexcept nogil

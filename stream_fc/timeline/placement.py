@@ -10,7 +10,7 @@ from cython.cimports.stream_fc.native.pointers import doubles, flags, integers
 from stream_fc.limits import MAX_GAP
 from stream_fc.timeline.series_position import Action, SeriesPosition
 
-PHASE, LAST, OFFSET, SNAPSHOT, EARLIEST, STRAY, LAST_VALUE, LAST_OBSERVED, INTERRUPTED = map(
+PHASE, LAST, OFFSET, SNAPSHOT, EARLIEST, UNCONFIRMED, LAST_VALUE, LAST_OBSERVED, INTERRUPTED = map(
     int, SeriesPosition
 )
 POSITION_WIDTH = len(SeriesPosition)
@@ -34,8 +34,14 @@ class RowPlacement:
         self.trusted = trusted
         self.max_gap = MAX_GAP
 
-    def plan(
-        self, clocks: Any, slots: Any, positions: Any, values: Any, joined: Any, budget: int
+    def place_rows(
+        self,
+        series_positions: Any,
+        slots: Any,
+        positions: Any,
+        values: Any,
+        joined: Any,
+        budget: int,
     ) -> None:
         count: cython.Py_ssize_t = min(len(slots), budget + self.revise)
         self.actions = np.empty(count, np.uint8)
@@ -45,7 +51,9 @@ class RowPlacement:
         self.period = integers(self.periods, count)
         self.offset = integers(self.offsets, count)
         self.start = integers(self.starts, count + 1)
-        clock: cython.p_double = doubles(clocks, (slots[:count].max() + 1) * POSITION_WIDTH)
+        series: cython.p_double = doubles(
+            series_positions, (slots[:count].max() + 1) * POSITION_WIDTH
+        )
         slot: cython.p_longlong = integers(slots, count)
         position: cython.p_longlong = integers(positions, count)
         value: cython.p_double = doubles(values, count)
@@ -64,7 +72,7 @@ class RowPlacement:
                 if (self.start[at] >= room or at >= room) and not follows:
                     break
                 periods: cython.longlong = self.place(
-                    at, clock + slot[at] * POSITION_WIDTH, position[at], value[at]
+                    at, series + slot[at] * POSITION_WIDTH, position[at], value[at]
                 )
                 if follows and self.action[at] == REVISE and self.period[at] > self.period[at - 1]:
                     self.action[at], periods = REVISE_TOO, 0
@@ -75,47 +83,47 @@ class RowPlacement:
     def place(
         self,
         index: cython.Py_ssize_t,
-        clock: cython.p_double,
+        series: cython.p_double,
         position: cython.longlong,
         value: cython.double,
     ) -> cython.longlong:
         """Place one row, and return the number of periods that it runs."""
         period: cython.longlong = position
         if self.step > 1:
-            if isnan(clock[LAST]):
-                clock[PHASE] = position - floor_divide(position, self.step) * self.step
-            phase: cython.longlong = cython.cast(cython.longlong, clock[PHASE])
+            if isnan(series[LAST]):
+                series[PHASE] = position - floor_divide(position, self.step) * self.step
+            phase: cython.longlong = cython.cast(cython.longlong, series[PHASE])
             period = floor_divide(position - phase + self.step // 2, self.step)
         self.period[index] = period
         self.offset[index] = position - period * self.step
-        ahead: cython.double = period - clock[LAST]
+        ahead: cython.double = period - series[LAST]
         if ahead <= 0:
-            if -ahead < self.revise and period >= clock[EARLIEST]:
+            if -ahead < self.revise and period >= series[EARLIEST]:
                 self.action[index] = REVISE
                 if ahead == 0:
-                    clock[LAST_VALUE] = value
-                if period > clock[LAST_OBSERVED] and isfinite(value):
-                    clock[LAST_OBSERVED] = period
+                    series[LAST_VALUE] = value
+                if period > series[LAST_OBSERVED] and isfinite(value):
+                    series[LAST_OBSERVED] = period
                 return cython.cast(cython.longlong, 1 - ahead)
-            self.action[index] = REPEAT if ahead == 0 and value == clock[LAST_VALUE] else TOO_LATE
+            self.action[index] = REPEAT if ahead == 0 and value == series[LAST_VALUE] else TOO_LATE
             return 0
-        self.action[index] = RESUME if clock[INTERRUPTED] == 1 else NEXT
+        self.action[index] = RESUME if series[INTERRUPTED] == 1 else NEXT
         if isnan(ahead) or ahead > self.max_gap + 1:
-            confirmed: cython.bint = 0 < fabs(period - clock[STRAY]) <= self.max_gap
+            confirmed: cython.bint = 0 < fabs(period - series[UNCONFIRMED]) <= self.max_gap
             if not (isnan(ahead) or self.trusted or confirmed):
-                clock[STRAY] = period
+                series[UNCONFIRMED] = period
                 self.action[index] = TOO_FAR
                 return 0
             self.action[index] = START if isnan(ahead) else RESTART
-            clock[LAST_OBSERVED] = period
-            clock[EARLIEST] = -INFINITY
+            series[LAST_OBSERVED] = period
+            series[EARLIEST] = -INFINITY
             ahead = 1
-        clock[LAST] = period
-        clock[LAST_VALUE] = value
-        clock[STRAY] = NAN
-        clock[INTERRUPTED] = 0
+        series[LAST] = period
+        series[LAST_VALUE] = value
+        series[UNCONFIRMED] = NAN
+        series[INTERRUPTED] = 0
         if isfinite(value):
-            clock[LAST_OBSERVED] = period
+            series[LAST_OBSERVED] = period
         return cython.cast(cython.longlong, ahead)
 
 

@@ -15,7 +15,7 @@ class SeriesPosition(IntEnum):
     OFFSET = 2  # the offset of that period's label
     SNAPSHOT = 3  # the period after which its journal starts
     EARLIEST = 4  # the earliest period that it has the state to revise
-    STRAY = 5  # a period just rejected as too far ahead, which the next row may confirm
+    UNCONFIRMED = 5  # a period just rejected as too far ahead, which the next row may confirm
     LAST_VALUE = 6
     LAST_OBSERVED = 7  # its latest period with a value, or else its first
     INTERRUPTED = 8  # 1 if input was lost after its latest period
