@@ -1,7 +1,7 @@
 """The right to write one partition's state, and the transactions made under it."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
@@ -86,10 +86,10 @@ class Claim:
                 keys, values = zip(*some, strict=True)
                 self._writer.send(self._topic, keys, values, self._partition)
 
-    def commit(self, offsets: Mapping[int, int]) -> None:
+    def commit(self) -> None:
         if self._failure is not None:
             raise self._failure
-        self._writer.commit(self._source.group, self._source.topic, offsets)
+        self._writer.commit()
         self._began, self.size = None, 0
 
     def close(self) -> None:
@@ -113,7 +113,7 @@ class Claim:
         client, topic, partition = self._client, self._topic, self._partition
         start = client.offsets(topic, [partition], "end")[partition]
         self._writer.send(topic, [PROBE], [None], partition)
-        self._writer.commit(self._source.group, self._source.topic, {})
+        self._writer.commit()
         old, self._writer = self._writer, client.writer(Transactional(self._id, timeout_ms))
         old.close()
         self._timeout_ms = timeout_ms

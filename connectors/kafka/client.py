@@ -89,8 +89,8 @@ class Writer(ABC):
         """Return only if every message sent has been acknowledged."""
 
     @abstractmethod
-    def commit(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
-        """Flush, add a group's offsets to the transaction, and commit it."""
+    def commit(self) -> None:
+        """Flush, and commit the transaction."""
 
     @abstractmethod
     def close(self) -> None:
@@ -107,6 +107,10 @@ class Member(ABC):
     @abstractmethod
     def is_current(self) -> bool:
         """Whether the latest assignment still stands, which may take a few seconds to learn."""
+
+    @abstractmethod
+    def commit(self, offsets: Mapping[int, int]) -> None:
+        """Start to set the group's offsets, which may fail without a word. `close` waits for it."""
 
     @abstractmethod
     def close(self, *, leave: bool) -> None:

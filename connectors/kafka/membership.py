@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _RETRY_SECONDS = 1.0
+# A commit of offsets is not awaited, so it is repeated in case it has failed.
+_RECOMMIT_SECONDS = 3.0
 # A join waits for dead members for up to one session.
 _SESSIONS_PER_JOIN = 2
 _MAX_SLOTS = 1_000
@@ -39,6 +41,9 @@ class Membership:
         self._assigned: set[int] | None = None
         self._error: Exception | None = None
         self._doubts = self._doubts_settled = 0
+        self._offsets: dict[int, int] = {}
+        self._sent_offsets: dict[int, int] = {}
+        self._next_commit = 0.0
         self._leaving = threading.Event()
         self._thread = threading.Thread(target=self._run, name="kafka-group", daemon=True)
         log.info("joining the group %s as %s", group, self._instance)
@@ -58,9 +63,16 @@ class Membership:
         """
         self._doubts += 1
 
+    def commit(self, partition: int, offset: int) -> None:
+        """Have the group's offset follow, in a moment."""
+        self._offsets = self._offsets | {partition: offset}
+
+    def release(self, partition: int) -> None:
+        self._offsets = {n: offset for n, offset in self._offsets.items() if n != partition}
+
     def close(self) -> None:
         self._leaving.set()
-        self._thread.join(4)
+        self._thread.join(5)
         if self._slot is not None:
             self._slot.close()
 
@@ -92,14 +104,23 @@ class Membership:
                 self._assigned = member.poll(_POLL_SECONDS)
                 if self._assigned is not None and self._is_confirmed(member):
                     settled = time.monotonic()
+                    self._send_offsets(member)
                 elif time.monotonic() - settled > _SESSIONS_PER_JOIN * self._session_ms / 1000:
                     # A static member loses nothing by asking again.
                     log.info("still waiting for the group %s; asking again", self._group)
                     return
+            self._send_offsets(member)
         finally:
             self._assigned = None
             with suppress(UnavailableError):
                 member.close(leave=self._leaving.is_set())
+
+    def _send_offsets(self, member: Member) -> None:
+        offsets = {n: offset for n, offset in self._offsets.items() if n in (self._assigned or ())}
+        is_due = offsets != self._sent_offsets or time.monotonic() >= self._next_commit
+        if offsets and is_due:
+            member.commit(offsets)
+            self._sent_offsets, self._next_commit = offsets, time.monotonic() + _RECOMMIT_SECONDS
 
     def _is_confirmed(self, member: Member) -> bool:
         doubts = self._doubts

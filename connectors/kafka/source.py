@@ -45,7 +45,9 @@ _SAMPLE_FOR_PRIMING = 50_000
 class KafkaSource(Source):
     """Reads committed messages from the offsets in the checkpoint.
 
-    The group's own offsets are kept up to date for monitoring tools, and never read.
+    The group's own offsets are kept up to date for monitoring tools, and never read. They stay out
+    of transactions, which then need no group coordinator: librdkafka's producer waits for ever for
+    one that has been restarted.
     """
 
     Options = KafkaSourceOptions
@@ -146,11 +148,15 @@ class KafkaSource(Source):
         return self._cursors[partition].progress()
 
     def committed(self, partition: int, position: Position) -> None:
-        if not self._shared:
+        if self._membership is None:
             self._group_offsets[partition] = position["offset"]
+        else:
+            self._membership.commit(partition, position["offset"])
 
     def release(self, partition: int) -> None:
         self._cursors.pop(partition, None)
+        if self._membership is not None:
+            self._membership.release(partition)
         self._monitor.offsets = self._offsets()
         self._drop_reader()
 

@@ -39,7 +39,7 @@ _Message = tuple[bytes | None, bytes | None]
 
 
 class StateTopic(SharedStore):
-    """A partition's outputs, state and input offset are one transaction.
+    """A partition's outputs and its state, which holds the input offset, are one transaction.
 
     Each partition has its own transactional id, whichever worker holds it. `on_failure` is called
     when a claim or a commit fails, since the cause may be that the partition has moved.
@@ -162,8 +162,7 @@ class StateTopic(SharedStore):
         """Send a partition's changes, and give the call that commits them."""
         claim = self._claims[partition]
         claim.send_state(self._messages[partition].encode(change))
-        position = (change.progress or {}).get("source")
-        return partial(claim.commit, {partition: position["offset"]} if position else {})
+        return claim.commit
 
     def _note_failure(self) -> None:
         # A topic may have been deleted.

@@ -24,10 +24,10 @@ from ..client import (
 )
 from ..errors import TopicRefusedError
 from ..options import Connection
-from .connection import ConfluentConnection
+from .connection import ConfluentConnection, topic_partitions
 from .member import ConfluentMember
 from .reader import ConfluentReader
-from .writer import ConfluentWriter, topic_partitions
+from .writer import ConfluentWriter
 
 _REFUSED_LAYOUTS = {
     KafkaError.INVALID_CONFIG,

@@ -2,12 +2,12 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from confluent_kafka import KafkaError, KafkaException, admin
+from confluent_kafka import KafkaError, KafkaException, TopicPartition, admin
 
 from stream_fc.errors import InputError
 
@@ -131,6 +131,10 @@ class ConfluentConnection(LibraryConnection):
             return self.login_failed(problem.str())
         explain = refused if problem.code() in _REFUSALS else unavailable
         return explain(self.options, problem.str())
+
+
+def topic_partitions(topic: str, offsets: Mapping[int, int]) -> list[Any]:
+    return [TopicPartition(topic, partition, offset) for partition, offset in offsets.items()]
 
 
 def _has_own_tokens(options: Connection) -> bool:

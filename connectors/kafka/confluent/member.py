@@ -1,6 +1,8 @@
 """Group membership with confluent-kafka."""
 
 import time
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import confluent_kafka as rd
@@ -9,7 +11,7 @@ from confluent_kafka import KafkaException
 from .. import client
 from ..client import Member
 from ..deadline import within
-from .connection import ConfluentConnection
+from .connection import ConfluentConnection, topic_partitions
 
 # Two heartbeats, and time for the second one's answer.
 _CONFIRM_SECONDS = 2.5 * client.HEARTBEAT_MS / 1000
@@ -24,7 +26,7 @@ class ConfluentMember(Member):
         instance: str,
         session_ms: int,
     ) -> None:
-        self._explained = connection.explained
+        self._explained, self._topic = connection.explained, topic
         self._assigned: set[int] | None = None
         own = {
             "group.id": group,
@@ -51,6 +53,11 @@ class ConfluentMember(Member):
         while self._assigned is assigned and (left := deadline - time.monotonic()) > 0:
             self.poll(min(left, 0.25))
         return assigned is not None and self._assigned is assigned
+
+    def commit(self, offsets: Mapping[int, int]) -> None:
+        places = topic_partitions(self._topic, offsets)
+        with suppress(KafkaException):
+            self._consumer.commit(offsets=places, asynchronous=True)
 
     def close(self, *, leave: bool) -> None:
         def finish() -> None:

@@ -11,8 +11,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from ..client import Fetched, Reader
 from ..deadline import in_background
-from .connection import ConfluentConnection
-from .writer import topic_partitions
+from .connection import ConfluentConnection, topic_partitions
 
 
 class ConfluentReader(Reader):

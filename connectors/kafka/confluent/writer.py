@@ -1,13 +1,12 @@
 """Producing and transactions with confluent-kafka."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from typing import Any
 
 import confluent_kafka as rd
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException
 
 from .. import client
 from ..client import Transactional, Writer
@@ -76,19 +75,12 @@ class ConfluentWriter(Writer):
                     raise TimeoutError
             self._raise_failure()
 
-    def commit(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
+    def commit(self) -> None:
         producer, seconds = self._producer, self._connection.transfer_seconds
-
-        def finish() -> None:
-            if offsets:
-                added = topic_partitions(topic, offsets)
-                producer.send_offsets_to_transaction(added, _group_metadata(group), seconds)
-            producer.commit_transaction(seconds)
-
         with self._explained():
             self.flush()
-            # While the coordinator is away, these calls can outlast the timeout that they take.
-            self._connection.unless_stalled(finish)
+            # While the coordinator is away, this call can outlast the timeout that it takes.
+            self._connection.unless_stalled(lambda: producer.commit_transaction(seconds))
             self._must_begin = True
             self._raise_failure()
 
@@ -149,17 +141,3 @@ def _within_transaction(settings: dict[str, Any]) -> dict[str, Any]:
             with suppress(ValueError):
                 settings[name] = min(int(settings[name]), int(settings["transaction.timeout.ms"]))
     return settings
-
-
-@cache
-def _group_metadata(group: str) -> Any:
-    """A group's name with no generation. Only a consumer can make it, and needs no broker to."""
-    consumer = rd.Consumer({"group.id": group, "log_level": 0})
-    try:
-        return consumer.consumer_group_metadata()
-    finally:
-        consumer.close()
-
-
-def topic_partitions(topic: str, offsets: Mapping[int, int]) -> list[Any]:
-    return [TopicPartition(topic, partition, offset) for partition, offset in offsets.items()]

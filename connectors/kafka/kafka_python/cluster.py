@@ -22,10 +22,10 @@ from ..client import (
 )
 from ..errors import TopicRefusedError, refused
 from ..options import Connection
-from .connection import KafkaPythonConnection
+from .connection import KafkaPythonConnection, topic_partitions
 from .member import KafkaPythonMember
 from .reader import KafkaPythonReader
-from .writer import KafkaPythonWriter, topic_partitions
+from .writer import KafkaPythonWriter
 
 _REFUSED_LAYOUTS = (
     errors.InvalidConfigurationError,

@@ -3,7 +3,7 @@
 import re
 import ssl
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import kafka
 from kafka import errors
 from kafka.net.sasl.oauth import AbstractTokenProvider
+from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from stream_fc.errors import InputError
 from stream_fc.spec import unknown
@@ -112,6 +113,13 @@ class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
 
     def token(self) -> str:
         return self._command.token().text
+
+
+def topic_partitions(topic: str, offsets: Mapping[int, int]) -> dict[Any, Any]:
+    return {
+        TopicPartition(topic, partition): OffsetAndMetadata(offset, "", -1)
+        for partition, offset in offsets.items()
+    }
 
 
 def _sasl_settings(options: Connection) -> dict[str, Any]:

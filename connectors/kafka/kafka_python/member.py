@@ -1,6 +1,7 @@
 """Group membership with kafka-python."""
 
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +13,7 @@ from .. import client
 from ..client import Member
 from ..deadline import within
 from ..errors import InstanceTakenError
-from .connection import KafkaPythonConnection
+from .connection import KafkaPythonConnection, topic_partitions
 
 
 class KafkaPythonMember(Member):
@@ -25,6 +26,8 @@ class KafkaPythonMember(Member):
         session_ms: int,
     ) -> None:
         self._connection, self._group, self._instance = connection, group, instance
+        self._topic = topic
+        self._commit: Any = None
         with connection.explained():
             self._consumer = connection.make(
                 kafka.KafkaConsumer,
@@ -69,7 +72,15 @@ class KafkaPythonMember(Member):
         own = self._consumer.group_metadata().member_id
         return group["group_state"] == "Stable" and own in members
 
+    def commit(self, offsets: Mapping[int, int]) -> None:
+        with self._connection.explained():
+            self._commit = self._consumer.commit_async(topic_partitions(self._topic, offsets))
+
     def close(self, *, leave: bool) -> None:
+        if self._commit is not None:
+            done = threading.Event()
+            self._commit.add_both(lambda _: done.set())
+            done.wait(2)
         with suppress(errors.KafkaError, TimeoutError):
             within(2, lambda: self._consumer.close(autocommit=False, timeout_ms=500))
         if leave:

@@ -1,7 +1,7 @@
 """Producing and transactions with kafka-python."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -9,7 +9,6 @@ from typing import Any
 import kafka
 from kafka import errors
 from kafka.partitioner import DefaultPartitioner
-from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from .. import client
 from ..client import Transactional, Writer
@@ -76,15 +75,10 @@ class KafkaPythonWriter(Writer):
                     self._await(future)
         self._sent.clear()
 
-    def commit(self, group: str, topic: str, offsets: Mapping[int, int]) -> None:
-        def finish() -> None:
-            if offsets:
-                self._producer.send_offsets_to_transaction(topic_partitions(topic, offsets), group)
-            self._producer.commit_transaction()
-
+    def commit(self) -> None:
         self.flush()
         with self._explained():
-            self._connection.unless_stalled(finish)
+            self._connection.unless_stalled(self._producer.commit_transaction)
         self._must_begin = True
 
     def close(self) -> None:
@@ -128,10 +122,3 @@ class _CachingPartitioner(DefaultPartitioner):  # type: ignore[misc]
         if serialized_key is None or not count:
             return int(super().partition(topic, key, serialized_key, *rest))
         return _partition_of(serialized_key, count, "murmur2")
-
-
-def topic_partitions(topic: str, offsets: Mapping[int, int]) -> dict[Any, Any]:
-    return {
-        TopicPartition(topic, partition): OffsetAndMetadata(offset, "", -1)
-        for partition, offset in offsets.items()
-    }

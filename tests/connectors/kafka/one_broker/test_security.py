@@ -9,6 +9,7 @@ from functools import partial
 
 import pytest
 from confluent_kafka import admin
+from kafka.net.transport import KafkaSSLTransport
 
 from stream_fc.config import load_config
 from stream_fc.connectors.kafka.client import Transactional
@@ -184,6 +185,16 @@ def test_check_refuses_a_wrong_password_or_an_untrusted_certificate(pipeline, wr
     by_password(pipeline, manuals_rights(pipeline))
     pipeline.link[wrong] = self_signed(pipeline.folder)[1] if wrong == "ssl_cafile" else "hunter2"
     assert cause in stream_fc("check", pipeline.config(), expect=2).err
+
+
+def test_a_refusal_that_arrives_with_the_end_of_its_connection_is_read(pipeline, monkeypatch):
+    receive = KafkaSSLTransport._sock_recv
+    monkeypatch.setattr(
+        KafkaSSLTransport, "_sock_recv", lambda self: time.sleep(0.05) or receive(self)
+    )
+    by_password(pipeline, manuals_rights(pipeline))
+    pipeline.link["sasl_password"] = "hunter2"
+    assert "invalid credentials" in stream_fc("check", pipeline.config(), expect=2).err
 
 
 def test_check_refuses_a_sinks_wrong_password_unless_the_sources_is_used_instead(pipeline):
