@@ -1,6 +1,7 @@
 """Settings, error translation and the admin client for confluent-kafka."""
 
 import logging
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
@@ -31,6 +32,9 @@ _REFUSALS = {
     KafkaError.MSG_SIZE_TOO_LARGE,
 }
 
+# A request for a broker that has gone waits until it is back, where a new client would ask another.
+_LOST_BROKER_SECONDS = 0.4
+
 
 class ConfluentConnection(LibraryConnection):
     def __init__(self, options: Connection, *, retries: bool) -> None:
@@ -53,7 +57,7 @@ class ConfluentConnection(LibraryConnection):
             "log_level": 4,
             "reconnect.backoff.max.ms": 1_000,
             "retry.backoff.ms": 20,
-            "retry.backoff.max.ms": 500,
+            "retry.backoff.max.ms": 250,
             "socket.nagle.disable": True,
             "socket.keepalive.enable": True,
             "allow.auto.create.topics": False,
@@ -100,6 +104,8 @@ class ConfluentConnection(LibraryConnection):
             cluster.poll(0)
             if rejection := next(filter(_is_rejected_login, self._troubles), None):
                 raise KafkaException(rejection)
+            if any(map(_is_lost_broker, self._troubles)):
+                deadline = min(deadline, time.monotonic() + _LOST_BROKER_SECONDS)
             if time.monotonic() > deadline:
                 raise KafkaException(self._troubles[-1]) if self._troubles else TimeoutError
         cluster.poll(0)
@@ -139,6 +145,11 @@ def topic_partitions(topic: str, offsets: Mapping[int, int]) -> list[Any]:
 
 def _has_own_tokens(options: Connection) -> bool:
     return any("oauthbearer" in name for name in options.properties)
+
+
+def _is_lost_broker(problem: Any) -> bool:
+    """The library names a broker `host:port/id`, and a bootstrap address `host:port/bootstrap`."""
+    return problem.code() == KafkaError._TRANSPORT and bool(re.match(r"\S+/\d+: ", problem.str()))
 
 
 def _is_rejected_login(problem: Any) -> bool:

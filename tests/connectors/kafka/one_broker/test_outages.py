@@ -6,7 +6,9 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from stream_fc.connectors.kafka.client import Transactional
 from stream_fc.connectors.kafka.connect import connect
+from stream_fc.connectors.kafka.deadline import in_background
 from stream_fc.connectors.kafka.options import Connection
 from tests.support.broker import CLIENTS, Broker, unique
 from tests.support.workers import SETTINGS, Pipeline, Worker, feed, undisturbed, write_config
@@ -39,6 +41,26 @@ def test_a_restart_inside_a_transaction_changes_nothing_whether_or_not_it_is_not
             pipeline.reaches(len(ROWS))
             assert worker.terminate() == 0
             assert pipeline.results() == undisturbed(ROWS)
+
+
+def test_a_commit_that_finds_its_coordinator_down_ends_when_it_is_back(tmp_path):
+    with Broker(tmp_path / "broker", own=True) as broker, ExitStack() as stack:
+        topic, writers = broker.create("scores"), []
+        for client in CLIENTS:
+            settings = {"servers": broker.servers, "client": client, "timeout": "60s"}
+            link = stack.enter_context(closing(connect(Connection.checked(settings))))
+            writers.append(
+                stack.enter_context(closing(link.writer(Transactional(client, 300_000))))
+            )
+            writers[-1].send(topic, [b"key"], [client.encode()])
+            writers[-1].flush()
+        broker.kafka.stop(0)
+        commits = [in_background(writer.commit) for writer in writers]
+        broker.kafka.start(0)
+        for commit in commits:
+            commit.result()
+        broker.settle([topic])
+        assert tuple(message.value().decode() for message in broker.messages(topic)) == CLIENTS
 
 
 def test_a_closed_writer_sends_nothing_when_the_broker_returns(tmp_path):

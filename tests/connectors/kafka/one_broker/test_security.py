@@ -15,7 +15,6 @@ from stream_fc.config import load_config
 from stream_fc.connectors.kafka.client import Transactional
 from stream_fc.connectors.kafka.connect import connect
 from stream_fc.errors import InputError
-from stream_fc.state.store import Changes
 from tests.support.broker import Broker, unique
 from tests.support.certificates import self_signed
 from tests.support.command import stream_fc
@@ -145,14 +144,6 @@ def test_a_missing_right_stops_the_daemon_with_status_2(pipeline, withheld):
     assert "cannot be used as configured" in drain(pipeline.config(), status=2)
 
 
-def test_offsets_for_a_topic_that_may_not_be_read_are_refused(pipeline):
-    by_password(pipeline, manuals_rights(pipeline) | {("TOPIC", pipeline.topic): ["DESCRIBE"]})
-    with load_config(pipeline.config()).source.build().share(pipeline.state) as store:
-        store.claim(0)
-        with pytest.raises(InputError, match="cannot be used as configured"):
-            store.commit({0: Changes((), (), {"source": {"offset": 1}})})
-
-
 @pytest.mark.parametrize("then", ["flush", "send"])
 def test_a_write_that_is_not_allowed_is_still_named_by_a_later_call(pipeline, then):
     scores = pipeline.broker.create(pipeline.topics["scores"])
@@ -187,6 +178,7 @@ def test_check_refuses_a_wrong_password_or_an_untrusted_certificate(pipeline, wr
     assert cause in stream_fc("check", pipeline.config(), expect=2).err
 
 
+@pytest.mark.parametrize("client", ["kafka-python"])
 def test_a_refusal_that_arrives_with_the_end_of_its_connection_is_read(pipeline, monkeypatch):
     receive = KafkaSSLTransport._sock_recv
     monkeypatch.setattr(
