@@ -134,6 +134,7 @@ def replicas(trial):
     """Too few in-sync replicas for 20 s"""
     trial.start_workers()
     topics = [pipeline.topics["scores"] for pipeline in trial.pipelines]
+    trial.feed.flows()
     trial.broker.kafka.stop(1)
     with trial.measuring():
         for minimum, seconds in [("3", HELD_SECONDS), ("2", 0)]:

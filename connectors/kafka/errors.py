@@ -14,6 +14,10 @@ class TopicRefusedError(InputError):
     """The cluster will not create a topic with these settings or this many replicas."""
 
 
+class TooFewBrokersError(TopicRefusedError):
+    """Fewer brokers are up than the topic would have replicas."""
+
+
 def unavailable(options: Connection, cause: object) -> UnavailableError:
     return UnavailableError(f"Kafka at {','.join(options.servers)}: {cause}")
 

@@ -7,7 +7,7 @@ from contextlib import closing
 from itertools import product
 
 from .client import Client, Fetched, TopicMetadata
-from .errors import TopicRefusedError, refused, unavailable
+from .errors import TooFewBrokersError, TopicRefusedError, refused, unavailable
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def ensure_topic(client: Client, topic: str) -> TopicMetadata:
 
 def ensure_compacted_topic(client: Client, topic: str, partitions: int) -> TopicMetadata:
     """Create it with up to three replicas, or add partitions if it has too few."""
-    # The brokers are not counted, since one that is restarting can still be given a replica.
+    # The brokers are not counted, since one that has died may still be given a replica.
     factors = [*range(DURABLE_REPLICAS, 1, -1), None]
     return _ensure(client, topic, partitions, list(product(factors, _COMPACTED_CONFIGS)))
 
@@ -85,4 +85,6 @@ def _create(client: Client, topic: str, partitions: int | None, layouts: Sequenc
             return client.create_topic(topic, partitions, replicas, config)
         except TopicRefusedError as error:
             cause = f"it will not create the topic {topic} ({error})"
-    raise refused(client.options, cause)
+            # The last layout is the cluster's default, which brokers that return will allow.
+            explain = unavailable if isinstance(error, TooFewBrokersError) else refused
+    raise explain(client.options, cause)

@@ -22,7 +22,7 @@ from ..client import (
     Writer,
     topic_id_text,
 )
-from ..errors import TopicRefusedError
+from ..errors import TooFewBrokersError, TopicRefusedError
 from ..options import Connection
 from .connection import ConfluentConnection, topic_partitions
 from .member import ConfluentMember
@@ -30,9 +30,9 @@ from .reader import ConfluentReader
 from .writer import ConfluentWriter
 
 _REFUSED_LAYOUTS = {
-    KafkaError.INVALID_CONFIG,
-    KafkaError.INVALID_REPLICATION_FACTOR,
-    KafkaError.POLICY_VIOLATION,
+    KafkaError.INVALID_CONFIG: TopicRefusedError,
+    KafkaError.INVALID_REPLICATION_FACTOR: TooFewBrokersError,
+    KafkaError.POLICY_VIOLATION: TopicRefusedError,
 }
 
 
@@ -133,8 +133,8 @@ class Confluent(Client):
             try:
                 return self.connection.result(cluster, send(cluster))
             except KafkaException as error:
-                if error.args[0].code() in _REFUSED_LAYOUTS:
-                    raise TopicRefusedError(error.args[0].str()) from None
+                if refusal := _REFUSED_LAYOUTS.get(error.args[0].code()):
+                    raise refusal(error.args[0].str()) from None
                 if error.args[0].code() != harmless:
                     raise
                 return None

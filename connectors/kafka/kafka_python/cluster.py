@@ -20,18 +20,18 @@ from ..client import (
     Writer,
     topic_id_text,
 )
-from ..errors import TopicRefusedError, refused
+from ..errors import TooFewBrokersError, TopicRefusedError, refused
 from ..options import Connection
 from .connection import KafkaPythonConnection, topic_partitions
 from .member import KafkaPythonMember
 from .reader import KafkaPythonReader
 from .writer import KafkaPythonWriter
 
-_REFUSED_LAYOUTS = (
-    errors.InvalidConfigurationError,
-    errors.InvalidReplicationFactorError,
-    errors.PolicyViolationError,
-)
+_REFUSED_LAYOUTS = {
+    errors.InvalidConfigurationError: TopicRefusedError,
+    errors.InvalidReplicationFactorError: TooFewBrokersError,
+    errors.PolicyViolationError: TopicRefusedError,
+}
 
 
 class KafkaPython(Client):
@@ -66,7 +66,7 @@ class KafkaPython(Client):
             (answer,) = admin.create_topics({topic: layout}, raise_errors=False)["topics"]
             problem, cause = errors.for_code(answer["error_code"]), answer["error_message"]
             if problem in _REFUSED_LAYOUTS:
-                raise TopicRefusedError(cause)
+                raise _REFUSED_LAYOUTS[problem](cause)
             if problem not in (errors.NoError, errors.TopicAlreadyExistsError):
                 raise problem(f"creating {topic}: {cause}")
 

@@ -10,6 +10,8 @@ from stream_fc.connectors.kafka.client import Transactional
 from stream_fc.connectors.kafka.connect import connect
 from stream_fc.connectors.kafka.deadline import in_background
 from stream_fc.connectors.kafka.options import Connection
+from stream_fc.connectors.kafka.topics import ensure_topic
+from stream_fc.plugins.discovery import UnavailableError
 from tests.support.broker import CLIENTS, Broker, unique
 from tests.support.workers import SETTINGS, Pipeline, Worker, feed, undisturbed, write_config
 
@@ -81,6 +83,14 @@ def test_a_closed_writer_sends_nothing_when_the_broker_returns(tmp_path):
         # Longer than either library waits before it reconnects.
         time.sleep(3)
         assert [message.value() for message in broker.messages(topic)] == [b"delivered"] * 2
+
+
+def test_a_topic_whose_default_replicas_lack_brokers_is_waited_for(tmp_path):
+    with Broker(tmp_path / "broker", settings={"default.replication.factor": 2}) as broker:
+        for client in CLIENTS:
+            options = Connection.checked({"servers": broker.servers, "client": client})
+            with closing(connect(options)) as link, pytest.raises(UnavailableError, match="2 time"):
+                ensure_topic(link, "scores")
 
 
 def test_an_absent_broker_and_then_an_absent_topic_are_waited_for(tmp_path):
