@@ -33,6 +33,8 @@ MAX_SKEWED_TERMS = cython.declare(cython.int, 1024)
 # Below this a tail is lost in the rounding of a sum.
 MIN_TAIL = cython.declare(cython.double, 1e-10)
 MIN_EXTRA = cython.declare(cython.double, 1e-7)
+# Below this relative spread, cube roots are normal to within the rounding of the search.
+MIN_SPREAD = cython.declare(cython.double, 1e-6)
 MAX_SECANTS = cython.declare(cython.int, 12)
 MAX_SCORE = cython.declare(cython.double, 1e6)
 
@@ -56,10 +58,20 @@ def exact_terms(mean: cython.double, extra: cython.double) -> cython.int:
 @cython.exceptval(check=False)
 def deviance(count: cython.double, mean: cython.double, extra: cython.double) -> cython.double:
     size: cython.double = mean / extra
-    whole: cython.double = (count + size) * log1p((count - mean) / (mean + size))
-    ratio: cython.double = count / mean
-    logarithm: cython.double = log1p((count - mean) / mean) if ratio > 0.5 else log(ratio)
-    return fmax(2 * (count * logarithm - whole), 0)
+    # Written so that the two terms do not cancel where the count is far above the size.
+    own: cython.double = log_ratio(
+        count * (mean + size), mean * (count + size), size * (count - mean)
+    )
+    return fmax(2 * (count * own - size * log_ratio(count + size, mean + size, count - mean)), 0)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def log_ratio(
+    top: cython.double, bottom: cython.double, difference: cython.double
+) -> cython.double:
+    return log1p(difference / bottom) if top > bottom / 2 else log(top / bottom)
 
 
 @cython.cfunc
@@ -160,6 +172,8 @@ def count_quantile(
     # Cube roots of counts are close to normal, so the search is made among them.
     spread: cython.double = sqrt((1 + extra) / mean) / 3
     root: cython.double = 1 - spread**2 + z * spread
+    if spread < MIN_SPREAD:
+        return ceil(mean * root**3 - 0.5)
     least: cython.double = 0
     terms: cython.int = exact_terms(mean, extra)
     if mean * root**3 < terms:
