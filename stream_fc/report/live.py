@@ -58,6 +58,7 @@ class LiveView:
         self._empty: Records | None = None
         self._snapshot: Snapshot | None = None
         self._taken = 0.0
+        self._open_periods = 0
         self._outdated = True
         # Series whose periods from before this process started have been fetched.
         self._recalled: set[str] = set()
@@ -108,7 +109,7 @@ class LiveView:
             recent = [engine.recent(name) for name, engine in found if engine is not None]
         with self._held() as (traces, _):
             self._recall(traces, names, recent)
-            return rows.update(traces.summary(names), on="series")
+            return rows.update(traces.summary(names, self._open_periods), on="series")
 
     def detail(self, name: str) -> dict[str, Any] | None:
         """All that is known of a series, or None if no engine here has it."""
@@ -126,7 +127,7 @@ class LiveView:
             if name not in self._recalled:
                 self._recall(traces, [name], [recent])
             scores = traces.scores([name]).select(recent.columns) if name in traces else recent
-            traced = traces.summary([name])
+            traced = traces.summary([name], self._open_periods)
         episodes = snapshot.episodes.filter(pl.col("series") == name)
         episodes = episodes.update(now.drop("state"), on="id", include_nulls=True)
         return {
@@ -144,6 +145,7 @@ class LiveView:
             if not engines:
                 return None
             self._empty = engines[0].empty
+            self._open_periods = engines[0].settings.forecast.nowcast or 0
             total = sum(map(len, engines))
             firing = pl.concat(map(_firing, engines))
             overview = pl.concat(_overview(each, LISTED_SERIES // len(engines)) for each in engines)
@@ -151,7 +153,7 @@ class LiveView:
             if traces.full and total <= overview.height:
                 traces.retain(names := set(overview["series"]))
                 self._recalled &= names
-            traced, episodes = traces.summary(), log.episodes(firing)
+            traced, episodes = traces.summary(None, self._open_periods), log.episodes(firing)
         listing = by_attention(overview.unique("series"), traced, episodes)
         levels = [float(level) for level in levels_of(self._empty.scores)]
         layout = {"periods": periods(engines[0].calendar), "levels": levels}

@@ -79,7 +79,7 @@ class ReplayReport:
         """Write the page. `reading` says what was read and how."""
         traces, log = self._stores(engine.empty)
         episodes = log.episodes(engine.open_episodes())
-        traced, totals = traces.summary(), Counter[str]()
+        traced, totals = traces.summary(None, engine.settings.forecast.nowcast or 0), Counter[str]()
         leading = engine.overview([])
         for page in overview_pages(engine):
             totals.update(series=page.height, warming=page.filter(status="warming").height)

@@ -116,11 +116,15 @@ class Traces:
             revised=marked["revised"],
         )
 
-    def summary(self, names: Sequence[str] | None = None) -> pl.DataFrame:
-        """A row a series: its counters, latest value, sparkline and each interval's coverage."""
+    def summary(self, names: Sequence[str] | None = None, open_periods: int = 0) -> pl.DataFrame:
+        """A row a series: its counters, latest value, sparkline and each interval's coverage.
+
+        Coverage leaves out the last `open_periods`, whose counts are still being reported.
+        """
         names = list(self._owners) if names is None else [name for name in names if name in self]
         owners = np.array([self._owners[name] for name in names], np.int64)
         counter_rows = self._counter_rows[owners]
+        self._leave_out_latest(owners, counter_rows, open_periods)
         shares = [f"coverage_{level}" for level in self._levels]
         back = counter_rows[:, _HELD, None] - np.arange(SPARK_POINTS, 0, -1)
         starts = owners[:, None] * self._capacity
@@ -133,6 +137,16 @@ class Traces:
             value=pl.Series(values[:, -1]),
             sparkline=_sparklines(values),
         ).fill_nan(None)
+
+    def _leave_out_latest(self, owners: np.ndarray, counter_rows: np.ndarray, count: int) -> None:
+        held, thinned = counter_rows[:, _HELD], counter_rows[:, COUNTERS.index("thinned")]
+        for back in range(1, count + 1):
+            places = owners * self._capacity + np.maximum(held - back, 0)
+            marks = self._arena[places, SLOTS.index("marks")]
+            marks = np.where(held - back >= thinned, marks, 0).astype(np.int64)[:, None]
+            counter_rows[:, [COUNTERS.index("scored")]] -= marks >> BITS.index("scored") & 1
+            covering = marks >> len(BITS)
+            counter_rows[:, len(COUNTERS) :] -= covering >= np.arange(len(self._levels), 0, -1)
 
     def _marks(self, scores: pl.DataFrame) -> np.ndarray:
         status, value = scores["status"].to_physical().to_numpy(), scores["value"].to_numpy()

@@ -42,6 +42,14 @@ def test_thinning_keeps_a_spike_a_dip_a_small_alarm_a_gap_and_the_latest_points(
     assert kept["time"].diff().max() < 5_000
 
 
+def test_coverage_leaves_out_the_periods_that_are_still_being_reported():
+    held = traces()
+    held.add(scores([1, 1, 1, 5, -9, 1, -9]))
+    held.add(scores([-9, 1], "new"))
+    assert held.summary(None, 3).select("scored", "coverage_95").rows() == [(4, 0.75), (0, None)]
+    assert held.summary()["scored"].to_list() == [7, 2]
+
+
 def test_coverage_counts_every_period_once_with_its_latest_revision():
     held = traces(16)
     held.add(scores([5, 1, None, 1] * 25))
