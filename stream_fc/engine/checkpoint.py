@@ -258,6 +258,11 @@ class Checkpointer:
                 "the saved state holds a report that is yet to be run, and was left untouched; "
                 "run once more with reported or nowcast set"
             )
+        dated = payloads[Kind.SNAPSHOT_DATES]
+        if self._reports is not None and self._reports.snapshots is not None:
+            self._reports.snapshots.load(dated)
+        else:
+            self._deleted.update(Kind.SNAPSHOT_DATES.value + name.encode() for name in dated)
         table = self._reports.nowcasts if self._reports else None
         if table and before.nowcaster and before.nowcaster.shape == table.nowcaster.shape:
             table.load(payloads[Kind.NOWCAST])

@@ -156,7 +156,7 @@ class Dispatcher:
         groups = self.series_index.groups
         runs = [iter([PartialRecords({}, refusals, np.inf)])] if refusals else []
         if self.reports is not None:
-            self.reports.held.add(rows, observations)
+            self.reports.hold(rows, observations, tally)
         for number, group in enumerate(() if self.reports else groups):
             own = np.flatnonzero(places % len(groups) == number) if len(groups) > 1 else slice(None)
             slots = places[own] // len(groups) if len(groups) > 1 else places

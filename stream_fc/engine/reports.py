@@ -20,6 +20,7 @@ from stream_fc.engine.period_closing import PeriodCloser
 from stream_fc.engine.report_dates import REPORTED, report_dates, screen_dates, stretches
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import SeriesIndex
+from stream_fc.engine.snapshot_dates import SnapshotDates
 from stream_fc.errors import InputError
 from stream_fc.state.entries import Kind, damaged, seal, unseal
 
@@ -49,6 +50,8 @@ class Reports:
         self.held = HeldReport(resolved.calendar, resolved.context.regressors, resolved.saved)
         self.nowcasts = NowcastTable(resolved) if resolved.nowcaster else None
         self._events = resolved.settings.input.aggregate is not None
+        dated = resolved.settings.input.reported and not self._events
+        self.snapshots = SnapshotDates(resolved.revise, resolved.saved) if dated else None
         self.dates = _Dates()
         self._waited = self._taken = 0
 
@@ -70,6 +73,15 @@ class Reports:
             yield None, table
         else:
             yield int(report_dates(pl.Series([now]), self._calendar)[0]), table
+
+    def hold(self, rows: Observations, table: pl.DataFrame | None, tally: Counter[str]) -> None:
+        """Add rows to the report. One that a later snapshot has overtaken counts as corrected."""
+        if self.snapshots is not None and table is not None and len(rows):
+            instants = self._calendar.instants(table[REPORTED].gather(rows.input_rows))
+            admitted = np.flatnonzero(self.snapshots.admit(rows, instants))
+            tally["corrected"] += len(rows) - len(admitted)
+            rows = rows[admitted]
+        self.held.add(rows, table)
 
     def is_later(self, date: int) -> bool:
         return self.dates.current is None or date > self.dates.current
@@ -95,6 +107,8 @@ class Reports:
             dates.current = last if self.is_later(last) else dates.current
         if (date := dates.current) is None:
             return
+        if self.snapshots is not None:
+            self.snapshots.trim(rows.series.unique())
         all_series, dates.run = date != dates.run, date
         groups = self._series_index.groups
         slots, group_numbers = np.divmod(
@@ -123,16 +137,18 @@ class Reports:
 
     def forget(self, name: str) -> None:
         self.held.forget(name)
-        if self.nowcasts is not None:
-            self.nowcasts.forget(name)
+        for table in (self.snapshots, self.nowcasts):
+            if table is not None:
+                table.forget(name)
 
     def entry(self) -> tuple[bytes, bytes]:
         return seal(Kind.REPORT_DATES.value, msgspec.json.encode(self.dates))
 
     def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
         yield from self.held.changes()
-        if self.nowcasts is not None:
-            yield from self.nowcasts.changes()
+        for table in (self.snapshots, self.nowcasts):
+            if table is not None:
+                yield from table.changes()
 
     def load(self, entry: bytes | None, held: Mapping[str, bytes]) -> None:
         if entry is not None:

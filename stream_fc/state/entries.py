@@ -31,6 +31,7 @@ class Kind(bytes, Enum):
     PAUSED = b"q"
     REPORT_DATES = b"d"
     HELD = b"r"
+    SNAPSHOT_DATES = b"t"
     NOWCAST = b"n"
 
 

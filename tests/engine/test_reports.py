@@ -55,6 +55,27 @@ def test_batching_and_restarts_change_nothing(rows, aggregate):
     assert_equal(Records.concat([*parts, *running.finish()]), whole)
 
 
+@pytest.mark.parametrize("nowcast", [5, None])
+def test_snapshots_that_arrive_in_any_order_end_as_the_latest_ones(nowcast):
+    delays = pl.Series(np.random.default_rng(1).integers(0, 4, REPORTS.height))
+    arrived, parts, store = REPORTS.sort(pl.col("reported").to_physical() + delays), [], {}
+    for rows in arrived.iter_slices(40):
+        running = engine(nowcast=nowcast)
+        running.restore(store.items())
+        parts.append(running.process(rows))
+        save(running, store)
+    records, final = Records.concat(parts), as_known(REPORTS, day(49))
+    found = latest(records.scores).select(final.columns).drop_nulls().sort("time", "series")
+    assert_frame_equal(found, final)
+    assert records.rejects.is_empty()
+
+
+def test_of_two_snapshots_of_one_day_the_later_counts_and_of_equal_ones_the_last():
+    hours = [noon(day(0)) + timedelta(hours=hour) for hour in (2, 2, 1)]
+    rows = pl.DataFrame({"series": "a", "time": day(0), "reported": hours, "value": [7.0, 8, 5]})
+    assert engine().process(rows).scores["value"].to_list() == [8]
+
+
 def test_a_line_list_gives_the_results_of_its_snapshots():
     from_events = engine(aggregate="count").process(EVENTS)
     from_counts = engine(gaps="zero").process(REPORTS)
@@ -190,7 +211,7 @@ def test_saved_state_carries_over_to_changed_options(before, after, dropped):
     assert_frame_equal(third.overview(), second.overview())
 
 
-@pytest.mark.parametrize("key", [b"na", b"ra", b"d"])
+@pytest.mark.parametrize("key", [b"na", b"ra", b"ta", b"d"])
 def test_a_damaged_entry_is_refused(key):
     first = engine()
     list(first.stream(REPORTS.head(60)))
