@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_fc.nowcasting import dispersion, progress
+from stream_fc.nowcasting import dispersion, growth, progress
 from stream_fc.nowcasting.arrays import Flags, Floats, aged, since_first, total, trailing_sums
 from stream_fc.nowcasting.chain_ladder import ChainLadder, known_shares
 from stream_fc.nowcasting.level import Readings, periods_needed, steadied
 from stream_fc.nowcasting.quantiles import quantiles
+from stream_fc.nowcasting.short_reports import doubts, shortfall
 
 Rows = NDArray[Any]
 
@@ -71,7 +72,10 @@ class Nowcaster:
             "counts": (self.window,),
             "previous": (self.window,),
             "estimates": (self.window,),
-            # Whether `previous` is from a report, the reports skipped since, and those learnt.
+            # The counts of the last whole report, and how far such reports stray from what is due.
+            "last whole": (longest + 1,),
+            "noise": (),
+            # Whether `previous` is from a report, those short or skipped since, and those learnt.
             "comparable": (),
             "skipped": (),
             "reports": (),
@@ -84,6 +88,9 @@ class Nowcaster:
             # The earlier nowcasts, by how many reports ago they were made and by age then.
             "means": (TARGETS, longest, longest),
             "outstanding": (TARGETS, longest, longest),
+            "past growth": (2, longest),
+            "growth": (),
+            "growth sums": (2,),
         }
         self.dtype = np.dtype([(name, "<f8", shape) for name, shape in shapes.items()])
         self._ages_now = np.arange(1, longest + 1)[:, None] + np.arange(longest)
@@ -118,7 +125,7 @@ class Nowcaster:
             for name, blank in (("counts", np.nan), ("estimates", 0)):
                 row[name] = np.append(np.full(more, blank), row[name])[: self.window]
             row["development"] = np.roll(row["development"], 1 - periods[index], axis=3)
-            row["comparable"], row["skipped"], row["means"] = 0, 0, np.nan
+            row["comparable"], row["skipped"], row["growth"], row["means"] = 0, 0, 0, np.nan
 
     def _step(self, rows: Rows, done: Floats) -> tuple[Rows, Nowcast]:
         """The rows at the start of the next period, and this report's nowcast.
@@ -127,13 +134,16 @@ class Nowcaster:
         """
         rows = rows.copy()
         known = np.nan_to_num(rows["counts"]).clip(0)
-        learns, skips = self._learn_delays(rows, known, done)
+        learns, skips, come = self._learn_delays(rows, known, done)
         rates = self._ladder.rates(rows["development"])
         shares = self._ladder.shares(rates)
         skipped = rows["skipped"].astype(np.int64)
         seen = known_shares(shares, skipped[:, None])
-        seen -= (1 - done) * (seen - known_shares(shares, np.maximum(skipped, 1)[:, None]))
-        seen = self._padded(seen.clip(MIN_SHARE), 1)
+        due = _due_shares(shares, done)
+        doubt = self._padded(doubts(come, seen, due), 0)
+        seen += come * (due - seen)
+        effect = growth.effects(rows["growth sums"], rows["growth"])
+        seen = self._padded(growth.adjusted(seen.clip(MIN_SHARE), effect), 1)
         falling = self._padded(self._ladder.withdrawals(rates, shares, skipped), 0)
         moving = (1 - seen + 2 * falling).clip(0)
 
@@ -145,13 +155,10 @@ class Nowcaster:
         added = (estimates - known + withdrawn).clip(0)
 
         means, outstanding = self._targets(estimates), self._targets(added + withdrawn)
-        rows["errors"] = np.where(
-            learns[:, None, None, None],
-            self._judged(rows, means, self._targets(moving), seen),
-            rows["errors"],
-        )
+        self._learn_errors(rows, learns, means, self._targets(moving), seen)
         made = readings.usable & (rows["reports"] > 0)[:, None]
         variance = outstanding * (1 + self._padded_dispersions(rows) * outstanding)
+        variance += self._targets(doubt * estimates) ** 2
         variance = np.where(made[:, None], variance, np.nan)
         parts = [self._targets(each) for each in (known, added, withdrawn)]
         periods, sums = (
@@ -161,11 +168,20 @@ class Nowcaster:
         usual = total(shares[:, : self.cycle], 1) / len(shares[0, : self.cycle])
 
         means[:, SCALED] = np.where(skips[:, None], np.nan, readings.counts)
-        self._remember(rows, np.where(made[:, None], means, np.nan), outstanding, estimates)
+        newest = {
+            "means": np.where(made[:, None], means, np.nan)[..., : self.longest],
+            "outstanding": outstanding[..., : self.longest],
+            "past growth": np.stack([rows["growth"], effect], axis=1),
+        }
+        rows["growth"] = growth.measured(estimates, readings.usable, self.cycle)
+        self._remember(rows, newest, estimates)
         return rows, Nowcast(periods, sums, usual)
 
-    def _learn_delays(self, rows: Rows, known: Floats, done: Floats) -> tuple[Flags, Flags]:
-        """Returns which series had a report to learn from, and which skipped theirs."""
+    def _learn_delays(self, rows: Rows, known: Floats, done: Floats) -> tuple[Flags, Flags, Floats]:
+        """Returns which series had a report to learn from, and whose was skipped or short.
+
+        Then, by age, the share that has come of what was due since the last whole report.
+        """
         ages = slice(self.longest + 1)
         shares = self._ladder.shares(self._ladder.rates(rows["development"]))
         now = np.zeros((len(rows), 1), np.int64)
@@ -176,14 +192,20 @@ class Nowcaster:
         due[:, 0] *= np.isnan(rows["counts"][:, 0])
         skipped = np.minimum(rows["skipped"], self.longest).astype(np.int64)
         skips = (known == rows["previous"]).all(axis=1) & (total(done * due) > SKIPPED_IF_DUE)
+        since = _due_shares(shares, done) - known_shares(shares, skipped[:, None] + 1)
+        counts = rows["last whole"].copy(), known[:, ages]
+        brought, owed = abs(counts[1] - counts[0]), rows["estimates"][:, ages] * abs(since)
+        short = shortfall(brought, owed, rows["skipped"], rows["noise"], rows["reports"])
+        skips |= short.is_short
         skips &= (skipped < self.longest) & (rows["comparable"] > 0)
         learns = ~skips & (rows["comparable"] > 0) & (done == 1).all(axis=1)
-        counts = rows["previous"][:, ages], known[:, ages]
         learned = self._ladder.learn(rows["development"], shares, counts, skipped, rows["reports"])
         rows["development"][learns] = learned[learns]
+        rows["noise"][learns] = short.noise[learns]
+        rows["last whole"] = aged(np.where(skips[:, None], *counts), 0)
         rows["reports"] += learns
         rows["skipped"] = (skipped + 1) * skips
-        return learns, skips
+        return learns, skips, np.where(skips[:, None], short.come, 1)
 
     def _readings(self, rows: Rows, known: Floats, seen: Floats, moving: Floats) -> Readings:
         absent = np.isnan(rows["counts"])
@@ -201,25 +223,25 @@ class Nowcaster:
             mostly_known,
         )
 
-    def _judged(self, rows: Rows, means: Floats, moving: Floats, seen: Floats) -> Floats:
-        """The sums of errors, with the revisions that this report makes to earlier nowcasts."""
+    def _learn_errors(
+        self, rows: Rows, learns: Flags, means: Floats, moving: Floats, seen: Floats
+    ) -> None:
+        """Learn from the revisions that this report makes to earlier nowcasts."""
         ages, longest = np.minimum(self._ages_now, self.longest), self.longest
         due = (1 - moving[:, :, ages] / (moving[:, :, None, :longest] + 1e-9)).clip(0, 1)
         chance = rows["outstanding"].copy()
         chance[:, SCALED] /= seen[:, None, :longest].clip(0.02, 1)
-        return dispersion.learn(
-            rows["errors"],
-            means[:, :, ages] - rows["means"],
-            rows["outstanding"],
-            chance,
-            due * (self._ages_now <= longest),
-            rows["reports"],
-        )
+        due *= self._ages_now <= longest
+        errors, outstanding = means[:, :, ages] - rows["means"], rows["outstanding"]
+        spread = dispersion.learn(rows["errors"], errors, outstanding, chance, due, rows["reports"])
+        owed = (outstanding * due)[:, STEADIED]
+        sums = growth.learn(rows["growth sums"], rows["past growth"], errors[:, STEADIED], owed)
+        rows["errors"][learns], rows["growth sums"][learns] = spread[learns], sums[learns]
 
-    def _remember(self, rows: Rows, means: Floats, outstanding: Floats, estimates: Floats) -> None:
-        for name, newest in (("means", means), ("outstanding", outstanding)):
+    def _remember(self, rows: Rows, newest: dict[str, Floats], estimates: Floats) -> None:
+        for name, numbers in newest.items():
             rows[name][:, :, 1:] = rows[name][:, :, :-1]
-            rows[name][:, :, 0] = newest[..., : self.longest]
+            rows[name][:, :, 0] = numbers
         rows["usually brought"] = progress.learn(
             rows["usually brought"],
             np.where(rows["comparable"][:, None, None] > 0, rows["brought"], np.nan),
@@ -250,3 +272,10 @@ class Nowcaster:
         padded = np.full((*numbers.shape[:-1], self.window), settled, float)
         padded[..., : self.longest] = numbers[..., : self.longest]
         return padded
+
+
+def _due_shares(shares: Floats, done: Floats) -> Floats:
+    """For each age, the share that should be known when `done` of this period's changes are in."""
+    now = np.zeros((len(shares), 1), np.int64)
+    whole = known_shares(shares, now)
+    return whole - (1 - done) * (whole - known_shares(shares, now + 1))

@@ -4,8 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from scipy.stats import gamma
 
 from stream_fc import Engine
+from stream_fc.nowcasting.nowcaster import Distribution
 from tests.support.late_reports import DELAYS, as_known, day, line_list, snapshots
 
 OPTIONS = {"every": "1d", "reported": "reported", "nowcast": 5, "model": "naive", "level": [50, 95]}
@@ -121,6 +123,40 @@ def test_skipped_reports_spoil_neither_their_own_nowcasts_nor_later_ones(repeate
     assert widths[0] < 1.3 * widths[1]
 
 
+def test_reports_that_bring_little_over_a_holiday_are_not_taken_for_a_fall():
+    cases = line_list([1_000] * 60)
+    held_up = pl.col("reported").is_between(day(45), day(47)) & (pl.int_range(pl.len()) % 5 > 0)
+    late = cases.with_columns(reported=pl.when(held_up).then(day(48)).otherwise("reported"))
+    table = newest(judged(fed(snapshots(late))[1], snapshots(cases), 45))
+    # Scaled up as usual they would give 200. The fall might be real, so not all of it is undone.
+    assert table["nowcast"][:3].min() > 500
+    assert coverage(table[:3]) == 1
+    assert table["nowcast"][3:].to_list() == pytest.approx(table["final"][3:].to_list(), rel=0.15)
+
+
+def test_a_real_fall_is_not_taken_for_a_short_report():
+    reports = snapshots(line_list([1_000] * 45 + [200] * 15))
+    table = newest(judged(fed(reports)[1], reports, 46))
+    assert table["nowcast"].max() < 350
+
+
+def test_delays_that_lengthen_as_counts_rise_are_foreseen(monkeypatch):
+    wave = 2_000 * np.exp(np.sin(np.arange(240) / 10))
+
+    def shares(time, reported):
+        first = 0.4 - 0.1 * np.cos(time / 10 - 1)
+        return wave[time] * (first + (1 - first) * ((reported - time) / 5) ** 2)
+
+    def error():
+        table = newest(judged(fed(reports)[1], reports, 150))
+        return (table["nowcast"] / table["final"]).log().abs().mean()
+
+    reports = exact(1, shares, 240)
+    learnt = error()
+    monkeypatch.setattr("stream_fc.nowcasting.growth.PRIOR_WEIGHT", np.inf)
+    assert learnt < 0.9 * error()
+
+
 def test_a_few_cases_that_come_unusually_early_are_not_scaled_up():
     def shares(time, reported):
         return 0.02 if time == reported == 39 else min(0.5 * (reported - time), 1)
@@ -170,3 +206,15 @@ def test_wild_reports_give_ordered_finite_nowcasts(seed):
     assert len(numbers) > 100
     assert np.isfinite(numbers).all()
     assert (np.diff(numbers, prepend=0) >= 0).all()
+
+
+@pytest.mark.parametrize("mean", [1e9, 1e12, 1e14, 1e17, 1e25, 1e40, 1e99])
+@pytest.mark.parametrize("dispersion", [0, 1e-4, 0.05, 2])
+def test_the_quantiles_of_huge_counts_are_those_of_the_gamma_distribution(mean, dispersion):
+    chances, variance = [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975], mean + dispersion * mean**2
+    found = Distribution(*np.array([[0], [mean], [0], [variance]])).quantiles(chances)[:, 0]
+    wanted = gamma.ppf(chances, mean**2 / variance, scale=variance / mean)
+    assert (np.diff(found) >= 0).all()
+    # The saddlepoint approximation is itself out by up to 2% where the skew is great.
+    allowed = 0.02 * (variance**0.5 + wanted * (dispersion > 1)) + 1e-14 * mean
+    assert (abs(found - wanted) <= allowed).all()
