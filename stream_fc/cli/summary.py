@@ -42,6 +42,8 @@ class Summary:
         if (alerts := records.alerts).height:
             self._counts.update(dict(alerts["state"].value_counts().iter_rows()))
             ended = pl.concat([self._alerts, alerts.filter(state="resolved")])
+            # A revision can resolve an episode a second time.
+            ended = ended.unique("id", keep="last", maintain_order=True)
             self._alerts = ended.top_k(_EXAMPLES, by="time")
         self._counts["rejects"] += records.rejects.height
         if records.rejects.height and self._rejects.height < _EXAMPLES:

@@ -10,35 +10,27 @@ from cython.cimports.stream_fc.models.base.interval_levels import Levels
 
 from stream_fc.engine.results import Estimate
 
-MEAN, DEVIATION, LOW, HIGH = map(int, Estimate)
+MEDIAN, DEVIATION, LOW, HIGH = map(int, Estimate)
 
 # These constants were tuned on the long sets of benchmarks/nowcast.py together.
-# How far a nowcast is drawn from its mean towards the cautious count before the model learns it.
-SHRINKAGE = cython.declare(cython.double, 0.5)
 # The weight of the newest period's error, and how much a forecast amplifies the error.
 SMOOTHING = cython.declare(cython.double, 0.35)
 GAIN = cython.declare(cython.double, 1.25)
 
 
 def cautious(estimate: cython.p_double, expected: cython.double) -> cython.double:
-    """Of the likely final counts, the least surprising."""
-    if isnan(expected):
-        return estimate[MEAN]
-    return fmin(fmax(expected, estimate[LOW]), estimate[HIGH])
-
-
-def shrunk(estimate: cython.p_double, expected: cython.double) -> cython.double:
-    """What the model learns: the nowcast, drawn towards its own forecast as far as doubt allows.
+    """Of the likely final counts, the least surprising.
 
     It is a whole number, since a fraction would tell the model that these are not counts.
     """
-    doubt: cython.double = cautious(estimate, expected) - estimate[MEAN]
-    return floor(estimate[MEAN] + SHRINKAGE * doubt + 0.5)
+    if isnan(expected):
+        return floor(estimate[MEDIAN] + 0.5)
+    return floor(fmin(fmax(expected, estimate[LOW]), estimate[HIGH]) + 0.5)
 
 
 def carry(error: cython.p_double, estimate: cython.p_double) -> None:
     """Nowcasts of neighbouring periods err together, so deviations are averaged, not variances."""
-    own: cython.double = estimate[DEVIATION] / (estimate[MEAN] + 1)
+    own: cython.double = estimate[DEVIATION] / (estimate[MEDIAN] + 1)
     error[0] += SMOOTHING * ((0 if isnan(own) else own) - error[0])
 
 

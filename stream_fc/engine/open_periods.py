@@ -14,9 +14,9 @@ from stream_fc.nowcasting.arrays import Flags, Floats, since_first
 from stream_fc.nowcasting.nowcaster import Nowcast
 from stream_fc.timeline.series_position import SeriesPosition
 
-# Detectors judge a count that the final one will pass with this chance. It was tuned on the long
-# sets of benchmarks/nowcast.py, for few episodes that the final data lacks.
-CAUTION = 0.75
+# The model and the detectors see a count that the final one will pass with this chance. It was
+# tuned on the long sets of benchmarks/nowcast.py, for early episodes and few false ones.
+CAUTION = 0.6
 # In place of the input row, for a period that is in no report.
 NO_INPUT_ROW = -1
 
@@ -145,7 +145,7 @@ class OpenPeriods:
 def _estimates(nowcast: Nowcast, series: Integers, ages: Integers) -> Floats:
     """The columns of `Estimate`; NaN for a count that is as good as final."""
     final = nowcast.periods.at(series, ages)
-    low, high = final.quantiles([1 - CAUTION, CAUTION])
-    found = np.column_stack([final.mean, np.sqrt(final.variance), low, high])
+    low, median, high = final.quantiles([1 - CAUTION, 0.5, CAUTION])
+    found = np.column_stack([median, np.sqrt(final.variance), low, high])
     found[np.isnan(low) | ((low == final.known) & (high == final.known))] = np.nan
     return found

@@ -7,7 +7,7 @@ from cython.cimports.libc.math import NAN, fabs, floor, isfinite, isnan
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.stream_fc.engine.detector_chain import DetectorChain
 from cython.cimports.stream_fc.engine.held_baseline import HeldBaseline, sharpened
-from cython.cimports.stream_fc.engine.nowcast_error import MEAN, carry, cautious, shrunk, widen
+from cython.cimports.stream_fc.engine.nowcast_error import MEDIAN, carry, cautious, widen
 from cython.cimports.stream_fc.engine.workspace import (
     ALARM,
     BASELINE,
@@ -169,10 +169,10 @@ class Pipeline:
         )
         learnt: cython.double = value
         estimate: cython.p_double = entry + 1 + self.regressors
-        nowcast: cython.bint = self.nowcast_at > 0 and not isnan(estimate[MEAN])
+        nowcast: cython.bint = self.nowcast_at > 0 and not isnan(estimate[MEDIAN])
         if self.nowcast_at:
             carry(row + self.nowcast_at, estimate)
-            learnt = shrunk(estimate, result[EXPECTED]) if nowcast else value
+            learnt = cautious(estimate, result[EXPECTED]) if nowcast else value
             workspace.so_far = value if nowcast else NAN
         if workspace.detector_input.excluded:
             learnt = NAN
@@ -233,8 +233,8 @@ class Pipeline:
     ) -> cython.double:
         """What detectors see of a nowcast. Doubt neither opens an episode nor ends one."""
         if self.held is not None and self.held.is_held(row):
-            return floor(estimate[MEAN] + 0.5)
-        return floor(cautious(estimate, expected) + 0.5)
+            return floor(estimate[MEDIAN] + 0.5)
+        return cautious(estimate, expected)
 
     def judge_by_baseline(
         self,

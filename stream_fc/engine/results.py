@@ -23,7 +23,7 @@ class Result(IntEnum):
 class Estimate(IntEnum):
     """What follows a period's regressors if it is nowcast: NaN once its count is final."""
 
-    MEAN = 0
+    MEDIAN = 0
     DEVIATION = 1
     LOW = 2  # the final count is likely to be at least this
     HIGH = 3  # and at most this

@@ -49,10 +49,11 @@ def missing_keys(inputs: InputSet, repeats: Repeats, may_infer: bool) -> list[st
             "give them a key column or different value names"
         )
     elif repeats.corrections > repeats.periods:
+        dates = ", or name the column of their report dates with --reported"
         raise InputError(
             f"{problem}, with different values; if they are events, gather them with --aggregate "
-            "sum, mean or count; if corrections, use --aggregate last, or name the column of "
-            "their report dates with --reported"
+            "sum, mean or count; if corrections, use --aggregate last"
+            + ("" if inputs.options.reported else dates)
         )
     return []
 
