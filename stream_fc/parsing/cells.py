@@ -1,5 +1,7 @@
 """What the readers of times, numbers and keys share."""
 
+from contextlib import suppress
+
 import polars as pl
 
 # Plain Python is quicker than a chain of polars calls at reading a few cells, or sorting out some.
@@ -15,6 +17,10 @@ def as_text(cells: pl.Series) -> pl.Series:
         return cells
     if cells.dtype.is_float():
         return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if cells.dtype == pl.Binary:
+        # Impala and older Hive write text so. Other bytes are shown as Python spells them.
+        with suppress(pl.exceptions.PolarsError):
+            return cells.cast(pl.String)
     if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary, pl.Duration):
         texts = [None if cell is None else str(cell) for cell in cells.to_list()]
         return pl.Series(cells.name, texts, pl.String)
@@ -22,13 +28,13 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 
 def printable_cells(cells: pl.Series) -> pl.Series:
-    """The column with objects as text, and times kept within the years that can be printed."""
+    """The column with objects and bytes as text, and times within the years that can be printed."""
     if cells.dtype == pl.Date:
         return cells.to_physical().clip(*_PRINTABLE_DAYS).cast(pl.Date)
     if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_unit != "ns":
         day = 86_400_000 * (1 if cells.dtype.time_unit == "ms" else 1_000)
         return cells.to_physical().clip(*(day * end for end in _PRINTABLE_DAYS)).cast(cells.dtype)
-    return as_text(cells) if cells.dtype == pl.Object else cells
+    return as_text(cells) if cells.dtype in (pl.Object, pl.Binary) else cells
 
 
 def shown(text: str) -> str:

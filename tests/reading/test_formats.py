@@ -19,6 +19,12 @@ FRAME = pl.DataFrame(ROWS, schema=["region", "date", "cases"], orient="row")
 CLEAN = FRAME.write_csv()
 
 
+def saved_as_parquet(columns):
+    buffer = io.BytesIO()
+    FRAME.with_columns(columns).write_parquet(buffer)
+    return buffer.getvalue()
+
+
 def zipped(content):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -74,6 +80,12 @@ SAVINGS = {
     "indented JSON array": json.dumps(json.loads(saved("write_json")), indent=2),
     "wrapped JSON array": json.dumps({"ok": True, "data": json.loads(saved("write_json"))}),
     "Parquet": saved("write_parquet"),
+    "Parquet with text as bytes": saved_as_parquet(
+        pl.col("region", "date").cast(pl.String).cast(pl.Binary)
+    ),
+    "Parquet with the index of a filtered pandas frame": saved_as_parquet(
+        (3 * pl.int_range(pl.len())).alias("__index_level_0__")
+    ),
     "Parquet in gzip": gzip.compress(saved("write_parquet")),
     "xlsx": saved("write_excel"),
     "ods": ods(Data=[FRAME.columns, *ROWS]),

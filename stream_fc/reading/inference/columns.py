@@ -174,7 +174,8 @@ class _RemainingColumns:
 
     def _is_label(self, name: str) -> bool:
         """Whether a column of numbers numbers or describes the rows, or is part of the time."""
-        if plain(name) in ("age", "ageyears"):
+        # pandas saves an index without a name as `__index_level_0__`.
+        if re.fullmatch(r"age|ageyears|indexlevel\d+", plain(name)):
             return True
         if words(name)[-1:] in (["id"], ["code"]) or time_part(name) or plain(name) == "weekday":
             return True
