@@ -79,7 +79,7 @@ class TrackingUpdater(EpisodeUpdater):
             row[WEIGHT] += self.smoothing * (1 - row[WEIGHT])
         elif not fabs(signal) > self.clear:
             row[WEIGHT] = 1
-        if self.holds_baseline and period.may_hold and self.firing_age(row) >= 0:
+        if self.holds(period) and self.firing_age(row) >= 0:
             # Against a held baseline the signal would stay near 1 long after the values returned.
             return period.z_score / fmax(fabs(period.z_score), FULL_SIGNAL_Z_SCORE)
         return signal

@@ -37,9 +37,7 @@ class DetectorChain:
         applies: cython.bint = self.on_counts if counts else self.on_measurements
         if self.retired and workspace.detector_input.may_hold:
             applies = False
-        holds: cython.bint = (
-            self.detector_updater.holds_baseline and workspace.detector_input.may_hold
-        )
+        holds: cython.bint = self.detector_updater.holds(workspace.detector_input)
         if holds != holders:
             if not isnan(self.detector_updater.firing_age(row + self.at)):
                 workspace.detector_input.alarmed = True
@@ -67,7 +65,7 @@ class DetectorChain:
         if self.retired and result.in_episode:
             # The detector that took this one's place must not page for the same incident.
             period.muted = True
-        if holds and (result.in_episode or result.change):
+        if holds and (result.in_episode or result.anomalous or result.change):
             workspace.episodes.in_episode |= result.in_episode
             workspace.episodes.anomalous |= result.anomalous
             workspace.episodes.accepted |= result.accepted

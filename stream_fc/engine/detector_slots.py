@@ -63,8 +63,13 @@ def spans(option: str, texts: Sequence[str], calendar: Calendar) -> SpanChain | 
         raise InputError(f"{option}: {error}") from None
 
 
-def detector_slots(alerts: AlertOptions, count_mode: str, context: Context) -> list[DetectorSlot]:
-    accept_after = _periods(alerts.accept_after, context)
+def detector_slots(
+    alerts: AlertOptions, count_mode: str, accept_after: int | None, context: Context
+) -> list[DetectorSlot]:
+    """`accept_after` is the model's own, which serves unless the alerts have theirs."""
+    if alerts.accept_after is not None:
+        accept_after = _periods(alerts.accept_after, context)
+    accept_after = accept_after or default_accept_after(context)
     changes = alerts.min_change or 0, alerts.min_relative_change or 0
     slots = []
     seen: Counter[str] = Counter()
@@ -80,9 +85,7 @@ def detector_slots(alerts: AlertOptions, count_mode: str, context: Context) -> l
             raise InputError(f"{spec.name}: {error}") from None
         # The defaults for measurements are two views of the same incidents, and page once for each.
         shares = alerts.detectors is None and text in registry.DEFAULT_FOR_MEASUREMENTS
-        updater.apply(
-            AlertPolicy(detector.holds_baseline, accept_after, *changes, shares, choice.retired)
-        )
+        updater.apply(AlertPolicy(detector.holds_baseline, accept_after, *changes, shares))
         severity = detector.severity or alerts.severity or DEFAULT_SEVERITY
         slots.append(DetectorSlot(label, str(spec), detector, updater, str(severity), *conditions))
     return slots
@@ -104,9 +107,7 @@ def _choices(given: Sequence[str] | None, count_mode: str, context: Context) -> 
     return choices + [_Choice(text) for text in registry.DEFAULT_WITHIN_A_DAY * within_a_day]
 
 
-def _periods(accept_after: str | None, context: Context) -> int:
-    if accept_after is None:
-        return default_accept_after(context)
+def _periods(accept_after: str, context: Context) -> int:
     length = Duration.parse(accept_after)
     if not length.unit:
         return length.count

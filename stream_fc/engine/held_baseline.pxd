@@ -27,7 +27,3 @@ cdef class HeldBaseline:
     ) noexcept nogil
     cdef void update(self, double* row, double value, double* x) noexcept nogil
     cdef bint release(self, double* row, DetectorResult episodes) noexcept nogil
-
-cdef double sharpened(
-    double against_copy, double against_model, double value, double usual, double expected
-) noexcept nogil

@@ -28,8 +28,6 @@ START = cython.declare(cython.Py_ssize_t, Hold.START)
 LAST_START = cython.declare(cython.Py_ssize_t, Hold.LAST_START)
 WIDTH = cython.declare(cython.Py_ssize_t, len(Hold))
 CYCLES = cython.declare(cython.Py_ssize_t, 3)
-# A z-score that no ordinary error reaches. By judgement.
-GROSS_Z_SCORE = cython.declare(cython.double, 8)
 # The bits that a double holds exactly.
 MAX_INPUTS = 52
 DAYS_IN_A_MONTH = 365.25 / 12
@@ -94,7 +92,9 @@ class HeldBaseline:
         evidence: cython.double = row[self.at + EVIDENCE]
         if not (self.is_confirmed(row) or isnan(z_score)):
             grown: cython.double = fabs(evidence) + copysign(1, evidence) * z_score - ALLOWANCE
-            row[self.at + EVIDENCE] = copysign(fmax(grown, 0), evidence)
+            # A wild value confirms it whichever its side, or the model would keep that value.
+            grown = fmax(grown, BEYOND_CHANCE * (fabs(z_score) - ALLOWANCE >= BEYOND_CHANCE))
+            row[self.at + EVIDENCE] = copysign(grown, evidence)
         return self.is_confirmed(row)
 
     def is_incident(self, row: cython.p_double) -> cython.bint:
@@ -168,21 +168,3 @@ class HeldBaseline:
         memset(row + self.copy_at, 0, self.size)
         row[self.at + LEFT_OUT] = row[self.at + RETURNED] = row[self.at + EVIDENCE] = 0
         return replaces
-
-
-def sharpened(
-    against_copy: cython.double,
-    against_model: cython.double,
-    value: cython.double,
-    usual: cython.double,
-    expected: cython.double,
-) -> cython.double:
-    """The z-score against the copy, which expects `usual`, given that against the model.
-
-    A copy that has been held for long is too uncertain to see anything. So a gross surprise to the
-    model counts too, unless the value has come more than halfway back to the baseline.
-    """
-    returning: cython.bint = 2 * fabs(value - usual) < fabs(expected - usual)
-    if returning or not fabs(against_model) > fmax(GROSS_Z_SCORE, fabs(against_copy)):
-        return against_copy
-    return copysign(against_model, value - usual)

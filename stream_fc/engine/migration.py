@@ -173,6 +173,7 @@ def _signatures(pipeline_spec: PipelineSpec) -> dict[str, object]:
         "local time": model,
         "opening hours": None,
         "hold": model,
+        "value scale": context,
         "nowcast": None,
         "model": model,
         "baseline": model,

@@ -1,5 +1,6 @@
 from stream_fc.engine.detector_chain cimport DetectorChain
 from stream_fc.engine.held_baseline cimport HeldBaseline
+from stream_fc.engine.value_scale cimport ValueScale
 from stream_fc.engine.workspace cimport Workspace
 from stream_fc.models.base.interval_levels cimport Levels
 from stream_fc.models.base.updater cimport Updater
@@ -28,12 +29,13 @@ cdef class Pipeline:
     cdef InputChain inputs
     cdef DetectorChain detectors
     cdef HeldBaseline held
+    cdef ValueScale value_scale
     cdef SpanChain maintenance, excluded
     cdef Steps clock_offsets
     cdef readonly Py_ssize_t width, horizon, reach, regressors, extras
     cdef Py_ssize_t detector_horizon
     cdef Py_ssize_t accuracy_at, gap_filling_at, carried_at, local_at, opening_hours_at, model_at
-    cdef Py_ssize_t nowcast_at
+    cdef Py_ssize_t nowcast_at, value_scale_at
     cdef long long step, grain
     cdef double smoothing
     cdef bint gaps_are_real, may_count, follows_clock, all_hold

@@ -6,8 +6,9 @@ import cython
 from cython.cimports.libc.math import NAN, fabs, floor, isfinite, isnan
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.stream_fc.engine.detector_chain import DetectorChain
-from cython.cimports.stream_fc.engine.held_baseline import HeldBaseline, sharpened
+from cython.cimports.stream_fc.engine.held_baseline import HeldBaseline
 from cython.cimports.stream_fc.engine.nowcast_error import MEDIAN, carry, cautious, widen
+from cython.cimports.stream_fc.engine.value_scale import ValueScale
 from cython.cimports.stream_fc.engine.workspace import (
     ALARM,
     BASELINE,
@@ -97,6 +98,8 @@ class Pipeline:
             )
         updaters = [slot.detector_updater for slot in spec.detector_slots]
         self.held: HeldBaseline | None = HeldBaseline(spec) if spec.holds_baseline else None
+        self.value_scale: ValueScale = spec.value_scale
+        self.value_scale_at = spec.parts["value scale"].start
         self.all_hold = all([updater.holds_baseline for updater in updaters])  # noqa: C419
         self.maintenance: SpanChain | None = spec.maintenance
         self.excluded: SpanChain | None = spec.excluded
@@ -254,12 +257,13 @@ class Pipeline:
                 baseline, value, workspace.xs, self.levels, workspace.baseline_forecast
             )
             against = NAN if repeated else against
-            against = sharpened(against, z_score, value, workspace.baseline_forecast[0], expected)
             # Alarms on counts are often false, and their model resists a weak one by itself.
             if self.held.weigh(row, against) or not counts:
                 self.describe_forecast(
                     baseline, counts, workspace.baseline_forecast, against, workspace
                 )
+        usual: cython.double = workspace.detector_input.expected
+        self.value_scale.describe(row + self.value_scale_at, workspace.detector_input)
         workspace.episodes.in_episode = False
         workspace.episodes.anomalous = workspace.episodes.accepted = False
         if self.detectors is not None and self.held is not None:
@@ -272,6 +276,11 @@ class Pipeline:
                 workspace.detector_input.z_score,
                 workspace.episodes.anomalous,
             )
+        learnt: cython.double = NAN if workspace.detector_input.excluded else value
+        self.value_scale.learn(
+            row + self.value_scale_at, learnt, usual, workspace.episodes.anomalous
+        )
+        workspace.detector_input.is_gross = False
         workspace.detector_input.expected = expected
         workspace.detector_input.z_score = z_score
 

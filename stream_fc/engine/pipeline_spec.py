@@ -7,6 +7,7 @@ from datetime import date
 from stream_fc.context import Column, Context, Input
 from stream_fc.engine.detector_slots import alert_options, detector_slots, spans
 from stream_fc.engine.results import Accuracy, Hold
+from stream_fc.engine.value_scale import ValueScale
 from stream_fc.errors import InputError
 from stream_fc.models.base.interval_levels import Levels
 from stream_fc.models.registry import parse_model
@@ -53,9 +54,12 @@ class PipelineSpec:
         alerts = alert_options(settings.alerts, rule)
         self.maintenance = spans("maintenance", alerts.maintenance, calendar)
         self.excluded = spans("exclude", alerts.exclude, calendar)
-        self.detector_slots = detector_slots(alerts, self.updater.count_mode, context)
+        self.detector_slots = detector_slots(
+            alerts, self.updater.count_mode, model._accept_after, context
+        )
         detectors = [slot.detector for slot in self.detector_slots]
         self.holds_baseline = any(detector.holds_baseline for detector in detectors)
+        self.value_scale = ValueScale(context)
         self.tolerated_outliers: float = TOLERATED_OUTLIERS * (self.updater.count_mode != "never")
         if any(each.judges_errors and not each.holds_baseline for each in detectors):
             # A textbook chart is defined on a model that learns every value.
@@ -89,6 +93,7 @@ class PipelineSpec:
             "local time": int(self.follows_clock),
             "opening hours": self.opening_hours.width,
             "hold": len(Hold) * self.holds_baseline,
+            "value scale": self.value_scale.width * self.holds_baseline,
             **({"nowcast": 1} if self.nowcasts else {}),
             "model": self.updater.width,
             **{slot.part: slot.detector_updater.width for slot in self.detector_slots},

@@ -72,7 +72,7 @@ class Sink(ABC):
     Options: ClassVar[type[SinkOptions]] = SinkOptions
     # Whether `remind` should be called.
     wants_reminders: ClassVar[bool] = False
-    # Whether its alerts reach people, who are spared those that one batch makes and takes back.
+    # Whether its alerts reach people, who are not paged again when a correction moves an episode.
     pages: ClassVar[bool] = False
     # Whether `growth` should be called.
     writes_to_disk: ClassVar[bool] = False

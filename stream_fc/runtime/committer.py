@@ -106,7 +106,7 @@ class Committer:
             if not any(table.height for _, table in records.items()):
                 continue
             changed.add(number)
-            self._router.write(number, records)
+            self._router.write(number, self._partitions[number].with_pages(records))
             latest.append(records)
             rows += records.scores.height + records.forecasts.height
             while rows > _MAX_OBSERVED_ROWS and len(latest) > 1:

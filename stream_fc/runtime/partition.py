@@ -17,9 +17,10 @@ from stream_fc.parsing.cells import distinct
 from stream_fc.plugins.source import Batch, Position, ReadProgress
 from stream_fc.records import Records
 from stream_fc.runtime.admission import Admission
-from stream_fc.runtime.backfill import paging
+from stream_fc.runtime.backfill import paged_alerts, paging
 from stream_fc.runtime.expiry import Expiry
 from stream_fc.runtime.input_setup import decoder_for, known_calendar
+from stream_fc.runtime.moved_episodes import MovedEpisodes
 from stream_fc.runtime.series_limit import SeriesLimit
 from stream_fc.state.entries import damaged
 from stream_fc.state.header import saved_setup
@@ -54,6 +55,7 @@ class Partition:
         self._awaiting = bool(progress.get("awaiting"))
         # Whether it has read the source's own history, and no live row since.
         self._backfilling = bool(progress.get("backfilling"))
+        self._moved = MovedEpisodes(progress.get("paged_ids", {}))
         self._columns = ColumnCheck(config.input)
         self._warned_of_skew = False
         self.engine: Engine | None = None
@@ -72,6 +74,8 @@ class Partition:
             for note in self.engine.restore(checkpoint.engine):
                 log.warning("partition %d: %s", number, note)
             self._reported = self.engine.tally.copy()
+            if not self._backfilling:
+                self._moved.restored(self.engine.firing())
         elif next(iter(checkpoint.engine), None):
             raise damaged("it has no header")
 
@@ -138,13 +142,25 @@ class Partition:
         """The open episodes as they stand now, for reminders."""
         if self.engine is None or self._backfilling:
             return []
-        firing = self.engine.open_episodes()
+        firing = self._moved.renamed(self.engine.open_episodes())
         return [firing.filter(~firing["series"].is_in(self._quiet)) if self._quiet else firing]
 
+    def with_pages(self, records: Records) -> Records:
+        """The records, with the alerts as the sinks that page should get them."""
+        alerts = paged_alerts(records)
+        if self.engine is None or alerts.is_empty():
+            return records
+        reach = self._revise + (self._config.forecast.nowcast or 0)
+        return paging(records, self._moved.for_pagers(alerts, self.engine.calendar, reach))
+
     def progress(self) -> Progress:
-        primed = {"quiet": sorted(self._quiet), "awaiting": self._awaiting}
-        primed["backfilling"] = self._backfilling
-        return {"source": self.position} | {key: value for key, value in primed.items() if value}
+        optional = {
+            "quiet": sorted(self._quiet),
+            "awaiting": self._awaiting,
+            "backfilling": self._backfilling,
+            "paged_ids": dict(self._moved.paged_ids),
+        }
+        return {"source": self.position} | {key: value for key, value in optional.items() if value}
 
     def new_tally(self) -> Counter[str]:
         """The counts of rows and fits since the last call."""

@@ -173,8 +173,71 @@ def test_an_open_episode_is_described_as_it_stands():
     assert "an excess of 646 in 13 days so far" in now["message"]
 
 
-@pytest.mark.parametrize("seed", [*range(25), 116, 144, 189, 301])
+@pytest.mark.parametrize("seed", [*range(25), 116, 144, 189, 301, 409, 412, 460])
 @pytest.mark.parametrize("minutes", [5, 1440])
 def test_after_any_disturbance_a_gross_spike_after_a_calm_stretch_alarms(seed, minutes):
     values = disturbed(np.random.default_rng(seed))
     assert every(minutes, values).scores["alarm"][-1]
+
+
+@pytest.mark.parametrize("model", ["auto", "arima", "mean", "holt"])
+@pytest.mark.parametrize(("at", "code"), [(0, -999), (3, -999), (3, 9999), (7, 9999)])
+def test_a_wild_value_during_warm_up_blinds_no_model(model, at, code):
+    values = np.r_[load(100) / 100, 50]
+    values[at] = code
+    alert = watch(values, None, model).alerts.row(-1, named=True)
+    assert (alert["state"], alert["value"]) == ("firing", 50)
+    assert "unusually high" in alert["message"]
+
+
+def test_a_gross_spike_alarms_however_many_episodes_have_widened_the_limit():
+    values = np.r_[load(300), 200]
+    values[20:220:20] = -999
+    assert pages(watch(values, None, "ses(alpha=0.2)"))[-1] == 300
+
+
+def test_an_ordinary_value_after_a_long_run_of_zeros_is_no_gross_jump():
+    rain = np.random.default_rng(0).gamma(4, 1, 400) * (np.arange(400) % 3 == 0)
+    rain[300:399] = 0
+    assert 399 not in pages(watch(rain, "shewhart", "mean"))
+
+
+@pytest.mark.parametrize(("minutes", "wild"), [(1440, 60), (5, 300)])
+def test_values_that_return_from_an_accepted_wild_level_are_not_taken_for_nothing(minutes, wild):
+    values = np.r_[load(2 * wild), 100 * load(wild), load(2 * wild)]
+    records = every(minutes, values, model="ses(alpha=0.2)")
+    assert changes(records)[-1][0] == "resolved"
+    assert records.scores["baseline"][-1] is None
+
+
+@pytest.mark.parametrize(("minutes", "outage"), [(1440, 100), (5, 600)])
+def test_a_fall_to_a_trickle_is_never_accepted(minutes, outage):
+    records = every(minutes, np.r_[load(300), np.ones(outage)], model="ses(alpha=0.2)")
+    assert changes(records)[-1] == ("firing", 300)
+
+
+@pytest.mark.parametrize("phase", range(6))
+def test_a_long_outage_ends_on_time_though_the_baseline_has_followed_a_trend(phase):
+    values = load(1300) + 30 * np.sin(2 * np.pi * np.arange(1300) / 288 + phase)
+    values[1000:1100] = 0
+    fired, (state, end) = changes(every(5, values, model="holt", detector="shewhart"))[-2:]
+    assert (fired, state) == (("firing", 1000), "resolved")
+    assert 1100 < end <= 1112
+
+
+@pytest.mark.parametrize(("options", "periods"), [({}, 60), ({"accept_after": "40"}, 40)])
+def test_a_counts_models_accept_after_serves_for_alerts_that_have_none(options, periods):
+    values = np.r_[np.full(100, 20), np.full(80, 200)]
+    records = watch(values, None, "counts(accept_after=60)", **options)
+    assert changes(records) == [("firing", 100), ("resolved", 100 + periods)]
+
+
+def test_a_spike_during_the_other_default_detectors_episode_is_not_learnt():
+    values = disturbed(np.random.default_rng(408))
+    assert every(1440, values, model="holt").scores["baseline"].max() < 100
+
+
+def test_a_level_that_was_accepted_pages_again_only_if_it_rises_further():
+    values = np.r_[np.full(100, 20), np.full(15, 200), 600]
+    records = watch(values, None, "counts", accept_after="10")
+    assert changes(records) == [("firing", 100), ("resolved", 110), ("firing", 115)]

@@ -89,3 +89,4 @@ def assert_episode_goes_on(found, wanted):
         later = found.filter(pl.col("time") >= FIRST_NEW_DAY, detector=detector)
         assert later.select("id", "state").row(0) == (identity, "resolved")
         assert later["time"][0] > FIRST_NEW_DAY
+        assert later["expected"][0] == pytest.approx(later["value"][0], rel=0.25)

@@ -76,6 +76,7 @@ def test_the_former_defaults_see_their_episodes_out_and_incident_takes_over(rele
         open_at_stop = sent.filter(~new, series=name)["id"][-1]
         later = found["alerts"].filter(new, series=name)
         assert later.select("id", "state").rows() == [(open_at_stop, "resolved")]
+        assert later["expected"][0] == pytest.approx(later["value"][0], rel=0.1)
     # The outage lasts from 08:20 to 12:20, and six calm periods end it.
     later = found["alerts"].filter(new, series="later requests")
     assert later.select("detector", "state", pl.col("time").str.slice(11, 5)).rows() == [

@@ -42,6 +42,6 @@ class DriftUpdater(EpisodeUpdater):
         error = fmin(fmax(fabs(error) if self.absolute else error, -LARGEST_ERROR), LARGEST_ERROR)
         with cython.gil:
             statistic: cython.double = call_on_row(
-                self.update, row + OWN, self.latest_at - OWN, (error,)
+                self.update, row + OWN, self.shared_at - OWN, (error,)
             )
         return statistic

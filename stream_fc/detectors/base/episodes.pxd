@@ -14,10 +14,10 @@ cdef class EpisodeUpdater(DetectorUpdater):
     cdef double min_relative_change
     cdef double accept_after
     cdef Py_ssize_t cycle
-    cdef Py_ssize_t latest_at
+    cdef Py_ssize_t shared_at
     cdef bint compares
     cdef bint adapts
-    cdef bint shares_episodes, retired
+    cdef bint shares_episodes
 
     cdef double measure(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
     cdef double widened(self, double* row, double factor) noexcept nogil
@@ -28,27 +28,28 @@ cdef class EpisodeUpdater(DetectorUpdater):
     cdef void judge(
         self, double* row, DetectorInput period, DetectorResult result, double statistic
     ) noexcept nogil
-    cdef void leave_out_outage(
-        self, double* row, DetectorInput period, DetectorResult result
+    cdef double without_baseline(
+        self, double* row, DetectorInput period, DetectorResult result, double statistic
     ) noexcept nogil
     cdef bint is_large(self, DetectorResult result) noexcept nogil
     cdef bint has_returned(
         self, double* row, DetectorInput period, DetectorResult result, double statistic
     ) noexcept nogil
     cdef bint has_shifted(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
-    cdef void begin(self, double* row, DetectorResult result, double side) noexcept nogil
+    cdef void begin(
+        self, double* row, DetectorInput period, DetectorResult result, double side
+    ) noexcept nogil
     cdef int follow(
         self, double* row, DetectorInput period, DetectorResult result, bint above, bint calm
     ) noexcept nogil
-    cdef bint has_settled(self, double* row, DetectorResult result) noexcept nogil
     cdef void summarise(self, double* row, DetectorResult result) noexcept nogil
 
 cdef Py_ssize_t OWN, OBSERVED, USUAL, OWN_DETAIL
+cdef double REMAINING_SHARE
 
 cdef void count_value(double* row, double value) noexcept nogil
 cdef bint is_whole(double* row) noexcept nogil
 cdef double episode_side(double* row) noexcept nogil
-cdef bint is_nothing(DetectorInput period, DetectorResult result) noexcept nogil
 cdef bint is_closed(DetectorInput period) noexcept nogil
 cdef bint is_open(double* row) noexcept nogil
 cdef bint has_spread(double* row) noexcept nogil

@@ -14,7 +14,16 @@ from cython.cimports.libc.math import (
     isfinite,
     isnan,
 )
+from cython.cimports.stream_fc.detectors.base.acceptance import (
+    ACCEPTANCE_WIDTH,
+    accept,
+    discount_period,
+    has_settled,
+    is_accepted_level,
+    start_waiting,
+)
 from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.outages import is_nothing, leave_out_outage
 from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 from cython.cimports.stream_fc.native.bounds import bounded
 
@@ -37,12 +46,15 @@ SEEN = cython.declare(cython.Py_ssize_t, 5)
 WIDENING = cython.declare(cython.Py_ssize_t, 6)
 # The first of a subclass's own slots.
 OWN = 7
-# After those come the open episode's latest value, baseline and score. Then its periods that do not
-# count towards acceptance, and its error and baseline when it was halfway there.
-LATEST_WIDTH = 6
-UNCOUNTED = cython.declare(cython.Py_ssize_t, 3)
-HALFWAY_ERROR = cython.declare(cython.Py_ssize_t, 4)
-HALFWAY_USUAL = cython.declare(cython.Py_ssize_t, 5)
+# The slots after those, from `shared_at` on. First the open episode's latest numbers.
+LATEST_OBSERVED = cython.declare(cython.Py_ssize_t, 0)
+LATEST_USUAL = cython.declare(cython.Py_ssize_t, 1)
+LATEST_SCORE = cython.declare(cython.Py_ssize_t, 2)
+# The size of its first error, or NaN; 0 only if it began before a baseline could be held.
+FIRST_ERROR = cython.declare(cython.Py_ssize_t, 3)
+# The periods of an outage so far, for a detector that only watches for rises.
+OUTAGE_LENGTH = cython.declare(cython.Py_ssize_t, 4)
+ACCEPTANCE = cython.declare(cython.Py_ssize_t, 5)
 
 NONE = cython.declare(cython.int, Change.NONE)
 FIRING = cython.declare(cython.int, Change.FIRING)
@@ -63,14 +75,8 @@ ACCEPTED = cython.declare(cython.double, 2)
 # The constants below were chosen by judgement, except where they say otherwise.
 # Values have not returned while this share of the episode's recent errors remains: the midpoint
 # between the two levels.
-REMAINING_SHARE = cython.declare(cython.double, 0.5)
+REMAINING_SHARE = 0.5
 ERROR_SMOOTHING = cython.declare(cython.double, 0.3)
-# A value of at most this share of the baseline is a fall to nothing, such as health checks alone.
-NOTHING = cython.declare(cython.double, 0.02)
-# It is an outage, and no chance zero, if its z-score is below this.
-OUTAGE_Z_SCORE = cython.declare(cython.double, -4)
-# A change has not settled if it has grown by this factor since it was halfway to acceptance.
-UNSETTLED_GROWTH = cython.declare(cython.double, 1.5)
 # An episode that ends with this share of its peak still in the values was a change of level.
 LASTING_SHARE = cython.declare(cython.double, 0.6)
 # A limit that adapts moves towards each episode's score, by at most this factor, and drifts back.
@@ -100,8 +106,8 @@ class EpisodeUpdater(DetectorUpdater):
     def __init__(self, slots: int, rules: Any, context: Context, horizon: int = 0) -> None:
         cycles = [round(s) for s in context.seasons if s <= LONGEST_CYCLE and rules.judges_errors]
         self.cycle = cycles[0] if cycles else 0
-        self.latest_at = OWN + slots
-        super().__init__(self.latest_at + LATEST_WIDTH, max(horizon, self.cycle))
+        self.shared_at = OWN + slots
+        super().__init__(self.shared_at + ACCEPTANCE + ACCEPTANCE_WIDTH, max(horizon, self.cycle))
         self.compares = rules.compares
         self.limit, self.clear = rules.levels()
         self.side = {"up": 1, "down": -1, "both": 0}[rules.direction]
@@ -114,7 +120,7 @@ class EpisodeUpdater(DetectorUpdater):
 
     def apply(self, policy: AlertPolicy) -> None:
         self.holds_baseline, self.accept_after = policy.holds_baseline, policy.accept_after
-        self.shares_episodes, self.retired = policy.shares_episodes, policy.retired
+        self.shares_episodes = policy.shares_episodes
         if self.compares:
             self.min_change = policy.min_change
             self.min_relative_change = policy.min_relative_change
@@ -166,7 +172,29 @@ class EpisodeUpdater(DetectorUpdater):
         count_value(row, period.value)
         result.details[OBSERVED] = period.value
         result.details[USUAL] = period.expected
-        self.judge(row, period, result, self.measure(row, period, result))
+        statistic: cython.double = self.measure(row, period, result)
+        if is_open(row) and self.holds(period) and row[self.shared_at + FIRST_ERROR] == 0:
+            statistic = self.without_baseline(row, period, result, statistic)
+        self.judge(row, period, result, statistic)
+
+    def without_baseline(
+        self,
+        row: cython.p_double,
+        period: DetectorInput,
+        result: DetectorResult,
+        statistic: cython.double,
+    ) -> cython.double:
+        """The statistic for an episode from format version 1, which the model has partly learnt.
+
+        What was expected when it began stands in for the baseline, unless the model explains the
+        value better. Its end would look like an incident on the other side, which is ignored.
+        """
+        nearer: cython.bint = fabs(period.value - period.expected) < fabs(
+            period.value - row[BASELINE]
+        )
+        if not (nearer and fabs(statistic) <= self.limit):
+            result.details[USUAL] = row[BASELINE]
+        return 0 if episode_side(row) * statistic < 0 else statistic
 
     def judge(
         self,
@@ -179,14 +207,12 @@ class EpisodeUpdater(DetectorUpdater):
         if period.muted:
             statistic = NAN
         side: cython.double = self.side if self.side != 0 else copysign(1, statistic)
-        if self.retired and period.may_hold:
-            side = episode_side(row)
         result.score = side * statistic + 0.0 if isfinite(statistic) else NAN
         result.threshold = self.limit
         if self.adapts:
             row[WIDENING] = row[WIDENING] * RELAXATION if row[WIDENING] > 1e-6 else 0
             if result.score > self.limit or is_open(row):
-                result.threshold = self.widened(row, 1 + row[WIDENING])
+                result.threshold = self.widened(row, 1 if period.is_gross else 1 + row[WIDENING])
         result.alarm = result.in_episode = result.anomalous = result.accepted = False
         result.change = NONE
 
@@ -195,15 +221,18 @@ class EpisodeUpdater(DetectorUpdater):
             and self.matters(row, period, side)
             and self.is_large(result)
         )
+        shared: cython.p_double = row + self.shared_at
         if not is_open(row):
+            if is_accepted_level(shared + ACCEPTANCE, period.value, statistic, self.clear):
+                return
             if not above:
-                if self.side > 0 and self.holds_baseline and period.may_hold:
-                    self.leave_out_outage(row, period, result)
+                if self.side > 0 and self.holds(period):
+                    leave_out_outage(shared + OUTAGE_LENGTH, period, result.details[USUAL], result)
                 return
             if self.shares_episodes and period.baseline_is_held:
-                result.alarm = True
+                result.alarm = result.anomalous = True
                 return
-            self.begin(row, result, side)
+            self.begin(row, period, result, side)
         row[LENGTH] += 1
         result.age = floor(row[LENGTH]) - 1
         scored: cython.bint = not isnan(statistic)
@@ -214,21 +243,9 @@ class EpisodeUpdater(DetectorUpdater):
         result.in_episode = is_open(row)
         result.anomalous = scored and not calm and (result.in_episode or result.accepted)
         result.alarm = above and row[STREAK] >= 0
-        latest: cython.p_double = row + self.latest_at
-        latest[0], latest[1] = result.details[OBSERVED], result.details[USUAL]
-        latest[2] = result.score
+        shared[LATEST_OBSERVED] = result.details[OBSERVED]
+        shared[LATEST_USUAL], shared[LATEST_SCORE] = result.details[USUAL], result.score
         self.summarise(row, result)
-
-    def leave_out_outage(
-        self, row: cython.p_double, period: DetectorInput, result: DetectorResult
-    ) -> None:
-        """Leave out a fall to nothing, or a detector of rises would page at its end."""
-        periods: cython.p_double = row + self.latest_at + UNCOUNTED
-        if not isnan(period.value):
-            sudden: cython.bint = period.z_score < OUTAGE_Z_SCORE
-            result.anomalous = is_nothing(period, result) and (periods[0] > 0 or sudden)
-            periods[0] = periods[0] + 1 if result.anomalous else 0
-        result.in_episode, result.age = periods[0] > 0, periods[0] - 1
 
     def is_large(self, result: DetectorResult) -> cython.bint:
         """Whether the change from the baseline is as large as the user wants to hear of."""
@@ -246,15 +263,29 @@ class EpisodeUpdater(DetectorUpdater):
         """Whether a period of an open episode is back within the expected range."""
         if not episode_side(row) * statistic <= self.clear:
             return False
+        if not self.holds(period):
+            return True
         # A held baseline grows uncertain, which lowers the statistic though nothing has changed.
-        error: cython.double = episode_side(row) * (period.value - period.expected)
-        return not (
-            self.holds_baseline and period.may_hold and error > REMAINING_SHARE * fabs(row[PEAK])
-        )
+        side: cython.double = episode_side(row)
+        if not side * (period.value - result.details[USUAL]) > REMAINING_SHARE * fabs(row[PEAK]):
+            return True
+        # It may also have followed a trend that the series did not keep to.
+        remaining: cython.double = side * (period.value - row[BASELINE])
+        first_error: cython.double = row[self.shared_at + FIRST_ERROR]
+        return not period.updater.seasonal and remaining < REMAINING_SHARE * first_error
 
-    def begin(self, row: cython.p_double, result: DetectorResult, side: cython.double) -> None:
-        row[LENGTH] = row[EXCESS] = row[self.latest_at + UNCOUNTED] = 0
-        row[self.latest_at + HALFWAY_ERROR] = 0
+    def begin(
+        self,
+        row: cython.p_double,
+        period: DetectorInput,
+        result: DetectorResult,
+        side: cython.double,
+    ) -> None:
+        shared: cython.p_double = row + self.shared_at
+        row[LENGTH] = row[EXCESS] = shared[OUTAGE_LENGTH] = 0
+        error: cython.double = fabs(result.details[OBSERVED] - result.details[USUAL])
+        shared[FIRST_ERROR] = (error if error else NAN) if self.holds(period) else 0
+        start_waiting(shared + ACCEPTANCE)
         row[STREAK] = -self.duration
         row[BASELINE] = result.details[USUAL]
         row[PEAK] = copysign(0, side)
@@ -268,7 +299,7 @@ class EpisodeUpdater(DetectorUpdater):
         calm: cython.bint,
     ) -> cython.int:
         """Take an open episode one period on, and return its change."""
-        holding: cython.bint = self.holds_baseline and period.may_hold
+        holding: cython.bint = self.holds(period)
         error: cython.double = result.details[OBSERVED] - result.details[USUAL]
         if holding and above and self.side == 0 and episode_side(row) * error < 0:
             # The values have crossed the baseline, as when a spike is followed by an outage.
@@ -298,7 +329,7 @@ class EpisodeUpdater(DetectorUpdater):
                 row[WIDENING] = (1 + row[WIDENING]) * fmin(step, MAX_WIDENING) - 1
             return FIRING
 
-        nothing: cython.bint = side < 0 and is_nothing(period, result)
+        nothing: cython.bint = side < 0 and is_nothing(period, result.details[USUAL])
         was_calm: cython.bint = row[STREAK] > 0
         if calm:
             # An outage has not ended just because nothing was expected at this hour either.
@@ -307,35 +338,30 @@ class EpisodeUpdater(DetectorUpdater):
             row[STREAK] = 0
         if calm and not row[STREAK] < self.clear_after:
             result.details[SHIFTED] = not holding and self.has_shifted(row, period, result)
-            row[LENGTH] = row[self.latest_at + UNCOUNTED] = 0
+            row[LENGTH] = 0
             return RESOLVED
-        row[self.latest_at + UNCOUNTED] += nothing or isnan(result.score)
-        doubtful: cython.bint = calm or was_calm or nothing or isnan(result.score)
-        if holding and not (doubtful or period.excluded) and self.has_settled(row, result):
+        acceptance: cython.p_double = row + self.shared_at + ACCEPTANCE
+        if nothing or isnan(result.score):
+            discount_period(acceptance)
+        elif (
+            holding
+            and not (calm or was_calm or period.excluded)
+            and has_settled(
+                acceptance,
+                result.age,
+                fabs(row[PEAK]),
+                fabs(result.details[USUAL]),
+                self.accept_after,
+            )
+        ):
             result.details[SHIFTED] = ACCEPTED
             result.accepted = True
-            row[LENGTH] = row[self.latest_at + UNCOUNTED] = 0
+            accept(acceptance, result.details[USUAL], row[PEAK])
+            row[LENGTH] = 0
             return RESOLVED
         if self.remind > 0 and result.age >= self.duration:
             return REMINDER if fmod(result.age - self.duration + 1, self.remind) == 0 else NONE
         return NONE
-
-    def has_settled(self, row: cython.p_double, result: DetectorResult) -> cython.bint:
-        """Whether the change has lasted long enough. One that still grows gets more time."""
-        latest: cython.p_double = row + self.latest_at
-        lasted: cython.double = result.age - latest[UNCOUNTED]
-        error: cython.double = fabs(row[PEAK])
-        usual: cython.double = fabs(result.details[USUAL])
-        if lasted >= self.accept_after:
-            # It must have grown both in size and as a share, since a season changes either one.
-            earlier: cython.double = UNSETTLED_GROWTH * latest[HALFWAY_ERROR]
-            if not (error > earlier > 0 and error * latest[HALFWAY_USUAL] >= earlier * usual):
-                return True
-            latest[UNCOUNTED] += lasted - self.accept_after / 2
-        elif lasted > self.accept_after / 2:
-            return False
-        latest[HALFWAY_ERROR], latest[HALFWAY_USUAL] = error, usual
-        return False
 
     def summarise(self, row: cython.p_double, result: DetectorResult) -> None:
         result.details[TOTAL_EXCESS] = row[EXCESS]
@@ -343,10 +369,11 @@ class EpisodeUpdater(DetectorUpdater):
         result.details[SIDE] = episode_side(row)
 
     def report(self, row: cython.p_double, result: DetectorResult) -> None:
-        latest: cython.p_double = row + self.latest_at
-        result.details[OBSERVED], result.details[USUAL] = latest[0], latest[1]
+        shared: cython.p_double = row + self.shared_at
+        result.details[OBSERVED] = shared[LATEST_OBSERVED]
+        result.details[USUAL] = shared[LATEST_USUAL]
         result.details[SHIFTED], result.details[OWN_DETAIL] = 0, NAN
-        result.score, result.threshold = latest[2], self.limit
+        result.score, result.threshold = shared[LATEST_SCORE], self.limit
         if self.adapts:
             result.threshold = self.widened(row, 1 + row[WIDENING])
         result.change, result.age = REMINDER, self.firing_age(row)
@@ -391,10 +418,6 @@ def is_whole(row: cython.p_double) -> cython.bint:
 def episode_side(row: cython.p_double) -> cython.double:
     """1 if the open episode is a rise, and -1 if it is a fall."""
     return copysign(1, row[PEAK])
-
-
-def is_nothing(period: DetectorInput, result: DetectorResult) -> cython.bint:
-    return 0 <= period.value <= NOTHING * result.details[USUAL]
 
 
 def is_closed(period: DetectorInput) -> cython.bint:

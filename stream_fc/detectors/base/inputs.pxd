@@ -5,7 +5,9 @@ cdef class DetectorInput:
     cdef double expected
     cdef double z_score
     cdef double tracking_signal
+    cdef double typical_value
     cdef long long local
+    cdef bint is_gross
     cdef bint imputed
     cdef bint warming
     cdef bint alarmed

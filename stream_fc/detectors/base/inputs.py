@@ -15,6 +15,9 @@ class DetectorInput:
             baseline, it is the baseline's while an episode is open.
         z_score: The value's error in standard deviations (see `Updater.score`). It is NaN when
             there is no error to judge, as while `warming`.
+        typical_value: The size of the series' positive values outside episodes, or NaN.
+        is_gross: The value is a gross jump after a calm stretch. This and `typical_value` are
+            given only to detectors that hold a baseline.
         local: The period's number by the local clock.
         alarmed: An earlier detector alarms in this period.
         muted: The period lies in a maintenance window.
@@ -32,6 +35,8 @@ class DetectorInput:
         expected: cython.double
         z_score: cython.double
         tracking_signal: cython.double
+        typical_value: cython.double
+        is_gross: cython.bint
         local: cython.longlong
         imputed: cython.bint
         warming: cython.bint
@@ -45,3 +50,4 @@ class DetectorInput:
 
     def __init__(self, updater: Updater) -> None:
         self.updater = updater
+        self.typical_value = float("nan")

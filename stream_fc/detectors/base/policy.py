@@ -17,8 +17,6 @@ class AlertPolicy:
     min_relative_change: float = 0
     shares_episodes: bool = False
     """Whether it leaves an incident to the detector that has an episode open for it."""
-    retired: bool = False
-    """Whether it only ends an episode from format version 1, and so ignores the other side."""
 
 
 def default_accept_after(context: Context) -> int:

@@ -15,6 +15,7 @@ cdef class DetectorUpdater:
     cdef readonly Py_ssize_t horizon
     cdef readonly bint holds_baseline
 
+    cdef bint holds(self, DetectorInput period) noexcept nogil
     cdef void reset(self, double* row) noexcept nogil
     cdef void observe(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
     cdef double firing_age(self, double* row) noexcept nogil

@@ -47,6 +47,10 @@ class DetectorUpdater:
     def apply(self, policy: AlertPolicy) -> None:
         """Take the settings that the series' detectors share. Called once, before any row."""
 
+    def holds(self, period: DetectorInput) -> cython.bint:
+        """Whether it judges this period against a held baseline, if an episode is open."""
+        return self.holds_baseline and period.may_hold
+
     def reset(self, row: cython.p_double) -> None:
         """Make a row of zeros the state before the first observation."""
 

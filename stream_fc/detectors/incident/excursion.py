@@ -3,6 +3,7 @@
 import cython
 from cython.cimports.libc.math import fabs, fmax
 from cython.cimports.libc.string import memset
+from cython.cimports.stream_fc.detectors.base.episodes import REMAINING_SHARE
 from cython.cimports.stream_fc.detectors.incident.recurrence import (
     CYCLE,
     EXCURSION_WIDTH,
@@ -21,8 +22,6 @@ RETURNED = cython.declare(cython.Py_ssize_t, SIDE + 2)
 PRECEDENT = cython.declare(cython.Py_ssize_t, SIDE + 3)
 EARLIER = cython.declare(cython.Py_ssize_t, PRECEDENT + EXCURSION_WIDTH)
 
-# A value has returned once it is past the midpoint between the two levels.
-REMAINING_SHARE = cython.declare(cython.double, 0.5)
 # Single values cannot tell whether a shift of under so many standard deviations has ended, so the
 # smoothed error must also have fallen to this share of the shift. Tuned.
 WEAK_SHIFT = cython.declare(cython.double, 7)

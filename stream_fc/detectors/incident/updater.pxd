@@ -1,19 +1,21 @@
 from stream_fc.detectors.base.episodes cimport EpisodeUpdater
+from stream_fc.detectors.base.gross_jumps cimport GrossJumps
 from stream_fc.detectors.base.inputs cimport DetectorInput
 from stream_fc.detectors.base.updater cimport DetectorResult
 from stream_fc.detectors.incident.baseline cimport Baseline
 from stream_fc.detectors.incident.charts cimport Charts
 from stream_fc.detectors.incident.excursion cimport Excursion
-from stream_fc.detectors.incident.gross_changes cimport GrossChanges
+from stream_fc.detectors.incident.lowest_value cimport LowestValue
 
 cdef class IncidentUpdater(EpisodeUpdater):
     cdef Baseline baseline
     cdef Charts charts
     cdef Excursion excursion
-    cdef GrossChanges gross
+    cdef GrossJumps gross
+    cdef LowestValue lowest
     cdef double episode_fading, share_rate
     cdef bint has_inputs
-    cdef Py_ssize_t gross_at, charts_at, baseline_at
+    cdef Py_ssize_t gross_at, lowest_at, charts_at, baseline_at
 
     cdef void observe(self, double* row, DetectorInput period, DetectorResult result) noexcept nogil
     cdef double chart_error(self, double* row, double value, double usual) noexcept nogil

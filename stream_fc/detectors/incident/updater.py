@@ -12,16 +12,16 @@ from cython.cimports.stream_fc.detectors.base.episodes import (
     EpisodeUpdater,
     count_value,
     episode_side,
-    is_nothing,
     is_open,
     is_whole,
 )
+from cython.cimports.stream_fc.detectors.base.gross_jumps import LEAST_SHARE, GrossJumps
 from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
+from cython.cimports.stream_fc.detectors.base.outages import is_nothing
 from cython.cimports.stream_fc.detectors.base.updater import DetectorResult
 from cython.cimports.stream_fc.detectors.incident.baseline import Baseline
 from cython.cimports.stream_fc.detectors.incident.charts import Charts
 from cython.cimports.stream_fc.detectors.incident.excursion import Excursion
-from cython.cimports.stream_fc.detectors.incident.gross_changes import GrossChanges
 from cython.cimports.stream_fc.detectors.incident.latest_values import (
     KEPT_VALUES,
     LATEST_VALUES_WIDTH,
@@ -31,6 +31,7 @@ from cython.cimports.stream_fc.detectors.incident.latest_values import (
     robust_spread,
     values_seen,
 )
+from cython.cimports.stream_fc.detectors.incident.lowest_value import LowestValue
 from cython.cimports.stream_fc.detectors.incident.rare_runs import (
     RARE_RUN_WIDTH,
     learn_share,
@@ -63,11 +64,14 @@ EPISODE_MEMORY = cython.declare(cython.double, 200)
 # For whole numbers, the step that is only noise, and how much further counts stray upwards.
 WHOLE_NOISE = cython.declare(cython.double, 2.5)
 WHOLE_SKEW = cython.declare(cython.double, 2)
+# The periods in a block of `GrossJumps`.
+BLOCK = cython.declare(cython.double, 80)
 
 # The rest are by judgement. The variance follows the baseline down to this share of its mean.
 MIN_SCALE = cython.declare(cython.double, 0.25)
-# A change of this share of the baseline never counts, and a fall by this share always may.
-LEAST_SHARE = cython.declare(cython.double, 1e-3)
+# The days for which longer blocks last.
+EXTENSION_DAYS = 30
+# A fall by this share of the baseline may always count.
 NEARLY_ALL = cython.declare(cython.double, 0.75)
 # Whole numbers with less spread than this are constant.
 CONSTANT_SPREAD = cython.declare(cython.double, 0.2)
@@ -89,14 +93,16 @@ class IncidentUpdater(EpisodeUpdater):
         # Memories that were tuned in periods last no less time than they do by the minute.
         pace = max(day / 1440, 1)
         self.excursion: Excursion = Excursion(day, week)
-        self.gross: GrossChanges = GrossChanges(day, pace)
+        self.gross: GrossJumps = GrossJumps(BLOCK * pace, EXTENSION_DAYS * max(day, 24))
+        self.lowest: LowestValue = LowestValue(day)
         self.charts: Charts = Charts(day, pace)
         self.baseline: Baseline = Baseline(day, week, pace)
         self.episode_fading = 1 - 1 / (EPISODE_MEMORY * max(day / 288, 1))
         self.share_rate = 1 / max(week, 168)
         self.has_inputs = bool(context.holidays or context.regressors)
         self.gross_at = EXCURSION + self.excursion.width
-        self.charts_at = self.gross_at + self.gross.width
+        self.lowest_at = self.gross_at + self.gross.width
+        self.charts_at = self.lowest_at + 1
         self.baseline_at = self.charts_at + self.charts.width
         super().__init__(self.baseline_at + self.baseline.width - OWN, rules, context)
         self.cycle = self.horizon = 0
@@ -216,7 +222,7 @@ class IncidentUpdater(EpisodeUpdater):
         jump: cython.double = fmin(
             side * self.charts.jump(row + self.charts_at, error), side * error
         )
-        return self.gross.jump_score(row + self.gross_at, jump, self.noise(row, side, usual))
+        return self.gross.score(row + self.gross_at, jump, self.noise(row, side, usual))
 
     def run_scores(
         self, row: cython.p_double, period: DetectorInput, result: DetectorResult
@@ -225,7 +231,7 @@ class IncidentUpdater(EpisodeUpdater):
         spread: cython.double = self.charts.spread(row + self.charts_at)
         noise: cython.double = max(self.noise(row, -1, usual), MIN_ERROR * spread)
         noise *= self.scale(row, usual)
-        nothing: cython.bint = is_nothing(period, result) and usual > noise and not row[SIGNED]
+        nothing: cython.bint = is_nothing(period, usual) and usual > noise and not row[SIGNED]
         constant: cython.bint = (
             is_whole(row) and isnan(self.min_spread) and spread < CONSTANT_SPREAD
         )
@@ -261,8 +267,9 @@ class IncidentUpdater(EpisodeUpdater):
                 score = fmax(score, sudden)
         if side < 0 and values_seen(row + LATEST) > 3 * KEPT_VALUES:
             noise: cython.double = self.noise(row, side, usual) * self.scale(row, usual)
-            score = fmax(score, self.gross.fall_score(gross, value, usual, noise))
-        self.gross.add(gross, self.charts.jump(row + self.charts_at, error), value, usual)
+            score = fmax(score, self.lowest.score(row + self.lowest_at, value, usual, noise))
+        self.gross.add(gross, self.charts.jump(row + self.charts_at, error))
+        self.lowest.add(row + self.lowest_at, value, usual)
         return score
 
     def matters(
@@ -272,7 +279,7 @@ class IncidentUpdater(EpisodeUpdater):
             # Only the model knows of holidays and regressors.
             if self.has_inputs and fabs(period.z_score) < MIN_MODEL_Z_SCORE:
                 return False
-            if not (period.may_hold and self.excursion.side(row + EXCURSION)):
+            if not (self.holds(period) and self.excursion.side(row + EXCURSION)):
                 return False
             if self.excursion.routine_cycle(row + EXCURSION):
                 return False
@@ -355,9 +362,10 @@ class IncidentUpdater(EpisodeUpdater):
 
     def start(self, row: cython.p_double) -> None:
         """Learn the series afresh from its latest values."""
-        size: cython.Py_ssize_t = self.latest_at - self.charts_at
+        size: cython.Py_ssize_t = self.shared_at - self.charts_at
         memset(row + self.charts_at, 0, size * cython.sizeof(cython.double))
         spread: cython.double = robust_spread(row + LATEST)
         self.baseline.start(row + self.baseline_at, median(row + LATEST), KEPT_VALUES)
         self.charts.start(row + self.charts_at, spread, KEPT_VALUES)
-        self.gross.start(row + self.gross_at, 2 * spread, ranked(row + LATEST, 0))
+        self.gross.start(row + self.gross_at, 2 * spread)
+        row[self.lowest_at] = ranked(row + LATEST, 0)

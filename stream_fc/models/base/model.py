@@ -48,6 +48,8 @@ class Model(SingleSeriesModel, RiverEstimator):
     _power: float | None = None
     _bias_correct = False
     _nonnegative = True
+    # The periods after which the user has told the model to accept a change, if it can be told.
+    _accept_after: int | None = None
     _floor = -math.inf
     _ceiling = math.inf
     # False for a model whose form or given numbers only make sense on the values' own scale.
