@@ -20,9 +20,8 @@ class ClockFollower:
             return
         self._last_second = int(now.timestamp())
         closing, reports = self._closing, self._dispatcher.reports
-        if closing.aggregator is None or not closing.by_report:
-            yield from self._close_periods(now, furthest, last)
-        if reports is not None and (last or reports.is_due(closing)):
+        yield from self._close_periods(now, furthest, last)
+        if reports is not None and (last or reports.is_due(closing, now)):
             yield from self._dispatcher.end_report()
 
     def _close_periods(self, now: datetime, furthest: int, last: bool) -> Iterator[Records]:
@@ -32,6 +31,8 @@ class ClockFollower:
         history = dated and closing.is_history(now, furthest) and not feed.is_expected()
         if trusted and not history and (alerts := feed.check(now, len(series.places), last=last)):
             yield dispatcher.alerts(alerts)
+        if closing.by_report:
+            return
         if (aggregator := closing.aggregator) is None:
             for group in series.groups if trusted else ():
                 if any(slot.detector.needs_clock for slot in group.pipeline_spec.detector_slots):

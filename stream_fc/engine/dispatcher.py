@@ -21,6 +21,7 @@ from stream_fc.engine.observations import (
 )
 from stream_fc.engine.output_frames import without_input_rows
 from stream_fc.engine.period_closing import PeriodCloser
+from stream_fc.engine.report_dates import REPORTED
 from stream_fc.engine.reports import Reports
 from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import REFUSAL, REFUSED, SeriesIndex
@@ -107,7 +108,8 @@ class Dispatcher:
         reports = self.reports
         for reported, part in reports.split(table, now) if reports else [(None, table)]:
             if reports is not None and reported is not None and reports.is_later(reported):
-                yield from self.end_report()
+                if not self.closing.awaits_backlog:
+                    yield from self.end_report()
                 reports.dates.current = reported
             yield from take(part)
 
@@ -124,6 +126,10 @@ class Dispatcher:
             yield from self._run(rows, self.tally, observations, refusals)
             return
         rows, refused = self._registered(rows)
+        if self._follows_clock and self.closing.by_report and len(rows):
+            # Onsets may be weeks old, but only short periods' own times show a backlog's end.
+            column = "time" if self.calendar.kind == "clock" else REPORTED
+            self.closing.learn_pace(observations[column].gather(rows.input_rows), now)
         ids = EventIds(observations)
         refusals = ids.without_removals(refusals) + refused
         times = observations["time"].gather(rows.input_rows)

@@ -60,7 +60,7 @@ class FeedMonitor:
             return []
         alerts = self._resolved()
         # Values dated long ago are historical, so reaching their end is not a stall.
-        current = pace.state.followed or self._closing.aggregator is not None
+        current = pace.state.followed or pace.aggregates
         if series and current and pace.is_silent(moment, self._closing.clock_wait()):
             pace.begin_stall(_HELD_PERIODS / series * pace.length)
             alerts.append(self._fire(moment))

@@ -49,18 +49,24 @@ class PeriodCloser:
             raise InputError(f"grace: {given.grace} does not suit these periods; {remedy}")
         # A nowcast allows for late events, so there is no need to wait for them.
         self._learns_wait = given.grace is None and not resolved.settings.follows_reports
-        self.by_report = given.reported is not None
+        # Events with report dates: only reports close their periods.
+        self.by_report = given.reported is not None and given.aggregate is not None
         seconds = calendar.period_seconds
         length = seconds * MICROSECONDS if seconds else calendar.step
-        self.pace = FeedPace(length, bool(seconds), bool(given.aggregate))
+        self.pace = FeedPace(length, bool(seconds), bool(given.aggregate) and not self.by_report)
         self.aggregator = (
             Aggregator(given.aggregate, calendar.step, resolved.revise, len(given.regressor))
             if given.aggregate
             else None
         )
 
+    @property
+    def awaits_backlog(self) -> bool:
+        """Whether reports must wait, since they would close periods whose events are to come."""
+        return self.by_report and self.pace.state.stall is not None
+
     def learn_pace(self, times: pl.Series, now: datetime | None) -> None:
-        """Learn the feed's pace from rows that are periods' values."""
+        """Learn the feed's pace from periods' values, or from events with report dates."""
         instants = self._calendar.instants(times).to_numpy().astype(np.float64)
         for _ in self._paced(instants, instants + self.pace.length, now):
             pass
@@ -149,7 +155,7 @@ class PeriodCloser:
     def end_stall(self) -> None:
         """Mark as unknown the periods that a stall's backlog left empty or incomplete."""
         spans, aggregator = self.pace.end_stall(), self.aggregator
-        if aggregator is None or aggregator.closed is None:
+        if aggregator is None or aggregator.closed is None or self.by_report:
             return
         for span in spans:
             first, last = (self._period_of(pl.Series([moment_of(each)])) for each in span)

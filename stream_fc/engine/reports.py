@@ -86,12 +86,19 @@ class Reports:
     def is_later(self, date: int) -> bool:
         return self.dates.current is None or date > self.dates.current
 
-    def is_due(self, closing: PeriodCloser) -> bool:
+    def is_due(self, closing: PeriodCloser, now: datetime) -> bool:
         """Call it once a second, while a live source has caught up."""
         if closing.aggregator is not None and not closing.by_report:
             # Events come all the time, so the report of a period is all that came during it.
             closed, run = closing.aggregator.closed, self.dates.run
             return closed is not None and (run is None or closed > run // self._calendar.step)
+        if closing.awaits_backlog:
+            return False
+        if closing.by_report and self._calendar.kind == "clock":
+            # A part of a period's events would pass for a fall.
+            date = int(report_dates(pl.Series([now]), self._calendar)[0])
+            if not self.is_later(date):
+                return False
         quiet, self._taken = self.held.taken == self._taken, self.held.taken
         self._waited += self.held.taken > 0 or self.dates.current != self.dates.run
         return quiet or self._waited >= _LONGEST_WAIT

@@ -104,6 +104,41 @@ def test_the_events_that_arrive_during_a_period_are_its_report():
     assert_frame_equal(Records.concat(parts).nowcasts, dated.nowcasts)
 
 
+def test_dated_events_wait_for_their_period_to_end_and_for_the_backlog_of_a_stall():
+    start, seconds = noon(day(0)), np.arange(0, 75 * 60, 2)
+    # Nothing comes from minute 30 to 60, and the backlog then takes three minutes.
+    sent = np.where(seconds < 1_800, seconds, np.maximum(seconds, 3_420 + seconds // 10))
+    times = [[start + timedelta(seconds=int(n)) for n in each] for each in (seconds, sent)]
+    events = pl.DataFrame({"series": "a", "time": times[0], "reported": times[1], "value": 1.0})
+    running, parts = engine(every="1m", aggregate="count", horizon=1), []
+    for tick in range(150):
+        now = start + timedelta(seconds=30 * tick + 28)
+        parts += running.stream(events.filter(sent // 30 == tick), now)
+        parts += [*running.advance(now), *running.advance(now + timedelta(seconds=1))]
+    records = Records.concat(parts)
+    assert records.alerts.select("detector", "state").rows() == [
+        ("stalled_feed", "firing"),
+        ("stalled_feed", "resolved"),
+    ]
+    assert records.rejects.is_empty()
+    assert records.scores["value"].unique().to_list() == [30]
+    assert records.scores["time"].n_unique() == 74
+
+
+def test_a_daily_line_list_that_stalls_says_so_and_then_goes_on():
+    running, parts = engine(aggregate="count", detector="none"), []
+    cases = EVENTS.filter(pl.col("reported") < day(34))
+    arrives = pl.col("reported").replace([day(number) for number in range(22, 30)], day(30))
+    for date in map(day, range(34)):
+        parts += running.stream(cases.filter(arrives == date), noon(date))
+        for minutes in (1, 10, 11):
+            parts += running.advance(noon(date) + timedelta(minutes=minutes))
+        assert running.reported == (day(21) if day(22) <= date < day(30) else date)
+    records = Records.concat(parts)
+    assert records.alerts["state"].to_list() == ["firing", "resolved"]
+    assert latest(records.scores)["value"].sum() == cases.height
+
+
 def test_there_is_one_set_of_forecasts_for_each_report_date():
     forecasts = engine(nowcast=None, horizon=2).process(REPORTS).forecasts.filter(series="a")
     assert forecasts.columns[-1] == "reported"
