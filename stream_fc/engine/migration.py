@@ -27,7 +27,7 @@ def require_same_timeline(before: ResolvedSettings, after: ResolvedSettings) -> 
         same_grid = (calendar.kind, calendar.step) == (before.calendar.kind, before.calendar.step)
         return {
             "every": (before.calendar if same_grid else calendar).every,
-            "timezone": calendar.timezone if calendar.kind == "series_position" else None,
+            "timezone": calendar.timezone if calendar.kind == "clock" else None,
             "aggregate": given.aggregate,
             "week": calendar.week if given.aggregate and calendar.step % 7 == 0 else None,
             "cumulative": given.cumulative,
