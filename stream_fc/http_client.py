@@ -25,7 +25,7 @@ _LOOPBACK = re.compile(r"localhost|::1|127\.[\d.]+")
 _ONE_LINE = re.compile(r"[ -~]*")
 # What Go, nginx, Apache and Tomcat say, with status 400, to plain HTTP on a TLS port.
 _WANTS_TLS = re.compile(rb"HTTP request (was sent )?to (an )?HTTPS|plain HTTP to an|requires TLS")
-_USUAL_BODY_BYTES = 4_096
+_DEFAULT_BODY_BYTES = 4_096
 _QUOTED_CHARACTERS = 300
 
 
@@ -139,7 +139,7 @@ class HttpClient:
         body: bytes | None = None,
         headers: Mapping[str, str] | None = None,
         *,
-        max_bytes: int = _USUAL_BODY_BYTES,
+        max_bytes: int = _DEFAULT_BODY_BYTES,
     ) -> Response:
         """A POST if there is a body, else a GET. The answer is cut off after `max_bytes`."""
         configured = {name: text.get_secret_value() for name, text in self._options.headers.items()}

@@ -8,7 +8,8 @@ import polars as pl
 
 from stream_fc.records import with_iso_times
 
-_FORMULA = r"^(?:[\t\r]|\s*[=+\-@])"
+# How text starts that a spreadsheet would run.
+FORMULA_START = r"(?:[\t\r]|\s*[=+\-@])"
 _NUMBER = r"^[+-](?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?$"
 
 
@@ -47,8 +48,8 @@ def _mended(column: pl.Series) -> pl.Series | None:
     if not isinstance(column.dtype, pl.String | pl.Categorical | pl.Enum):
         return None
     distinct = column if column.dtype == pl.String else column.unique().cast(pl.String)
-    if not distinct.str.contains(_FORMULA).any():
+    if not distinct.str.contains("^" + FORMULA_START).any():
         return None
     text = column.cast(pl.String)
-    runs = text.str.contains(_FORMULA) & ~text.str.contains(_NUMBER)
+    runs = text.str.contains("^" + FORMULA_START) & ~text.str.contains(_NUMBER)
     return ("'" + text).zip_with(runs.fill_null(False), text).alias(column.name)

@@ -11,6 +11,7 @@ STREAMS = ("scores", "forecasts", "alerts", "rejects")
 ALL_STREAMS = (*STREAMS, "nowcasts")
 STATUSES = ("ok", "warming", "missing", "imputed")
 STATUS = pl.Enum(STATUSES)
+ALERT_STATES = ("firing", "resolved", "withdrawn")
 
 # What each field means. L stands for each interval level.
 FIELDS = {

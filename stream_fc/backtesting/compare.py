@@ -11,7 +11,8 @@ from stream_fc.backtesting.measures import measures
 from stream_fc.errors import InputError
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset
-from stream_fc.replaying.replay import Progress, Replay
+from stream_fc.reading.input_set import Progress
+from stream_fc.replaying.replay import Replay
 
 # Past this many forecasts a model, origins are thinned unless a step is given.
 MAX_FORECASTS = 2_000_000

@@ -11,6 +11,7 @@ from stream_fc.cli.flags import add_options, given_options
 from stream_fc.errors import InputError
 from stream_fc.options import ForecastOptions, InputOptions
 from stream_fc.parameters import whole
+from stream_fc.util.text import short_names
 
 DEFAULT_MODELS = ("auto", "naive")
 # The most horizons that are printed. If there are more, evenly spaced ones are chosen.
@@ -67,7 +68,7 @@ def execute(arguments: argparse.Namespace) -> int:
         data = opened.enter_context(open_dataset(arguments.files, config.input, progress))
         folder = opened.enter_context(OutputFolder(arguments.out)) if arguments.out else None
         result = {
-            "files": [Path(name).name if name != "-" else "stdin" for name in arguments.files],
+            "files": short_names(arguments.files),
             **compare(data, config.settings, models, arguments.start, arguments.step, progress),
         }
         parts = [section("Read", data.reading.lines()), *_tables(result)]

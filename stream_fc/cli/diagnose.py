@@ -13,6 +13,7 @@ from stream_fc.limits import MAX_DIAGNOSED_LAGS, MAX_DIAGNOSED_PERIODS, MAX_DIAG
 from stream_fc.options import ForecastOptions, InputOptions, Settings
 from stream_fc.parameters import whole
 from stream_fc.spec import Spec, parse_spec
+from stream_fc.util.text import short_names
 
 if TYPE_CHECKING:
     from stream_fc.reading.dataset import Dataset
@@ -77,7 +78,7 @@ def execute(arguments: argparse.Namespace) -> int:
         reading = data.reading.lines()
     if all(diagnosis["problem"] for diagnosis in found):
         raise InputError(f"cannot diagnose {found[0]['name']!r}: {found[0]['problem']}")
-    source = ", ".join(Path(name).name if name != "-" else "stdin" for name in arguments.files)
+    source = ", ".join(short_names(arguments.files))
     result = {"source": source, "left_out": len(names) - len(wanted), "series": found}
     written = _write(result, arguments.out) if arguments.out else None
     print(json.dumps(result) if arguments.json else diagnosis_text(result, reading, written))

@@ -13,7 +13,7 @@ from stream_fc.util.text import counted
 
 # Revisions run one way if there are this many, and this share of them agree. By chance, 8 in a
 # row go the same way once in 128 times.
-_FEWEST_REVISIONS = 8
+_MIN_REVISIONS = 8
 _ONE_WAY = 0.8
 _MOSTLY_KNOWN = 0.9
 
@@ -29,7 +29,7 @@ def _advice(replay: Replay) -> Iterator[str]:
     tally, read, given = replay.engine.tally, replay.reading, replay.engine.settings.input
     revisions, raised = tally["corrected"] + read.corrections, replay.engine.raised + read.raised
     agreeing = max(raised, revisions - raised)
-    if revisions < _FEWEST_REVISIONS or agreeing < _ONE_WAY * revisions or given.cumulative:
+    if revisions < _MIN_REVISIONS or agreeing < _ONE_WAY * revisions or given.cumulative:
         return
     way, error = ("up", "low") if agreeing == raised else ("down", "high")
     yield (

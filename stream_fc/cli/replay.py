@@ -7,6 +7,7 @@ from pathlib import Path
 from stream_fc.cli.flags import add_options, given_options
 from stream_fc.errors import InputError
 from stream_fc.options import AlertOptions, ForecastOptions, InputOptions, OutputOptions
+from stream_fc.util.text import short_names
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +62,7 @@ def execute(arguments: argparse.Namespace) -> int:
         for records in opened.enter_context(closing(one_ahead(replay.records(progress)))):
             outputs.add(records)
             summary.add(records)
-        title = ", ".join(Path(name).name if name != "-" else "stdin" for name in arguments.files)
+        title = ", ".join(short_names(arguments.files))
         written = outputs.publish(title, summary.reading(data.reading.lines()))
         text = summary.text(data.reading.lines())
     hint = "Nothing. Add --out DIR for the scores, forecasts, alerts and a report to look at."

@@ -29,10 +29,11 @@ from cython.cimports.stream_fc.numerics.negative_binomial import tail_score
 from stream_fc.context import Context
 from stream_fc.detectors.base import messages
 from stream_fc.detectors.base.detector import Episode
-from stream_fc.detectors.base.options import DAY, EpisodeDetector, check_rate
+from stream_fc.detectors.base.options import EpisodeDetector, check_rate
 from stream_fc.detectors.quasi_poisson import MAX_LEVELS
 from stream_fc.errors import InputError
 from stream_fc.parameters import flag, number, whole
+from stream_fc.util.time_units import DAY
 
 # How many values the ring holds, and where the newest is.
 RING_LENGTH = cython.declare(cython.Py_ssize_t, OWN)

@@ -16,7 +16,8 @@ from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
 from cython.cimports.stream_fc.detectors.base.updater import DetectorResult, DetectorUpdater
 
 from stream_fc.context import Context
-from stream_fc.detectors.base.options import DAY, EpisodeDetector, check_rate
+from stream_fc.detectors.base.options import EpisodeDetector, check_rate
+from stream_fc.util.time_units import DAY
 
 HIGH_SUM = cython.declare(cython.Py_ssize_t, OWN)
 LOW_SUM = cython.declare(cython.Py_ssize_t, OWN + 1)

@@ -35,6 +35,7 @@ from stream_fc.state.entries import (
     Kind,
     check_seals,
     damaged,
+    decoding,
     in_pages,
     seal,
     unseal,
@@ -324,10 +325,8 @@ def _result_settings(header: Header) -> object:
 
 
 def _decoded(payload: bytes, kind: type[T]) -> T:
-    try:
+    with decoding():
         return msgspec.json.decode(payload, type=kind)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise damaged(str(error)) from None
 
 
 def _drain(names: set[str] | None) -> list[str]:

@@ -16,8 +16,9 @@ from stream_fc.options import AlertOptions, SeriesRule
 from stream_fc.severity import DEFAULT_SEVERITY
 from stream_fc.spec import parse_spec
 from stream_fc.timeline.calendar import Calendar
-from stream_fc.timeline.durations import DAY, Duration
+from stream_fc.timeline.durations import Duration
 from stream_fc.timeline.span_chain import SpanChain
+from stream_fc.util.time_units import DAY
 
 
 @dataclass(frozen=True)

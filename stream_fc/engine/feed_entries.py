@@ -9,7 +9,7 @@ from stream_fc.engine.alerts import Alert
 from stream_fc.engine.feed_monitor import FeedMonitor
 from stream_fc.engine.period_closing import PeriodCloser
 from stream_fc.engine.stopped_series import StoppedSeries
-from stream_fc.state.entries import Kind, damaged, seal, unseal
+from stream_fc.state.entries import Kind, damaged, decoding, seal, unseal
 from stream_fc.timeline.feed_state import FeedState
 
 # No time in microseconds, and no period's number, is further from 0: about 30,000 years.
@@ -53,10 +53,8 @@ class FeedEntries:
 
 def _decoded(kind: Kind, saved: Mapping[bytes, bytes], shape: Any) -> Any:
     payload = unseal(kind.value, saved[kind]) if kind in saved else b"{}"
-    try:
+    with decoding():
         decoded = msgspec.json.decode(payload, type=shape)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise damaged(str(error)) from None
     if not _in_range(msgspec.to_builtins(decoded)):
         raise damaged("its record of the feed is out of range")
     return decoded

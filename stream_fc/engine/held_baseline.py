@@ -16,7 +16,7 @@ from cython.cimports.stream_fc.detectors.base.updater import DetectorResult
 
 from stream_fc.context import Column, Intervention
 from stream_fc.engine.results import Hold
-from stream_fc.timeline.durations import DAY
+from stream_fc.util.time_units import DAY
 
 LEFT_OUT = cython.declare(cython.Py_ssize_t, Hold.LEFT_OUT)
 RETURNED = cython.declare(cython.Py_ssize_t, Hold.RETURNED)

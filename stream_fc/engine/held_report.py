@@ -8,7 +8,7 @@ import polars as pl
 
 from stream_fc.engine.observations import Observations
 from stream_fc.records import REJECTS
-from stream_fc.state.entries import Kind, damaged, seal
+from stream_fc.state.entries import Kind, damaged, decoding, seal
 from stream_fc.timeline.calendar import Calendar
 
 # What a reject says of its row, should the period turn out to be too late.
@@ -97,10 +97,8 @@ class HeldReport:
     def load(self, payloads: Mapping[str, bytes]) -> None:
         rows = []
         for name, payload in payloads.items():
-            try:
+            with decoding(f"the latest report of {name!r}"):
                 periods = msgspec.msgpack.decode(payload, type=list[_Period])
-            except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-                raise damaged(f"the latest report of {name!r}: {error}") from None
             for each in periods:
                 far = abs(each.time) > self._calendar.furthest_position
                 if far or abs(each.position or 0) >= 2**63:

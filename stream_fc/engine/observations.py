@@ -16,8 +16,9 @@ from stream_fc.errors import InputError
 from stream_fc.records import REJECTS, SERIES_CODE, iso_text
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.series_position import Action
+from stream_fc.timeline.wall_clock import SKEW
 
-_SKEW = timedelta(minutes=5)
+_SKEW = timedelta(microseconds=SKEW)
 _WIDEST_ZONE = timedelta(hours=14)
 IN_THE_FUTURE = "the time is in the future"
 

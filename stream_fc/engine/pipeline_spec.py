@@ -10,6 +10,7 @@ from stream_fc.engine.results import Accuracy, Hold
 from stream_fc.engine.value_scale import ValueScale
 from stream_fc.errors import InputError
 from stream_fc.models.base.interval_levels import Levels
+from stream_fc.models.base.tracking_signal import TRACKING_SLOTS
 from stream_fc.models.registry import parse_model
 from stream_fc.options import SeriesRule, Settings
 from stream_fc.spec import parse_spec
@@ -20,7 +21,6 @@ from stream_fc.timeline.gap_filling import GapFilling
 from stream_fc.timeline.opening_hours import OpeningHours
 from stream_fc.timeline.steps import Steps
 
-TRACKING_WIDTH = 2
 # A model that resists outliers keeps an episode this short, so that its intervals know of spikes.
 TOLERATED_OUTLIERS = 2
 
@@ -85,7 +85,7 @@ class PipelineSpec:
 
         self.nowcasts = settings.forecast.nowcast is not None
         widths = {
-            "tracking": TRACKING_WIDTH,
+            "tracking": TRACKING_SLOTS,
             "accuracy": len(Accuracy),
             "total": int(self.cumulative),
             "gaps": self.gap_filling.width - self.cumulative,

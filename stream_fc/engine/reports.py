@@ -22,7 +22,7 @@ from stream_fc.engine.resolved_settings import ResolvedSettings
 from stream_fc.engine.series_index import SeriesIndex
 from stream_fc.engine.snapshot_dates import SnapshotDates
 from stream_fc.errors import InputError
-from stream_fc.state.entries import Kind, damaged, seal, unseal
+from stream_fc.state.entries import Kind, damaged, decoding, seal, unseal
 
 # A live report counts as complete after a second without new rows, or after this many seconds.
 _LONGEST_WAIT = 30
@@ -159,11 +159,9 @@ class Reports:
 
     def load(self, entry: bytes | None, held: Mapping[str, bytes]) -> None:
         if entry is not None:
-            try:
+            with decoding("its report dates"):
                 payload = unseal(Kind.REPORT_DATES.value, entry)
                 self.dates = msgspec.json.decode(payload, type=_Dates)
-            except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-                raise damaged(f"its report dates: {error}") from None
         furthest = self._calendar.furthest_position
         if max(abs(self.dates.current or 0), abs(self.dates.run or 0)) > furthest:
             raise damaged("its report dates are out of range")

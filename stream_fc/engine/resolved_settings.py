@@ -13,8 +13,9 @@ from stream_fc.errors import InputError
 from stream_fc.nowcasting.nowcaster import Nowcaster
 from stream_fc.options import LIVE_REVISE, SeriesRule, Settings
 from stream_fc.timeline.calendar import Calendar
-from stream_fc.timeline.durations import DAY, SECONDS, Duration
+from stream_fc.timeline.durations import SECONDS, Duration
 from stream_fc.timeline.holidays import load_holidays
+from stream_fc.util.time_units import DAY
 
 _FIELDS = ("series", "time", "value", "source", "position", "raw")
 _FURTHEST = 10_000 * SECONDS["y"]

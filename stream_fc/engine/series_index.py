@@ -24,6 +24,11 @@ REFUSAL = (
 )
 
 
+def name_pattern(text: str) -> re.Pattern[str]:
+    """Only * and ? are special: names such as "flu [adults]" match themselves."""
+    return re.compile(translate(text.replace("[", "[[]")))
+
+
 class SeriesIndex:
     """A series belongs to the first group whose pattern it matches.
 
@@ -32,8 +37,7 @@ class SeriesIndex:
 
     def __init__(self, patterns: Sequence[str], groups: Sequence[Group]) -> None:
         self.groups = groups
-        # Only * and ? are special: names such as "flu [adults]" match themselves.
-        self._patterns = [re.compile(translate(text.replace("[", "[[]"))) for text in patterns]
+        self._patterns = [name_pattern(text) for text in patterns]
         self.places: dict[str, int] = {}
         self._coded: tuple[pl.DataType | None, NDArray[np.int64]] = None, np.empty(0, np.int64)
 

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stream_fc.engine.observations import Observations
-from stream_fc.state.entries import Kind, damaged, seal
+from stream_fc.state.entries import Kind, decoding, seal
 
 
 class SnapshotDates:
@@ -51,10 +51,8 @@ class SnapshotDates:
 
     def load(self, payloads: Mapping[str, bytes]) -> None:
         for name, payload in payloads.items():
-            try:
+            with decoding(f"the report dates of {name!r}"):
                 self._dates[name] = msgspec.msgpack.decode(payload, type=dict[int, int])
-            except (msgspec.DecodeError, RecursionError) as error:
-                raise damaged(f"the report dates of {name!r}: {error}") from None
 
     def _touch(self, names: Iterable[str]) -> None:
         if self._tracks_changes:

@@ -10,7 +10,7 @@ from cython.cimports.stream_fc.detectors.base.gross_jumps import GROSS, LEAST_SH
 from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
 
 from stream_fc.context import Context
-from stream_fc.timeline.durations import DAY
+from stream_fc.util.time_units import DAY
 
 VALUES_SEEN = cython.declare(cython.Py_ssize_t, 0)
 # The latest value, what was expected of it, and the periods without a value since.

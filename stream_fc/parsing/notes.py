@@ -3,6 +3,9 @@
 import re
 from collections.abc import Sequence
 
+# How many lines at the end of a table may be notes.
+MAX_NOTES = 500
+
 _NOTE_START = re.compile(
     r"""["']?(#|\*|```|©|___|---["',;\t]*$|stand:"""
     r"|((data )?sources?|(foot)?notes?|quelle|fuente|fonte|bron|källa|copyright)\b)",

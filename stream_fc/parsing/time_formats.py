@@ -12,7 +12,7 @@ from stream_fc import limits
 from stream_fc.parsing.annotations import unflagged
 from stream_fc.parsing.weeks import Week, week_start
 from stream_fc.timeline.calendar import MICROSECONDS
-from stream_fc.timeline.durations import DAY
+from stream_fc.util.time_units import DAY
 
 DAY_LENGTH = DAY * MICROSECONDS
 Grain = Literal["step", "epoch", "clock", "day", "week", "month", "quarter", "half", "year"]

@@ -59,7 +59,6 @@ class Repeats:
 
     @property
     def most_times_shared(self) -> bool:
-        """Whether most times are shared."""
         return bool(2 * self._shared.sum() > self.periods)
 
     def examples(self) -> pl.DataFrame:

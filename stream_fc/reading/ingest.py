@@ -13,7 +13,7 @@ import polars as pl
 from stream_fc.limits import MAX_RAW_LENGTH
 from stream_fc.parsing.annotations import Annotation
 from stream_fc.parsing.keys import name_endings
-from stream_fc.parsing.notes import is_note, starts_a_note
+from stream_fc.parsing.notes import MAX_NOTES, is_note, starts_a_note
 from stream_fc.parsing.numbers import AnnotatedCells
 from stream_fc.parsing.rows import Cells
 from stream_fc.parsing.time_formats import DAY_LENGTH
@@ -32,7 +32,6 @@ from stream_fc.util.read_ahead import one_ahead
 
 POSITION_BITS = 40
 _REJECTED = pl.Schema({name: kind for name, kind in REJECTS.items() if name != "source"})
-_MAX_NOTES = 500
 
 
 class Ingest:
@@ -88,7 +87,7 @@ class Ingest:
             if held.height:
                 # What follows the last good row may turn out to be notes.
                 held = held.unique(maintain_order=True).sort("position", maintain_order=True)
-                count = min(int((held["position"] > last_used).sum()), _MAX_NOTES)
+                count = min(int((held["position"] > last_used).sum()), MAX_NOTES)
                 self.reject(facts.name, held.head(held.height - count))
                 held = held.tail(count)
             report_progress(chunk.done)

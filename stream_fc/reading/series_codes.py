@@ -12,9 +12,10 @@ from stream_fc.errors import InputError
 from stream_fc.parsing.cells import as_text
 from stream_fc.parsing.keys import name_problem, series_name
 from stream_fc.parsing.repeated_cells import find_repeated_cells
+from stream_fc.record_text import FORMULA_START
 
 # The apostrophe that keeps a spreadsheet from running text as a formula.
-_GUARD = re.compile(r"^'(?=[\t\r]|\s*[=+\-@])")
+_GUARD = re.compile(f"^'(?={FORMULA_START})")
 _UNSEEN = np.iinfo(np.int32).min
 
 

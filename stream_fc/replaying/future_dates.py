@@ -6,10 +6,11 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
+from stream_fc.options import LIVE_REVISE
 from stream_fc.timeline.calendar import Calendar
 
 # A jump of more periods than are usually open to revision would make true rows too late.
-_MIN_JUMP = 14
+_MIN_JUMP = LIVE_REVISE
 
 
 def first_mistyped(times: Iterable[pl.Series], calendar: Calendar, now: datetime) -> int | None:

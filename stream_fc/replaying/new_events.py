@@ -17,7 +17,7 @@ from stream_fc.replaying.new_rows import PERIOD_KEY, NewRows, new_reports, witho
 from stream_fc.timeline.calendar import Calendar
 
 # The column of an event's own identifier, null where the file has none.
-EVENT_ID = "event id"
+ID_IN_FILE = "event id"
 
 
 def new_events(
@@ -37,7 +37,7 @@ def new_events(
     replaces them, so that a case can be struck out. Any other holds further events, as does one
     with only new ids that repeats just a small part of all that is known.
     """
-    own = events.select(seen.columns).drop(EVENT_ID, REPORTED, strict=False)
+    own = events.select(seen.columns).drop(ID_IN_FILE, REPORTED, strict=False)
     within = pl.col("time").is_between(own["time"].min(), own["time"].max())
     spanned = (seen.filter(within) if own.height else seen.clear()).select(own.columns)
     repeated = (
@@ -45,7 +45,7 @@ def new_events(
     )
     known = pl.concat([older, seen])
     replaces = 2 * repeated > spanned.height
-    if replaces and _all_new(events[EVENT_ID].drop_nulls(), known[EVENT_ID].drop_nulls()):
+    if replaces and _all_new(events[ID_IN_FILE].drop_nulls(), known[ID_IN_FILE].drop_nulls()):
         replaces = 2 * repeated > known.height
     kept = seen.filter(~within) if replaces else seen
     now_seen = pl.concat([kept, events], how="diagonal").sort("time", maintain_order=True)

@@ -1,6 +1,6 @@
 """Runs a data set through an engine."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import chain
@@ -20,14 +20,13 @@ from stream_fc.limits import MAX_REVISE
 from stream_fc.models.registry import parse_model
 from stream_fc.options import Settings
 from stream_fc.reading.dataset import Dataset
+from stream_fc.reading.input_set import Progress
 from stream_fc.records import Records
 from stream_fc.replaying.future_dates import first_mistyped
-from stream_fc.replaying.new_events import EVENT_ID, new_events
+from stream_fc.replaying.new_events import ID_IN_FILE, new_events
 from stream_fc.replaying.new_rows import corrections_first, new_reports, new_values
 from stream_fc.replaying.revised_periods import periods_revised
 from stream_fc.replaying.saved import SavedReplay
-
-Progress = Callable[[str, float | None], None]
 
 
 def check_specs(settings: Settings) -> None:
@@ -148,7 +147,7 @@ class Replay:
         for batch in data.batches(coded=self._coded):
             if compared:
                 own = pl.lit(None, pl.String) if ids is None else ids.slice(done, batch.height)
-                batch, done = batch.with_columns(own.alias(EVENT_ID)), done + batch.height
+                batch, done = batch.with_columns(own.alias(ID_IN_FILE)), done + batch.height
             if (
                 first_future is not None
                 and (far := data.calendar.positions(batch[column]) >= first_future).any()
@@ -171,7 +170,7 @@ class Replay:
         rows = pl.concat(batches).cast({"series": pl.String})
         given = engine.settings.input
         if given.aggregate:
-            columns += [EVENT_ID, *[REPORTED] * bool(given.reported)]
+            columns += [ID_IN_FILE, *[REPORTED] * bool(given.reported)]
         export = rows.select(columns)
         # The state of a series may have been reset since.
         begun = pl.Series(list(engine), dtype=pl.String)

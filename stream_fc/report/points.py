@@ -13,13 +13,13 @@ from cython.cimports.libc.string import memmove
 from cython.cimports.stream_fc.native.pointers import doubles, integers
 from cython.cimports.stream_fc.native.prefetch import prefetch_line
 
-SLOTS = ("time", "marks", "value", "expected")
+SLOTS = ("time", "flags", "value", "expected")
 TIME = cython.declare(cython.Py_ssize_t, 0)
-MARKS = cython.declare(cython.Py_ssize_t, 1)
+FLAGS = cython.declare(cython.Py_ssize_t, 1)
 VALUE = cython.declare(cython.Py_ssize_t, 2)
 EXPECTED = cython.declare(cython.Py_ssize_t, 3)
 
-# The bits of a point's marks. Above them is the number of intervals that held the value, which are
+# The bits of a point's flags. Above them is the number of intervals that held the value, which are
 # the widest ones, since intervals are nested.
 BITS = ("warming", "imputed", "revised", "missing", "alarm", "scored")
 REVISED = cython.declare(cython.longlong, 1 << 2)
@@ -105,7 +105,7 @@ class Blocks:
         counters: cython.p_longlong = self.counter_rows + owner * self.counter_count
         block: cython.p_double = self.arena + owner * self.capacity * self.width
         time: cython.double = source[TIME * stride]
-        marks: cython.longlong = cython.cast(cython.longlong, source[MARKS * stride])
+        flags: cython.longlong = cython.cast(cython.longlong, source[FLAGS * stride])
         if counters[HELD] >= self.capacity:
             self.reduce(owner, self.capacity * (7 if self.forgets else 5) // 8)
         at: cython.Py_ssize_t = counters[HELD]
@@ -113,17 +113,17 @@ class Blocks:
             at -= 1
         point: cython.p_double = block + at * self.width
         if at < counters[HELD] and point[TIME] == time:
-            self.tally(counters, cython.cast(cython.longlong, point[MARKS]), -1)
-            self.tally(counters, marks, 1)
+            self.tally(counters, cython.cast(cython.longlong, point[FLAGS]), -1)
+            self.tally(counters, flags, 1)
         else:
             if at < counters[HELD]:
                 self.move(block, at + 1, at, counters[HELD] - at)
                 counters[THINNED] += at < counters[THINNED]
             counters[HELD] += 1
             # The revision of a point that is no longer held was counted when it first came.
-            if not marks & REVISED or counters[HELD] > counters[PERIODS]:
+            if not flags & REVISED or counters[HELD] > counters[PERIODS]:
                 counters[PERIODS] += 1
-                self.tally(counters, marks, 1)
+                self.tally(counters, flags, 1)
         slot: cython.Py_ssize_t
         for slot in range(self.width):
             point[slot] = source[slot * stride]
@@ -132,11 +132,11 @@ class Blocks:
     @cython.nogil
     @cython.exceptval(check=False)
     def tally(
-        self, counters: cython.p_longlong, marks: cython.longlong, sign: cython.longlong
+        self, counters: cython.p_longlong, flags: cython.longlong, sign: cython.longlong
     ) -> cython.void:
-        covering: cython.Py_ssize_t = marks >> (SCORED_BIT + 1)
+        covering: cython.Py_ssize_t = flags >> (SCORED_BIT + 1)
         place: cython.Py_ssize_t
-        counters[SCORED] += sign * (marks >> SCORED_BIT & 1)
+        counters[SCORED] += sign * (flags >> SCORED_BIT & 1)
         for place in range(max(self.counter_count - covering, SCORED + 1), self.counter_count):
             counters[place] += sign
 
@@ -201,7 +201,7 @@ class Blocks:
                 lowest, low = at, point[VALUE]
             if point[VALUE] > high or isnan(high):
                 highest, high = at, point[VALUE]
-            rank: cython.longlong = cython.cast(cython.longlong, point[MARKS]) & NOTABLE
+            rank: cython.longlong = cython.cast(cython.longlong, point[FLAGS]) & NOTABLE
             error: cython.double = fabs(point[VALUE] - point[EXPECTED])
             if rank > top_rank or (rank == top_rank and error > top_error):
                 notable, top_rank, top_error = at, rank, error

@@ -60,7 +60,7 @@ class Traces:
         if scores.is_empty():
             return
         owners = self._owners_of(scores["series"])
-        columns = [scores["time"].to_physical().to_numpy(), self._marks(scores)]
+        columns = [scores["time"].to_physical().to_numpy(), self._flags(scores)]
         columns += [scores[name].to_numpy() for name in self._slots[2:]]
         for start in range(0, scores.height, _CACHED_ROWS):
             part = slice(start, start + _CACHED_ROWS)
@@ -101,19 +101,19 @@ class Traces:
         owners = [self._owners[name] for name in names]
         points = np.concatenate([self._arena[:0], *map(self._block, owners)])
         table = pl.from_numpy(points, self._slots, orient="row").fill_nan(None)
-        marks = pl.col("marks").cast(pl.UInt16)
-        marked = {name: marks & (1 << bit) > 0 for bit, name in enumerate(BITS)}
+        flags = pl.col("flags").cast(pl.UInt16)
+        flagged = {name: flags & (1 << bit) > 0 for bit, name in enumerate(BITS)}
         status: pl.Expr = pl.lit("ok")
         for name in ("warming", "imputed", "missing"):
-            status = pl.when(marked[name]).then(pl.lit(name)).otherwise(status)
+            status = pl.when(flagged[name]).then(pl.lit(name)).otherwise(status)
         repeats = np.repeat(np.arange(len(names)), self._counter_rows[owners, _HELD])
         return table.select(
             pl.Series("series", names, pl.String).gather(repeats),
             pl.col("time").cast(pl.Int64).cast(self._schema["time"]),
             *(pl.col(name).cast(self._schema[name]) for name in self._slots[2:]),
-            alarm=marked["alarm"],
+            alarm=flagged["alarm"],
             status=status.cast(STATUS),
-            revised=marked["revised"],
+            revised=flagged["revised"],
         )
 
     def summary(self, names: Sequence[str] | None = None, open_periods: int = 0) -> pl.DataFrame:
@@ -142,27 +142,27 @@ class Traces:
         held, thinned = counter_rows[:, _HELD], counter_rows[:, COUNTERS.index("thinned")]
         for back in range(1, count + 1):
             places = owners * self._capacity + np.maximum(held - back, 0)
-            marks = self._arena[places, SLOTS.index("marks")]
-            marks = np.where(held - back >= thinned, marks, 0).astype(np.int64)[:, None]
-            counter_rows[:, [COUNTERS.index("scored")]] -= marks >> BITS.index("scored") & 1
-            covering = marks >> len(BITS)
+            flags = self._arena[places, SLOTS.index("flags")]
+            flags = np.where(held - back >= thinned, flags, 0).astype(np.int64)[:, None]
+            counter_rows[:, [COUNTERS.index("scored")]] -= flags >> BITS.index("scored") & 1
+            covering = flags >> len(BITS)
             counter_rows[:, len(COUNTERS) :] -= covering >= np.arange(len(self._levels), 0, -1)
 
-    def _marks(self, scores: pl.DataFrame) -> np.ndarray:
+    def _flags(self, scores: pl.DataFrame) -> np.ndarray:
         status, value = scores["status"].to_physical().to_numpy(), scores["value"].to_numpy()
         bounds = [
             (scores[f"lower_{level}"].to_numpy(), scores[f"upper_{level}"].to_numpy())
             for level in self._levels
         ]
-        marks = {name: status == code for code, name in enumerate(STATUSES)}
-        marks["revised"] = scores["revision"].to_numpy() > 0
-        marks["alarm"] = scores["alarm"].fill_null(False).to_numpy()
-        marks["scored"] = marks["ok"] & ~np.isnan(bounds[0][0])
+        flags = {name: status == code for code, name in enumerate(STATUSES)}
+        flags["revised"] = scores["revision"].to_numpy() > 0
+        flags["alarm"] = scores["alarm"].fill_null(False).to_numpy()
+        flags["scored"] = flags["ok"] & ~np.isnan(bounds[0][0])
         packed = np.zeros(scores.height, np.uint16)
         for at, name in enumerate(BITS):
-            packed |= marks[name] * np.uint16(1 << at)
+            packed |= flags[name] * np.uint16(1 << at)
         for low, high in bounds:
-            packed += (marks["scored"] & (low <= value) & (value <= high)) * np.uint16(
+            packed += (flags["scored"] & (low <= value) & (value <= high)) * np.uint16(
                 1 << len(BITS)
             )
         return packed

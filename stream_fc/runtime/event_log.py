@@ -7,14 +7,13 @@ from collections import Counter
 import polars as pl
 
 from stream_fc.engine.feed_monitor import DETECTOR
-from stream_fc.runtime.observer import Commit, Observer
+from stream_fc.runtime.observer import REASON_LENGTH, Commit, Observer
 from stream_fc.runtime.series_limit import ADVICE
 from stream_fc.util.text import counted
 
 log = logging.getLogger(__name__)
 
 _WARNING_SECONDS = 60.0
-_REASON_LENGTH = 300
 
 
 class EventLog(Observer):
@@ -33,7 +32,7 @@ class EventLog(Observer):
         for records in commit.records:
             if records.rejects.height:
                 source, position, reason, _ = records.rejects.row(-1)
-                self._example = f"{source}:{position}: {reason[:_REASON_LENGTH]}"
+                self._example = f"{source}:{position}: {reason[:REASON_LENGTH]}"
             if records.alerts.height:
                 stalls = records.alerts.filter(pl.col("detector") == DETECTOR)
                 for state, message in stalls.select("state", "message").rows():

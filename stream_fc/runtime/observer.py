@@ -11,6 +11,9 @@ from stream_fc.records import Records
 if TYPE_CHECKING:
     from stream_fc.engine.engine import Engine
 
+# How many characters of a reject's reason an operator is shown.
+REASON_LENGTH = 300
+
 
 class Engines:
     """This worker's engines by partition. The loop holds them while it changes them."""

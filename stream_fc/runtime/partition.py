@@ -25,11 +25,10 @@ from stream_fc.runtime.series_limit import SeriesLimit
 from stream_fc.state.entries import damaged
 from stream_fc.state.header import saved_setup
 from stream_fc.state.store import Checkpoint, Progress
-from stream_fc.timeline.calendar import Calendar
+from stream_fc.timeline.calendar import MICROSECONDS, Calendar
+from stream_fc.timeline.wall_clock import SKEW
 
 log = logging.getLogger(__name__)
-
-_SKEW_SECONDS = 300
 
 
 class Partition:
@@ -223,7 +222,7 @@ class Partition:
             yield records
 
     def _warn_of_skew(self, seconds: float) -> None:
-        if seconds > _SKEW_SECONDS and not self._warned_of_skew:
+        if seconds * MICROSECONDS > SKEW and not self._warned_of_skew:
             self._warned_of_skew = True
             log.warning(
                 "an event is dated %.0f minutes ahead of the clock, which its period must wait "

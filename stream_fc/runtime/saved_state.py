@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Self
 
@@ -11,6 +10,7 @@ import polars as pl
 
 from stream_fc.config import load_config
 from stream_fc.engine.engine import Engine
+from stream_fc.engine.series_index import name_pattern
 from stream_fc.errors import InputError
 from stream_fc.plugins.discovery import UnavailableError
 from stream_fc.plugins.shared_store import SharedStore
@@ -90,8 +90,8 @@ class SavedState:
 
 def matching(engine: Engine, patterns: Sequence[str] | None) -> list[str]:
     """In order of name. As in `[[series]]` rules, only * and ? are special."""
-    plain = [pattern.replace("[", "[[]") for pattern in patterns or ["*"]]
-    return sorted(name for name in engine if any(fnmatchcase(name, each) for each in plain))
+    rules = [name_pattern(pattern) for pattern in patterns or ["*"]]
+    return sorted(name for name in engine if any(rule.match(name) for rule in rules))
 
 
 def undelivered(checkpoint: Checkpoint) -> Counter[str]:

@@ -1,9 +1,12 @@
 """The entries of a checkpoint: a kind and a series as key, and checksummed bytes as value."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from enum import Enum
 from typing import TypeVar
 from zlib import crc32
+
+import msgspec
 
 from stream_fc.errors import InputError
 
@@ -73,6 +76,15 @@ def check_seals(keys: Sequence[bytes], values: Sequence[bytes]) -> None:
     if sums.count(_RESIDUE) < len(sums):
         key = next(key for key, found in zip(keys, sums, strict=True) if found != _RESIDUE)
         raise damaged(f"the entry {key[:60]!r} fails its checksum")
+
+
+@contextmanager
+def decoding(what: str = "") -> Iterator[None]:
+    """Reports JSON or MessagePack that cannot be decoded as damage to `what`."""
+    try:
+        yield
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise damaged(f"{what}: {error}" if what else str(error)) from None
 
 
 def damaged(detail: str) -> InputError:

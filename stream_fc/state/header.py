@@ -8,7 +8,7 @@ import msgspec
 
 from stream_fc.errors import InputError
 from stream_fc.options import InputOptions, Settings
-from stream_fc.state.entries import Kind, damaged, seal, unseal
+from stream_fc.state.entries import Kind, damaged, decoding, seal, unseal
 from stream_fc.timeline.calendar import Calendar
 from stream_fc.timeline.durations import Duration
 
@@ -37,12 +37,10 @@ class Header(Versioned):
     @classmethod
     def read(cls, value: bytes) -> "Header":
         payload = unseal(HEADER_KEY, value)
-        try:
+        with decoding("its header"):
             version = msgspec.json.decode(payload, type=Versioned).version
             if 1 <= version <= VERSION:
                 return msgspec.json.decode(payload, type=cls)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise damaged(f"its header: {error}") from None
         if version < 1:
             raise damaged(f"its header gives the format version {version}")
         raise InputError(

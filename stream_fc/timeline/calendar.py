@@ -7,14 +7,14 @@ from typing import Literal
 import polars as pl
 
 from stream_fc.errors import InputError
-from stream_fc.timeline.durations import DAY, SECONDS, Duration
+from stream_fc.timeline.durations import MONTHS, SECONDS, Duration
+from stream_fc.util.time_units import DAY
 
 MICROSECONDS = 1_000_000
 HOUR = 3_600 * MICROSECONDS
 # A month takes 64 positions, so that any two days of one month lie within half a step.
 MONTH = 64
 MONTH_END = 31
-_MONTHS = {"mo": 1, "q": 3, "y": 12}
 # Days from 1970-01-01, a Thursday, to the first day of its week.
 _WEEK_START = {"iso": -3, "mmwr": -4}
 _PLAIN = pl.Datetime("us")
@@ -37,7 +37,7 @@ class Calendar:
     def kind(self) -> Literal["numbered", "clock", "days", "months"]:
         if not self.every.unit:
             return "numbered"
-        if self.every.unit in _MONTHS:
+        if self.every.unit in MONTHS:
             return "months"
         return "clock" if self.every.seconds % DAY else "days"
 
@@ -52,7 +52,7 @@ class Calendar:
             case "days":
                 return int(self.every.seconds // DAY)
             case "months":
-                return self.every.count * _MONTHS[self.every.unit] * MONTH
+                return self.every.count * MONTHS[self.every.unit] * MONTH
 
     @property
     def grain(self) -> int:

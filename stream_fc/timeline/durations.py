@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from stream_fc.errors import InputError
+from stream_fc.util.time_units import DAY
 
-DAY = 86_400
 SECONDS = {
     "ms": 0.001,
     "s": 1,
@@ -17,6 +17,7 @@ SECONDS = {
     "q": 365.25 * DAY / 4,
     "y": 365.25 * DAY,
 }
+MONTHS = {"mo": 1, "q": 3, "y": 12}
 _WORDS = {
     "ms": "millisecond",
     "s": "second",

@@ -6,9 +6,10 @@ import polars as pl
 
 from stream_fc.errors import InputError
 from stream_fc.timeline.calendar import MICROSECONDS, Calendar
-from stream_fc.timeline.durations import DAY, Duration
-from stream_fc.timeline.spans import MONTHS, Span
+from stream_fc.timeline.durations import MONTHS, Duration
+from stream_fc.timeline.spans import Span
 from stream_fc.timeline.steps import Steps
+from stream_fc.util.time_units import DAY
 
 # A span that repeats by the month is listed for this long before and after its start.
 _LISTED_YEARS = 100

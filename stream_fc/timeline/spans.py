@@ -14,13 +14,12 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 from stream_fc.errors import InputError
-from stream_fc.timeline.durations import DAY, Duration
+from stream_fc.timeline.durations import MONTHS, Duration
+from stream_fc.util.time_units import DAY, WEEKDAY_NAMES
 
 _FORM = re.compile(r"([^/]+?)(?:\s*/\s*([^/]+?))?(?:\s+every\s+(\S+))?")
 _CLOCK_TIME = re.compile(r"(?:([a-z]{3,9})\s+)?(\d\d?):(\d\d)", re.IGNORECASE)
 _LENGTH = re.compile(r"\d+\s*[a-z]+")
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-MONTHS = {"mo": 1, "q": 3, "y": 12}
 _A_MONDAY = date(2024, 1, 1)
 _EXAMPLES = "2024-03-01T22:00/2h, 2020-03-01/2021-06-30, 02:00/02:30 or 'sun 22:00/4h'"
 
@@ -65,7 +64,9 @@ def _start(text: str) -> tuple[datetime, Duration | None]:
     if (clock := _CLOCK_TIME.fullmatch(text)) is None:
         return datetime.fromisoformat(text), None
     weekday, hour, minute = clock.groups()
-    days = [name.startswith(weekday.lower()) for name in _WEEKDAYS].index(True) if weekday else 0
+    days = (
+        [name.startswith(weekday.lower()) for name in WEEKDAY_NAMES].index(True) if weekday else 0
+    )
     start = datetime.combine(_A_MONDAY + timedelta(days), time(int(hour), int(minute)))
     return start, Duration(1, "w" if weekday else "d")
 

@@ -1,5 +1,8 @@
 """Small pieces of English."""
 
+from collections.abc import Iterable
+from pathlib import Path
+
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
@@ -19,3 +22,7 @@ def size_in_words(size: float) -> str:
             return f"{size:.{int(size < 9.95 and unit != 'bytes')}f} {unit}"
         size /= 1_000
     return f"{size:,.1f} TB"
+
+
+def short_names(files: Iterable[str]) -> list[str]:
+    return ["stdin" if name == "-" else Path(name).name for name in files]

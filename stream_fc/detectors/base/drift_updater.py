@@ -4,7 +4,12 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import NAN, fabs, fmax, fmin, isnan
-from cython.cimports.stream_fc.detectors.base.episodes import OWN, EpisodeUpdater, observations
+from cython.cimports.stream_fc.detectors.base.episodes import (
+    MIN_OBSERVATIONS,
+    OWN,
+    EpisodeUpdater,
+    observations,
+)
 from cython.cimports.stream_fc.detectors.base.inputs import DetectorInput
 from cython.cimports.stream_fc.detectors.base.updater import DetectorResult
 from cython.cimports.stream_fc.models.base.python_updater import call_on_row
@@ -13,8 +18,6 @@ from stream_fc.context import Context
 
 # One wild value is not a drift, so errors count for at most this many standard deviations.
 LARGEST_ERROR = cython.declare(cython.double, 10)
-# A spread from fewer errors than this is too uncertain to measure others by.
-MIN_OBSERVATIONS = cython.declare(cython.double, 8)
 
 
 @cython.final

@@ -45,7 +45,7 @@ cdef class EpisodeUpdater(DetectorUpdater):
     cdef void summarise(self, double* row, DetectorResult result) noexcept nogil
 
 cdef Py_ssize_t OWN, OBSERVED, USUAL, OWN_DETAIL
-cdef double REMAINING_SHARE
+cdef double MIN_OBSERVATIONS, REMAINING_SHARE
 
 cdef void count_value(double* row, double value) noexcept nogil
 cdef bint is_whole(double* row) noexcept nogil

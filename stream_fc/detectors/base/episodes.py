@@ -87,7 +87,8 @@ RELAXATION = cython.declare(cython.double, 0.9997)
 # What a closed day counts for: a long weekend does not end an episode, but closing for good does.
 CLOSED_CALM = cython.declare(cython.double, 0.125)
 MAX_AGE = cython.declare(cython.double, 1e9)
-MIN_OBSERVATIONS = cython.declare(cython.double, 8)
+# A spread from fewer errors than this is too uncertain to measure others by.
+MIN_OBSERVATIONS = 8
 LONGEST_CYCLE = 24
 
 

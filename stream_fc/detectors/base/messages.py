@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from stream_fc.context import Context
 from stream_fc.detectors.base.detector import Change, Episode
+from stream_fc.util.time_units import DAY
 
-_UNITS = {1: "second", 60: "minute", 3_600: "hour", 86_400: "day", 604_800: "week"}
+_UNITS = {1: "second", 60: "minute", 3_600: "hour", DAY: "day", 7 * DAY: "week"}
 _UNITS |= {2_629_800: "month", 7_889_400: "quarter", 31_557_600: "year"}
 
 
@@ -39,11 +40,11 @@ class MessageFields:
         return cls(episode, unit, *numbers, side > 0, shifted >= 1, shifted == 2, own)
 
     def span(self, periods: float) -> str:
-        if not (1 <= self.period_seconds < 86_400 and 1 <= periods < math.inf):
+        if not (1 <= self.period_seconds < DAY and 1 <= periods < math.inf):
             return _counted(periods, self.unit)
         # Within a day, "4 hours 5 minutes" says more than "49 periods".
         parts, left = [], round(periods * self.period_seconds)
-        for seconds in (86_400, 3_600, 60, 1):
+        for seconds in (DAY, 3_600, 60, 1):
             count, left = divmod(left, seconds)
             parts += [_counted(count, _UNITS[seconds])] if count else []
         return " ".join(parts[:2])

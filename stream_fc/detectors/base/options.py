@@ -11,7 +11,6 @@ from stream_fc.errors import InputError
 from stream_fc.parameters import choice, flag, number, whole
 from stream_fc.severity import SEVERITY_PATTERN
 
-DAY = 86_400
 MAX_PERIODS = 1_000_000
 
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from stream_fc.context import Context
-
-DAY = 86_400
+from stream_fc.util.time_units import DAY
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ from cython.cimports.stream_fc.detectors.incident.rare_runs import (
 )
 
 from stream_fc.context import Context
-from stream_fc.detectors.base.options import DAY
+from stream_fc.util.time_units import DAY
 
 # Whether any value was negative, and a fading count of episodes.
 SIGNED = cython.declare(cython.Py_ssize_t, OWN)

@@ -15,6 +15,8 @@ SMOOTHING = 0.1
 SMOOTHED_ERROR = cython.declare(cython.Py_ssize_t, 0)
 SMOOTHED_ABSOLUTE_ERROR = cython.declare(cython.Py_ssize_t, 1)
 TRACKING_WIDTH = 2
+# The same, for code that is not compiled.
+TRACKING_SLOTS = TRACKING_WIDTH
 
 
 def track(

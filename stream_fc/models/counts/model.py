@@ -11,6 +11,7 @@ from stream_fc.models.base.updater import Updater
 from stream_fc.models.counts.calendar_effects import CountCalendar
 from stream_fc.models.counts.updater import MAX_HARMONICS, CountsUpdater
 from stream_fc.parameters import number, whole
+from stream_fc.util.time_units import DAY, WEEKDAY_NAMES
 
 # The filters run side by side: the standard deviations of a period's change in the log level and
 # in its growth, and whether the variance of a count grows faster than its mean. Tuned, as
@@ -26,8 +27,7 @@ DRIFTS = (
 # The longest natural cycle whose every position gets an effect of its own: a day of half hours.
 # Not tuned.
 MAX_NATURAL_PERIOD = 48
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-WEEKDAYS = {name: day for day, full in enumerate(_WEEKDAYS) for name in (full, full[:3])}
+WEEKDAYS = {name: day for day, full in enumerate(WEEKDAY_NAMES) for name in (full, full[:3])}
 
 
 class Counts(Model):
@@ -117,4 +117,4 @@ class Counts(Model):
 
 def _default_accept_after(context: Context) -> int:
     """Three weeks of daily counts outlast most outbreaks; so do eight weekly ones. Not tuned."""
-    return 8 if (context.period_seconds or 0) > 86_400 else 21
+    return 8 if (context.period_seconds or 0) > DAY else 21

@@ -19,13 +19,11 @@ from stream_fc.parsing.column_names import (
     unique_names,
 )
 from stream_fc.parsing.headings import LEVELS, as_date, dated_cells
-from stream_fc.parsing.notes import starts_a_note
+from stream_fc.parsing.notes import MAX_NOTES, starts_a_note
 from stream_fc.parsing.time_formats import MONTHS
 from stream_fc.reading.formats.base import CHUNK_CELLS, Fault, RawRows, TableReader
 from stream_fc.reading.inference.time_parts import holds_years, spells_part
 
-# The lines at the end of a chunk that may be notes.
-_MAX_NOTES = 500
 _PART_BY_COUNT = {12: "month", 31: "day"}
 
 
@@ -184,7 +182,7 @@ def _without_notes(chunk: RawRows, headings: list[str]) -> RawRows:
     }
     # So is all that follows an empty line below the last number.
     last = cells.height - 1
-    while last >= max(cells.height - _MAX_NOTES, 0) and not _has_numbers(cells.row(last)):
+    while last >= max(cells.height - MAX_NOTES, 0) and not _has_numbers(cells.row(last)):
         last -= 1
     if last >= 0 and len(gaps := np.flatnonzero(np.diff(chunk.positions[last:]) > 1)):
         notes.update(range(last + 1 + int(gaps[0]), cells.height))

@@ -9,7 +9,7 @@ from http import HTTPStatus
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::[0-9]*)?")
 
 
-class AccessDeniedError(Exception):
+class RequestError(Exception):
     """A request that gets no answer but a status and a reason."""
 
     def __init__(self, status: HTTPStatus, reason: str) -> None:
@@ -38,7 +38,7 @@ class Access:
         match = _HOST.fullmatch(header.lower())
         name = (match[1] or match[2]).removesuffix(".") if match else ""
         if name not in ("localhost", self.host.lower()) and not is_loopback(name):
-            raise AccessDeniedError(
+            raise RequestError(
                 HTTPStatus.FORBIDDEN, "this server answers only to localhost and loopback addresses"
             )
 
@@ -52,13 +52,13 @@ class Access:
 
     def check_data(self, authorization: str | None) -> None:
         if self.closed:
-            raise AccessDeniedError(
+            raise RequestError(
                 HTTPStatus.FORBIDDEN,
                 "series data is not served beyond loopback until the configuration sets "
                 "http.token, or http.public = true",
             )
         if not self.allows_data(authorization):
-            raise AccessDeniedError(
+            raise RequestError(
                 HTTPStatus.UNAUTHORIZED, "send the header Authorization: Bearer <http.token>"
             )
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from stream_fc.records import with_iso_times
+from stream_fc.records import ALERT_STATES, with_iso_times
 from stream_fc.report.live import LiveView
 from stream_fc.report.page import to_json
-from stream_fc.runtime.http.access import AccessDeniedError
+from stream_fc.runtime.http.access import RequestError
 from stream_fc.runtime.http.health import FeedHealth
 from stream_fc.runtime.http.rate_limit import RateLimiter
 
@@ -18,7 +18,6 @@ Query = Mapping[str, str]
 MAX_ROWS = 10_000
 _PAGE_ROWS = 100
 _SORTS = ("attention", "series", "value", "tracking_signal", "mape", "episodes")
-_STATES = ("firing", "resolved", "withdrawn")
 _INTERNAL = ("held", "periods", "thinned")
 
 
@@ -37,9 +36,7 @@ class Api:
 
     def answer(self, path: str, query: Query) -> bytes:
         if path not in self._routes:
-            raise AccessDeniedError(
-                HTTPStatus.NOT_FOUND, f"the routes are {', '.join(self._routes)}"
-            )
+            raise RequestError(HTTPStatus.NOT_FOUND, f"the routes are {', '.join(self._routes)}")
         route, parameters = self._routes[path]
         if query.keys() - set(parameters):
             raise _bad_request(f"{path} takes {', '.join(parameters) or 'no parameters'}")
@@ -47,7 +44,7 @@ class Api:
             try:
                 return to_json(route(query))
             except TimeoutError:
-                raise AccessDeniedError(
+                raise RequestError(
                     HTTPStatus.SERVICE_UNAVAILABLE, "the engine is busy; try again"
                 ) from None
 
@@ -89,7 +86,7 @@ class Api:
         return {"total": found.height, "series": _rows(page.drop(_INTERNAL))}
 
     def _alerts(self, query: Query) -> dict[str, Any]:
-        state, window = _choice(query, "state", _STATES), _window(query)
+        state, window = _choice(query, "state", ALERT_STATES), _window(query)
         if (snapshot := self._view.snapshot()) is None:
             return {"total": 0, "alerts": []}
         found = snapshot.firing if state == "firing" else snapshot.episodes
@@ -109,7 +106,7 @@ class Api:
         if "series" not in query:
             raise _bad_request("name a series with ?series=NAME; /api/series lists them")
         if (detail := self._view.detail(query["series"])) is None:
-            raise AccessDeniedError(HTTPStatus.NOT_FOUND, "this worker has no series of that name")
+            raise RequestError(HTTPStatus.NOT_FOUND, "this worker has no series of that name")
         return detail
 
 
@@ -133,5 +130,5 @@ def _window(query: Query) -> tuple[int, int]:
     return whole("offset", 0, 10**9), whole("limit", _PAGE_ROWS, MAX_ROWS)
 
 
-def _bad_request(reason: str) -> AccessDeniedError:
-    return AccessDeniedError(HTTPStatus.BAD_REQUEST, reason)
+def _bad_request(reason: str) -> RequestError:
+    return RequestError(HTTPStatus.BAD_REQUEST, reason)

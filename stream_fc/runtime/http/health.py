@@ -4,11 +4,10 @@ import time
 from collections import Counter, deque
 from typing import Any
 
-from stream_fc.runtime.observer import Commit, Observer
+from stream_fc.runtime.observer import REASON_LENGTH, Commit, Observer
 
 _OUTCOMES = ("used", "repeated", "corrected", "late", "rejected")
 _KEPT_REJECTS = 10
-_REASON_LENGTH = 300
 _FAILING_SECONDS = 60
 
 
@@ -57,7 +56,7 @@ class FeedHealth(Observer):
             if records.rejects.height:
                 latest = records.rejects.tail(_KEPT_REJECTS).drop("raw").to_dicts()
                 self._rejects.extend(
-                    {**reject, "reason": reject["reason"][:_REASON_LENGTH]} for reject in latest
+                    {**reject, "reason": reject["reason"][:REASON_LENGTH]} for reject in latest
                 )
 
     def status(self) -> dict[str, Any]:

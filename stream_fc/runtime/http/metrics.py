@@ -14,6 +14,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from stream_fc.config import Config
+from stream_fc.records import ALERT_STATES
 from stream_fc.runtime.duty_cycle import DutyCycle
 from stream_fc.runtime.observer import Commit, Engines, Observer
 
@@ -46,10 +47,9 @@ class Metrics(Observer):
             return Histogram(f"stream_fc_{name}_seconds", text, buckets=_SECONDS, registry=registry)
 
         parts = ("source", "state", *config.named_sinks())
-        states = ("firing", "resolved", "withdrawn")
         self._messages = Counter("stream_fc_messages", "Messages read.", registry=registry)
         self._rows = counter("rows", "Input rows by what became of them.", "outcome", _OUTCOMES)
-        self._alerts = counter("alerts", "Changes of alert episodes.", "state", states)
+        self._alerts = counter("alerts", "Changes of alert episodes.", "state", ALERT_STATES)
         self._fits = counter("fits", "Estimations of a model.", "outcome", ("ok", "failed"))
         self._failures = counter(
             "failures", "Failures of the source, state or a sink.", "part", parts

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 
-from stream_fc.runtime.http.access import AccessDeniedError
+from stream_fc.runtime.http.access import RequestError
 
 MAX_WAITING = 12
 
@@ -30,7 +30,7 @@ class RateLimiter:
     @contextmanager
     def admitted(self) -> Iterator[None]:
         if not self._queue.acquire(blocking=False):
-            raise AccessDeniedError(HTTPStatus.TOO_MANY_REQUESTS, "too many requests are waiting")
+            raise RequestError(HTTPStatus.TOO_MANY_REQUESTS, "too many requests are waiting")
         with self._turn:
             time.sleep(max(self._free_at - time.monotonic(), 0))
             start = time.monotonic()

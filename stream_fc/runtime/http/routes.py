@@ -12,7 +12,7 @@ from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
 from stream_fc.report.page import render, to_json
-from stream_fc.runtime.http.access import Access, AccessDeniedError
+from stream_fc.runtime.http.access import Access, RequestError
 from stream_fc.runtime.http.api import Api
 from stream_fc.runtime.http.health import FeedHealth
 
@@ -43,7 +43,7 @@ class Routes:
     def __call__(self, request: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
         try:
             status, (kind, body) = HTTPStatus.OK, self._answer(request)
-        except AccessDeniedError as refusal:
+        except RequestError as refusal:
             status, kind, body = refusal.status, _JSON, to_json({"error": str(refusal)})
         content = [("Content-Type", kind), ("Content-Length", str(len(body)))]
         start(f"{status.value} {status.phrase}", content + _HEADERS + _ADVICE.get(status, []))
@@ -52,7 +52,7 @@ class Routes:
     def _answer(self, request: WSGIEnvironment) -> tuple[str, bytes]:
         self.access.check_host(request.get("HTTP_HOST"))
         if request["REQUEST_METHOD"] not in ("GET", "HEAD"):
-            raise AccessDeniedError(HTTPStatus.METHOD_NOT_ALLOWED, "this server is read-only")
+            raise RequestError(HTTPStatus.METHOD_NOT_ALLOWED, "this server is read-only")
         path, authorization = request["PATH_INFO"], request.get("HTTP_AUTHORIZATION")
         if path == "/":
             return "text/html; charset=utf-8", self._page
@@ -62,15 +62,13 @@ class Routes:
             return kind, encode(self.registry if allowed else _WithoutSeries(self.registry))
         if path in ("/healthz", "/readyz"):
             if self.health.is_stalled:
-                raise AccessDeniedError(HTTPStatus.SERVICE_UNAVAILABLE, "the loop has stalled")
+                raise RequestError(HTTPStatus.SERVICE_UNAVAILABLE, "the loop has stalled")
             if path == "/readyz" and not self.health.is_ready:
                 reason = "restoring state, or waiting for the source"
-                raise AccessDeniedError(HTTPStatus.SERVICE_UNAVAILABLE, reason)
+                raise RequestError(HTTPStatus.SERVICE_UNAVAILABLE, reason)
             return _TEXT, b"ok\n"
         if not path.startswith("/api"):
-            raise AccessDeniedError(
-                HTTPStatus.NOT_FOUND, "try /, /api, /metrics, /healthz or /readyz"
-            )
+            raise RequestError(HTTPStatus.NOT_FOUND, "try /, /api, /metrics, /healthz or /readyz")
         self.access.check_data(authorization)
         query = dict(parse_qsl(request.get("QUERY_STRING", ""), keep_blank_values=True))
         return _JSON, self.api.answer(path, query)

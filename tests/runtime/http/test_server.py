@@ -12,7 +12,7 @@ from stream_fc.errors import InputError
 from stream_fc.records import with_iso_times
 from stream_fc.report import live
 from stream_fc.runtime.http import server as http
-from stream_fc.runtime.http.access import Access, AccessDeniedError
+from stream_fc.runtime.http.access import Access, RequestError
 from stream_fc.runtime.http.rate_limit import MAX_WAITING
 from tests.support.pages import MARKUP, Served, wards
 from tests.support.streams import MONDAY, daily, save
@@ -232,7 +232,7 @@ def test_a_token_guards_the_api_and_the_metrics_that_name_series(serve):
 
 @pytest.mark.parametrize("address", ["0.0.0.0", "::", "192.0.2.1"])
 def test_off_loopback_data_needs_a_token_or_an_outright_public(address):
-    with pytest.raises(AccessDeniedError, match=r"http\.token, or http\.public = true"):
+    with pytest.raises(RequestError, match=r"http\.token, or http\.public = true"):
         Access(address, address, None, public=False).check_data("Bearer ")
     assert Access(address, address, None, public=True).allows_data(None)
     guarded = Access(address, address, "secret", public=True)
