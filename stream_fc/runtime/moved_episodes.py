@@ -32,7 +32,8 @@ class MovedEpisodes:
         """A revision cannot move a start by more than `reach` periods."""
         first_periods = calendar.positions(alerts["started"]) // calendar.step
         rows = alerts.select("id", "series", "detector", "state").with_columns(first=first_periods)
-        kept, ids, ended = [True] * alerts.height, [], set()
+        kept, ended = [True] * alerts.height, set()
+        ids: list[str] = []
         # The alert before this one, of each detector of each series.
         previous: dict[tuple[str, str], tuple[int, dict[str, Any], bool]] = {}
         # Replacements for episodes that had ended, which are sent only if they stay open.
