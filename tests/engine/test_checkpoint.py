@@ -169,6 +169,12 @@ def test_state_of_hours_is_refused_in_another_time_zone():
         restored(store, every="1h", timezone="Asia/Tokyo")
 
 
+def test_hourly_state_is_refused_in_another_time_zone():
+    store = save(Engine(every="1h", timezone="Europe/London", saved=True), {})
+    with pytest.raises(InputError, match="timezone: the saved state was made with"):
+        Engine(every="1h", timezone="Asia/Tokyo", saved=True).restore(store.items())
+
+
 def test_a_new_regressor_leaves_the_latest_values_to_rebuild_from():
     store = checkpoint(daily(range(30)), model="naive")
     running, _ = restored(store, model="naive", regressor="price")
