@@ -163,12 +163,6 @@ def test_state_whose_periods_would_mean_something_else_is_refused(change):
         restored(checkpoint(), **change)
 
 
-def test_state_of_hours_is_refused_in_another_time_zone():
-    store = save(engine(every="1h", timezone="Europe/Berlin"), {})
-    with pytest.raises(InputError, match="timezone: the saved state was made with Europe/Berlin"):
-        restored(store, every="1h", timezone="Asia/Tokyo")
-
-
 def test_hourly_state_is_refused_in_another_time_zone():
     store = save(Engine(every="1h", timezone="Europe/London", saved=True), {})
     with pytest.raises(InputError, match="timezone: the saved state was made with"):
