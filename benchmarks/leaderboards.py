@@ -37,7 +37,10 @@ TUNED_ON = (
     "gift/saugeen/D/short",
     "gift/saugeen/M/short",
     "gift/covid_deaths/D/short",
+    "gift/m4_weekly/W/short",
     "chronos/monash_car_parts",
+    "chronos/exchange_rate",
+    "fev/epf_np",
 )
 
 

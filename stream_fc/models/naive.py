@@ -87,9 +87,9 @@ class NaiveUpdater(Updater):
             season: cython.p_double = row + SEASONS + SEASON_WIDTH * phase
             known: cython.bint = not isnan(season[VALUE])
             mean[step] = season[VALUE] if known else row[LAST]
-            variance[step] = (
-                one_cycle * (1 + season[MISSED] + step // self.period) if known else NAN
-            )
+            if variance:
+                cycles: cython.double = 1 + season[MISSED] + step // self.period
+                variance[step] = one_cycle * cycles if known else NAN
             phase = phase + 1 if phase + 1 < self.period else 0
 
     @cython.cfunc

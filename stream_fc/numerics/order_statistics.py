@@ -5,20 +5,18 @@ from cython.cimports.libc.math import NAN
 
 
 def sort(values: cython.p_double, count: cython.Py_ssize_t) -> None:
-    """Shell's sort with Knuth's gaps. For a handful of values it is an insertion sort."""
-    gap: cython.Py_ssize_t = 1
-    index: cython.Py_ssize_t
-    while 9 * gap < count:
-        gap = 3 * gap + 1
-    while gap:
-        for index in range(gap, count):
-            value: cython.double = values[index]
-            place: cython.Py_ssize_t = index
-            while place >= gap and values[place - gap] > value:
-                values[place] = values[place - gap]
-                place -= gap
-            values[place] = value
-        gap //= 3
+    """Batcher's merge exchange (Knuth's Algorithm 5.2.2M). No branch depends on the values."""
+    top: cython.Py_ssize_t = 1
+    while 2 * top < count:
+        top *= 2
+    bit: cython.Py_ssize_t = top
+    while bit:
+        _exchange(values, count, bit, 0, bit)
+        reach: cython.Py_ssize_t = top
+        while reach > bit:
+            _exchange(values, count, bit, bit, reach - bit)
+            reach >>= 1
+        bit >>= 1
 
 
 def median(values: cython.p_double, count: cython.Py_ssize_t) -> cython.double:
@@ -41,3 +39,23 @@ def quantile(
     if below == position:
         return ordered[below]
     return ordered[below] + (position - below) * (ordered[below + 1] - ordered[below])
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _exchange(
+    values: cython.p_double,
+    count: cython.Py_ssize_t,
+    bit: cython.Py_ssize_t,
+    wanted: cython.Py_ssize_t,
+    distance: cython.Py_ssize_t,
+) -> cython.void:
+    """Order the pairs that lie `distance` apart, where the first's index has this `bit` wanted."""
+    index: cython.Py_ssize_t = wanted
+    while index + distance < count:
+        first: cython.double = values[index]
+        second: cython.double = values[index + distance]
+        values[index], values[index + distance] = min(first, second), max(first, second)
+        index = ((index | bit) + 1) & ~bit | wanted

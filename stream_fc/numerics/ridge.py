@@ -8,6 +8,9 @@ from cython.cimports.stream_fc.numerics.least_squares import solve_positive
 
 # Huber's limit, in mean absolute residuals: near his 1.345 standard deviations. By judgement.
 HUBER = cython.declare(cython.double, 1.5)
+# An unexplained share below this may be the shrinkage's own doing, so the fit is made again with
+# less of it. By judgement.
+NEARLY_EXACT = cython.declare(cython.double, 0.05)
 
 
 def robust_ridge(
@@ -45,7 +48,11 @@ def robust_ridge(
             size += weights[t] * fabs(residuals[t]) / total
             squares += weights[t] * residuals[t] * residuals[t]
     if squares > 0:
-        penalty *= squares / gram[width * width - 1]
+        unexplained: cython.double = squares / gram[width * width - 1]
+        if unexplained < NEARLY_EXACT and penalty > 1:
+            free(gram)
+            return robust_ridge(table, weights, rows, columns, penalty * unexplained, coefficients)
+        penalty *= unexplained
         for t in range(rows):
             excess: cython.double = fabs(residuals[t]) / (HUBER * size)
             residuals[t] = weights[t] * (1 / excess - 1) if excess > 1 else 0
@@ -83,18 +90,17 @@ def median_regression(
     done: cython.Py_ssize_t
     t: cython.Py_ssize_t
     for done in range(passes + 1):
-        total: cython.double = 0
         size: cython.double = 0
         for t in range(rows):
             line: cython.p_double = table + t * width
             reweighted[t] = fabs(residual(line, columns, coefficients) if done else line[columns])
-            size += reweighted[t] / rows
-            total += weights[t]
+            size += reweighted[t]
+        size /= rows
         if not solved or not size > 1e-9 * first_size:
             break
         first_size = first_size if done else size
         for t in range(rows):
-            reweighted[t] = weights[t] / max(reweighted[t] / size, floor if done else 1)
+            reweighted[t] = weights[t] * size / max(reweighted[t], size * (floor if done else 1))
         memset(gram, 0, width * width * cython.sizeof(cython.double))
         _accumulate(gram, table, reweighted, rows, width)
         shrinkage: cython.double = penalty / rows * min(size / first_size, 1) ** 2
@@ -149,8 +155,15 @@ def _accumulate(
             c: cython.double = factors[2] * third[i]
             d: cython.double = factors[3] * fourth[i]
             out: cython.p_double = gram + i * width
-            for j in range(i + 1):
-                out[j] += (a * first[j] + b * second[j]) + (c * third[j] + d * fourth[j])
+            # Reading two before writing either lets the compiler use vector instructions.
+            for j in range(0, i, 2):
+                k: cython.Py_ssize_t = j + 1
+                out[j], out[k] = (
+                    out[j] + ((a * first[j] + b * second[j]) + (c * third[j] + d * fourth[j])),
+                    out[k] + ((a * first[k] + b * second[k]) + (c * third[k] + d * fourth[k])),
+                )
+            if not i & 1:
+                out[i] += (a * first[i] + b * second[i]) + (c * third[i] + d * fourth[i])
 
 
 @cython.cfunc

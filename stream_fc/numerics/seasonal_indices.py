@@ -47,6 +47,16 @@ OWN_SHARE = cython.declare(cython.double, 0.5)
 OUTLYING = cython.declare(cython.double, 6.0)
 # Leaving out a spike moves the trend around it, so the search is repeated. By judgement.
 OUTLIER_PASSES = cython.declare(cython.Py_ssize_t, 3)
+# Under two cycles show a season if at least so many values repeat those a cycle before, with
+# differences that have at most this share of the variance of unrelated values. By judgement.
+MIN_OVERLAP = cython.declare(cython.double, 6)
+MAX_UNREPEATED = cython.declare(cython.double, 0.05)
+# In fewer cycles than this, a random walk passes for a season. Noise wanders if its changes over an
+# eighth of a cycle have this many times the variance of its steps. The changes must then have this
+# correlation with those a cycle before, below which following them does harm. By judgement.
+FEW_CYCLES = cython.declare(cython.double, 4)
+WANDERING = cython.declare(cython.double, 3)
+MIN_CORRELATION = cython.declare(cython.double, 0.35)
 
 
 class SeasonalIndices:
@@ -63,11 +73,14 @@ class SeasonalIndices:
         y: cython.p_double,
         length: cython.Py_ssize_t,
     ) -> None:
-        """Estimate the indices and subtract them from `y`. It takes two cycles to find any."""
+        """Estimate the indices and subtract them from `y`.
+
+        It takes two cycles to find any, or one and a half if the half repeats the first closely.
+        """
         if row[PERIOD]:
             row[PERIOD] = row[CLOCK] = 0
         places: cython.Py_ssize_t = self._places(period)
-        if places < 2 or length < 2 * period:
+        if places < 2 or length < min(2 * period, max(1.5 * period, period + MIN_OVERLAP)):
             return
         work = cython.cast(
             cython.p_double, calloc(4 * length + 5 * places, cython.sizeof(cython.double))
@@ -84,7 +97,10 @@ class SeasonalIndices:
             if not _drop_outliers(kept, work, length, span, work + length):
                 break
             _detrend(kept, length, span, work)
-        if _estimate(work, length, period, places, row + INDICES, work + 2 * length):
+        repeated: cython.bint = length >= 2 * period or _repeats_closely(work, length, span)
+        if repeated and length < FEW_CYCLES * period and _only_wanders(work, length, span):
+            repeated = False
+        if repeated and _estimate(work, length, period, places, row + INDICES, work + 2 * length):
             row[PERIOD] = period
             for t in range(length):
                 y[t] -= self.at(row, t)
@@ -141,6 +157,52 @@ def _detrend(
         out[last + t] = out[last] + t * (out[last] - out[last - reach]) / reach
     for t in range(length):
         out[t] = y[t] - out[t]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _repeats_closely(
+    detrended: cython.p_double, length: cython.Py_ssize_t, span: cython.Py_ssize_t
+) -> cython.bint:
+    count: cython.double = 0
+    total: cython.double = 0
+    squares: cython.double = 0
+    differences: cython.double = 0
+    t: cython.Py_ssize_t
+    for t in range(span, length):
+        if not isnan(detrended[t] - detrended[t - span]):
+            count += 1
+            total += detrended[t] + detrended[t - span]
+            squares += detrended[t] ** 2 + detrended[t - span] ** 2
+            differences += (detrended[t] - detrended[t - span]) ** 2
+    return count >= MIN_OVERLAP and differences < MAX_UNREPEATED * (squares - total**2 / count / 2)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _only_wanders(
+    detrended: cython.p_double, length: cython.Py_ssize_t, span: cython.Py_ssize_t
+) -> cython.bint:
+    """Whether the noise wanders, and neither steps nor slow changes follow the cycle before."""
+    noise = cython.declare(cython.double[2])  # type: ignore[misc, valid-type]
+    slow: cython.Py_ssize_t
+    t: cython.Py_ssize_t
+    for slow in range(2):
+        lag: cython.Py_ssize_t = max(span // 8, 1) if slow else 1
+        squares: cython.double = 0
+        noise[slow] = 0
+        for t in range(span + lag, length):
+            change: cython.double = detrended[t] - detrended[t - lag]
+            earlier: cython.double = detrended[t - span] - detrended[t - span - lag]
+            if not isnan(change - earlier):
+                squares += change * change + earlier * earlier
+                noise[slow] += (change - earlier) ** 2
+        if noise[slow] < (1 - MIN_CORRELATION) * squares:
+            return False
+    wanders: cython.bint = noise[1] > WANDERING * noise[0]
+    return wanders
 
 
 @cython.cfunc

@@ -291,6 +291,12 @@ class ArimaFilter:
         response: cython.p_double = work + horizon
         step: cython.Py_ssize_t
         index: cython.Py_ssize_t
+        _extrapolate(row, size, _vector(row, size, STATE), horizon, mean)
+        for step in range(horizon):
+            mean[step] += self._regression_effect(features + step * self.weight_count, weights)
+        if not variance:
+            return
+
         # Each step j further ahead adds (Z T^j K)^2 / F, and takes away (Z T^j L)^2 / F.
         for step in range(min(horizon - 1, size)):
             response[step] = _vector(row, size, GAIN)[step]
@@ -312,9 +318,6 @@ class ArimaFilter:
                     features + step * self.weight_count, column + size
                 )
                 variance[step] += path[step] ** 2
-        _extrapolate(row, size, _vector(row, size, STATE), horizon, mean)
-        for step in range(horizon):
-            mean[step] += self._regression_effect(features + step * self.weight_count, weights)
 
     def _diffuse_start(
         self, row: cython.p_double, size: cython.Py_ssize_t, residual: cython.double

@@ -145,7 +145,8 @@ class ArimaUpdater(Updater):
             noise: cython.double = error_variance(row + VARIANCE, self.mad)
             for step in range(horizon):
                 mean[step] += row[LEVEL] + values[self.drift] * (row[TIME] + step + 1)
-                variance[step] *= noise
+                if variance:
+                    variance[step] *= noise
         if size > SCRATCH:
             free(work)
 

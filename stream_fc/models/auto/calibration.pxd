@@ -1,5 +1,8 @@
+cimport cython
+
 from stream_fc.models.auto.pending_forecasts cimport PendingForecasts
 
+@cython.final
 cdef class Calibration:
     cdef readonly Py_ssize_t width
     cdef PendingForecasts pending

@@ -53,6 +53,8 @@ DORMANT_JUMP_MEMORY = cython.declare(cython.double, 25.0)
 # The long-run mean error is kept within this multiple of the recent one, so that the errors of a
 # disturbance are forgotten soon after it, however large they were. Tuned on the same.
 MAX_LASTING_RATIO = cython.declare(cython.double, 8.0)
+# In logarithms: the errors grow by at least this from one tracked horizon to the next.
+MIN_GROWTH = cython.declare(cython.double, 0.01)
 # A miss moves the logarithm of a quantile by this much.
 STEP = cython.declare(cython.double, 0.04)
 # The step is at first greater by this share, half of which is left after so many errors.
@@ -174,8 +176,8 @@ class Calibration:
             other[index] += step * (
                 OPPOSITE_SIDE_SHARE * missed - (1 + OPPOSITE_SIDE_SHARE) * TAIL[index]
             )
-            same[index] = fmin(fmax(same[index], -MAX_OFFSET), MAX_OFFSET)
-            other[index] = fmin(fmax(other[index], -MAX_OFFSET), MAX_OFFSET)
+            same[index] = min(max(same[index], -MAX_OFFSET), MAX_OFFSET)
+            other[index] = min(max(other[index], -MAX_OFFSET), MAX_OFFSET)
         # Misses of the far quantile are too rare to count alone: a wide one moves it more.
         if distance > quantiles[FAR]:
             same[FAR] += FAR_STEP * (1 + fmin(distance - quantiles[FAR], 2))
@@ -258,7 +260,7 @@ class Calibration:
                     own[ERRORS] * self.pending.stride[index] / self.pending.horizon[index]
                 )
                 growth += (log(own[SIZE]) - size - growth) * seen / (seen + FORMULA_WORTH)
-            size += max(growth, 0.01)
+            size += max(growth, MIN_GROWTH)
         return size
 
     def _quantiles(

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from stream_fc.context import Context
 from stream_fc.models.arima.model import quick_arima
+from stream_fc.models.auto.autoregression import AutoregressionUpdater
 from stream_fc.models.auto.double_seasonal import DoubleSeasonalUpdater
-from stream_fc.models.auto.harmonic import HarmonicUpdater
 from stream_fc.models.auto.member import Member
 from stream_fc.models.auto.plan import Plan
 from stream_fc.models.counts.model import Counts
@@ -25,18 +25,19 @@ MAX_SMOOTHED_CYCLE = 2016
 def default_members(plan: Plan) -> list[Member]:
     context, short, long = plan.context, plan.short, plan.long
     whole = [int(n) if n == int(n) else 0 for n in (short, long * (long <= MAX_SMOOTHED_CYCLE))]
-    # Modelling the short cycle itself makes ARIMA several times as costly.
-    period = whole[0] if plan.slow and context.seasons else None
     damped = SmootherFit(Holt(beta=0.1, phi=0.9).smoother(Context()), quick=True)
     # The damping, the priors and the fewest observations were set by judgement.
     members = [
         Member("naive", Naive(nonnegative=False).build(Context()), prior=0.5, adjusted=True),
         Member("theta", ThetaUpdater(), least=4, most=WINDOW, raw=True, adjusted=True),
         Member("damped trend", damped, least=6, most=WINDOW, adjusted=True),
-        Member("ARIMA", quick_arima(period), least=6, most=WINDOW, adjusted=not period),
-        Member("harmonic regression", HarmonicUpdater(short, long, True), told_cycles=True),
-        Member("autoregression", HarmonicUpdater(short, 0, False), adjusted=True, told_cycles=True),
+        Member("autoregression", AutoregressionUpdater(short), adjusted=True, told_cycles=True),
     ]
+    # ARIMA costs the most, and on longer series the two regressions do its work.
+    if plan.slow:
+        period = whole[0] if context.seasons else None
+        arima = quick_arima(period)
+        members.append(Member("ARIMA", arima, least=6, most=WINDOW, adjusted=not period))
     if whole[0]:
         smoothing = DoubleSeasonalUpdater(*whole)
         least = 1 if plan.sought else whole[0]

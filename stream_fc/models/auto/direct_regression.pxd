@@ -7,16 +7,14 @@ from stream_fc.models.auto.structs cimport Season
 cdef class DirectRegression:
     cdef readonly Py_ssize_t width
     cdef PendingForecasts pending
+    cdef double penalty
 
-    cdef void update(self, double* row, double z, double* medians, bint resumes) noexcept nogil
     cdef void quantiles(
         self, double* row, double horizon, Season* seasons, double* out
     ) noexcept nogil
     cdef void fit(
         self, double* row, double* z, Py_ssize_t length, double* cycles, double* scale
     ) noexcept nogil
-    cdef Py_ssize_t best_cycle(self, double* row) noexcept nogil
-    cdef bint uses(self, double* row, Py_ssize_t cycle) noexcept nogil
     cdef bint _fit_horizon(
         self, double* row, Py_ssize_t tracked_horizon, double* z, Py_ssize_t length,
         double* cycles, Season* seasons, double* origins, Py_ssize_t stride, double* work

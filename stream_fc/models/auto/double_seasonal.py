@@ -90,7 +90,8 @@ class DoubleSeasonalUpdater(Updater):
         for step in range(horizon):
             remainder *= row[PHI]
             mean[step] = row[LEVEL] + row[INDICES + i] + row[INDICES + self.short + j] + remainder
-            variance[step] = NAN
+            if variance:
+                variance[step] = NAN
             i = i + 1 if i + 1 < min(row[SHORT_CYCLE], self.short) else 0
             j = j + 1 if j + 1 < min(row[LONG_CYCLE], self.long) else 0
 

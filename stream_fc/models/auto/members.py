@@ -123,14 +123,13 @@ class EnsembleMembers:
 
     def predict(self, row: cython.p_double, horizon: cython.Py_ssize_t) -> cython.p_double:
         """`horizon` forecasts for each member, NaN while it sits out. The caller frees them."""
-        columns: cython.Py_ssize_t = self.size + 1 + self.counter.input_count
+        columns: cython.Py_ssize_t = self.size + self.counter.input_count
         forecasts = cython.cast(
             cython.p_double, calloc(columns * horizon, cython.sizeof(cython.double))
         )
         if not forecasts:
             return forecasts
-        variance: cython.p_double = forecasts + self.size * horizon
-        no_holidays: cython.p_double = variance + horizon
+        no_holidays: cython.p_double = forecasts + self.size * horizon
         index: cython.Py_ssize_t
         step: cython.Py_ssize_t
         for index in range(self.size):
@@ -140,7 +139,7 @@ class EnsembleMembers:
                     mean[step] = NAN
                 continue
             cython.cast(Updater, self.updaters[index]).predict(
-                row + self.start[index], horizon, no_holidays, mean, variance
+                row + self.start[index], horizon, no_holidays, mean, cython.NULL
             )
             for step in range(horizon if self.raw[index] else 0):
                 mean[step] = scaled(self.preprocessing.scale(row), mean[step])

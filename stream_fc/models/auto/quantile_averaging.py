@@ -8,6 +8,7 @@ they can be skewed, have two humps, or be mostly zeros.
 import cython
 from cython.cimports.libc.math import NAN, fabs, isnan
 from cython.cimports.libc.string import memcpy
+from cython.cimports.stream_fc.models.auto.direct_predictors import advance, best_cycle, uses_cycle
 from cython.cimports.stream_fc.models.auto.direct_regression import DirectRegression
 from cython.cimports.stream_fc.models.auto.pending_forecasts import PendingForecasts
 from cython.cimports.stream_fc.models.auto.preprocessing import Preprocessing
@@ -44,11 +45,11 @@ USUAL_LOSS = cython.declare(cython.Py_ssize_t, GRID + 2)
 # The weights beside the combination's 1 before any losses are seen, and how they learn. Tuned on
 # the sets that docs/benchmarks.md names, but for the memories, which are those of the members.
 PRIORS = {"direct regression": 0.6, "seasonal quantiles": 0.25, "recent quantiles": 0.05}
-LASTING = Learning(power=8, memory=150, half_trust=6)
-LATELY = Learning(power=2, memory=8, half_trust=4)
+LASTING = Learning(power=6, memory=150, half_trust=6)
+LATELY = Learning(power=1, memory=8, half_trust=4)
 # The direct regression's prior is multiplied for weeks, where epidemics are common, and is
 # smaller for months, quarters and years, which are few. Tuned on the same sets.
-WEEKLY_FACTOR = 3
+WEEKLY_FACTOR = 4
 SLOW_FACTOR = 0.05
 # Their earlier cycles are also stale, and keep this share of their weight once a season is found.
 SLOW_SEASONAL_FACTOR = 0.05
@@ -79,7 +80,7 @@ class QuantileAveraging:
     ) -> None:
         self.preprocessing = preprocessing
         self.pending = pending
-        self.direct = DirectRegression(pending)
+        self.direct = DirectRegression(pending, plan.days == 7)
         self.seasonal_factor = SLOW_SEASONAL_FACTOR if plan.slow else 1
         priors = [1, *PRIORS.values()]
         priors[DIRECT] *= SLOW_FACTOR if plan.slow else WEEKLY_FACTOR if plan.days == 7 else 1
@@ -90,7 +91,7 @@ class QuantileAveraging:
 
     def update(self, row: cython.p_double, z: cython.double, resumes: cython.bint) -> None:
         """Take a value that is not yet in the history."""
-        self.direct.update(row + self.direct_start, z, row + self.start + NEXT_MEDIANS, resumes)
+        advance(row + self.direct_start, z, row + self.start + NEXT_MEDIANS, resumes)
 
     def refresh(self, row: cython.p_double, clock: cython.Py_ssize_t) -> None:
         """Take the quantiles of the latest values again, if that is due."""
@@ -133,7 +134,7 @@ class QuantileAveraging:
         cycle: cython.Py_ssize_t
         for cycle in range(2):
             count: cython.Py_ssize_t = self._season(row, cycle, gap, ahead, sample, seasons + cycle)
-            if cycle == self.direct.best_cycle(row + self.direct_start):
+            if cycle == best_cycle(row + self.direct_start):
                 if count >= MIN_CYCLES:
                     sample_quantiles(sample, count, out + SEASONAL * GRID)
                 else:
@@ -219,6 +220,8 @@ class QuantileAveraging:
             out[SEASONAL] *= self.seasonal_factor
         # The direct regression knows no horizon beyond the last tracked one, and fades out there.
         out[DIRECT] *= min(self.pending.horizon[self.pending.count - 1] / horizon, 1) ** 2
+        # The latest values say little of what lies further ahead than they reach back.
+        out[RECENT] *= min(RECENT_VALUES / horizon, 1) ** 4
         total: cython.double = 0
         which: cython.Py_ssize_t
         for which in range(DISTRIBUTIONS):
@@ -242,7 +245,7 @@ class QuantileAveraging:
         count: cython.Py_ssize_t = 0
         index: cython.Py_ssize_t
         out[0].latest = out[0].origin = NAN
-        if self.direct.uses(row + self.direct_start, cycle) or (not cycle and cycles[0] >= 2):
+        if uses_cycle(row + self.direct_start, cycle) or (not cycle and cycles[0] >= 2):
             back: cython.Py_ssize_t = cycles_back(cycles, cycle, gap + ahead)
             for index in range(MAX_CYCLES):
                 age: cython.Py_ssize_t = seasonal_lag(cycles, cycle, back + index) - ahead

@@ -185,7 +185,7 @@ def _rules(
     weekday: cython.int = (number + 6) % 7
     out[1] = WEEKDAY_OF_MONTH + day // 7 * 7 + weekday
     out[2] = WEEKDAY_OF_MONTH + LAST_WEEK * 7 + weekday if left <= 7 else 0
-    since_easter: cython.int = number - _easter(year)
+    since_easter: cython.int = number - _easter(year) if 1 <= month <= 5 else LAST_FEAST + 1
     if step > 1:
         # As in ISO 8601, a week belongs to the year of its Thursday.
         thursday: cython.int = number - weekday + 3
@@ -278,16 +278,20 @@ def _t_squared(own: cython.p_double, deviation: cython.double) -> cython.double:
 def _strongest(
     sums: cython.p_double, kinds: cython.Py_ssize_t, deviation: cython.double
 ) -> cython.int:
-    """The significant rule that explains most, or 0. A holiday wins a tie."""
+    """The significant rule that explains most, or 0.
+
+    A holiday wins a tie, and else the first rule: "last" needs a fifth week to beat "fourth".
+    """
     best: cython.int = 0
     most: cython.double = 0
     rule: cython.int
     for rule in range(1, kinds):
         own: cython.p_double = sums + 3 * rule
-        if own[0] >= 2 and own[1] * own[1] >= most * own[0]:
+        margin: cython.double = 1 + 1e-9 if rule < HOLIDAY else 1 - 1e-9
+        if own[0] >= 2 and own[1] * own[1] >= margin * most * own[0]:
             needed: cython.double = SIGNIFICANT if rule < HOLIDAY else SIGNIFICANT_HOLIDAY
             if _t_squared(own, deviation) > needed * needed:
-                best, most = rule, own[1] * own[1] / own[0] * (1 - 1e-9)
+                best, most = rule, own[1] * own[1] / own[0]
     return best
 
 

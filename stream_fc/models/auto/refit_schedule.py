@@ -16,6 +16,8 @@ from stream_fc.numerics.arrays import Floats
 GROWTH = 0.35
 INTERVAL = 0.5
 INTERVAL_WITHIN_A_DAY = 0.8
+# Seasons that have to be detected show themselves only at a refit, so the wait is shorter.
+GROWTH_IF_SOUGHT = 0.3
 # Series that start together would be refitted together, so each wait is made longer or shorter by
 # up to this share, once refits are costly enough to matter. By judgement.
 JITTER = cython.declare(cython.double, 0.25)
@@ -44,7 +46,8 @@ class EnsembleRefit(Refit):
 
     def __init__(self, ensemble: Ensemble, plan: Plan) -> None:
         share = INTERVAL_WITHIN_A_DAY if 0 < plan.seconds < DAY else INTERVAL
-        super().__init__(ensemble, 1, None, round(share * plan.window), GROWTH)
+        growth = GROWTH_IF_SOUGHT if plan.sought else GROWTH
+        super().__init__(ensemble, 1, None, round(share * plan.window), growth)
         self.ensemble = ensemble
         self.eager, self.window = plan.slow, plan.window
         self.width += 2

@@ -2,6 +2,10 @@ cdef enum:
     GRID = 11
     MEDIAN = 5
     MAX_CYCLES = 8
+    MAX_PREDICTORS = 22
+    SIZES = 7
+    ORIGIN_WIDTH = 13
+    PREDICTORS_WIDTH = 19
 
 cdef enum:
     COMBINATION

@@ -10,6 +10,12 @@ if TYPE_CHECKING:
     MEDIAN: int
     # The earlier cycles that describe a period's season.
     MAX_CYCLES: int
+    # What the direct regression's forecast and its spread are regressed on.
+    MAX_PREDICTORS: int
+    SIZES: int
+    # The slots of `direct_predictors` that describe an origin, and all of them.
+    ORIGIN_WIDTH: int
+    PREDICTORS_WIDTH: int
     # The forecast distributions that are averaged, and their number.
     COMBINATION: int
     DIRECT: int

@@ -61,5 +61,7 @@ def upgraded(saved: Floats, plan: Plan, updater: EnsembleRefit) -> Floats:
     row[members.counts_flag_at] = saved[old.counts_flag] != 0
     if forgotten:
         horizons = saved[old.horizons]
-        row[updater.ensemble.calibration_at + VOLATILITY_WIDTH :][: len(horizons)] = horizons
+        row[updater.ensemble.combination.calibration_at + VOLATILITY_WIDTH :][: len(horizons)] = (
+            horizons
+        )
     return row

@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import cython
 from cython.cimports.libc.math import INFINITY, NAN, exp, fmin, isnan, log
 from cython.cimports.stream_fc.models.auto.pending_forecasts import PendingForecasts
+from cython.cimports.stream_fc.native.packing import pack, unpack
 
 # Losses are of order 1; this keeps the logarithm of a perfect member's finite. By judgement.
 MIN_LOSS = cython.declare(cython.double, 1e-3)
 
-# A probe's slots: the count, then three columns with a number for each member.
+# A horizon's slots: the count, then three packed columns with a number for each member. They are
+# the logarithm of its weight over its prior, its lasting loss and its recent loss.
 ERRORS = cython.declare(cython.Py_ssize_t, 0)
 COLUMNS = cython.declare(cython.Py_ssize_t, 1)
 
@@ -45,7 +47,7 @@ class Weights:
         self.recent_power, self.recent_memory, self.recent_half_trust = recent
         self.pending = pending
         self.members = len(priors)
-        self.probe_width = COLUMNS + 3 * self.members
+        self.probe_width = COLUMNS + (3 * self.members + 1) // 2
         self.width = pending.count * self.probe_width
         for member, prior in enumerate(priors):
             self.prior[member] = prior
@@ -54,10 +56,9 @@ class Weights:
         self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, losses: cython.p_double
     ) -> None:
         own: cython.p_double = row + tracked_horizon * self.probe_width
-        weights: cython.p_double = own + COLUMNS
-        lasting: cython.p_double = weights + self.members
-        recent: cython.p_double = lasting + self.members
-        shorter: cython.p_double = self.at(row, tracked_horizon - 1)
+        columns: cython.p_double = own + COLUMNS
+        exponents = cython.declare(cython.double[16])  # type: ignore[misc, valid-type]
+        shorter: cython.p_double = self._columns(row, tracked_horizon - 1)
         own[ERRORS] += 1
         # Forecasts that overlap share their errors.
         independent: cython.double = (
@@ -67,21 +68,23 @@ class Weights:
         )
         trust: cython.double = independent / (independent + self.half_trust)
         recent_trust: cython.double = independent / (independent + self.recent_half_trust)
+        rate: cython.double = 1 / min(own[ERRORS], self.memory)
+        recent_rate: cython.double = 1 / min(own[ERRORS], self.recent_memory)
         best: cython.double = -INFINITY
         member: cython.Py_ssize_t
         for member in range(self.members):
-            lasting[member] += (losses[member] - lasting[member]) / min(own[ERRORS], self.memory)
-            recent[member] += (losses[member] - recent[member]) / min(
-                own[ERRORS], self.recent_memory
+            lasting: cython.double = _smooth(columns, self.members + member, losses[member], rate)
+            recent: cython.double = _smooth(
+                columns, 2 * self.members + member, losses[member], recent_rate
             )
-            weights[member] = (
-                (1 - trust) * log(shorter[member] / self.prior[member] + 1e-100)
-                - trust * self.power * log(lasting[member] + MIN_LOSS)
-                - recent_trust * self.recent_power * log(recent[member] + MIN_LOSS)
+            exponents[member] = (
+                (1 - trust) * (unpack(shorter, member) if shorter else 0)
+                - trust * self.power * log(lasting + MIN_LOSS)
+                - recent_trust * self.recent_power * log(recent + MIN_LOSS)
             )
-            best = max(best, weights[member])
+            best = max(best, exponents[member])
         for member in range(self.members):
-            weights[member] = self.prior[member] * exp(max(weights[member] - best, -200))
+            pack(columns, member, max(exponents[member] - best, -200))
 
     def discount(self, row: cython.p_double) -> None:
         """Let all the losses so far count as no more than the recent ones do."""
@@ -90,24 +93,13 @@ class Weights:
             own: cython.p_double = row + tracked_horizon * self.probe_width
             own[ERRORS] = min(own[ERRORS], self.recent_memory)
 
-    def at(self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t) -> cython.p_double:
-        """The weights at a probe, which need not add up to 1."""
-        while tracked_horizon >= 0 and not row[tracked_horizon * self.probe_width + ERRORS] > 0:
-            tracked_horizon -= 1
-        return (
-            row + tracked_horizon * self.probe_width + COLUMNS
-            if tracked_horizon >= 0
-            else self.prior + 0
-        )
-
     def excess_loss(self, row: cython.p_double, member: cython.Py_ssize_t) -> cython.double:
         """By what share a member's one-step errors exceed those of the best."""
-        lasting: cython.p_double = row + COLUMNS + self.members
         best: cython.double = INFINITY
         other: cython.Py_ssize_t
         for other in range(self.members):
-            best = fmin(best, lasting[other])
-        return (lasting[member] + MIN_LOSS) / (best + MIN_LOSS) - 1
+            best = fmin(best, unpack(row + COLUMNS, self.members + other))
+        return (unpack(row + COLUMNS, self.members + member) + MIN_LOSS) / (best + MIN_LOSS) - 1
 
     def combine(
         self,
@@ -139,8 +131,39 @@ class Weights:
         """The weights at any horizon, which need not add up to 1."""
         tracked_horizon: cython.Py_ssize_t = self.pending.below(horizon)
         share: cython.double = min(max(self.pending.share(tracked_horizon, horizon), 0), 1)
-        near: cython.p_double = self.at(row, tracked_horizon)
-        far: cython.p_double = self.at(row, tracked_horizon + 1)
+        near: cython.p_double = self._columns(row, tracked_horizon)
+        far: cython.p_double = self._columns(row, tracked_horizon + 1)
         member: cython.Py_ssize_t
         for member in range(self.members):
-            out[member] = (1 - share) * near[member] + share * far[member]
+            weight: cython.double = (1 - share) * _factor(near, member) if share < 1 else 0
+            weight += share * _factor(far, member) if share else 0
+            out[member] = self.prior[member] * weight
+
+    def _columns(self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t) -> cython.p_double:
+        """Those of the longest horizon up to this one that has had an error, or NULL."""
+        while tracked_horizon >= 0:
+            if row[tracked_horizon * self.probe_width + ERRORS] > 0:
+                return row + tracked_horizon * self.probe_width + COLUMNS
+            tracked_horizon -= 1
+        return cython.cast(cython.p_double, cython.NULL)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _factor(columns: cython.p_double, member: cython.Py_ssize_t) -> cython.double:
+    return exp(unpack(columns, member)) if columns else 1
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _smooth(
+    columns: cython.p_double, index: cython.Py_ssize_t, loss: cython.double, rate: cython.double
+) -> cython.double:
+    mean: cython.double = unpack(columns, index)
+    mean += rate * (loss - mean)
+    pack(columns, index, mean)
+    return mean

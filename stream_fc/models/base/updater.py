@@ -54,10 +54,15 @@ class Updater:
         mean: cython.p_double,
         variance: cython.p_double,
     ) -> None:
-        """Give the forecast and its error variance for each step ahead; NaN where not yet known."""
+        """Give the forecast and its error variance for each step ahead; NaN where not yet known.
+
+        An updater that is a member of `auto` must also accept NULL for `variance`.
+        """
         step: cython.Py_ssize_t
         for step in range(horizon):
-            mean[step] = variance[step] = NAN
+            mean[step] = NAN
+            if variance:
+                variance[step] = NAN
 
     def predict_and_update(
         self, row: cython.p_double, y: cython.double, x: cython.p_double

@@ -6,6 +6,7 @@ cdef class CountFilter:
 
     cdef void start(self, double* row, double* noise, double count, double offset) noexcept nogil
     cdef void fill_harmonics(self, double* design, double cosine, double sine) noexcept nogil
+    cdef double mean(self, double* row, double* design, double offset) noexcept nogil
     cdef void predict(
         self, double* row, double* noise, double* design, double offset, double log_variance, double* prediction
     ) noexcept nogil

@@ -147,6 +147,14 @@ class CountFilter:
             real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
             design[index], design[index + 1] = real, imaginary
 
+    def mean(
+        self, row: cython.p_double, design: cython.p_double, offset: cython.double
+    ) -> cython.double:
+        index: cython.Py_ssize_t
+        for index in range(self.size):
+            offset += design[index] * row[STATES + index]
+        return exp(max(offset, MIN_LOG_MEAN) if offset < MAX_LOG_MEAN else MAX_LOG_MEAN)
+
     def predict(
         self,
         row: cython.p_double,
@@ -168,9 +176,8 @@ class CountFilter:
                 cross[low] += covariance[low] * design[high]
             cross[high] = inner + covariance[high] * design[high]
             log_variance += design[high] * (inner + cross[high])
-            offset += design[high] * row[STATES + high]
             covariance += high + 1
-        mean: cython.double = exp(fmax(fmin(offset, MAX_LOG_MEAN), MIN_LOG_MEAN))
+        mean: cython.double = CountFilter.mean(self, row, design, offset)
         prediction[MEAN] = mean
         prediction[LOG_MEAN_VARIANCE] = fmax(log_variance, 1e-24)
         prediction[OBSERVATION_VARIANCE] = mean * fmin(

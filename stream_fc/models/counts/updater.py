@@ -272,17 +272,14 @@ class CountsUpdater(Updater):
         for step in range(horizon):
             self.calendar.read(row + CALENDAR, xs + step * self.input_count, day)
             self.filter.fill_harmonics(design, cosine, sine)
-            self.filter.predict(
-                member,
-                noise,
-                design,
-                day[OFFSET],
-                day[LOG_MEAN_VARIANCE] + process_variance,
-                prediction,
-            )
-            mean[step], variance[step] = prediction[MEAN], prediction[VARIANCE]
-            if day[DECLARED_CLOSED] or (closing and day[CLOSED]):
-                mean[step] = variance[step] = 0
+            closed: cython.bint = day[DECLARED_CLOSED] != 0 or (closing and day[CLOSED] != 0)
+            if variance:
+                log_variance: cython.double = day[LOG_MEAN_VARIANCE] + process_variance
+                self.filter.predict(member, noise, design, day[OFFSET], log_variance, prediction)
+                variance[step] = 0 if closed else prediction[VARIANCE]
+            else:
+                prediction[MEAN] = self.filter.mean(member, design, day[OFFSET])
+            mean[step] = 0 if closed else prediction[MEAN]
             self.calendar.step(day)
             process_variance += noise[LEVEL_VARIANCE] + noise[GROWTH_VARIANCE] * design[GROWTH] ** 2
             design[TREND] += 1

@@ -185,7 +185,8 @@ class SmoothingUpdater(Updater):
             )
             return
         self.point_forecasts(row, horizon, mean)
-        self.forecast_variances(row, horizon, mean, variance)
+        if variance:
+            self.forecast_variances(row, horizon, mean, variance)
 
     def needed(self, row: cython.p_double) -> cython.Py_ssize_t:
         return bounded(self.start.window - row[PERIODS], self.start.window + 1)
@@ -296,7 +297,8 @@ def _naive_forecasts(
         last -= 1
     for step in range(horizon):
         mean[step] = y[last] if length else NAN
-        variance[step] = NAN
+        if variance:
+            variance[step] = NAN
         if period:
             same_season: cython.Py_ssize_t = length - period + step % period
             if same_season >= 0 and not isnan(y[same_season]):

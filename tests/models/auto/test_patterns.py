@@ -65,7 +65,30 @@ def test_a_promotion_multiplies_growing_sales():
 
 def test_a_wave_is_forecast_from_a_cycle_and_a_half():
     # The seasonal naive forecast's error is about 3, and one that misses the wave has about 15.
-    assert continued("short_monthly", "1mo")["error"].mean() < 5
+    made = continued("short_monthly", "1mo")
+    assert made["error"].mean() < 3
+    assert covered(made)
+    assert made["width"].max() < 40
+
+
+def test_a_yearly_season_is_seldom_found_in_a_random_walk():
+    found = 0
+    for steps in np.random.default_rng(0).normal(size=(20, 1100)):
+        model = Auto([7, 365.25])
+        model.learn_many(1000 + steps.cumsum())
+        found += 365.25 in model.parameters["seasons"]
+    assert found <= 6
+
+
+def test_the_fourth_thursday_is_not_taken_for_the_last():
+    # They were the same day in each November of the history, and are a week apart in 2023.
+    days = pl.date_range(date(2020, 1, 1), date(2023, 11, 20), eager=True)
+    dips = days.is_in([date(2020, 11, 26), date(2021, 11, 25), date(2022, 11, 24)]).to_numpy()
+    values = np.random.default_rng(0).normal(100, 2, len(days)) - 60 * dips
+    engine = Engine(every="1d", horizon=10)
+    engine.process(pl.DataFrame({"series": "y", "time": days, "value": values}))
+    made = dict(engine.forecasts().select(pl.col("time").dt.day(), "forecast").iter_rows())
+    assert (made[23], made[30]) == pytest.approx((40, 100), abs=6)
 
 
 def test_the_interval_of_a_steady_wave_stays_narrow_a_year_ahead():
