@@ -2,11 +2,13 @@
 
 Streaming each whole M3 monthly series (every tenth) is set against one fit of statsforecast's
 AutoETS to it, in the same run; `make peers` creates the environment for that. Reading the files is
-not timed. `--against` sets each cost beside that of another release, in the same run.
+not timed. `--against` sets each cost beside that of another release, in the same run: the two
+take turns in new processes, and each has its least time.
 """
 
 import argparse
 import subprocess
+import sys
 import time
 
 import polars as pl
@@ -16,6 +18,7 @@ from benchmarks.competitions import competition
 from benchmarks.support import ROOT, data, report
 from stream_fc import Engine
 
+TURNS = 3
 M3 = "M3 monthly"
 FEEDS = {
     "ilinet_divisions_weekly": "1w",
@@ -75,11 +78,12 @@ def main() -> None:
 
     rows = []
     for name in (M3, *FEEDS):
-        ours = microseconds(name)
-        rows.append([name, f"{ours:.1f}", "-", "-"])
-        if other:
-            theirs = in_process(other, name)
-            rows[-1][2:] = [f"{theirs:.1f}", f"{ours / theirs:.2f}"]
+        if not other:
+            rows.append([name, f"{microseconds(name):.1f}", "-", "-"])
+            continue
+        turns = [(in_process(sys.executable, name), in_process(other, name)) for _ in range(TURNS)]
+        ours, theirs = map(min, zip(*turns, strict=True))
+        rows.append([name, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"])
     report("auto: microseconds an observation", ["Data", "This", "The other", "Ratio"], rows)
 
 

@@ -26,15 +26,22 @@ def detect_seasons(
     found[0] = found[1] = 0
     longest = min(longest, length * 2 // 5)
     whitened = cython.cast(
-        cython.p_double, malloc((length + 3 * longest + 3) * cython.sizeof(cython.double))
+        cython.p_double, malloc((3 * length + 3 * longest + 3) * cython.sizeof(cython.double))
     )
     if not whitened:
         return
-    residual: cython.p_double = whitened + length
+    pairs: cython.p_double = whitened + length
+    residual: cython.p_double = pairs + 2 * length
     period: cython.Py_ssize_t
     count: cython.double = _whiten(y, length, whitened)
+    total: cython.double = 0
+    t: cython.Py_ssize_t
+    for t in range(length):
+        present: cython.bint = not isnan(whitened[t])
+        pairs[2 * t], pairs[2 * t + 1] = whitened[t] if present else 0, present
+        total += pairs[2 * t] * pairs[2 * t]
     for period in range(1, longest + 1):
-        residual[period] = _residual_squares(whitened, length, period, residual + longest + 1)
+        residual[period] = _residual_squares(pairs, length, total, period, residual + longest + 1)
     short: cython.Py_ssize_t = _best_multiple(residual, count, 1, longest, 0)
     if short:
         long: cython.Py_ssize_t = _best_multiple(residual, count, short, longest, 0)
@@ -94,29 +101,31 @@ def _whiten(
 @cython.nogil
 @cython.exceptval(check=False)
 def _residual_squares(
-    whitened: cython.p_double,
+    pairs: cython.p_double,
     length: cython.Py_ssize_t,
+    total: cython.double,
     period: cython.Py_ssize_t,
     sums: cython.p_double,
 ) -> cython.double:
-    """The sum of squares around the mean of each place in the cycle."""
-    counts: cython.p_double = sums + period
+    """What the mean of each place in the cycle leaves of the `total` sum of squares.
+
+    Each of the `pairs` is a value and its count, which are both 0 where it is missing.
+    """
     place: cython.Py_ssize_t
-    t: cython.Py_ssize_t
+    cycle: cython.Py_ssize_t
     for place in range(2 * period):
         sums[place] = 0
-    total: cython.double = 0
-    place = 0
-    for t in range(length):
-        if not isnan(whitened[t]):
-            total += whitened[t] * whitened[t]
-            sums[place] += whitened[t]
-            counts[place] += 1
-        place = place + 1 if place + 1 < period else 0
+    for cycle in range((length + period - 1) // period):
+        own: cython.p_double = pairs + 2 * cycle * period
+        for place in range(0, 2 * min(period, length - cycle * period), 2):
+            sums[place], sums[place + 1] = (
+                sums[place] + own[place],
+                sums[place + 1] + own[place + 1],
+            )
     left: cython.double = total
-    for place in range(period):
-        if counts[place]:
-            left -= sums[place] * sums[place] / counts[place]
+    for place in range(0, 2 * period, 2):
+        if sums[place + 1]:
+            left -= sums[place] * sums[place] / sums[place + 1]
     return fmax(left, 1e-9 * total)
 
 

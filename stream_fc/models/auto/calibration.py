@@ -233,7 +233,8 @@ class Calibration:
         offsets: cython.p_double = (
             row + PROBES + tracked_horizon * PROBE_WIDTH + OFFSETS + QUANTILES * upper
         )
-        return CLIP * exp(3 * max(offsets[FAR - 1] - 0.15, 0))
+        excess: cython.double = offsets[FAR - 1] - 0.15
+        return CLIP * exp(3 * excess) if excess > 0 else CLIP
 
     def _reach(
         self, row: cython.p_double, tracked_horizon: cython.Py_ssize_t, z: cython.double

@@ -57,17 +57,7 @@ class DoubleSeasonalUpdater(Updater):
     def update(self, row: cython.p_double, y: cython.double, x: cython.p_double) -> cython.void:
         i: cython.Py_ssize_t = bounded(row[SHORT_PLACE], self.short)
         j: cython.Py_ssize_t = bounded(row[LONG_PLACE], self.long)
-        if isnan(y):
-            row[REMAINDER] *= row[PHI]
-        else:
-            error: cython.double = y - row[LEVEL] - row[INDICES + i] - row[INDICES + self.short + j]
-            # The first cycles are averaged, since no one of them deserves more trust.
-            delta: cython.double = max(row[DELTA], 1 / row[CYCLES_SEEN])
-            omega: cython.double = row[OMEGA] if row[LONG_CYCLE] else 0
-            row[LEVEL] += row[ALPHA] * error
-            row[REMAINDER] = error = (1 - row[ALPHA]) * error
-            row[INDICES + i] += delta * error
-            row[INDICES + self.short + j] += omega * (1 - delta) * error
+        _smooth(row, row + INDICES + i, row + INDICES + self.short + j, y)
         row[SHORT_PLACE] = i + 1 if i + 1 < row[SHORT_CYCLE] else 0
         row[LONG_PLACE] = j + 1 if j + 1 < row[LONG_CYCLE] else 0
         row[CYCLES_SEEN] += i + 1 >= row[SHORT_CYCLE]
@@ -166,8 +156,9 @@ class DoubleSeasonalUpdater(Updater):
             row[INDICES + t] = row[INDICES + t - 1] if t and isnan(y[t]) else y[t] - y[0]
         for t in range(long):
             row[INDICES + self.short + t] = 0
-        row[REMAINDER] = row[SHORT_PLACE] = 0
-        row[LONG_PLACE] = short % long
+        row[REMAINDER] = 0
+        short_place: cython.Py_ssize_t = 0
+        long_place: cython.Py_ssize_t = short % long
         row[CYCLES_SEEN] = 2
         far: cython.Py_ssize_t = min(short // 2, 12)
         fading: cython.double = pow(row[PHI], far + 1)
@@ -180,8 +171,8 @@ class DoubleSeasonalUpdater(Updater):
             error: cython.double = (
                 y[t]
                 - row[LEVEL]
-                - seasons[bounded(row[SHORT_PLACE], short)]
-                - seasons[self.short + bounded(row[LONG_PLACE], long)]
+                - seasons[short_place]
+                - seasons[self.short + long_place]
                 - row[PHI] * row[REMAINDER]
             )
             near_total += 0 if isnan(error) else fabs(error)
@@ -190,8 +181,34 @@ class DoubleSeasonalUpdater(Updater):
                 far_total += 0 if isnan(error) else fabs(error - fading * row[REMAINDER])
             i = i + 1 if i + 1 < short else 0
             j = j + 1 if j + 1 < long else 0
-            self.update(row, y[t], row)
+            _smooth(row, seasons + short_place, seasons + self.short + long_place, y[t])
+            short_place = short_place + 1 if short_place + 1 < short else 0
+            long_place = long_place + 1 if long_place + 1 < long else 0
+            if not short_place:
+                row[CYCLES_SEEN] += 1
+        row[SHORT_PLACE], row[LONG_PLACE] = short_place, long_place
         return (1 - FAR_SHARE) * log(near_total) + FAR_SHARE * log(far_total)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _smooth(
+    row: cython.p_double, short: cython.p_double, long: cython.p_double, y: cython.double
+) -> cython.void:
+    """Take a value whose two seasonal indices are `short` and `long`."""
+    if isnan(y):
+        row[REMAINDER] *= row[PHI]
+    else:
+        error: cython.double = y - row[LEVEL] - short[0] - long[0]
+        # The first cycles are averaged, since no one of them deserves more trust.
+        delta: cython.double = max(row[DELTA], 1 / row[CYCLES_SEEN])
+        omega: cython.double = row[OMEGA] if row[LONG_CYCLE] else 0
+        row[LEVEL] += row[ALPHA] * error
+        row[REMAINDER] = error = (1 - row[ALPHA]) * error
+        short[0] += delta * error
+        long[0] += omega * (1 - delta) * error
 
 
 @cython.final

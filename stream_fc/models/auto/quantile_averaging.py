@@ -221,7 +221,8 @@ class QuantileAveraging:
         # The direct regression knows no horizon beyond the last tracked one, and fades out there.
         out[DIRECT] *= min(self.pending.horizon[self.pending.count - 1] / horizon, 1) ** 2
         # The latest values say little of what lies further ahead than they reach back.
-        out[RECENT] *= min(RECENT_VALUES / horizon, 1) ** 4
+        if horizon > RECENT_VALUES:
+            out[RECENT] *= (RECENT_VALUES / horizon) ** 4
         total: cython.double = 0
         which: cython.Py_ssize_t
         for which in range(DISTRIBUTIONS):

@@ -173,24 +173,29 @@ def _rules(
         return
     # Years are counted from 1 March, so that a leap day comes last.
     year: cython.int = (number + 307) * 100 // 36525
-    year += _march_first(year + 1) <= number
-    year -= _march_first(year) > number
-    since_march: cython.int = number - _march_first(year)
+    march: cython.int = _march_first(year)
+    next_march: cython.int = _march_first(year + 1)
+    if not march <= number < next_march:
+        year += 1 if number >= next_march else -1
+        march, next_march = _march_first(year), _march_first(year + 1)
+    since_march: cython.int = number - march
     month: cython.int = (5 * since_march + 2) // 153
     day: cython.int = since_march - (153 * month + 2) // 5
-    following: cython.int = _march_first(year) + (153 * month + 155) // 5
-    left: cython.int = min(following, _march_first(year + 1)) - number
-    year += month >= 10
+    following: cython.int = march + (153 * month + 155) // 5
+    left: cython.int = min(following, next_march) - number
     month = (month + 2) % 12
     weekday: cython.int = (number + 6) % 7
     out[1] = WEEKDAY_OF_MONTH + day // 7 * 7 + weekday
     out[2] = WEEKDAY_OF_MONTH + LAST_WEEK * 7 + weekday if left <= 7 else 0
-    since_easter: cython.int = number - _easter(year) if 1 <= month <= 5 else LAST_FEAST + 1
+    # The movable feasts lie from February to June.
+    since_easter: cython.int = LAST_FEAST + 1
+    if 1 <= month <= 5:
+        since_easter = number - _easter(year + (month == 1))
     if step > 1:
         # As in ISO 8601, a week belongs to the year of its Thursday.
         thursday: cython.int = number - weekday + 3
-        year += (thursday >= _march_first(year) + 306) - (thursday < _march_first(year - 1) + 306)
-        out[3] = WEEK_OF_YEAR + (thursday - _march_first(year - 1) - 306) // 7
+        january: cython.int = 306 + (march if thursday >= march + 306 else _march_first(year - 1))
+        out[3] = WEEK_OF_YEAR + (thursday - january) // 7
         if not -14 <= since_easter < 14:
             return
     else:

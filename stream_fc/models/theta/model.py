@@ -54,9 +54,10 @@ class ThetaUpdater(Wrapper):
         variance: cython.p_double,
     ) -> cython.void:
         self.inner.predict(row, horizon, xs, mean, variance)
+        drift: cython.double = slope(row + self.own + LINE) / 2
         step: cython.Py_ssize_t
         for step in range(horizon):
-            mean[step] += slope(row + self.own + LINE) / 2 * (row[self.own + LAG] + step)
+            mean[step] += drift * (row[self.own + LAG] + step)
 
     @cython.cfunc
     @cython.nogil
