@@ -25,16 +25,16 @@ MAX_SMOOTHED_CYCLE = 2016
 def default_members(plan: Plan) -> list[Member]:
     context, short, long = plan.context, plan.short, plan.long
     whole = [int(n) if n == int(n) else 0 for n in (short, long * (long <= MAX_SMOOTHED_CYCLE))]
-    damped = SmootherFit(Holt(beta=0.1, phi=0.9).smoother(Context()), quick=True)
     # The damping, the priors and the fewest observations were set by judgement.
     members = [
         Member("naive", Naive(nonnegative=False).build(Context()), prior=0.5, adjusted=True),
         Member("theta", ThetaUpdater(), least=4, most=WINDOW, raw=True, adjusted=True),
-        Member("damped trend", damped, least=6, most=WINDOW, adjusted=True),
         Member("autoregression", AutoregressionUpdater(short), adjusted=True, told_cycles=True),
     ]
-    # ARIMA costs the most, and on longer series the two regressions do its work.
+    # These two cost the most, and on longer series the regressions do their work.
     if plan.slow:
+        damped = SmootherFit(Holt(beta=0.1, phi=0.9).smoother(Context()), quick=True)
+        members.append(Member("damped trend", damped, least=6, most=WINDOW, adjusted=True))
         period = whole[0] if context.seasons else None
         arima = quick_arima(period)
         members.append(Member("ARIMA", arima, least=6, most=WINDOW, adjusted=not period))

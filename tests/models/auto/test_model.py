@@ -207,7 +207,7 @@ def test_an_outbreak_does_not_teach_the_detectors_that_outbreaks_are_normal():
 def test_the_description_names_the_members_with_weights_that_add_up():
     description = learnt(np.resize(WEEK, 140) + 0.3 * noise(140)).describe()
     weights = description["state"]["weights"]
-    assert {"theta", "damped trend", "autoregression", "naive"} <= set(weights)
+    assert {"theta", "seasonal smoothing", "autoregression", "naive"} <= set(weights)
     assert sum(weights.values()) == pytest.approx(1, abs=1e-3)
     assert "repeating every 7 periods" in description["notes"][0]
     assert next(iter(weights)) in description["notes"][0]
