@@ -134,8 +134,8 @@ class Ingest:
 
 
 def _parsed(schema: TableSchema) -> Iterator[tuple[RawRows, Cells | None]]:
-    """Each chunk and its cells. Another thread parses the next chunk while this one is spooled."""
-    chunks = schema.table.chunks()
+    """Each chunk and its cells. While one is spooled, the next is parsed and a third is split."""
+    chunks = one_ahead(schema.table.chunks())
     parsed = ((chunk, schema.cells(chunk) if chunk.fields.height else None) for chunk in chunks)
     return one_ahead(parsed)
 
