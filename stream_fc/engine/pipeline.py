@@ -234,7 +234,7 @@ class Pipeline:
     def judged(
         self, row: cython.p_double, estimate: cython.p_double, expected: cython.double
     ) -> cython.double:
-        """What detectors see of a nowcast. Doubt neither opens an episode nor ends one."""
+        """What detectors see of a nowcast. Uncertainty neither opens an episode nor ends one."""
         if self.held is not None and self.held.is_held(row):
             return floor(estimate[MEDIAN] + 0.5)
         return cautious(estimate, expected)

@@ -50,7 +50,7 @@ def periods_needed(cycle: int) -> int:
     return max((CYCLES + 1) * cycle + 1, 36)
 
 
-def steadied(readings: Readings, longest: int, cycle: int) -> Floats:
+def smoothed(readings: Readings, longest: int, cycle: int) -> Floats:
     """The expected final count of each period."""
     effects = _weekday_effects(readings, cycle)
     drift = _drift(readings, effects)

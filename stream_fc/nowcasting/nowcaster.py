@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from stream_fc.nowcasting import dispersion, growth, progress
 from stream_fc.nowcasting.arrays import Flags, Floats, aged, since_first, total, trailing_sums
 from stream_fc.nowcasting.chain_ladder import ChainLadder, known_shares
-from stream_fc.nowcasting.level import Readings, periods_needed, steadied
+from stream_fc.nowcasting.level import Readings, periods_needed, smoothed
 from stream_fc.nowcasting.quantiles import quantiles
-from stream_fc.nowcasting.short_reports import doubts, shortfall
+from stream_fc.nowcasting.short_reports import added_deviation, shortfall
 
 Rows = NDArray[Any]
 
@@ -20,9 +20,9 @@ SKIPPED_IF_DUE = 5
 MISSING_FROM_SHARE = 0.9
 MIN_SHARE = 1e-6
 
-# What errors are learned for: the scaled-up count, the steadied one, and its trailing sum.
+# What errors are learned for: the scaled-up count, the smoothed one, and its trailing sum.
 TARGETS = 3
-SCALED, STEADIED, SUMMED = range(TARGETS)
+SCALED, SMOOTHED, SUMMED = range(TARGETS)
 
 
 class Distribution(NamedTuple):
@@ -140,7 +140,7 @@ class Nowcaster:
         skipped = rows["skipped"].astype(np.int64)
         seen = known_shares(shares, skipped[:, None])
         due = _due_shares(shares, done)
-        doubt = self._padded(doubts(come, seen, due), 0)
+        short_error = self._padded(added_deviation(come, seen, due), 0)
         seen += come * (due - seen)
         effect = growth.effects(rows["growth sums"], rows["growth"])
         seen = self._padded(growth.adjusted(seen.clip(MIN_SHARE), effect), 1)
@@ -148,7 +148,7 @@ class Nowcaster:
         moving = (1 - seen + 2 * falling).clip(0)
 
         readings = self._readings(rows, known, seen, moving)
-        estimates = steadied(readings, self.longest, self.cycle)
+        estimates = smoothed(readings, self.longest, self.cycle)
         estimates = np.where(moving > 0, np.maximum(estimates, known * (1 - 2 * falling)), known)
         estimates = np.where(readings.usable, estimates.clip(0), known)
         withdrawn = np.maximum(falling * estimates, known - estimates)
@@ -158,12 +158,12 @@ class Nowcaster:
         self._learn_errors(rows, learns, means, self._targets(moving), seen)
         made = readings.usable & (rows["reports"] > 0)[:, None]
         variance = outstanding * (1 + self._padded_dispersions(rows) * outstanding)
-        variance += self._targets(doubt * estimates) ** 2
+        variance += self._targets(short_error * estimates) ** 2
         variance = np.where(made[:, None], variance, np.nan)
         parts = [self._targets(each) for each in (known, added, withdrawn)]
         periods, sums = (
             Distribution(*(each[:, target] for each in (*parts, variance)))
-            for target in (STEADIED, SUMMED)
+            for target in (SMOOTHED, SUMMED)
         )
         usual = total(shares[:, : self.cycle], 1) / len(shares[0, : self.cycle])
 
@@ -234,8 +234,8 @@ class Nowcaster:
         due *= self._ages_now <= longest
         errors, outstanding = means[:, :, ages] - rows["means"], rows["outstanding"]
         spread = dispersion.learn(rows["errors"], errors, outstanding, chance, due, rows["reports"])
-        owed = (outstanding * due)[:, STEADIED]
-        sums = growth.learn(rows["growth sums"], rows["past growth"], errors[:, STEADIED], owed)
+        owed = (outstanding * due)[:, SMOOTHED]
+        sums = growth.learn(rows["growth sums"], rows["past growth"], errors[:, SMOOTHED], owed)
         rows["errors"][learns], rows["growth sums"][learns] = spread[learns], sums[learns]
 
     def _remember(self, rows: Rows, newest: dict[str, Floats], estimates: Floats) -> None:

@@ -24,7 +24,7 @@ MAX_RUN = 7
 POWER = 0.35
 NEW_POWER = 0.75
 # The relative deviation that is added for not knowing which, at its greatest.
-DOUBT = 0.4
+MAX_ADDED_DEVIATION = 0.4
 
 
 class Shortfall(NamedTuple):
@@ -61,12 +61,14 @@ def shortfall(
     )
 
 
-def doubts(come: Floats, before: Floats, due: Floats) -> Floats:
+def added_deviation(come: Floats, before: Floats, due: Floats) -> Floats:
     """By age, the relative deviation that a short report adds to a nowcast.
 
     `before` is the share known at the last whole report, and `due` the share that should be now.
     """
-    return np.asarray(4 * DOUBT * come * (1 - come) * abs(due - before) / np.maximum(due, 1e-9))
+    return np.asarray(
+        4 * MAX_ADDED_DEVIATION * come * (1 - come) * abs(due - before) / np.maximum(due, 1e-9)
+    )
 
 
 def _share(found: Floats, expected: Floats) -> Floats:
