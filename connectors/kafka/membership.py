@@ -40,7 +40,7 @@ class Membership:
         self._instance = instance or self._default_instance()
         self._assigned: set[int] | None = None
         self._error: Exception | None = None
-        self._doubts = self._doubts_settled = 0
+        self._rechecks_asked = self._rechecks_done = 0
         self._offsets: dict[int, int] = {}
         self._sent_offsets: dict[int, int] = {}
         self._next_commit = 0.0
@@ -53,15 +53,15 @@ class Membership:
         error, self._error = self._error, None
         if error is not None:
             raise error
-        return self._assigned if self._doubts == self._doubts_settled else None
+        return self._assigned if self._rechecks_asked == self._rechecks_done else None
 
-    def doubt(self) -> None:
+    def recheck(self) -> None:
         """Give no assignment until the coordinator has confirmed it.
 
         A worker that was paused or cut off learns only later that its partitions have moved.
         Claiming them again meanwhile would fence their new owner.
         """
-        self._doubts += 1
+        self._rechecks_asked += 1
 
     def commit(self, partition: int, offset: int) -> None:
         """Have the group's offset follow, in a moment."""
@@ -123,10 +123,10 @@ class Membership:
             self._sent_offsets, self._next_commit = offsets, time.monotonic() + _RECOMMIT_SECONDS
 
     def _is_confirmed(self, member: Member) -> bool:
-        doubts = self._doubts
-        if doubts != self._doubts_settled and member.is_current():
-            self._doubts_settled = doubts
-        return doubts == self._doubts_settled
+        asked = self._rechecks_asked
+        if asked != self._rechecks_done and member.is_current():
+            self._rechecks_done = asked
+        return asked == self._rechecks_done
 
     def _default_instance(self) -> str:
         """The host's name and the lowest number that no live worker here holds.

@@ -81,7 +81,7 @@ class KafkaSource(Source):
             self._options = self._options.model_copy(update={"group": topic})
             self._client.close()
             self._client = connect(self._options)
-        return StateTopic(self._client, self._options, topic, self._doubt_assignment)
+        return StateTopic(self._client, self._options, topic, self._recheck_assignment)
 
     def assignment(self) -> set[int] | None:
         if not self._count:
@@ -191,9 +191,9 @@ class KafkaSource(Source):
     def _offsets(self) -> dict[int, int]:
         return {partition: cursor.offset for partition, cursor in self._cursors.items()}
 
-    def _doubt_assignment(self) -> None:
+    def _recheck_assignment(self) -> None:
         if self._membership is not None:
-            self._membership.doubt()
+            self._membership.recheck()
 
     def _observe(self, watermarks: Watermarks) -> None:
         """Only a broker's answer shows that reading has caught up; silence may be an outage."""
