@@ -1,7 +1,6 @@
 """Feeds one sink from a queue, in order, on a thread of its own."""
 
 import logging
-import random
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -12,10 +11,10 @@ import polars as pl
 from stream_fc.errors import InputError
 from stream_fc.plugins.request_sink import PayloadRejectedError, RequestSink, RetryLaterError
 from stream_fc.plugins.sink import Sink
+from stream_fc.runtime.pacing import pause_after
 
 log = logging.getLogger(__name__)
 
-FIRST_PAUSE = 0.25
 LONGEST_PAUSE = 30.0
 LONGEST_REQUESTED_PAUSE = 3_600.0
 _BYTES_AT_ONCE = 1 << 20
@@ -167,8 +166,7 @@ class SinkWorker:
                 self._refused.pop().discard()
 
     def _pause(self, error: Exception) -> None:
-        seconds = min(FIRST_PAUSE * 2 ** min(self._failures, 16), LONGEST_PAUSE)
-        seconds *= random.uniform(0.8, 1)
+        seconds = pause_after(self._failures, LONGEST_PAUSE)
         if isinstance(error, RetryLaterError):
             seconds = max(seconds, min(error.seconds, LONGEST_REQUESTED_PAUSE))
         self._failed(self.name)

@@ -8,7 +8,7 @@ from stream_fc.runtime.observer import Commit
 # Batches are sized to take about this long, so that a slow model still commits and stops soon.
 _STEP_SECONDS = 2.0
 _FIRST_BATCH, _MIN_BATCH, _GROWTH = 5_000, 100, 4
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
+FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
 
 
 class BatchSize:
@@ -24,17 +24,21 @@ class BatchSize:
 
 
 class BackOff:
-    """Pauses that double while failures keep coming, with jitter to spread out the workers."""
+    """The loop's pauses, which start short again after a success or a quiet minute."""
 
     def __init__(self) -> None:
-        self._pause = self._reset_at = 0.0
+        self._failures, self._reset_at = 0, 0.0
 
     def reset(self) -> None:
         """Call it after a success, so that the next failure starts with a short pause."""
         self._reset_at = 0.0
 
     def next_pause(self) -> float:
-        is_first = time.monotonic() > self._reset_at
-        self._pause = _FIRST_PAUSE if is_first else min(2 * self._pause, _LONGEST_PAUSE)
+        self._failures = 0 if time.monotonic() > self._reset_at else self._failures + 1
         self._reset_at = time.monotonic() + 6 * _LONGEST_PAUSE
-        return self._pause * random.uniform(0.8, 1.0)
+        return pause_after(self._failures, _LONGEST_PAUSE)
+
+
+def pause_after(earlier_failures: int, longest: float) -> float:
+    """It doubles while failures keep coming, with jitter to spread out the workers."""
+    return min(FIRST_PAUSE * 2.0 ** min(earlier_failures, 16), longest) * random.uniform(0.8, 1)

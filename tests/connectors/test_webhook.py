@@ -7,7 +7,7 @@ import pytest
 from stream_fc.config import Config
 from stream_fc.errors import InputError
 from stream_fc.plugins.discovery import UnavailableError
-from stream_fc.runtime import delivery
+from stream_fc.runtime import pacing
 from stream_fc.runtime.outbox import Outbox
 from tests.support.receiver import alerts, receiving, self_signed
 from tests.support.waiting import wait_for
@@ -15,7 +15,7 @@ from tests.support.waiting import wait_for
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr(delivery, "FIRST_PAUSE", 0.02)
+    monkeypatch.setattr(pacing, "FIRST_PAUSE", 0.02)
 
 
 def configured(**options):
