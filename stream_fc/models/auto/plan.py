@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from stream_fc.context import Column, Context, Date, Holiday, Input
+from stream_fc.util.time_units import DAY
 
-DAY = 86_400
 MONTH = 28 * DAY
 # The longest season looked for where the calendar gives none: a week of hours, or some years.
 # By judgement.

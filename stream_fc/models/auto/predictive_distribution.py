@@ -5,7 +5,11 @@ from cython.cimports.libc.math import NAN, fabs, fmax, isnan, log
 from cython.cimports.libc.stdlib import free
 from cython.cimports.libc.string import memcpy
 from cython.cimports.stream_fc.models.auto.combination import Combination
-from cython.cimports.stream_fc.models.auto.quantile_grid import OUTERMOST, grid_value
+from cython.cimports.stream_fc.models.auto.quantile_grid import (
+    DEVIATION_PER_MEAN_ERROR,
+    OUTERMOST,
+    grid_value,
+)
 from cython.cimports.stream_fc.models.auto.slots import (
     BIAS,
     GAP,
@@ -18,9 +22,6 @@ from cython.cimports.stream_fc.models.auto.slots import (
 from cython.cimports.stream_fc.models.auto.structs import Average
 from cython.cimports.stream_fc.models.auto.transform import scale_power, scaled, unscaled
 from cython.cimports.stream_fc.models.base.interval_levels import Levels
-
-# Derived: the standard deviation of a normal variable over its mean absolute value.
-DEVIATION_PER_MEAN_ERROR = cython.declare(cython.double, 1.2533)
 
 # The constants below were tuned by hand on the feeds and competitions of the benchmarks, unless
 # their comments say otherwise.

@@ -11,6 +11,8 @@ NORMAL = cython.declare(cython.double[11])  # type: ignore[misc, valid-type]
 for _index, _probability in enumerate([0.025, *(tenths / 10 for tenths in range(1, 10)), 0.975]):
     PROBABILITY[_index], NORMAL[_index] = _probability, NormalDist().inv_cdf(_probability)
 OUTERMOST = NORMAL[GRID - 1]
+# Derived: the standard deviation of a normal variable over its mean absolute value.
+DEVIATION_PER_MEAN_ERROR = 1.2533
 
 
 def sample_quantiles(

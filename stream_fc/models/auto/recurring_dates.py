@@ -12,6 +12,7 @@ import cython
 from cython.cimports.libc.math import NAN, isnan
 from cython.cimports.libc.stdlib import calloc, free
 from cython.cimports.libc.string import memset
+from cython.cimports.stream_fc.models.auto.quantile_grid import DEVIATION_PER_MEAN_ERROR
 from cython.cimports.stream_fc.native.bounds import bounded
 from cython.cimports.stream_fc.native.packing import pack, unpack
 from cython.cimports.stream_fc.numerics.order_statistics import median
@@ -50,8 +51,6 @@ PRIOR_FREEDOM = cython.declare(cython.double, 3.0)
 FALSE_DISCOVERY = cython.declare(cython.double, 0.05)
 # A day is compared with this many on each side. By judgement.
 NEARBY_DAYS = cython.declare(cython.Py_ssize_t, 4)
-# Derived: the standard deviation of a normal variable over its mean absolute value.
-DEVIATION_PER_MEAN_ERROR = cython.declare(cython.double, 1.2533)
 
 
 def fit_dates(

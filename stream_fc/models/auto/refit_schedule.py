@@ -8,8 +8,9 @@ from cython.cimports.stream_fc.models.base.refit import Refit
 from cython.cimports.stream_fc.models.base.updater import Updater
 from cython.cimports.stream_fc.native.pointers import doubles
 
-from stream_fc.models.auto.plan import DAY, Plan
+from stream_fc.models.auto.plan import Plan
 from stream_fc.numerics.arrays import Floats
+from stream_fc.util.time_units import DAY
 
 # A refit waits for this share of the observations so far, up to this share of the members' window.
 # Tuned on the feeds and competitions of the benchmarks, against the cost.

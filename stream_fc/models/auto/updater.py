@@ -33,7 +33,8 @@ from cython.cimports.stream_fc.native.bounds import bounded
 
 from stream_fc.models.auto.layout import Layout
 from stream_fc.models.auto.member import Member
-from stream_fc.models.auto.plan import DAY, Plan
+from stream_fc.models.auto.plan import Plan
+from stream_fc.util.time_units import DAY
 
 PARTS = NEXT_AVERAGE + cython.sizeof(Average) // cython.sizeof(cython.double)
 
